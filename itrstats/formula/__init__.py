@@ -1,0 +1,21 @@
+"""Text and a DataFrame to a frozen Design of arrays."""
+
+from itrstats.formula.build import build_design
+from itrstats.formula.design import Design, Roles
+from itrstats.formula.encoding import Encoder
+from itrstats.formula.expressions import caller_namespace
+from itrstats.formula.frame import as_frame
+from itrstats.formula.sample import Arms, Dose, Sample, Treatment
+
+__all__ = [
+    "Arms",
+    "Design",
+    "Dose",
+    "Encoder",
+    "Roles",
+    "Sample",
+    "Treatment",
+    "as_frame",
+    "build_design",
+    "caller_namespace",
+]

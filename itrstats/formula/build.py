@@ -1,0 +1,159 @@
+"""From a formula and a DataFrame to a Design."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from itrstats._typing import Floats
+from itrstats.errors import DataError, FormulaError, warn
+from itrstats.formula.design import Design, Roles, assemble, option_sources, order_keys
+from itrstats.formula.encoding import Encoder, columns_of, learn_encoder
+from itrstats.formula.expressions import Memory
+from itrstats.formula.frame import Column, Table, as_frame, listing, read_columns
+from itrstats.formula.options import is_formula, locate, locate_propensity
+from itrstats.formula.order import canonical_order
+from itrstats.formula.outcome import is_binary, read_outcome
+from itrstats.formula.plan import Terms, make_plan
+from itrstats.formula.redundancy import Screen
+from itrstats.formula.rows import check_missing_option, select_rows
+from itrstats.formula.treatment import learn_treatment
+
+FEWEST_ROWS = 10
+
+
+def _learn_columns(
+    parts: Sequence[Terms], table: Table, *, wide: bool, spare: int, where: str
+) -> tuple[list[Encoder], list[Floats], dict[str, str]]:
+    """Encode parts that enter one model, less their redundant columns; earlier parts prevail."""
+    encoders = [learn_encoder(terms, table) for terms in parts]
+    matrices = [encoder.matrix(table) for encoder in encoders]
+    places = [(i, j) for i, encoder in enumerate(encoders) for j in range(len(encoder.recipes))]
+    if not places:
+        return encoders, matrices, {}
+
+    def precedence(column: int) -> tuple[Any, ...]:
+        part, number = places[column]
+        return part, encoders[part].precedence(number)
+
+    names = [name for encoder in encoders for name in encoder.columns]
+    joined = matrices[0] if matrices[0].shape[1] == len(names) else np.hstack(matrices)
+    screen = Screen(joined, names, precedence)
+    if wide or len(screen.kept) + spare > len(table):
+        screen.drop_duplicates()
+    if not wide:
+        count = len(screen.kept)
+        if count + spare > len(table):
+            raise DataError(
+                f"Too few rows: {len(table)} for the {count} columns of {where}, which need at "
+                f"least {count + spare}. Use fewer terms, or merge rare levels."
+            )
+        screen.drop_collinear()
+    if screen.reasons:
+        for part, encoder in enumerate(encoders):
+            kept = [places[column][1] for column in screen.kept if places[column][0] == part]
+            encoders[part], matrices[part] = encoder.keep(kept), matrices[part].take(kept, axis=1)
+    return encoders, matrices, {names[j]: screen.reasons[j] for j in sorted(screen.reasons)}
+
+
+def _reasons(set_aside: Mapping[str, str]) -> str:
+    return listing(set_aside.items(), show=lambda item: f"{item[0]} ({item[1]})")
+
+
+def _set_aside_note(set_aside: Mapping[str, str], where: str = "") -> list[str]:
+    if not set_aside:
+        return []
+    count = "1 column was" if len(set_aside) == 1 else f"{len(set_aside)} columns were"
+    note = f"{count} set aside{where}: {_reasons(set_aside)}."
+    warn(note)
+    return [note]
+
+
+def build_design(
+    formula: str,
+    data: Any,
+    *,
+    reference: Any = None,
+    adjust: Any = None,
+    propensity: Any = None,
+    baseline: Any = None,
+    weights: Any = None,
+    cluster: Any = None,
+    missing: str = "drop",
+    namespace: Mapping[str, Any],
+    wide: bool = False,
+) -> Design:
+    """Read one decision from the data, and learn how to encode further rows.
+
+    ``namespace`` holds the caller's variables. ``wide`` says that the method can take more
+    columns than rows, so that only constant and duplicate columns are set aside.
+    """
+    check_missing_option(missing)
+    frame = as_frame(data)
+    extra: dict[str, Column] = {}
+    weights = None if weights is None else locate(weights, "weights", frame, extra)
+    cluster = None if cluster is None else locate(cluster, "cluster", frame, extra)
+    known = locate_propensity(propensity, frame, extra)
+    if isinstance(baseline, str) and not is_formula(baseline):
+        raise FormulaError(f"A baseline formula starts with '~', as in '~ {baseline}'.")
+    sources = option_sources(weights, cluster, known)
+    taken = [source.name for source in sources if source.in_data]
+    models = {"propensity": propensity, "baseline": baseline}
+    plan = make_plan(
+        formula,
+        frame,
+        adjust=adjust,
+        working={option: text for option, text in models.items() if is_formula(text)},
+        taken=taken,
+        namespace=namespace,
+    )
+
+    names = columns_of([plan.outcome, plan.treatment, *plan.factors])
+    columns = read_columns(frame, [*names, *taken]) | extra
+    selection = select_rows(columns, len(frame), weights, missing, FEWEST_ROWS)
+    table, memory = selection.table, Memory()
+    outcome = read_outcome(plan.outcome, table, memory, learn=True)
+    treatment = learn_treatment(plan.treatment, table, reference)
+    assigned = treatment.read(table)
+    keys = order_keys(table, assigned, treatment, plan.factors, sources, cluster)
+    order = canonical_order(outcome, keys)
+
+    # Learning in canonical order makes even the rounding of a mean independent of row order.
+    table = table.take(order)
+    spare = treatment.kind.n_terms + 2
+    (covariates, adjusters), matrices, set_aside = _learn_columns(
+        [plan.covariates, plan.adjust], table, wide=wide, spare=spare, where="the formula"
+    )
+    if not covariates.columns:
+        raise DataError(
+            f"No covariate is left after setting aside {_reasons(set_aside)}. The effect can "
+            "only vary with a covariate that varies, so add one."
+        )
+    notes = [*plan.notes, *_set_aside_note(set_aside)]
+    working = {}
+    for option, terms in plan.working.items():
+        where = f"the {option} formula"
+        (working[option],), matrix, unused = _learn_columns(
+            [terms], table, wide=wide, spare=2, where=where
+        )
+        matrices += matrix
+        notes += _set_aside_note(unused, f" from {where}")
+
+    roles = Roles(
+        formula=formula,
+        outcome=plan.outcome,
+        outcome_memory=memory,
+        binary=is_binary(outcome),
+        treatment=treatment,
+        covariates=covariates,
+        adjust=adjusters,
+        working=working,
+        weights=weights,
+        cluster=cluster,
+        propensity=known,
+        missing=missing,
+        set_aside=set_aside,
+    )
+    return assemble(roles, frame, selection, order, outcome, assigned, matrices, notes)

@@ -1,0 +1,170 @@
+"""Terms to a matrix, the same way at fit and at predict."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from itrstats._typing import Floats, Ints
+from itrstats.formula.expressions import Expression
+from itrstats.formula.factors import Coding, learn_coding
+from itrstats.formula.frame import Table, as_frame, missing_by_column, read_columns
+
+
+class Piece(NamedTuple):
+    """One of the columns of one factor."""
+
+    factor: int
+    number: int
+    #: Whether the factor has an indicator for every level here, rather than its contrast.
+    full: bool
+
+
+class Recipe(NamedTuple):
+    """A column of the matrix: the product of its pieces."""
+
+    name: str
+    term: str
+    pieces: tuple[Piece, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Encoder:
+    """What the fitted rows taught about the columns. It holds none of those rows."""
+
+    codings: tuple[Coding, ...]
+    recipes: tuple[Recipe, ...]
+
+    @cached_property
+    def columns(self) -> tuple[str, ...]:
+        return tuple(recipe.name for recipe in self.recipes)
+
+    @cached_property
+    def terms(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(recipe.term for recipe in self.recipes))
+
+    @cached_property
+    def sources(self) -> tuple[tuple[str, ...], ...]:
+        """The data's columns behind each column."""
+        return tuple(
+            columns_of(self.codings[piece.factor].expression for piece in recipe.pieces)
+            for recipe in self.recipes
+        )
+
+    @cached_property
+    def variables(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(itertools.chain.from_iterable(self.sources)))
+
+    @property
+    def groups(self) -> Ints:
+        numbers = {term: number for number, term in enumerate(self.terms)}
+        return np.array([numbers[recipe.term] for recipe in self.recipes], dtype=np.intp)
+
+    def transform(self, new: Any) -> Floats:
+        """The matrix for new rows. A row with a missing input is all NaN."""
+        frame = as_frame(new)
+        columns = read_columns(frame, self.variables)
+        complete = np.ones(len(frame), bool)
+        for gap in missing_by_column(columns).values():
+            complete &= ~gap
+        known = self.matrix(Table(columns, np.flatnonzero(complete)))
+        if complete.all():
+            return known
+        matrix = np.full((len(frame), len(self.recipes)), np.nan)
+        matrix[complete] = known
+        return matrix
+
+    def matrix(self, table: Table) -> Floats:
+        """The matrix for complete rows."""
+        matrix = np.empty((len(table), len(self.recipes)))
+        if not len(table):
+            return matrix
+        last_use = {p.factor: j for j, recipe in enumerate(self.recipes) for p in recipe.pieces}
+        held: dict[int, Floats] = {}
+        for j, recipe in enumerate(self.recipes):
+            product = None
+            for factor, number, full in recipe.pieces:
+                coding = self.codings[factor]
+                if factor not in held:
+                    held[factor] = coding.read(table)
+                values = held.pop(factor) if last_use[factor] == j else held[factor]
+                column = coding.column(values, number, full)
+                product = column if product is None else product * column
+            matrix[:, j] = product
+        return matrix
+
+    def keep(self, columns: Iterable[int]) -> Encoder:
+        return Encoder(self.codings, tuple(self.recipes[j] for j in columns))
+
+    def precedence(self, column: int) -> tuple[Any, ...]:
+        """Of redundant columns the simpler is kept, and then the first by name."""
+        pieces = self.recipes[column].pieces
+        factors = [(self.codings[piece.factor].expression, piece.number) for piece in pieces]
+        computed = sum(expression.code is not None for expression, _ in factors)
+        return len(pieces), computed, sorted((e.name, number) for e, number in factors)
+
+
+def columns_of(expressions: Iterable[Expression]) -> tuple[str, ...]:
+    return tuple(dict.fromkeys(name for each in expressions for name in each.columns))
+
+
+def _blocks(categorical: Sequence[int], spanned: set[frozenset[int]]) -> list[dict[int, bool]]:
+    """Code a term's categorical factors so as to add just what earlier terms do not span.
+
+    The term spans one product of contrasts for each subset of these factors. Two such products
+    that differ by one factor merge into one, in which that factor has all its indicators.
+    """
+    blocks: list[dict[int, bool]] = []
+    for size in range(len(categorical) + 1):
+        for subset in itertools.combinations(categorical, size):
+            if frozenset(subset) not in spanned:
+                spanned.add(frozenset(subset))
+                blocks.append(dict.fromkeys(subset, False))
+    while True:
+        for small, large in itertools.combinations(blocks, 2):
+            if len(large) == len(small) + 1 and small.items() <= large.items():
+                (extra,) = large.keys() - small.keys()
+                large[extra] = True
+                blocks.remove(small)
+                break
+        else:
+            return blocks
+
+
+def _recipes(terms: Iterable[Sequence[int]], codings: Sequence[Coding]) -> Iterator[Recipe]:
+    # Only terms with the same numeric factors can overlap. The intercept is taken as given.
+    spanned: dict[frozenset[int], set[frozenset[int]]] = {frozenset(): {frozenset()}}
+    for term in terms:
+        label = ":".join(codings[factor].expression.name for factor in term)
+        numeric = frozenset(factor for factor in term if codings[factor].levels is None)
+        if len(term) == 1 and numeric and codings[term[0]].suffixes == ("",):
+            spanned[numeric] = {frozenset()}
+            yield Recipe(label, label, (Piece(term[0], 0, False),))
+            continue
+        categorical = [factor for factor in term if factor not in numeric]
+        for block in _blocks(categorical, spanned.setdefault(numeric, set())):
+            choices = [
+                [
+                    (name, Piece(factor, number, block.get(factor, False)))
+                    for number, name in enumerate(codings[factor].names(block.get(factor, False)))
+                ]
+                for factor in term
+                if factor in numeric or factor in block
+            ]
+            # The first factor varies fastest, as in R and patsy.
+            for choice in itertools.product(*reversed(choices)):
+                names, pieces = zip(*reversed(choice), strict=True)
+                yield Recipe(":".join(names), label, pieces)
+
+
+def learn_encoder(terms: Sequence[Sequence[Expression]], table: Table) -> Encoder:
+    expressions = dict.fromkeys(expression for term in terms for expression in term)
+    numbers = {expression: number for number, expression in enumerate(expressions)}
+    codings = tuple(learn_coding(expression, table) for expression in expressions)
+    numbered = ([numbers[expression] for expression in term] for term in terms)
+    return Encoder(codings, tuple(_recipes(numbered, codings)))

@@ -1,0 +1,222 @@
+"""One factor's values as numbers or as levels, and what must be remembered to repeat that."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from itrstats._typing import Floats, Ints
+from itrstats.errors import DataError, FormulaError, warn
+from itrstats.formula.expressions import Expression, Memory
+from itrstats.formula.frame import Column, Table, column_of, listing
+from itrstats.formula.transforms import Amounts, Categories
+
+
+def as_values(result: Any, name: str, n_rows: int) -> Column:
+    """An expression's result as an array with one entry, or one row, for each row."""
+    if isinstance(result, Categories | Amounts):
+        result = result.data
+    if isinstance(result, pd.Series):
+        result = column_of(result)
+    elif isinstance(result, Mapping):
+        result = np.column_stack(list(result.values()))
+    elif not isinstance(result, pd.api.extensions.ExtensionArray):
+        result = np.asarray(result)
+    if result.ndim not in (1, 2) or len(result) != n_rows:
+        raise FormulaError(
+            f"{name} must give a value for each of the {n_rows} rows, but its shape is "
+            f"{result.shape}."
+        )
+    return result[:, 0] if result.shape[1:] == (1,) else result
+
+
+def is_numeric(values: Column) -> bool:
+    return values.dtype.kind in "fiu"
+
+
+def as_numbers(values: Column, name: str) -> Floats:
+    """Finite floats, or an error that says what else was there."""
+    if values.dtype.kind not in "fiub":
+        raise DataError(
+            f"{name} must be numeric, but holds values such as {listing(values[:1].tolist())}. "
+            "Convert it, for example with pd.to_numeric."
+        )
+    numbers = np.asarray(values, float)
+    if not np.isfinite(numbers).all():
+        bad = ~np.isfinite(numbers).reshape(len(numbers), -1).all(axis=1)
+        what = "undefined (NaN)" if np.isnan(numbers).any() else "infinite"
+        raise DataError(
+            f"{name} is {what} in {bad.sum()} of {len(bad)} rows. Correct those rows, leave "
+            "them out, or use a transform that is finite on all of them."
+        )
+    return numbers
+
+
+def _plain(label: Any) -> Any:
+    return label.item() if isinstance(label, np.generic) else label
+
+
+def learn_levels(values: Column, name: str, given: Sequence[Any] | None = None) -> tuple[Any, ...]:
+    """The levels that occur, in the order given, else the categories', else sorted."""
+    if values.ndim != 1:
+        raise FormulaError(f"{name} has several columns, so it cannot be read as categories.")
+    try:
+        seen = pd.unique(values)
+        seen = seen[~pd.isna(seen)]
+        if given is not None:
+            present = set(seen.tolist())
+            return tuple(_plain(level) for level in given if level in present)
+        if isinstance(seen, pd.Categorical):
+            return tuple(_plain(level) for level in seen.sort_values())
+        return tuple(sorted(_plain(level) for level in pd.Index(seen)))
+    except TypeError:
+        kinds = sorted({type(value).__name__ for value in values})
+        raise DataError(
+            f"{name} holds values that cannot be put in order ({', '.join(kinds)}). Convert it "
+            "to one type, with pd.to_numeric or .astype(str)."
+        ) from None
+
+
+def level_codes(values: Column, levels: Sequence[Any], name: str) -> Ints:
+    codes, seen = pd.factorize(values)
+    if (codes < 0).any():
+        raise DataError(
+            f"{name} is undefined (NaN) in {(codes < 0).sum()} of {len(codes)} rows. Make it "
+            "cover every value, or leave those rows out."
+        )
+    known = {level: code for code, level in enumerate(levels)}
+    labels = [_plain(label) for label in pd.Index(seen)]
+    unseen = [label for label in labels if label not in known]
+    if unseen:
+        raise DataError(
+            f"{name} has the level {listing(unseen)}, which is not among those of the fit "
+            f"({listing(levels)}). Recode those rows or leave them out."
+        )
+    return np.array([known[label] for label in labels], dtype=np.intp)[codes]
+
+
+@dataclass(frozen=True, eq=False)
+class Coding:
+    """How a factor becomes columns."""
+
+    expression: Expression
+    memory: Memory
+    #: What follows the factor's name in the name of each column.
+    suffixes: tuple[str, ...] = ("",)
+    #: None for numbers.
+    levels: tuple[Any, ...] | None = None
+    #: Levels x columns; None for an indicator of each level but the first.
+    contrast: Floats | None = None
+
+    def names(self, full: bool) -> list[str]:
+        suffixes = [f"[{level}]" for level in self.levels or ()] if full else self.suffixes
+        return [self.expression.name + suffix for suffix in suffixes]
+
+    def read(self, table: Table) -> Floats:
+        """The numbers, or the codes of the levels."""
+        name = self.expression.name
+        values = as_values(self.expression.evaluate(table, self.memory), name, len(table))
+        if self.levels is None:
+            return as_numbers(values, name)
+        return level_codes(values, self.levels, name)
+
+    def column(self, values: Floats, number: int, full: bool) -> Floats:
+        """One column from what ``read`` gave; ``full`` has an indicator for every level."""
+        if self.levels is None:
+            return values if values.ndim == 1 else values[:, number]
+        if full or self.contrast is None:
+            return values == (number if full else number + 1)
+        return self.contrast[values, number]
+
+
+def _contrast(given: Any, levels: Sequence[Any], name: str) -> tuple[Floats, tuple[str, ...]]:
+    from patsy.contrasts import code_contrast_matrix
+
+    try:
+        given = given() if isinstance(given, type) else given
+        if hasattr(given, "get_coding_matrix"):
+            table = given.get_coding_matrix(list(levels), reduced_rank=True)
+            pattern = given.get_factor_format(list(levels), reduced_rank=True)
+            matrix, suffixes = table.to_numpy(), [pattern.format(name="", field=f) for f in table]
+        else:
+            coded = code_contrast_matrix(False, list(levels), given)
+            matrix, suffixes = coded.matrix, coded.column_suffixes
+        if len(matrix) != len(levels):
+            raise ValueError(f"it has {len(matrix)} rows")
+    except Exception as error:
+        raise FormulaError(
+            f"The contrast in {name} does not fit its levels ({listing(levels)}): {error}"
+        ) from error
+    return np.array(matrix, float), tuple(suffixes)
+
+
+def _warn_unless_rowwise(coding: Coding, table: Table, values: Column) -> None:
+    """Ranks, quantile bins and lags change with the other rows, so would mislead at predict."""
+    some = np.arange(0, len(table), 2)[:100]
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            again = coding.read(table.take(some))
+    except (DataError, FormulaError):
+        again = None
+    name = coding.expression.name
+    if coding.levels is None:
+        first = as_numbers(values, name)[some]
+    else:
+        first = level_codes(values, coding.levels, name)[some]
+    if (
+        again is None
+        or again.shape != first.shape
+        or not np.allclose(again, first, atol=1e-8 * np.abs(first).max())
+    ):
+        warn(
+            f"A row's value of {name} depends on the other rows, so it will mean something else "
+            "on new data. Compute it beforehand as a column, or use center(), standardize(), "
+            "bs() or cr(), which remember the fitted rows."
+        )
+
+
+def learn_coding(expression: Expression, table: Table) -> Coding:
+    name, memory = expression.name, Memory()
+    plain = expression.code is None and not expression.categorical
+    if plain and is_numeric(table.columns[expression.columns[0]]):
+        return Coding(expression, memory)
+
+    result = expression.evaluate(table, memory, learn=True)
+    if isinstance(result, Amounts):
+        raise FormulaError(f"{name} marks a treatment, so it belongs after the '|'.")
+    values = as_values(result, name, len(table))
+    marked = result if isinstance(result, Categories) else Categories(values)
+    if values.ndim == 2 and marked is not result:
+        coding = Coding(expression, memory, tuple(f"[{j}]" for j in range(values.shape[1])))
+    elif is_numeric(values) and marked is not result:
+        coding = Coding(expression, memory)
+    elif values.dtype.kind in "mMc" and marked is not result:
+        raise DataError(
+            f"{name} has the type {values.dtype}, which is neither real numbers nor categories. "
+            "Convert it to a number (of days, say), or leave it out of the formula."
+        )
+    else:
+        levels = learn_levels(values, name, marked.levels)
+        if len(levels) > max(20, len(table) / 2):
+            raise DataError(
+                f"{name} has {len(levels)} levels in {len(table)} rows ({listing(levels, 3)}). "
+                f"If it is an identifier, leave it out, as in '. - {name}'; if it holds numbers "
+                "as text, convert it with pd.to_numeric."
+            )
+        if len(levels) < 2:
+            # One column of zeros, which is then named and set aside like any constant.
+            coding = Coding(expression, memory, ("",), levels)
+        elif marked.contrast is None:
+            coding = Coding(expression, memory, tuple(f"[T.{v}]" for v in levels[1:]), levels)
+        else:
+            matrix, suffixes = _contrast(marked.contrast, levels, name)
+            coding = Coding(expression, memory, suffixes, levels, matrix)
+    if expression.code is not None:
+        _warn_unless_rowwise(coding, table, values)
+    return coding

@@ -1,0 +1,79 @@
+"""The functions that every formula can call."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from itrstats.errors import warn
+
+
+@dataclass(frozen=True, eq=False)
+class Categories:
+    """What ``C(...)`` returns."""
+
+    data: Any
+    contrast: Any = None
+    levels: Any = None
+
+
+@dataclass(frozen=True, eq=False)
+class Amounts:
+    """What ``Dose(...)`` returns."""
+
+    data: Any
+    degree: int = 2
+
+
+def _categories(data: Any, contrast: Any = None, levels: Any = None, contrasts: Any = None) -> Any:
+    # patsy says contrast, and formulaic contrasts.
+    return Categories(data, contrasts if contrast is None else contrast, levels)
+
+
+def _spline(x: Any, *args: Any, _state: dict[str, Any], **options: Any) -> Any:
+    """B-splines that stay level past the fitted range, where a cubic would run away."""
+    from formulaic.transforms import basis_spline
+
+    x = np.asarray(x, float)
+    if _state and "extrapolation" not in options:
+        low, high = _state["lower_bound"], _state["upper_bound"]
+        outside = np.count_nonzero((x < low) | (x > high))
+        if outside:
+            warn(
+                f"{outside} of {len(x)} values lie outside the range that bs() was fitted on "
+                f"({low:g} to {high:g}), and are treated as the nearer end of it."
+            )
+            x = np.clip(x, low, high)
+    return basis_spline(x, *args, _state=_state, **options)
+
+
+_spline.__is_stateful_transform__ = True  # type: ignore[attr-defined]
+
+_OWN = {
+    "C": _categories,
+    "Dose": Amounts,
+    "I": lambda values: values,
+    "bs": _spline,
+    "np": np,
+    **{name: getattr(np, name) for name in ("log", "log2", "log10", "log1p", "exp", "sqrt")},
+}
+_CONTRASTS = ("Treatment", "Sum", "Helmert", "Diff", "Poly")
+_FORMULAIC = ("center", "scale", "standardize", "poly", "cr", "cs", "cc", "contr")
+
+PROVIDED = frozenset([*_OWN, *_CONTRASTS, *_FORMULAIC])
+#: Part of the formula language, so no variable of the caller's can hide them.
+RESERVED = frozenset(["C", "Dose", "I", "contr", *_CONTRASTS])
+
+
+def provided(name: str) -> Any:
+    if name in _OWN:
+        return _OWN[name]
+    if name in _CONTRASTS:
+        import patsy
+
+        return getattr(patsy, name)
+    from formulaic.transforms import TRANSFORMS
+
+    return TRANSFORMS[name]
