@@ -11,6 +11,7 @@ import sys
 from collections import ChainMap
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
+from operator import length_hint
 from types import FrameType, ModuleType
 from typing import Any
 
@@ -189,9 +190,8 @@ def resolve(
     resolver = _Resolver(tree, columns, namespace)
     code = ast.unparse(resolver.visit(tree))
     for name, value in resolver.captured.items():
-        if isinstance(value, pd.DataFrame) or (
-            isinstance(value, pd.Series | np.ndarray | list) and np.shape(value)[:1] == (n_rows,)
-        ):
+        listed = pd.api.types.is_list_like(value) and not isinstance(value, Mapping | set)
+        if isinstance(value, pd.DataFrame) or (listed and length_hint(value) == n_rows):
             raise FormulaError(
                 f"{text} takes its rows from the variable {name!r}, which new data would not "
                 "have. Put the values in a column of the data, and name that column."

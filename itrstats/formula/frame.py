@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import difflib
+import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -18,6 +19,7 @@ Column = Any
 
 # Past this many columns, pandas' cost for each lookup outweighs one copy of them all.
 _BULK = 50
+_FLOAT = np.dtype(np.float64)
 
 
 def as_frame(data: Any) -> pd.DataFrame:
@@ -62,6 +64,8 @@ def no_such_column(name: str, columns: Iterable[str]) -> str:
     """Say that a column is absent, and which one was probably meant."""
     folded = {column.casefold(): column for column in columns}
     close = difflib.get_close_matches(name.casefold(), folded, n=1)
+    # A name with spaces or signs, written without backticks, is read only up to the first.
+    close = close or [c for c in folded if re.match(re.escape(name.casefold()) + r"\W", c)]
     if not close:
         return f"The data has no column {name!r}. Its columns are {listing(folded.values())}."
     meant = folded[close[0]]
@@ -98,16 +102,22 @@ def read_columns(frame: pd.DataFrame, names: Iterable[str]) -> dict[str, Column]
     return {name: found[name] if name in found else column_of(frame[name]) for name in names}
 
 
+def _is_missing(values: Column) -> Bools:
+    # pandas' dispatch costs more than the test itself, which tells on thousands of columns.
+    plain = isinstance(values, np.ndarray) and values.dtype.kind == "f"
+    return np.isnan(values) if plain else pd.isna(values)
+
+
 def missing_by_column(columns: Mapping[str, Column]) -> dict[str, Bools]:
     """Which rows are missing, for each column that has any."""
-    gaps = {name: pd.isna(values) for name, values in columns.items()}
+    gaps = {name: _is_missing(values) for name, values in columns.items()}
     return {name: gap for name, gap in gaps.items() if gap.any()}
 
 
 def _settled(values: Column) -> Column:
     """Complete values as float64, int64 or bool wherever they are numbers."""
     dtype = values.dtype
-    if isinstance(dtype, pd.CategoricalDtype):
+    if dtype is _FLOAT or isinstance(dtype, pd.CategoricalDtype):
         return values
     kind = dtype.kind
     if kind == "O" and isinstance(dtype, np.dtype):

@@ -54,7 +54,7 @@ def make_plan(
     columns = dict.fromkeys(frame.columns.tolist())
     n_rows = len(frame)
     resolved: dict[Factor, Expression] = {}
-    notes = []
+    notes: list[str] = []
 
     def bind(parsed: Parsed, where: str) -> Terms:
         for term in parsed.terms:
