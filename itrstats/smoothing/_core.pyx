@@ -306,17 +306,23 @@ cdef void fill_block(Shape* tag, State* s, Py_ssize_t block) noexcept nogil:
     s.block = block
 
 
+cdef void restart(Shape* tag, State* s, double anchor) noexcept nogil:
+    """Split at the window's right end, and take powers about the anchor from here on."""
+    cdef Py_ssize_t block
+    s.split = s.end = s.hi
+    s.anchor = anchor
+    memset(s.forward, 0, sizes(tag, s).sums * sizeof(double))
+    for block in range((s.split - s.lo - 1) // BLOCK + 1):
+        fill_block(tag, s, block)
+
+
 cdef inline void slide(Shape* tag, State* s) noexcept nogil:
     """Make `total` the sums over the window, whose ends must not have moved left."""
     cdef Py_ssize_t size = sizes(tag, s).sums, k, depth
     cdef const double* backward
     if s.lo >= s.split:
-        # The anchor stays inside the window until the next restart, so powers stay small.
-        s.split = s.end = s.hi
-        s.anchor = s.x[s.hi - 1]
-        memset(s.forward, 0, size * sizeof(double))
-        for k in range((s.split - s.lo - 1) // BLOCK + 1):
-            fill_block(tag, s, k)
+        # This row stays inside the window until the next restart, so powers stay small.
+        restart(tag, s, s.x[s.hi - 1])
     for k in range(s.end, s.hi):
         add_row(tag, s, k, s.forward, s.forward)
     s.end = s.hi
@@ -338,7 +344,7 @@ cdef inline void system_from_sums(Shape* tag, State* s, double u) noexcept nogil
     cdef const double* sums
     s.origin, s.tilt, s.lift = s.anchor, 0, 0
     if d.extra == 2:
-        kernel[0], kernel[1], kernel[2] = k0, k1, k2
+        kernel[0], kernel[1], kernel[2], kernel[3], kernel[4] = k0, k1, k2, 0, 0
     else:
         kernel[0], kernel[1], kernel[2] = k0 * k0, 2 * k0 * k1, k1 * k1 + 2 * k0 * k2
         kernel[3], kernel[4] = 2 * k1 * k2, k2 * k2
@@ -370,7 +376,8 @@ cdef inline void system_from_sums(Shape* tag, State* s, double u) noexcept nogil
 cdef inline double weigh(
     const double* kernel, Py_ssize_t degree, const double* sums, Py_ssize_t stride
 ) noexcept nogil:
-    cdef double value = kernel[0] * sums[0] + kernel[1] * sums[stride] + kernel[2] * sums[2 * stride]
+    cdef double value = kernel[0] * sums[0] + kernel[1] * sums[stride]
+    value += kernel[2] * sums[2 * stride]
     if degree == 4:
         value += kernel[3] * sums[3 * stride] + kernel[4] * sums[4 * stride]
     return value
@@ -477,7 +484,7 @@ cdef void sweep_as(
     double* out, Py_ssize_t orders, double* width, double* leverage,
 ) noexcept nogil:
     cdef Sizes d = sizes(tag, s)
-    cdef Py_ssize_t size = d.m * d.r, lo = 0, hi = 0, row = 0, i, target
+    cdef Py_ssize_t size = d.m * d.r, lo = 0, hi = 0, row = 0, next_retry = 0, i, target
     cdef double h = s.bandwidth, zoom = zoom_for(s, h), u
     cdef bint solved
     for i in range(count):
@@ -492,9 +499,16 @@ cdef void sweep_as(
                 find_window(s, u)
             else:
                 s.lo, s.hi, s.width, s.zoom = lo, hi, h, zoom
-                slide(tag, s)
-                system_from_sums(tag, s, u)
-                solved = factor(tag, s)
+                while True:
+                    slide(tag, s)
+                    system_from_sums(tag, s, u)
+                    solved = factor(tag, s)
+                    if solved or i < next_retry:
+                        break
+                    # The anchor may be far out in a tail. Moving it costs one pass and can save
+                    # one at every later point; the pause bounds the waste when it does not help.
+                    restart(tag, s, s.x[(lo + hi) // 2])
+                    next_retry = i + 16
             if not solved:
                 system_from_rows(tag, s, u)
                 factor(tag, s)
@@ -571,7 +585,7 @@ def sweep(
     """Fit at each point of `at`. The stub describes the arguments."""
     cdef State s
     cdef Py_ssize_t m = out.shape[2], r = y.shape[1], count = at.shape[0], orders = out.shape[0]
-    cdef const Py_ssize_t* places = NULL if place is None else &place[0]
+    cdef const Py_ssize_t* places = NULL
     cdef double* widths = NULL if width is None else &width[0]
     cdef double* leverages = NULL if leverage is None else &leverage[0]
     cdef double* first = &out[0, 0, 0, 0]
@@ -583,8 +597,12 @@ def sweep(
         x, weights, bandwidth, kernel, min_points,
     )
     s.y = &y[0, 0]
-    s.t = NULL if regressors is None else &regressors[0, 0]
-    s.v = s.t if instruments is None else &instruments[0, 0]
+    if place is not None:
+        places = &place[0]
+    if regressors is not None:
+        s.t = s.v = &regressors[0, 0]
+    if instruments is not None:
+        s.v = &instruments[0, 0]
     with nogil:
         if plain and degree == 1 and r == 1:
             sweep_as(<OneLine*>NULL, &s, &at[0], places, count, first, orders, widths, leverages)

@@ -160,3 +160,14 @@ def test_points_that_are_not_finite_are_refused(bad):
 def test_kernels_are_densities(kernel):
     u = np.linspace(-8, 8, 16001)
     assert kernel_weights(u, kernel).sum() / 1000 == pytest.approx(1, abs=1e-5)
+
+
+@every_kernel
+@every_degree
+@pytest.mark.parametrize("bandwidth", [30.0, 1e5])
+def test_a_long_tail_in_x(bandwidth, degree, kernel):
+    x, y, w = sample("plain", n=1000)
+    x[0] = 1e4
+    fit = local_fit(x, y, bandwidth=bandwidth, weights=w, degree=degree, kernel=kernel)
+    expected = direct(x, y, x[1:30], bandwidth, w, degree, kernel)
+    assert_allclose(fit.value[1:30], expected[0], atol=1e-9)

@@ -1,0 +1,80 @@
+"""Time the kernel core against its targets: python -m benchmarks.smoothing"""
+
+import time
+import warnings
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+from statsmodels.nonparametric.kernel_regression import KernelReg
+from threadpoolctl import threadpool_limits
+
+from itrstats._typing import Floats
+from itrstats.smoothing import local_polynomial
+from itrstats.smoothing.local import local_fit
+
+
+def seconds(call: Callable[[], object], repeats: int = 5) -> float:
+    """The least CPU time of several calls."""
+    times = []
+    for _ in range(repeats):
+        start = time.process_time()
+        call()
+        times.append(time.process_time() - start)
+    return min(times)
+
+
+def sample(n: int) -> tuple[Floats, Floats]:
+    rng = np.random.default_rng(0)
+    x = rng.normal(size=n)
+    return x, np.sin(2 * x) + rng.normal(size=n)
+
+
+def row(what: str, duration: float, ratio: str = "", target: str = "") -> None:
+    print(f"| {what} | {1e3 * duration:,.3f} | {ratio} | {target} |", flush=True)
+
+
+def against_sorting() -> None:
+    x, y = sample(1_000_000)
+    sort = seconds(x.argsort)
+    row("np.argsort, n = 1,000,000", sort)
+    for bandwidth in (0.01, 0.2, 100):
+        ours = seconds(partial(local_polynomial, x, y, bandwidth=bandwidth))
+        what = f"local_polynomial, n = 1,000,000, bandwidth {bandwidth}"
+        row(what, ours, f"{ours / sort:.1f} times the sort", "at most 5")
+
+
+def against_statsmodels() -> None:
+    x, y = sample(10_000)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", FutureWarning)
+        theirs = seconds(KernelReg(y, x, "c", bw=[0.1]).fit, repeats=1)
+    row("KernelReg (Gaussian), n = 10,000", theirs)
+    # Bandwidths that give the two kernels the same standard deviation.
+    for kernel, bandwidth, target in [
+        ("epanechnikov", 0.1 * 5**0.5, "at least 100"),
+        ("gaussian", 0.1, ""),
+    ]:
+        ours = seconds(partial(local_polynomial, x, y, bandwidth=bandwidth, kernel=kernel), 3)
+        what = f"local_polynomial, n = 10,000, {kernel}"
+        row(what, ours, f"{theirs / ours:.0f} times faster", target)
+
+
+def inner_loop() -> None:
+    rng = np.random.default_rng(0)
+    for n, m, r, degree in [(10, 1, 1, 1), (1000, 1, 1, 1), (1000, 1, 30, 1), (1000, 4, 1, 2)]:
+        x, y, t = rng.normal(size=n), rng.normal(size=(n, r)), rng.normal(size=(n, m))
+        call = partial(local_fit, x, y, bandwidth=0.5, regressors=t, degree=degree)
+        row(f"local_fit, n = {n}, m = {m}, r = {r}, degree {degree}", seconds(call, 50))
+
+
+def main() -> None:
+    print("| case | CPU ms, one thread | measured | target |\n| --- | --- | --- | --- |")
+    with threadpool_limits(1):
+        against_sorting()
+        against_statsmodels()
+        inner_loop()
+
+
+if __name__ == "__main__":
+    main()
