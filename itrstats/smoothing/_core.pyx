@@ -15,6 +15,16 @@ from libc.math cimport INFINITY, exp, fabs, sqrt
 from libc.stdlib cimport calloc, free
 from libc.string cimport memcpy, memset
 
+cdef extern from *:
+    """
+    #if defined(__GNUC__)
+    #define prefetch(address) __builtin_prefetch(address, 1)
+    #else
+    #define prefetch(address) ((void)0)
+    #endif
+    """
+    void prefetch(const void* address) noexcept nogil
+
 cdef enum:
     # The same order as KERNELS in kernels.py.
     EPANECHNIKOV = 0
@@ -514,6 +524,9 @@ cdef void sweep_as(
                 factor(tag, s)
             solve(tag, s, s.rhs, s.coef, d.r)
         target = i if place == NULL else place[i]
+        if place != NULL and i + 8 < count:
+            # On large data a scattered write misses the cache, and stalls the stores behind it.
+            prefetch(out + place[i + 8] * size)
         write_derivatives(tag, s, u, out + target * size, orders, count * size)
         if width != NULL:
             width[target] = s.width
