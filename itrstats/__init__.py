@@ -1,0 +1,28 @@
+"""Who should get which treatment?
+
+>>> import itrstats as itr
+>>> df = itr.datasets.load("nsw")
+>>> res = itr.fit("re78 ~ age + educ + re75 | treat", df)
+>>> res.nobs
+445
+"""
+
+from itrstats import datasets, simulate, smoothing
+from itrstats._version import __version__
+from itrstats.api import fit, single_index
+from itrstats.errors import ConvergenceWarning, DataError, DataWarning, FormulaError
+from itrstats.results.results import Results
+
+__all__ = [
+    "ConvergenceWarning",
+    "DataError",
+    "DataWarning",
+    "FormulaError",
+    "Results",
+    "__version__",
+    "datasets",
+    "fit",
+    "simulate",
+    "single_index",
+    "smoothing",
+]

@@ -1,0 +1,1 @@
+"""Uncertainty and decisions, written once for any effect model."""

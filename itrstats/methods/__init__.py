@@ -1,0 +1,1 @@
+"""One module for each method: arrays in, a fitted effect model out."""

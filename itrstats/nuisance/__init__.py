@@ -1,0 +1,1 @@
+"""Models of everything but the effect: propensity, baseline and the folds they share."""

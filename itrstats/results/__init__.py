@@ -1,0 +1,1 @@
+"""Results, summaries and plots: where the labels go back on."""

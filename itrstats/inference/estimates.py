@@ -1,0 +1,56 @@
+"""Estimates with their covariance, and the intervals and tests that follow."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from numbers import Real
+
+import numpy as np
+
+from itrstats import linalg
+from itrstats._typing import Floats, Ints
+
+
+def check_level(level: object) -> None:
+    if not (isinstance(level, Real) and 0 < float(level) < 1):
+        raise ValueError(f"level must lie between 0 and 1, as 0.95 does, not {level!r}.")
+
+
+def freedom(units: Ints) -> float:
+    """Degrees of freedom: few clusters call for Student's t."""
+    return float(max(len(np.unique(units)) - 1, 1))
+
+
+def critical_value(level: float, df: float | Floats) -> Floats:
+    from scipy.special import stdtrit
+
+    check_level(level)
+    return np.asarray(stdtrit(df, 0.5 + level / 2))
+
+
+@dataclass(frozen=True, eq=False)
+class Estimates:
+    """A variance of 0 marks a value that was fixed rather than estimated."""
+
+    values: Floats
+    covariance: Floats
+    df: float | Floats
+
+    @classmethod
+    def from_influence(cls, values: Floats, influence: Floats, units: Ints) -> Estimates:
+        return cls(values, linalg.sandwich(influence, units), freedom(units))
+
+    @property
+    def se(self) -> Floats:
+        return np.sqrt(np.maximum(np.diagonal(self.covariance), 0))
+
+    @property
+    def pvalues(self) -> Floats:
+        from scipy.special import stdtr
+
+        ratio = np.abs(self.values) / np.where(self.se > 0, self.se, np.nan)
+        return np.asarray(2 * stdtr(self.df, -ratio))
+
+    def interval(self, level: float) -> tuple[Floats, Floats]:
+        margin = critical_value(level, self.df) * self.se
+        return self.values - margin, self.values + margin

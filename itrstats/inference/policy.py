@@ -1,0 +1,33 @@
+"""From effects to the treatment that each person should get."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from itrstats._typing import Floats
+from itrstats.formula.sample import Arms, Dose, Treatment
+
+
+def best_treatment(treatment: Treatment, gains: Floats) -> Floats:
+    """The arm's code, or the dose within the observed range, of largest ``terms @ gains``."""
+    if isinstance(treatment, Arms):
+        return np.column_stack([np.zeros(len(gains)), gains]).argmax(axis=1)
+    ends = [np.clip(treatment.reference, treatment.low, treatment.high)]
+    ends += [treatment.low, treatment.high]
+    doses = np.hstack([np.tile(ends, (len(gains), 1)), _turning_points(treatment, gains)])
+    terms = treatment.terms(doses.ravel()).reshape(*doses.shape, treatment.degree)
+    return doses[np.arange(len(doses)), np.einsum("ndm,nm->nd", terms, gains).argmax(axis=1)]
+
+
+def _turning_points(dose: Dose, gains: Floats) -> Floats:
+    """The roots of each row's derivative, as the eigenvalues of its companion matrix."""
+    size = dose.degree - 1
+    if size == 0:
+        return np.empty((len(gains), 0))
+    derivative = gains * np.arange(1, dose.degree + 1)
+    floor = 1e-12 * np.abs(derivative).max(axis=1, keepdims=True) + 1e-300
+    leading = np.where(np.abs(derivative[:, -1:]) < floor, floor, derivative[:, -1:])
+    companion = np.tile(np.eye(size, k=-1), (len(gains), 1, 1))
+    companion[:, :, -1] = -derivative[:, :-1] / leading
+    roots = companion[:, 0] if size == 1 else np.linalg.eigvals(companion).real
+    return np.clip(dose.reference + roots * (dose.high - dose.low), dose.low, dose.high)

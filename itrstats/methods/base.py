@@ -1,0 +1,78 @@
+"""The seam between the methods and everything that is written once for all of them."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from numbers import Integral, Real
+from typing import Any, ClassVar, Protocol
+
+from itrstats._typing import Bools, Floats
+from itrstats.nuisance.study import Baseline, Study
+
+
+class EffectModel(Protocol):
+    """A fitted effect. It holds no rows of the study."""
+
+    @property
+    def active(self) -> Bools:
+        """Which columns of ``x`` the effect depends on."""
+
+    def effects(self, x: Floats) -> Floats:
+        """The coefficient of each of the treatment's terms, n x terms."""
+
+    def index(self, x: Floats) -> Floats:
+        """The indices that the effects are a function of, n x d; n x 0 if there are none."""
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """What a method returns."""
+
+    model: EffectModel
+    baseline: Baseline
+    #: Of the model's basis, index by index.
+    covariance: Floats | None = None
+    converged: bool = True
+    #: Choices that the method made, in words for the summary.
+    details: Mapping[str, str] = field(default_factory=dict)
+
+
+class Estimator:
+    """A method: a frozen dataclass whose fields are its options, and whose docstring is public.
+
+    An option made by `column_option` is given by the user as names, and arrives as positions.
+    """
+
+    name: ClassVar[str]
+    title: ClassVar[str]
+    #: Whether it takes more columns than rows.
+    wide: ClassVar[bool] = False
+
+    def fit(self, study: Study) -> Fit:
+        raise NotImplementedError
+
+    def refit(self, study: Study, original: Fit) -> Fit:
+        """Fit again on other rows, learning nothing from ``original`` that could leak."""
+        return self.fit(study)
+
+
+def column_option() -> Any:
+    return field(default=None, metadata={"columns": True})
+
+
+def check_choice(name: str, value: object, choices: tuple[object, ...]) -> None:
+    if value not in choices:
+        listed = ", ".join(map(repr, choices))
+        raise ValueError(f"{name}={value!r} is not known. Choose from {listed}.")
+
+
+def check_positive(name: str, value: object) -> None:
+    """None, which asks for the default, passes."""
+    if value is not None and not (isinstance(value, Real) and 0 < float(value) < float("inf")):
+        raise ValueError(f"{name} must be a positive number, not {value!r}.")
+
+
+def check_count(name: str, value: object, least: int = 1) -> None:
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
+        raise ValueError(f"{name} must be a whole number of at least {least}, not {value!r}.")

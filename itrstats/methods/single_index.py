@@ -1,0 +1,126 @@
+"""Ghosh, Ma, Song and Zhong's single-index model of the treatment's effect."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from itrstats import linalg
+from itrstats._typing import Floats
+from itrstats.errors import DataError
+from itrstats.methods.base import Estimator, Fit, check_choice, check_count, check_positive
+from itrstats.methods.base import column_option
+from itrstats.methods.index_model import report_indices
+from itrstats.methods.profile import Profile, Smoother
+from itrstats.nuisance.study import Study
+
+_ESTIMATORS = ("efficient", "no_link", "uncentered", "least_squares")
+#: Each round refits the baseline without the effect found so far, and then the effect.
+_ROUNDS = 3
+
+
+@dataclass(frozen=True)
+class SingleIndex(Estimator):
+    """Fit an effect that varies along one index: ``y = f(x) + g(index) * treatment + noise``.
+
+    Neither the baseline ``f`` nor the link ``g`` has a set form. K arms have a link each, and a
+    dose one for each of its powers. From Ghosh, Ma, Song and Zhong, "Flexible Inference of Optimal
+    Individualized Treatment Strategy in Covariate Adjusted Randomization with Multiple Covariates".
+
+    Parameters
+    ----------
+    estimator : {"efficient", "no_link", "uncentered", "least_squares"}
+        The paper's Methods I to IV: the locally efficient estimating equation; one that needs no
+        estimate of the link (and cannot see an even one); one that does not centre the covariates
+        given the index; least squares on the transformed outcome.
+    anchor : str, optional
+        A covariate whose coefficient is fixed at 1. By default the index has mean 0 and standard
+        deviation 1, and the effect tends to rise along it.
+    bandwidth : float, optional
+        For a local linear link, in standard deviations of the index. By default leave-one-out
+        error chooses it, and between a local linear and a local quadratic link.
+    kernel : {"epanechnikov", "quartic", "gaussian"}
+    max_iter : int
+        The most steps to take for the index.
+
+    Examples
+    --------
+    >>> import itrstats as itr
+    >>> study = itr.simulate.ghosh(3, n=500, seed=1)
+    >>> res = itr.single_index(study.formula, study.data, anchor="x1")
+    >>> round(float(res.params["x2"]), 1)
+    -1.0
+    """
+
+    name = "single_index"
+    title = "Single-index treatment effect"
+
+    estimator: str = "efficient"
+    anchor: tuple[int, ...] | None = column_option()
+    bandwidth: float | None = None
+    kernel: str = "epanechnikov"
+    max_iter: int = 100
+
+    def __post_init__(self) -> None:
+        check_choice("estimator", self.estimator, _ESTIMATORS)
+        check_choice("kernel", self.kernel, ("epanechnikov", "quartic", "gaussian"))
+        check_positive("bandwidth", self.bandwidth)
+        check_count("max_iter", self.max_iter)
+
+    def fit(self, study: Study) -> Fit:
+        sample = study.sample
+        centre, whitener = linalg.whiten(sample.x, sample.weights)
+        if not whitener.shape[1]:
+            raise DataError("No covariate varies in these rows. Add rows or covariates.")
+        x = (sample.x - centre) @ whitener
+        baseline = study.baseline()
+        profile = Profile(x, study.surprise, study.centred_outcome(baseline), sample.weights)
+        direction = profile.search("epanechnikov")
+        smoother = self._smoother(profile, direction)
+        for remaining in reversed(range(_ROUNDS)):
+            effects = profile.curve(direction, smoother)((x @ direction)[:, None])
+            baseline = study.baseline(effects)
+            profile = profile.with_response(study.centred_outcome(baseline, effects))
+            if remaining:
+                smoother = self._smoother(profile, direction)
+                direction, _ = profile.solve(direction, smoother, "efficient", 3, 0.2)
+        units = sample.units
+        if self.estimator == "least_squares":
+            profile = _transformed(profile, study)
+            units = np.repeat(units, sample.treatment.n_terms)
+        direction, converged = profile.solve(
+            direction, smoother, self.estimator, self.max_iter, 0.01
+        )
+        influence = profile.influence(direction, smoother, self.estimator)
+        model, covariance = report_indices(
+            sample,
+            centre,
+            whitener @ direction[:, None],
+            profile.curve(direction, smoother),
+            whitener @ linalg.sandwich(influence, units) @ whitener.T,
+            self.anchor,
+        )
+        shape = "linear" if smoother.degree == 1 else "quadratic"
+        details = {
+            "Estimator": self.estimator,
+            "Link": f"local {shape}",
+            "Bandwidth": f"{smoother.bandwidth:.3g} SD",
+        }
+        return Fit(model, baseline, covariance, converged, details)
+
+    def _smoother(self, profile: Profile, direction: Floats) -> Smoother:
+        if self.bandwidth is not None:
+            return Smoother(self.bandwidth, 1, self.kernel)
+        return profile.best_smoother(direction, self.kernel)[1]
+
+
+def _transformed(profile: Profile, study: Study) -> Profile:
+    """Method IV's problem, a row for each term: surprise * y has mean covariance @ link."""
+    count = profile.regressors.shape[1]
+    return Profile(
+        np.repeat(profile.x, count, axis=0),
+        study.assignment.covariance.reshape(-1, count),
+        (profile.regressors * profile.response[:, None]).ravel(),
+        np.repeat(profile.weights, count),
+    )

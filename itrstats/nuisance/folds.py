@@ -1,0 +1,59 @@
+"""The package's one way to split rows, and to thin them."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from itrstats._typing import Floats, Ints
+from itrstats.formula.sample import Arms, Sample
+
+N_FOLDS = 5
+
+
+def unit_strata(sample: Sample) -> tuple[Ints, Ints]:
+    """Each row's unit, numbered from 0, and each unit's arm (-1 if it has several, or a dose)."""
+    _, first, unit = np.unique(sample.units, return_index=True, return_inverse=True)
+    if not isinstance(sample.treatment, Arms):
+        return unit, np.full(len(first), -1)
+    strata = sample.assigned[first].astype(int)
+    strata[unit[sample.assigned != strata[unit]]] = -1
+    return unit, strata
+
+
+def assign_folds(sample: Sample, seed: int, count: int = N_FOLDS) -> Ints:
+    """Each row's fold, from 0. Units stay whole, and every arm is spread evenly."""
+    unit, strata = unit_strata(sample)
+    shuffled = np.random.default_rng(seed).permutation(len(strata))
+    # Dealing arms in their order of appearance keeps the folds free of the arms' labels.
+    _, first, stratum = np.unique(strata[shuffled], return_index=True, return_inverse=True)
+    dealt = shuffled[np.argsort(first[stratum], kind="stable")]
+    folds = np.empty(len(strata), dtype=np.intp)
+    folds[dealt] = np.arange(len(strata)) % count
+    return folds[unit]
+
+
+def splits(folds: Ints) -> list[tuple[Ints, Ints]]:
+    """The training rows and held-out rows of each fold."""
+    return [
+        (np.flatnonzero(folds != fold), np.flatnonzero(folds == fold))
+        for fold in range(folds.max() + 1)
+    ]
+
+
+def thin(sample: Sample, limit: int) -> tuple[Ints, Floats]:
+    """At most about ``limit`` rows, with weights that stand in for the rest; small arms stay whole.
+
+    The sample's order is pseudo-random, so its first rows are a fair subsample.
+    """
+    if len(sample) <= limit:
+        return np.arange(len(sample)), sample.weights
+    if not isinstance(sample.treatment, Arms):
+        return np.arange(limit), sample.weights[:limit]
+    share = limit // sample.treatment.count
+    factor = np.zeros(len(sample))
+    for arm in range(sample.treatment.count):
+        members = np.flatnonzero(sample.assigned == arm)
+        factor[members[:share]] = max(len(members) / share, 1.0)
+    rows = np.flatnonzero(factor)
+    weights = sample.weights[rows] * factor[rows]
+    return rows, weights / weights.mean()

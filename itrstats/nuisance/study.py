@@ -1,0 +1,114 @@
+"""A sample together with its nuisance models: what every method is handed."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from itrstats import linalg
+from itrstats._typing import Floats, Ints
+from itrstats.formula.sample import Sample
+from itrstats.nuisance.learners import Learners, Prediction
+from itrstats.nuisance.propensity import Assignment, fit_assignment
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The shared options that outlive the formula."""
+
+    seed: int = 0
+    n_jobs: int = 1
+    progress: bool = False
+    #: 1 if a larger outcome is better, else -1.
+    sign: int = 1
+    #: The user's scikit-learn models, if any.
+    propensity: Any = None
+    baseline: Any = None
+
+
+@dataclass(frozen=True, eq=False)
+class Baseline:
+    """The mean outcome under the reference treatment."""
+
+    #: For the study's own rows, each predicted without its fold.
+    held_out: Floats
+    model: Prediction
+    #: Whether ``model`` predicts the mean over treatments, from which the effect must be taken.
+    marginal: bool
+
+    def predict(self, study: Study, effects: Floats) -> Floats:
+        """For another study's rows, whose effects are given."""
+        values = self.model.predict(study.sample)[:, 0]
+        return values - linalg.row_dot(study.assignment.mean, effects) if self.marginal else values
+
+
+class Study:
+    """Nuisance models are fitted on first use and kept."""
+
+    def __init__(
+        self, sample: Sample, settings: Settings, assignment: Assignment | None = None
+    ) -> None:
+        self.sample, self.settings = sample, settings
+        self._assignment = assignment
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: vars(self)[name] for name in ("sample", "settings", "_assignment")}
+
+    @cached_property
+    def learners(self) -> Learners:
+        return Learners(self.sample, self.settings.seed, self.settings.n_jobs)
+
+    def release(self) -> None:
+        """Free the factorizations, which are large and can be made again."""
+        vars(self).pop("learners", None)
+
+    @property
+    def assignment(self) -> Assignment:
+        if self._assignment is None:
+            self._assignment = fit_assignment(self.learners, self.settings.propensity)
+        return self._assignment
+
+    @cached_property
+    def surprise(self) -> Floats:
+        """The treatment's terms less their expectation: the part that is as good as random."""
+        return self.sample.terms - self.assignment.mean
+
+    def take(self, rows: Ints) -> Study:
+        """The study on some of its rows, which keep their cross-fitted propensities."""
+        settings = replace(self.settings, n_jobs=1, progress=False)
+        return Study(self.sample.take(rows), settings, self.assignment.take(rows))
+
+    def baseline(self, effects: Floats | None = None) -> Baseline:
+        """Fit the outcome's main effect, once these effects of the treatment are taken out.
+
+        The simpler function may be the mean under the reference or the mean over treatments,
+        so the default model tries both.
+        """
+        sample = self.sample
+        if effects is None:
+            return self._fit_baseline(sample.outcome, None)
+        untreated = sample.outcome - linalg.row_dot(sample.terms, effects)
+        expected = linalg.row_dot(self.assignment.mean, effects)
+        if "baseline" in sample.working:
+            return self._fit_baseline(untreated, None)
+        fits = [self._fit_baseline(untreated, expected)]
+        if self.settings.baseline is None:
+            fits.append(self._fit_baseline(untreated, None))
+        return min(fits, key=lambda fit: sample.weights @ (untreated - fit.held_out) ** 2)
+
+    def _fit_baseline(self, untreated: Floats, expected: Floats | None) -> Baseline:
+        shift = np.zeros(len(untreated)) if expected is None else expected
+        model = self.learners.regress(
+            "baseline", (untreated + shift)[:, None], self.settings.baseline
+        )
+        return Baseline(model.held_out[:, 0] - shift, model, expected is not None)
+
+    def centred_outcome(self, baseline: Baseline, effects: Floats | None = None) -> Floats:
+        """The outcome less its mean given the confounders: ``surprise @ effects`` plus noise."""
+        centred = self.sample.outcome - baseline.held_out
+        if effects is None:
+            return centred
+        return centred - linalg.row_dot(self.assignment.mean, effects)

@@ -1,0 +1,108 @@
+"""The user's names for arms, doses, contrasts and coefficients."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from itrstats import linalg
+from itrstats._typing import Floats
+from itrstats.errors import warn
+from itrstats.formula import Arms, Design, Treatment
+from itrstats.inference.estimates import Estimates
+
+
+@dataclass(frozen=True, eq=False)
+class Contrasts:
+    """Some treatments, each to be compared with the reference."""
+
+    #: The user's own labels, or the doses.
+    choices: tuple[Any, ...]
+    reference: Any
+    #: Contrasts x terms: turns an effect model's output into these effects.
+    matrix: Floats
+
+    @property
+    def labels(self) -> list[str]:
+        return [f"{text(choice)} - {text(self.reference)}" for choice in self.choices]
+
+
+@dataclass(frozen=True, eq=False)
+class Naming:
+    """What the outcome and the treatment are called."""
+
+    outcome: str
+    name: str
+    treatment: Treatment
+    #: By code; empty for a dose.
+    arms: tuple[Any, ...]
+    #: The doses to speak of when the user names none.
+    doses: tuple[float, ...]
+
+    @classmethod
+    def of(cls, design: Design) -> Naming:
+        sample, doses = design.sample, []
+        treatment = sample.treatment
+        if not isinstance(treatment, Arms):
+            given = sample.assigned != treatment.reference
+            quartiles = linalg.quantile(
+                sample.assigned[given], np.array([0.25, 0.5, 0.75]), sample.weights[given]
+            )
+            digits = 2 - int(np.floor(np.log10(treatment.high - treatment.low)))
+            rounded = np.unique(np.clip(quartiles.round(digits), treatment.low, treatment.high))
+            doses = rounded[rounded != treatment.reference].tolist() or [treatment.high]
+        return cls(design.outcome_name, design.treatment_name, treatment, design.arms, tuple(doses))
+
+    def contrasts(self, dose: Any = None) -> Contrasts:
+        """Every arm, or these doses (by default the quartiles), against the reference."""
+        if isinstance(self.treatment, Arms):
+            if dose is not None:
+                raise ValueError(
+                    f"dose= needs a dose, and {self.name} was fitted as arms. To fit it as a "
+                    f"dose, write Dose({self.name}) after the |."
+                )
+            return Contrasts(self.arms[1:], self.arms[0], np.eye(self.treatment.n_terms))
+        doses = self.checked_doses(self.doses if dose is None else dose)
+        if not len(doses) or np.isnan(doses).any():
+            raise ValueError("dose must be a number, or a list of numbers.")
+        return Contrasts(
+            tuple(doses.tolist()), self.treatment.reference, self.treatment.terms(doses)
+        )
+
+    def checked_doses(self, dose: Any) -> Floats:
+        assert not isinstance(self.treatment, Arms)
+        doses = np.asarray(dose, float).ravel()
+        low, high = self.treatment.low, self.treatment.high
+        slack = 0.01 * (high - low)
+        if ((doses < low - slack) | (doses > high + slack)).any():
+            warn(
+                f"Doses were observed from {low:g} to {high:g}. An effect outside that range "
+                "only continues the fitted polynomial."
+            )
+        return doses
+
+    def label(self, assigned: Floats, index: pd.Index) -> pd.Series:
+        """Arms' codes as the user's labels; NaN stays missing."""
+        if not self.arms:
+            return pd.Series(assigned, index=index, name=self.name, dtype=float)
+        known = ~np.isnan(assigned)
+        labels = pd.Series(self.arms).take(np.where(known, assigned, 0).astype(int))
+        return labels.set_axis(index).where(known).rename(self.name)
+
+
+def text(label: Any) -> str:
+    """A label as people write it: 1, not 1.0."""
+    return f"{label:.10g}" if isinstance(label, float) else str(label)
+
+
+def index_names(dimension: int) -> list[str]:
+    return ["index"] if dimension == 1 else [f"index{k + 1}" for k in range(dimension)]
+
+
+def estimate_table(estimates: Estimates, index: Any, level: float) -> pd.DataFrame:
+    lower, upper = estimates.interval(level)
+    columns = {"estimate": estimates.values, "se": estimates.se, "lower": lower, "upper": upper}
+    return pd.DataFrame({**columns, "pvalue": estimates.pvalues}, index=index)

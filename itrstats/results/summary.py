@@ -1,0 +1,164 @@
+"""A report of facts, tables and sentences, as text, HTML or LaTeX."""
+
+from __future__ import annotations
+
+import html
+import textwrap
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from itertools import zip_longest
+from typing import Any
+
+WIDTH = 80
+_LATEX = {
+    **{mark: "\\" + mark for mark in "&%$#_{}"},
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+    "[": "{[}",
+    "]": "{]}",
+    "*": "{*}",
+}
+
+
+def _latex(text: str) -> str:
+    return "".join(_LATEX.get(mark, mark) for mark in text)
+
+
+def _wrap(text: str, first: str = "", later: str = "") -> list[str]:
+    return textwrap.wrap(
+        text, WIDTH, initial_indent=first, subsequent_indent=later, break_on_hyphens=False
+    )
+
+
+@dataclass(frozen=True)
+class Facts:
+    """Names with their values: two to a line where they fit."""
+
+    pairs: Sequence[tuple[str, str]]
+
+    def lines(self) -> list[str]:
+        half = (WIDTH - 4) // 2
+        lines, short = [], []
+        for name, value in self.pairs:
+            if len(name) + len(value) + 2 > half:
+                lines += _wrap(value, f"{name}: ", "    ")
+            else:
+                short.append(f"{name}:{value:>{half - len(name) - 1}}")
+        middle = (len(short) + 1) // 2
+        columns = zip_longest(short[:middle], short[middle:], fillvalue="")
+        return lines + [f"{left}    {right}".rstrip() for left, right in columns]
+
+    def html(self) -> str:
+        return str(_simple_table(None, self.pairs, html.escape).as_html())
+
+    def latex(self) -> str:
+        rows = "".join(f"{_latex(name)} & {_latex(value)} \\\\\n" for name, value in self.pairs)
+        return f"\\begin{{tabular}}{{lp{{0.65\\linewidth}}}}\n{rows}\\end{{tabular}}"
+
+
+@dataclass(frozen=True)
+class Table:
+    """Each row is its label and then its cells."""
+
+    title: str
+    header: Sequence[str]
+    rows: Sequence[Sequence[str]]
+
+    def lines(self) -> list[str]:
+        rows = [["", *self.header], *self.rows]
+        widths = [max(max(len(row[k]) for row in rows) + 2, 10) for k in range(1, len(rows[0]))]
+        room = max(WIDTH - sum(widths), 8)
+        lines = _wrap(self.title)
+        for label, *cells in rows:
+            *above, last = textwrap.wrap(label, room) or [""]
+            joined = "".join(cell.rjust(width) for cell, width in zip(cells, widths, strict=True))
+            lines += [*above, (last.ljust(room) + joined).rstrip()]
+        return lines
+
+    def html(self) -> str:
+        table = _simple_table(self.header, self.rows, html.escape, html.escape(self.title))
+        return str(table.as_html())
+
+    def latex(self) -> str:
+        table = _simple_table(self.header, self.rows, _latex)
+        body = table.as_latex_tabular(center=False, replacements={}, stub="%s", header="%s")
+        return f"\\textbf{{{_latex(self.title)}}}\n\n{body}"
+
+
+@dataclass(frozen=True)
+class Prose:
+    """Paragraphs under a title; or lines to be shown just as they are."""
+
+    title: str
+    paragraphs: Sequence[str]
+    verbatim: bool = False
+
+    def lines(self) -> list[str]:
+        lines = [self.title]
+        for paragraph in self.paragraphs:
+            lead = " " * (len(paragraph) - len(paragraph.lstrip()))
+            hanging = ("", lead + "    ") if self.verbatim else ("- ", "  ")
+            lines += _wrap(paragraph, *hanging)
+        return lines
+
+    def html(self) -> str:
+        escaped = [html.escape(paragraph) for paragraph in self.paragraphs]
+        body = "<ul>" + "".join(f"<li>{item}</li>" for item in escaped) + "</ul>"
+        if self.verbatim:
+            body = "<pre>" + "\n".join(escaped) + "</pre>"
+        return f"<p><b>{html.escape(self.title)}</b></p>\n{body}"
+
+    def latex(self) -> str:
+        escaped = [_latex(paragraph) for paragraph in self.paragraphs]
+        if self.verbatim:
+            escaped = ["\\texttt{" + line.replace(" ", "~") + "}" for line in escaped]
+        return "\n\n".join([f"\\textbf{{{_latex(self.title)}}}", *escaped])
+
+
+Block = Facts | Table | Prose
+
+
+def _simple_table(
+    header: Sequence[str] | None,
+    rows: Sequence[Sequence[str]],
+    escape: Callable[[str], str],
+    title: str = "",
+) -> Any:
+    from statsmodels.iolib.table import SimpleTable
+
+    return SimpleTable(
+        [[escape(cell) for cell in row[1:]] for row in rows],
+        headers=None if header is None else [escape(name) for name in header],
+        stubs=[escape(row[0]) for row in rows],
+        title=title,
+    )
+
+
+@dataclass(frozen=True, repr=False)
+class Summary:
+    """Print it, show it in a notebook, or take ``as_text()``, ``as_html()`` or ``as_latex()``."""
+
+    _title: str
+    _blocks: Sequence[Block]
+
+    def as_text(self) -> str:
+        body = f"\n{'-' * WIDTH}\n".join("\n".join(block.lines()) for block in self._blocks)
+        return "\n".join([self._title.center(WIDTH).rstrip(), "=" * WIDTH, body, "=" * WIDTH])
+
+    def as_html(self) -> str:
+        body = "\n".join(block.html() for block in self._blocks)
+        # These classes stop a notebook from reading two dollar signs as mathematics.
+        opening = '<div class="tex2jax_ignore mathjax_ignore">'
+        return f"{opening}\n<h4>{html.escape(self._title)}</h4>\n{body}\n</div>"
+
+    def as_latex(self) -> str:
+        """The tables need LaTeX's booktabs package."""
+        parts = [f"\\textbf{{{_latex(self._title)}}}", *(block.latex() for block in self._blocks)]
+        return "\n\n\\medskip\\noindent\n".join(parts)
+
+    __str__ = __repr__ = as_text
+    _repr_html_ = as_html

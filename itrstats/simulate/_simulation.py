@@ -1,0 +1,103 @@
+"""A simulated study together with what generated it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, TypeVar
+
+import numpy as np
+import pandas as pd
+
+from itrstats._typing import Floats
+
+Choice = TypeVar("Choice")
+
+
+@dataclass(frozen=True, eq=False)
+class Simulation:
+    """A data set, the formula that fits it, and its truth.
+
+    Attributes
+    ----------
+    data : DataFrame
+    formula : str
+    covariates : tuple of str
+    choices : array
+        The arms, the reference first, or a fine grid of doses.
+    basis : DataFrame or None
+        The true indices' coefficients, a column for each.
+    modifiers : tuple of str
+        The covariates that the effect depends on.
+    propensity : array or None
+        The true probability of each arm, for each row.
+    """
+
+    data: pd.DataFrame
+    formula: str
+    covariates: tuple[str, ...]
+    choices: Floats
+    _mean: Callable[[Floats, Floats], Floats] = field(repr=False)
+    basis: pd.DataFrame | None = None
+    modifiers: tuple[str, ...] = ()
+    propensity: Floats | None = field(default=None, repr=False)
+
+    def mean(self, treatment: Any, new: pd.DataFrame | None = None) -> pd.Series:
+        """Each row's expected outcome under one treatment, or under one for each row."""
+        frame = self.data if new is None else new
+        given = np.broadcast_to(np.asarray(treatment, float), len(frame))
+        values = self._mean(frame[list(self.covariates)].to_numpy(float), given)
+        return pd.Series(values, index=frame.index)
+
+    def effect(self, new: pd.DataFrame | None = None, treatment: Any = None) -> pd.Series:
+        """The true effect of a treatment (by default the last choice) against the reference."""
+        chosen = self.choices[-1] if treatment is None else treatment
+        return self.mean(chosen, new) - self.mean(self.choices[0], new)
+
+    def best(self, new: pd.DataFrame | None = None) -> pd.Series:
+        """The treatment that gives each row its largest expected outcome."""
+        means = pd.concat([self.mean(choice, new) for choice in self.choices], axis=1)
+        return pd.Series(self.choices[means.to_numpy().argmax(axis=1)], index=means.index)
+
+
+def assemble(
+    x: Floats,
+    treatment: Floats,
+    outcome: Floats,
+    mean: Callable[[Floats, Floats], Floats],
+    *,
+    propensity: Floats | None = None,
+    choices: Floats | None = None,
+    basis: Floats | Sequence[Any] | None = None,
+    modifiers: Sequence[int] | None = None,
+) -> Simulation:
+    """Name the columns ``x1, x2, ..., treat, y``. ``basis`` has a row for each index."""
+    names = tuple(f"x{number}" for number in range(1, x.shape[1] + 1))
+    data = pd.concat(
+        [pd.DataFrame(x, columns=names), pd.DataFrame({"treat": treatment, "y": outcome})], axis=1
+    )
+    table = None
+    if basis is not None:
+        table = pd.DataFrame(np.atleast_2d(np.asarray(basis, float)).T, index=names)
+        modifiers = list(np.flatnonzero(table.to_numpy().any(axis=1)))
+    if choices is None:
+        choices = np.arange(2 if propensity is None else propensity.shape[1])
+    right = " + ".join(names) if len(names) <= 10 else "."
+    chosen = tuple(names[column] for column in modifiers or ())
+    return Simulation(data, f"y ~ {right} | treat", names, choices, mean, table, chosen, propensity)
+
+
+def draw_arms(rng: np.random.Generator, propensity: Floats) -> Floats:
+    return (rng.random(len(propensity))[:, None] > propensity.cumsum(axis=1)[:, :-1]).sum(axis=1)
+
+
+def two_arms(score: Floats) -> Floats:
+    """Both arms' probabilities, from the second one's log odds."""
+    chance = 0.5 + 0.5 * np.tanh(score / 2)
+    return np.column_stack([1 - chance, chance])
+
+
+def pick(name: str, key: object, table: Mapping[Any, Choice]) -> Choice:
+    if key not in table:
+        raise ValueError(f"{name}={key!r} is not known. Choose from {', '.join(map(repr, table))}.")
+    return table[key]
