@@ -51,13 +51,16 @@ def against_statsmodels() -> None:
         theirs = seconds(KernelReg(y, x, "c", bw=[0.1]).fit, repeats=1)
     row("KernelReg (Gaussian), n = 10,000", theirs)
     # Bandwidths that give the two kernels the same standard deviation.
-    for kernel, bandwidth, target in [
-        ("epanechnikov", 0.1 * 5**0.5, "at least 100"),
-        ("gaussian", 0.1, ""),
-    ]:
+    for kernel, bandwidth in [("epanechnikov", 0.1 * 5**0.5), ("gaussian", 0.1)]:
         ours = seconds(partial(local_polynomial, x, y, bandwidth=bandwidth, kernel=kernel), 3)
         what = f"local_polynomial, n = 10,000, {kernel}"
-        row(what, ours, f"{theirs / ours:.0f} times faster", target)
+        row(what, ours, f"{theirs / ours:.0f} times faster", "at least 100")
+
+
+def gaussian_growth() -> None:
+    for n in (10_000, 100_000, 1_000_000):
+        ours = seconds(partial(local_polynomial, *sample(n), bandwidth=0.1, kernel="gaussian"), 2)
+        row(f"local_polynomial, n = {n:,}, gaussian", ours, f"{1e9 * ours / n:,.0f} ns a row")
 
 
 def inner_loop() -> None:
@@ -73,6 +76,7 @@ def main() -> None:
     with threadpool_limits(1):
         against_sorting()
         against_statsmodels()
+        gaussian_growth()
         inner_loop()
 
 

@@ -171,3 +171,67 @@ def test_a_long_tail_in_x(bandwidth, degree, kernel):
     fit = local_fit(x, y, bandwidth=bandwidth, weights=w, degree=degree, kernel=kernel)
     expected = direct(x, y, x[1:30], bandwidth, w, degree, kernel)
     assert_allclose(fit.value[1:30], expected[0], atol=1e-9)
+
+
+# The Gaussian's series serves only where many points share a bandwidth, so these samples are dense.
+
+
+def assert_gaussian_is_direct(x, y, w, bandwidth, degree, at=None, t=None, v=None):
+    options = {"weights": w, "degree": degree, "kernel": "gaussian"}
+    fit = local_fit(x, y, at=at, bandwidth=bandwidth, regressors=t, instruments=v, **options)
+    points = x if at is None else at
+    some = np.argsort(points)[np.linspace(0, len(points) - 1, 40).astype(int)]
+    expected = direct(x, y, points[some], fit.width[some], w, degree, "gaussian", t, v)
+    for ours, theirs in zip([fit.value, fit.slope, fit.curvature], expected, strict=False):
+        assert_allclose(ours[some], theirs, rtol=1e-8, atol=1e-8)
+    return fit
+
+
+@every_degree
+@pytest.mark.parametrize("bandwidth", [0.2, 3.0, 1e6, np.inf])
+@pytest.mark.parametrize("case", ["plain", "ties", "gaps", "offset", "unequal", "zeros"])
+def test_gaussian_series_equals_the_direct_formula(case, bandwidth, degree):
+    assert_gaussian_is_direct(*sample(case, n=2000, r=3), bandwidth, degree)
+
+
+@every_degree
+@pytest.mark.parametrize("m", [1, 3])
+@pytest.mark.parametrize("instrumented", [False, True])
+def test_gaussian_series_with_regressors_and_leverage(instrumented, m, degree):
+    x, y, w = sample("zeros", n=2000, r=5)
+    rng = np.random.default_rng(5)
+    t = rng.normal(size=(len(x), m))
+    v = (t * rng.uniform(0.5, 1.5, t.shape))[:, ::-1] if instrumented else None
+    fit = assert_gaussian_is_direct(x, y, w, 0.3, degree, t=t, v=v)
+    units = np.eye(len(x), 10)
+    own = direct(x, units, x[:10], 0.3, w, degree, "gaussian", t, v)[0]
+    assert_allclose(fit.leverage[:10], np.einsum("ia,iai->i", t[:10], own), rtol=1e-8, atol=1e-14)
+
+
+@every_degree
+def test_gaussian_series_across_a_gap_and_beyond_the_data(degree):
+    x, y, w = sample("plain", n=2000)
+    at = np.linspace(-3, 18, 3000)
+    fit = assert_gaussian_is_direct(x + 5 * (x > 4), y, w, 0.5, degree, at=at)
+    assert fit.width.min() == 0.5 < fit.width.max()
+
+
+@pytest.mark.parametrize("arm", [0, 1])
+def test_a_gaussian_fit_does_not_depend_on_the_other_points(arm):
+    x, y, _ = sample("plain", n=3000)
+    t = np.column_stack([np.ones(len(x)), np.where(x < 7, arm, np.arange(len(x)) % 2)])
+    options = {"bandwidth": 0.3, "regressors": t, "degree": 0, "kernel": "gaussian"}
+    # A lone point is always summed row by row.
+    alone = [local_fit(x, y, at=x[[i]], **options).value[0] for i in range(200)]
+    assert_allclose(local_fit(x, y, **options).value[:200], alone, rtol=1e-7, atol=1e-8)
+
+
+def test_gaussian_series_with_one_value_of_x():
+    _, y, _ = sample("plain")
+    at = np.linspace(-1e-20, 1e-20, 100)
+    fit = local_fit(np.zeros(len(y)), y, at=at, bandwidth=1e-20, kernel="gaussian")
+    assert_allclose(fit.value[:, 0], np.tile(y.mean(axis=0), (100, 1)))
+
+
+def test_gaussian_series_on_more_rows_than_direct_sums_could_serve():
+    assert_gaussian_is_direct(*sample("plain", n=100_000, r=1), 0.5, 2)
