@@ -48,7 +48,10 @@ def chosen(arguments: argparse.Namespace, name: object) -> bool:
 
 
 def replicate(
-    function: Callable[[int], Mapping[str, Any]], arguments: argparse.Namespace, reps: int, name: str
+    function: Callable[[int], Mapping[str, Any]],
+    arguments: argparse.Namespace,
+    reps: int,
+    name: str,
 ) -> pd.DataFrame:
     """A row of ``function(seed)`` for each seed."""
     seeds = range(arguments.seed, arguments.seed + (arguments.reps or reps))

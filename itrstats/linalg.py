@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import numpy as np
 
 from itrstats._typing import Floats, Ints
@@ -41,7 +43,8 @@ def quantile(values: Floats, shares: Floats | float, weights: Floats) -> Floats:
     """Weighted quantiles, by a rule that treats ``values`` and their negatives alike."""
     order = np.argsort(values, kind="stable")
     ordered = weights[order]
-    return np.interp(shares, (np.cumsum(ordered) - ordered / 2) / ordered.sum(), values[order])
+    places = (np.cumsum(ordered) - ordered / 2) / ordered.sum()
+    return np.asarray(np.interp(shares, places, values[order]))
 
 
 def gram(columns: Floats, weights: Floats) -> Floats:
@@ -89,3 +92,14 @@ def sandwich(influence: Floats, units: Ints) -> Floats:
     """The covariance of an estimate whose error is the sum of the rows of ``influence``."""
     totals = unit_totals(influence, units)
     return totals.T @ totals * len(totals) / max(len(totals) - 1, 1)
+
+
+def on_complete_rows(function: Callable[[Floats], Floats], x: Floats) -> Floats:
+    """``function(x)``, with NaN for the rows of ``x`` that have any."""
+    gaps = np.isnan(x).any(axis=1)
+    if not gaps.any():
+        return np.asarray(function(x), float)
+    known = function(x[~gaps])
+    values = np.full((len(x), *known.shape[1:]), np.nan)
+    values[~gaps] = known
+    return values

@@ -49,8 +49,14 @@ class IndexModel:
 
 
 def curve_grid(index: Floats, size: int = 200) -> Floats:
-    """Points that follow the data where it is dense and still bridge where it is not."""
+    """Points that follow the data where it is dense and still bridge where it is not.
+
+    They stop short of far outliers, to which a local polynomial would swing wildly.
+    """
+    low, high = np.quantile(index, [0.01, 0.99])
     distinct = np.unique(index.round(10))
+    if len(distinct) > 20:
+        distinct = np.unique(np.clip(distinct, low - index.std(), high + index.std()))
     if len(distinct) <= size:
         return distinct
     shares = np.linspace(0, 1, size)

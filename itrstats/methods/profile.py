@@ -7,7 +7,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from itrstats import linalg
-from itrstats._typing import Floats, Ints
+from itrstats._typing import Bools, Floats, Ints
+from itrstats.formula.sample import Arms, Sample
 from itrstats.methods import starts
 from itrstats.methods.index_model import Curve, curve_grid
 from itrstats.methods.starts import unit
@@ -49,14 +50,20 @@ class Profile:
     regressors: Floats
     response: Floats
     weights: Floats
+    #: The share of the rows that the rarest arm has: a window must hold some of every arm.
+    rarest: float = 0.5
+    #: The rows that count towards the direction, if not all do.
+    trusted: Bools | None = None
 
     def take(self, rows: Ints | slice) -> Profile:
-        return Profile(self.x[rows], self.regressors[rows], self.response[rows], self.weights[rows])
+        parts = (self.x, self.regressors, self.response, self.weights)
+        x, regressors, response, weights = (part[rows] for part in parts)
+        trusted = None if self.trusted is None else self.trusted[rows]
+        return Profile(x, regressors, response, weights, self.rarest, trusted)
 
     def smooth(
         self, index: Floats, values: Floats, smoother: Smoother, at: Floats | None = None
     ) -> LocalFit:
-        unknowns = self.regressors.shape[1] * (smoother.degree + 1)
         return local_fit(
             index,
             values,
@@ -66,8 +73,12 @@ class Profile:
             regressors=self.regressors,
             degree=smoother.degree,
             kernel=smoother.kernel,
-            min_points=min(5 * unknowns + 2, len(index)),
+            min_points=min(int((3 * smoother.degree + 4) / self.rarest), len(index)),
         )
+
+    @property
+    def _votes(self) -> Floats:
+        return (self.weights if self.trusted is None else self.weights * self.trusted)[:, None]
 
     def _fitted(self, coefficients: Floats) -> Floats:
         return np.einsum("nm,nmr->nr", self.regressors, coefficients)
@@ -85,8 +96,8 @@ class Profile:
         fit = self.smooth(self.x @ direction, self.response, smoother)
         assert fit.leverage is not None
         residual = self.held_out(fit, self.response - self._fitted(fit.value)[:, 0])
-        error = linalg.mean(residual**2, self.weights) + 1e-24 * self.response.var() + 1e-300
-        return float(len(residual) * np.log(error) + fit.leverage.sum())
+        error = linalg.mean(residual**2, self._votes[:, 0]) + 1e-24 * self.response.var() + 1e-300
+        return float(len(residual) * np.log(error) + fit.leverage @ (self._votes[:, 0] > 0))
 
     def best_smoother(
         self, direction: Floats, kernel: str, degrees: tuple[int, ...] = (1, 2)
@@ -121,7 +132,7 @@ class Profile:
         if kind == "no_link":
             flat = self.regressors.sum(axis=1)[:, None] * (self.x @ state.tangent)
             instruments = self._unexplained(self.x @ direction, flat, smoother)
-        weighted = instruments * self.weights[:, None]
+        weighted = instruments * self._votes
         return state, weighted, weighted.T @ state.profiled
 
     def solve(
@@ -164,7 +175,9 @@ class Profile:
         count = self.x.shape[1]
         if count == 1:
             return np.ones(1)
-        linear, left = starts.linear_directions(self.x, self.regressors, self.response, self.weights)
+        linear, left = starts.linear_directions(
+            self.x, self.regressors, self.response, self.weights
+        )
         curved = starts.curved_directions(
             self.x, starts.effect_signal(self.regressors, left, self.weights)
         )
@@ -188,17 +201,41 @@ class Profile:
         """Each row's share of the direction's error."""
         if len(direction) == 1:
             return np.zeros((len(self.x), 1))
-        state, instruments, jacobian = self.equation(direction, smoother, kind)
+        state, instruments, _ = self.equation(direction, smoother, kind)
         if kind == "uncentered":
             # The refitted link centres these instruments, whether or not the equation does.
-            instruments = state.profiled * self.weights[:, None]
+            instruments = state.profiled * self._votes
+        # Smoothing flattens the link's slope, which would overstate the error.
+        sharper = self.linearize(direction, replace(smoother, bandwidth=smoother.bandwidth / 2))
+        jacobian = instruments.T @ sharper.profiled
         shares = instruments @ np.linalg.pinv(jacobian, 1e-10).T
         leverage = np.clip(linalg.row_dot(shares, state.profiled), 0, 0.8)
         residual = self.held_out(state.fit, state.residual) / np.sqrt(1 - leverage)
         return (shares * residual[:, None]) @ state.tangent.T
 
-    def with_response(self, response: Floats) -> Profile:
-        return replace(self, response=response)
+    def levelled(self, response: Floats, direction: Floats, smoother: Smoother) -> Profile:
+        """The problem for a new response, less its own trend along the index.
+
+        The trend is what the baseline missed. Left in, it would be noise to the link, and the
+        link's errors would return to it through the next baseline and grow where rows are few.
+        """
+        joint = replace(self, regressors=linalg.with_intercept(self.regressors), response=response)
+        index = self.x @ direction
+        trend = joint.curve(direction, smoother)(index[:, None])[:, 0]
+        return replace(self, response=response - trend, trusted=interior(index, self.rarest))
+
+
+def interior(index: Floats, rarest: float) -> Bools:
+    """All but the few rows at either end, where the link is too poorly known to lean on."""
+    share = min(2.5 / rarest / len(index), 0.02)
+    low, high = np.quantile(index, [share, 1 - share])
+    return (index >= low - 1e-9) & (index <= high + 1e-9)
+
+
+def rarest_share(sample: Sample) -> float:
+    if isinstance(sample.treatment, Arms):
+        return max(int(np.bincount(sample.assigned).min()), 1) / len(sample)
+    return 1 / (sample.treatment.degree + 1)
 
 
 def _shorten(step: Floats) -> Floats:

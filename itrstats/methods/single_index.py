@@ -9,15 +9,22 @@ import numpy as np
 from itrstats import linalg
 from itrstats._typing import Floats
 from itrstats.errors import DataError
-from itrstats.methods.base import Estimator, Fit, check_choice, check_count, check_positive
-from itrstats.methods.base import column_option
+from itrstats.methods.base import (
+    Estimator,
+    Fit,
+    check_choice,
+    check_count,
+    check_positive,
+    column_option,
+)
 from itrstats.methods.index_model import report_indices
-from itrstats.methods.profile import Profile, Smoother
+from itrstats.methods.profile import Profile, Smoother, rarest_share
 from itrstats.nuisance.study import Study
 
 _ESTIMATORS = ("efficient", "no_link", "uncentered", "least_squares")
 #: Each round refits the baseline without the effect found so far, and then the effect.
-_ROUNDS = 3
+#: They stop once one gains little.
+_ROUNDS = 8
 
 
 @dataclass(frozen=True)
@@ -75,16 +82,25 @@ class SingleIndex(Estimator):
             raise DataError("No covariate varies in these rows. Add rows or covariates.")
         x = (sample.x - centre) @ whitener
         baseline = study.baseline()
-        profile = Profile(x, study.surprise, study.centred_outcome(baseline), sample.weights)
+        centred = study.centred_outcome(baseline)
+        profile = Profile(x, study.surprise, centred, sample.weights, rarest_share(sample))
         direction = profile.search("epanechnikov")
         smoother = self._smoother(profile, direction)
-        for remaining in reversed(range(_ROUNDS)):
+        profile = profile.levelled(profile.response, direction, smoother)
+        error = np.inf
+        for _ in range(_ROUNDS):
             effects = profile.curve(direction, smoother)((x @ direction)[:, None])
-            baseline = study.baseline(effects)
-            profile = profile.with_response(study.centred_outcome(baseline, effects))
-            if remaining:
-                smoother = self._smoother(profile, direction)
-                direction, _ = profile.solve(direction, smoother, "efficient", 3, 0.2)
+            baseline = study.baseline(effects, baseline, profile.trusted)
+            centred = study.centred_outcome(baseline, effects)
+            profile = profile.levelled(centred, direction, smoother)
+            last = error
+            error = (sample.weights * profile.trusted) @ (
+                centred - linalg.row_dot(study.surprise, effects)
+            ) ** 2
+            if error > 0.97 * last:
+                break
+            smoother = self._smoother(profile, direction)
+            direction, _ = profile.solve(direction, smoother, "efficient", 3, 0.2)
         units = sample.units
         if self.estimator == "least_squares":
             profile = _transformed(profile, study)
@@ -123,4 +139,5 @@ def _transformed(profile: Profile, study: Study) -> Profile:
         study.assignment.covariance.reshape(-1, count),
         (profile.regressors * profile.response[:, None]).ravel(),
         np.repeat(profile.weights, count),
+        profile.rarest / count,
     )

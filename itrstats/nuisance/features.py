@@ -55,7 +55,7 @@ class Features:
         left, right = np.triu_indices(len(curved))
         kept = (left != right) | (levels[left] > 2)
         pairs = np.stack([curved[left[kept]], curved[right[kept]]])
-        smooth = curved[levels >= 7]
+        smooth = curved[levels >= 8]
         splines = SmoothTerms.learn(head[:, smooth])
         sizes = [len(used), pairs.shape[1], len(smooth) * splines.rotation.shape[2]]
         families = _families(sizes, curved, x.shape[1] > MAX_CURVED and targets is not None)
@@ -67,7 +67,9 @@ class Features:
         # A curve is not to be trusted beyond the data; a line may go on.
         held = np.clip(scaled, self.low, self.high)
         products = held[:, self.pairs[0]] * held[:, self.pairs[1]]
-        return np.hstack([np.ones((len(x), 1)), scaled, products, self.splines(held[:, self.smooth])])
+        return np.hstack(
+            [np.ones((len(x), 1)), scaled, products, self.splines(held[:, self.smooth])]
+        )
 
     def predict(self, x: Floats, coefficients: Floats) -> Floats:
         """``self(x) @ coefficients`` without ever holding every row's terms."""

@@ -110,7 +110,9 @@ class Ridge:
     def own_rows(self, fits: FoldFits) -> Floats:
         """Held-out predictions for the rows that this was built on."""
         values = np.empty((len(self.weights), fits.coefficients.shape[2]))
-        for rows, block, coefficients in zip(self.rows, self.blocks, fits.coefficients, strict=True):
+        for rows, block, coefficients in zip(
+            self.rows, self.blocks, fits.coefficients, strict=True
+        ):
             values[rows] = block @ coefficients
         return values
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from itrstats import linalg
-from itrstats._typing import Floats, Ints
+from itrstats._typing import Bools, Floats, Ints
 from itrstats.formula.sample import Sample
 from itrstats.nuisance.learners import Learners, Prediction
 from itrstats.nuisance.propensity import Assignment, fit_assignment
@@ -81,17 +81,27 @@ class Study:
         settings = replace(self.settings, n_jobs=1, progress=False)
         return Study(self.sample.take(rows), settings, self.assignment.take(rows))
 
-    def baseline(self, effects: Floats | None = None) -> Baseline:
+    def baseline(
+        self,
+        effects: Floats | None = None,
+        last: Baseline | None = None,
+        trusted: Bools | None = None,
+    ) -> Baseline:
         """Fit the outcome's main effect, once these effects of the treatment are taken out.
 
         The simpler function may be the mean under the reference or the mean over treatments,
-        so the default model tries both.
+        so the default model tries both. A row whose effects are not ``trusted`` may stray from
+        the ``last`` fit no further than the other rows do.
         """
         sample = self.sample
         if effects is None:
             return self._fit_baseline(sample.outcome, None)
         untreated = sample.outcome - linalg.row_dot(sample.terms, effects)
         expected = linalg.row_dot(self.assignment.mean, effects)
+        if last is not None and trusted is not None:
+            strayed = untreated - last.held_out
+            held = np.clip(strayed, strayed[trusted].min(), strayed[trusted].max())
+            untreated = last.held_out + held
         if "baseline" in sample.working:
             return self._fit_baseline(untreated, None)
         fits = [self._fit_baseline(untreated, expected)]

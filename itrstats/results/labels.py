@@ -10,7 +10,7 @@ import pandas as pd
 
 from itrstats import linalg
 from itrstats._typing import Floats
-from itrstats.errors import warn
+from itrstats.errors import DataError, warn
 from itrstats.formula import Arms, Design, Treatment
 from itrstats.inference.estimates import Estimates
 
@@ -44,7 +44,8 @@ class Naming:
 
     @classmethod
     def of(cls, design: Design) -> Naming:
-        sample, doses = design.sample, []
+        sample = design.sample
+        doses: list[float] = []
         treatment = sample.treatment
         if not isinstance(treatment, Arms):
             given = sample.assigned != treatment.reference
@@ -72,6 +73,12 @@ class Naming:
             tuple(doses.tolist()), self.treatment.reference, self.treatment.terms(doses)
         )
 
+    def own_doses(self, dose: Any, rows: pd.Index) -> Floats | None:
+        """A dose for each row, if that is what was given."""
+        if self.arms or not isinstance(dose, pd.Series | np.ndarray) or dose.ndim == 0:
+            return None
+        return self.checked_doses(for_rows("dose", dose, rows))
+
     def checked_doses(self, dose: Any) -> Floats:
         assert not isinstance(self.treatment, Arms)
         doses = np.asarray(dose, float).ravel()
@@ -91,6 +98,20 @@ class Naming:
         known = ~np.isnan(assigned)
         labels = pd.Series(self.arms).take(np.where(known, assigned, 0).astype(int))
         return labels.set_axis(index).where(known).rename(self.name)
+
+
+def for_rows(option: str, values: Any, rows: pd.Index) -> Any:
+    """A value for each row: a Series is matched by its index, an array by position."""
+    if isinstance(values, pd.Series) and not values.index.equals(rows):
+        if not values.index.is_unique or not rows.isin(values.index).all():
+            raise DataError(
+                f"{option} is a Series whose index does not match the rows. Give it their index, "
+                "or pass an array in their order."
+            )
+        return values.loc[rows]
+    if len(values) != len(rows):
+        raise DataError(f"{option} has {len(values)} values for {len(rows)} rows. Give one each.")
+    return values
 
 
 def text(label: Any) -> str:

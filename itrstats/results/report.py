@@ -9,7 +9,7 @@ import pandas as pd
 
 from itrstats.formula import Arms
 from itrstats.results.labels import text
-from itrstats.results.summary import Facts, Prose, Summary, Table
+from itrstats.results.summary import Block, Facts, Prose, Summary, Table
 
 if TYPE_CHECKING:
     from itrstats.results.results import Results
@@ -99,6 +99,6 @@ def notes(results: Results) -> list[str]:
 
 
 def build(results: Results, level: float) -> Summary:
-    blocks = [facts(results), estimate_block("Index", results.tidy(level), level)]
+    blocks: list[Block] = [facts(results), estimate_block("Index", results.tidy(level), level)]
     said = notes(results)
     return Summary(results._estimator.title, [*blocks, *([Prose("Notes", said)] if said else [])])

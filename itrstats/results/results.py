@@ -3,47 +3,20 @@
 from __future__ import annotations
 
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from itrstats._typing import Floats
-from itrstats.formula import Arms, Design, as_frame
 from itrstats.inference.estimates import Estimates, freedom
-from itrstats.inference.policy import best_treatment
-from itrstats.methods.base import Estimator, Fit, check_choice
-from itrstats.nuisance.study import Study
+from itrstats.methods.base import check_choice
 from itrstats.results import report
-from itrstats.results.labels import Naming, estimate_table, index_names, text
+from itrstats.results.labels import estimate_table
+from itrstats.results.rule import Rule
 from itrstats.results.summary import Summary
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
-
-class Results:
+class Results(Rule):
     """A fitted treatment rule. It cannot be changed, and without ``new`` uses the fitted rows."""
-
-    _design: Design
-    _study: Study
-    _estimator: Estimator
-    _fit: Fit
-    _reason: str | None
-
-    def __init__(
-        self, design: Design, study: Study, estimator: Estimator, fit: Fit, reason: str | None
-    ) -> None:
-        vars(self).update(
-            _design=design, _study=study, _estimator=estimator, _fit=fit, _reason=reason
-        )
-
-    def __setattr__(self, name: str, value: Any) -> None:
-        raise AttributeError("Results cannot be changed. Fit again with other options.")
-
-    @cached_property
-    def _naming(self) -> Naming:
-        return Naming.of(self._design)
 
     @cached_property
     def _estimates(self) -> Estimates:
@@ -51,21 +24,9 @@ class Results:
         values = self.basis.to_numpy().T.ravel()
         return Estimates(values, self._fit.covariance, freedom(self._study.sample.units))
 
-    @property
-    def method(self) -> str:
-        return self._estimator.name
-
-    @property
-    def nobs(self) -> int:
-        return len(self._study.sample)
-
-    @property
-    def basis(self) -> pd.DataFrame:
-        basis = self._fit.model.basis.copy()  # type: ignore[attr-defined]
-        return pd.DataFrame(basis, self._design.encoder.columns, index_names(basis.shape[1]))
-
     def tidy(self, level: float = 0.95) -> pd.DataFrame:
-        return estimate_table(self._estimates, self._design.encoder.columns, level)
+        """The parameters with their standard errors, intervals and p-values."""
+        return estimate_table(self._estimates, self._encoder.columns, level).copy()
 
     @property
     def params(self) -> pd.Series:
@@ -75,28 +36,31 @@ class Results:
     def bse(self) -> pd.Series:
         return self.tidy()["se"]
 
+    @property
+    def pvalues(self) -> pd.Series:
+        return self.tidy()["pvalue"]
+
+    def cov_params(self) -> pd.DataFrame:
+        names = self.params.index
+        return pd.DataFrame(self._estimates.covariance, names, names, copy=True)
+
     def confint(self, level: float = 0.95) -> pd.DataFrame:
         return self.tidy(level)[["lower", "upper"]]
+
+    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
+        return self.confint(1 - alpha)
 
     def summary(self, level: float = 0.95) -> Summary:
         return report.build(self, level)
 
-    def _rows(self, new: Any) -> tuple[Floats, pd.Index]:
-        if new is None:
-            return self._study.sample.x[self._design.position], self._design.rows
-        frame = as_frame(new)
-        return self._design.encoder.transform(frame), frame.index
+    def plot(self, kind: str = "curve", ax: Any = None) -> Any:
+        import matplotlib.pyplot as plt
 
-    def index(self, new: Any = None) -> pd.Series:
-        x, rows = self._rows(new)
-        return pd.Series(self._fit.model.index(x)[:, 0], rows, name="index")
-
-    def predict(self, new: Any = None, *, dose: Any = None) -> pd.Series | pd.DataFrame:
-        x, rows = self._rows(new)
-        contrasts = self._naming.contrasts(dose)
-        table = pd.DataFrame(self._fit.model.effects(x) @ contrasts.matrix.T, rows, contrasts.choices)
-        return table.iloc[:, 0] if table.shape[1] == 1 else table
-
-    @property
-    def converged(self) -> bool:
-        return self._fit.converged
+        check_choice("kind", kind, ("curve",))
+        ax = ax or plt.subplots(layout="constrained")[1]
+        index = self.index().to_numpy()
+        order = index.argsort()
+        ax.plot(index[order], self.predict().to_numpy()[order])
+        ax.set_xlabel("Index")
+        ax.set_ylabel(f"Effect on {self._naming.outcome}", parse_math=False)
+        return ax

@@ -47,4 +47,6 @@ def ghosh(design: int, n: int = 1000, *, p: int | None = None, seed: int = 0) ->
             propensity = np.tile([0.4, 0.4, 0.2], (n, 1))
         treatment = draw_arms(rng, propensity)
     outcome = mean(x, treatment) + 0.3 * rng.standard_normal(n)
-    return assemble(x, treatment, outcome, mean, propensity=propensity, choices=choices, basis=basis)
+    return assemble(
+        x, treatment, outcome, mean, propensity=propensity, choices=choices, basis=basis
+    )

@@ -19,11 +19,13 @@ class SmoothTerms:
     rotation: Floats
 
     @classmethod
-    def learn(cls, x: Floats, n_knots: int = 7) -> SmoothTerms:
+    def learn(cls, x: Floats, n_knots: int = 8) -> SmoothTerms:
         """Place knots among the distinct values of each column, of which there are enough."""
-        shares = np.linspace(0.02, 0.98, n_knots)
+        shares = np.linspace(0.01, 0.99, n_knots)
         knots = np.array([np.quantile(np.unique(column), shares) for column in x.T])
         knots = knots.reshape(-1, n_knots)
+        # Quantiles alone leave the tails without a knot.
+        knots = (knots + np.linspace(knots[:, 0], knots[:, -1], n_knots, axis=1)) / 2
         lines = np.stack([np.ones_like(knots), knots], axis=2)
         # Cubes whose coefficients are orthogonal to lines are linear beyond the outer knots.
         natural = np.linalg.svd(lines)[0][:, :, 2:]
