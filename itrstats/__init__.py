@@ -11,9 +11,11 @@ from itrstats import datasets, simulate, smoothing
 from itrstats._version import __version__
 from itrstats.api import fit, single_index
 from itrstats.errors import ConvergenceWarning, DataError, DataWarning, FormulaError
+from itrstats.results.band import Band
 from itrstats.results.results import Results
 
 __all__ = [
+    "Band",
     "ConvergenceWarning",
     "DataError",
     "DataWarning",

@@ -43,7 +43,7 @@ def fit(formula: str, data: Any, method: str = "auto", **options: Any) -> Result
             formula, data, namespace=caller_namespace(), wide=kind.wide, **shared.design_options()
         )
         estimator = make_estimator(kind, own, design.encoder)
-        study = Study(design.sample, shared.settings(design))
+        study = Study(design.sample, shared.settings(design)).checked()
         fitted = estimator.fit(study)
         study.release()
     if not fitted.converged:

@@ -119,7 +119,7 @@ def make_estimator(kind: Any, options: Mapping[str, Any], encoder: Encoder) -> E
         if name not in own:
             known = [*own, *(field.name for field in fields(Shared))]
             raise TypeError(
-                f"{kind.name} has no option {name!r}.{_suggestion(name, known)} "
+                f"{kind.name} has no option {name!r}.{suggestion(name, known)} "
                 f"Its own options are {', '.join(own)}."
             )
         by_name = own[name].metadata.get("columns") and value is not None
@@ -142,12 +142,12 @@ def _positions(option: str, names: Any, encoder: Encoder) -> tuple[int, ...]:
         if not found:
             raise FormulaError(
                 f"{option} names {name!r}, which is not among the fitted covariates."
-                + _suggestion(str(name), encoder.columns)
+                + suggestion(str(name), encoder.columns)
             )
         positions.extend(found)
     return tuple(positions)
 
 
-def _suggestion(name: str, known: Iterable[str]) -> str:
+def suggestion(name: str, known: Iterable[str]) -> str:
     close = difflib.get_close_matches(name, list(known), n=1)
     return f" Did you mean {close[0]!r}?" if close else ""

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import threading
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import contextmanager
 from functools import cache
 from typing import Any, TypeVar
@@ -52,7 +52,7 @@ def each(
     n_jobs: int = 1,
     progress: str | None = None,
     prefer: str = "threads",
-) -> Iterator[Result]:
+) -> Generator[Result, None, None]:
     """Yield ``function(shared, item)`` for each item in order, under a bar named ``progress``."""
     results: Iterator[Result]
     if n_jobs == 1:

@@ -49,6 +49,7 @@ class Estimates:
         from scipy.special import stdtr
 
         ratio = np.abs(self.values) / np.where(self.se > 0, self.se, np.nan)
+        ratio[(self.values == 0) & (self.se == 0)] = 0
         return np.asarray(2 * stdtr(self.df, -ratio))
 
     def interval(self, level: float) -> tuple[Floats, Floats]:

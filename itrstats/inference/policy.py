@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
+
 import numpy as np
 
+from itrstats import linalg
 from itrstats._typing import Floats
 from itrstats.formula.sample import Arms, Dose, Treatment
 
@@ -31,3 +34,30 @@ def _turning_points(dose: Dose, gains: Floats) -> Floats:
     companion[:, :, -1] = -derivative[:, :-1] / leading
     roots = companion[:, 0] if size == 1 else np.linalg.eigvals(companion).real
     return np.clip(dose.reference + roots * (dose.high - dose.low), dose.low, dose.high)
+
+
+@dataclass(frozen=True, eq=False)
+class Policy:
+    """How effects become decisions."""
+
+    treatment: Treatment
+    #: 1 if a larger outcome is better, else -1.
+    sign: int
+    #: In the outcome's units, for each term (and, with two axes, for each row).
+    cost: Floats | float = 0.0
+    #: The largest share of the rows that may get anything but the reference.
+    budget: float | None = None
+
+    def decide(self, effects: Floats, weights: Floats | None = None) -> Floats:
+        """Each row's treatment; NaN where its effects are unknown."""
+        gains = self.sign * effects - self.cost
+        chosen = linalg.on_complete_rows(lambda known: best_treatment(self.treatment, known), gains)
+        if self.budget is None:
+            return chosen
+        known = np.flatnonzero(~np.isnan(chosen))
+        worth = linalg.row_dot(self.treatment.terms(chosen[known]), gains[known])
+        queue = known[np.argsort(-worth, kind="stable")]
+        spent = np.cumsum(np.ones(len(queue)) if weights is None else weights[queue])
+        reference = 0.0 if isinstance(self.treatment, Arms) else self.treatment.reference
+        chosen[queue[spent > self.budget * spent[-1:] * (1 + 1e-12)]] = reference
+        return chosen

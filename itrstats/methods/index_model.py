@@ -36,6 +36,7 @@ class IndexModel:
     basis: Floats
     #: Where the reported indices are zero.
     origin: Floats
+    anchored: bool = False
 
     @property
     def active(self) -> Bools:
@@ -87,7 +88,7 @@ def report_indices(
         origin = np.zeros_like(centre)
         if covariance is not None:
             covariance = jacobian @ covariance @ jacobian.T
-        return IndexModel(centre, directions, link, basis, origin), covariance
+        return IndexModel(centre, directions, link, basis, origin, True), covariance
     effect = overall_effect(sample, link(index))
     rises = (sample.weights * (effect - linalg.mean(effect, sample.weights))) @ index
     factor = np.where(rises < 0, -1.0, 1.0) / linalg.spread(index, sample.weights)

@@ -54,17 +54,18 @@ class Ridge:
         self.weights = weights / weights.mean()
         self.rows = [np.flatnonzero(folds == fold) for fold in range(folds.max() + 1)]
         self.blocks = [self.features(x[rows]) for rows in self.rows]
-        self._grams = np.array(
+        grams = np.array(
             [
                 linalg.gram(block, self.weights[rows])
                 for block, rows in zip(self.blocks, self.rows, strict=True)
             ]
         )
-        training = self._grams.sum(axis=0) - self._grams
+        training = grams.sum(axis=0) - grams
         self._totals = training[:, 0, 0]
         self._means = training[:, 0] / self._totals[:, None]
         centred = training - training[:, 0, :, None] * self._means[:, None, :]
         self._spectra = [_spectrum(centred, family) for family in self.features.families]
+        self._held = [_block(grams, np.r_[0, f.terms]) for f in self.features.families]
 
     def fit(self, responses: Floats, curved: bool = True) -> FoldFits:
         """The best fit to the columns of ``responses``, which share a family and a penalty."""
@@ -75,13 +76,15 @@ class Ridge:
         )
         total = float(np.sum(weighted * (responses - level)))
         best, least = None, np.inf
-        for family, spectrum in zip(self.features.families, self._spectra, strict=True):
+        for family, spectrum, grams in zip(
+            self.features.families, self._spectra, self._held, strict=True
+        ):
             if family.name != "linear" and not curved:
                 continue
             paths = self._paths(held.sum(axis=0) - held, family, *spectrum)
             terms = np.r_[0, family.terms]
             flat = paths.reshape(*paths.shape[:2], -1)
-            fitted = (self._grams[:, terms[:, None], terms] @ flat).reshape(paths.shape)
+            fitted = (grams @ flat).reshape(paths.shape)
             errors = total + np.sum(paths * (fitted - 2 * held[:, terms, None]), axis=(0, 1, 3))
             step = int(errors.argmin())
             # A later, larger family must gain more than one row's worth of error.
@@ -118,8 +121,12 @@ class Ridge:
 
 
 def _spectrum(centred: Floats, family: Family) -> tuple[Floats, Floats]:
-    block = centred[:, family.terms[:, None], family.terms]
+    block = _block(centred, family.terms)
     values, vectors = np.linalg.eigh(block * np.outer(family.stretch, family.stretch))
     # A direction that a fold's rows never move along gets no coefficient.
     values = np.where(values > 1e-12 * values.max(initial=1.0), values, np.inf)
     return values, vectors * family.stretch[:, None]
+
+
+def _block(matrices: Floats, terms: Ints) -> Floats:
+    return matrices.take(terms, axis=1).take(terms, axis=2)

@@ -10,9 +10,13 @@ import numpy as np
 
 from itrstats import linalg
 from itrstats._typing import Bools, Floats, Ints
+from itrstats.errors import DataError, warn
 from itrstats.formula.sample import Sample
+from itrstats.nuisance.folds import N_FOLDS
 from itrstats.nuisance.learners import Learners, Prediction
 from itrstats.nuisance.propensity import Assignment, fit_assignment
+
+_FEW_CLUSTERS = 20
 
 
 @dataclass(frozen=True)
@@ -70,6 +74,31 @@ class Study:
         if self._assignment is None:
             self._assignment = fit_assignment(self.learners, self.settings.propensity)
         return self._assignment
+
+    def cautions(self) -> list[str]:
+        """Sentences about whatever weakens every estimate from these rows."""
+        said = []
+        bounded, units = int(self.assignment.bounded.sum()), len(np.unique(self.sample.units))
+        if bounded:
+            said.append(
+                f"{bounded} of {len(self.sample)} rows had a propensity so extreme that it was "
+                "bounded, so overlap is poor there. See diagnostics()."
+            )
+        if units < min(_FEW_CLUSTERS, len(self.sample)):
+            said.append(f"With only {units} clusters, standard errors are rough.")
+        return said
+
+    def checked(self) -> Study:
+        """The study itself, once it has warned of its cautions."""
+        units = len(np.unique(self.sample.units))
+        if units < N_FOLDS:
+            raise DataError(
+                f"There are {units} independent units, and cross-fitting needs {N_FOLDS}. Give "
+                "more rows or finer clusters, or enter the clusters as a covariate."
+            )
+        for caution in self.cautions():
+            warn(caution)
+        return self
 
     @cached_property
     def surprise(self) -> Floats:

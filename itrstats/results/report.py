@@ -8,22 +8,15 @@ import numpy as np
 import pandas as pd
 
 from itrstats.formula import Arms
-from itrstats.results.labels import text
+from itrstats.inference.scores import lacks_overlap
+from itrstats.results.band import Band
+from itrstats.results.bootstrap import Bootstrap
+from itrstats.results.conclusion import conclusion
+from itrstats.results.labels import number, text
 from itrstats.results.summary import Block, Facts, Prose, Summary, Table
 
 if TYPE_CHECKING:
     from itrstats.results.results import Results
-
-
-def number(value: float) -> str:
-    """Four significant digits, without an exponent where people would not write one."""
-    if not np.isfinite(value):
-        return "" if np.isnan(value) else str(value)
-    if 1000 <= abs(value) < 1e8:
-        return f"{value:.0f}"
-    if value == 0 or 1e-3 <= abs(value) < 1000:
-        return f"{value + 0.0:#.4g}".rstrip(".")
-    return f"{value:.2e}"
 
 
 def probability(value: float) -> str:
@@ -90,15 +83,54 @@ def shortlist(names: tuple[str, ...] | list[str], most: int = 12) -> str:
 
 
 def notes(results: Results) -> list[str]:
-    said = list(results._design.notes)
+    said = [*results._design.notes, *results._study.cautions()]
     if results._reason:
         said.append(f"method='auto' chose {results.method}: {results._reason}.")
+    if results._study.assignment.name != "known":
+        said.append("Effects are causal only if the covariates include every confounder.")
     if not results._fit.converged:
         said.append("The fit did not converge: its estimates and standard errors are in doubt.")
     return said
 
 
-def build(results: Results, level: float) -> Summary:
-    blocks: list[Block] = [facts(results), estimate_block("Index", results.tidy(level), level)]
+def region_block(band: Band) -> Table:
+    rows = [
+        [row.contrast, number(row.start), number(row.end), row.verdict, f"{row.share:.1%}"]
+        for row in band.regions.itertuples()
+    ]
+    along = "index" if band._rule.dimension == 1 else "predicted effect"
+    return Table(f"Regions of the {along}: {band._title}", ["from", "to", "verdict", "share"], rows)
+
+
+def parameter_block(results: Results, level: float, bootstrap: Bootstrap | None) -> Table:
+    title, table = results._parameters[0], results.tidy(level, bootstrap=bootstrap)
+    if bootstrap is not None:
+        title += f" (percentile intervals from {len(bootstrap.draws)} bootstrap draws)"
+    unused = (table["estimate"] == 0) & ~(table["se"] > 0)
+    if unused.any():
+        title += f" ({unused.sum()} that are 0 are not shown)"
+    return estimate_block(title, table[~unused], level)
+
+
+def build(results: Results, level: float, bootstrap: Bootstrap | None) -> Summary:
+    blocks: list[Block] = [facts(results), parameter_block(results, level, bootstrap)]
+    if lacks_overlap(results._study):
+        closing = [
+            "There is no overlap: the covariates all but decide the treatment. The fit rests on "
+            "its model of the outcome alone. The average effect, the band, the test of "
+            "heterogeneity and the rule's value need weighting, and cannot be had."
+        ]
+    else:
+        ate, value = results.ate(level=level), results.value(level=level)
+        # Only the gain is a comparison, so only its p-value means anything.
+        shown = value.assign(pvalue=value["pvalue"].where(value.index == "gain"))
+        blocks += [
+            estimate_block("Average effect (doubly robust)", ate, level),
+            region_block(results.band(level)),
+            estimate_block("Mean outcome under each policy (cross-fitted)", shown, level),
+        ]
+        closing = conclusion(results, level, ate, value)
     said = notes(results)
-    return Summary(results._estimator.title, [*blocks, *([Prose("Notes", said)] if said else [])])
+    if said:
+        blocks.append(Prose("Notes", said))
+    return Summary(results._estimator.title, [*blocks, Prose("Conclusion", closing)])

@@ -2,65 +2,169 @@
 
 from __future__ import annotations
 
-from functools import cached_property
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from itrstats.inference.estimates import Estimates, freedom
-from itrstats.methods.base import check_choice
+from itrstats.errors import DataError
+from itrstats.formula import Arms, Design
+from itrstats.inference import diagnostics
+from itrstats.inference.heterogeneity import qini_curve
+from itrstats.inference.policy import Policy
+from itrstats.inference.scores import Scores, lacks_overlap
+from itrstats.inference.value import (
+    Decisions,
+    gains_by_recommendation,
+    held_out_decisions,
+    rule_value,
+)
+from itrstats.nuisance.study import Study
+from itrstats.parallel import single_threaded
 from itrstats.results import report
-from itrstats.results.labels import estimate_table
-from itrstats.results.rule import Rule
+from itrstats.results.bootstrap import Bootstrap
+from itrstats.results.effects import Effects
+from itrstats.results.exhibits import Diagnostics, Qini
+from itrstats.results.labels import estimate_table, stack, text
+from itrstats.results.policy import make_policy
 from itrstats.results.summary import Summary
 
 
-class Results(Rule):
-    """A fitted treatment rule. It cannot be changed, and without ``new`` uses the fitted rows."""
+class Results(Effects):
+    """A fitted treatment rule. It cannot be changed, and without ``new`` uses the fitted rows.
 
-    @cached_property
-    def _estimates(self) -> Estimates:
-        assert self._fit.covariance is not None
-        values = self.basis.to_numpy().T.ravel()
-        return Estimates(values, self._fit.covariance, freedom(self._study.sample.units))
+    Whatever needs cross-fitting refits the method five times on first use, and keeps the refits.
+    """
 
-    def tidy(self, level: float = 0.95) -> pd.DataFrame:
-        """The parameters with their standard errors, intervals and p-values."""
-        return estimate_table(self._estimates, self._encoder.columns, level).copy()
+    def summary(self, level: float = 0.95, *, bootstrap: Bootstrap | None = None) -> Summary:
+        """A report that ends in a plain conclusion. Pass a `bootstrap` to use its intervals."""
+        return report.build(self, level, bootstrap)
 
-    @property
-    def params(self) -> pd.Series:
-        return self.tidy()["estimate"]
+    def plot(self, kind: str | None = None, ax: Any = None, **options: Any) -> Any:
+        """Draw on ``ax`` or a new figure. Returns the Axes, or the Figure if there are panels.
 
-    @property
-    def bse(self) -> pd.Series:
-        return self.tidy()["se"]
+        ``kind`` is ``"curve"`` (the default: the band), ``"covariate"`` (with ``by=``),
+        ``"coefficients"``, ``"importance"``, ``"subgroups"``, ``"calibration"``, ``"qini"``,
+        ``"overlap"``, ``"balance"`` or ``"bootstrap"``.
+        """
+        from itrstats.results.plots import draw
 
-    @property
-    def pvalues(self) -> pd.Series:
-        return self.tidy()["pvalue"]
+        return draw(self, kind, ax, options)
 
-    def cov_params(self) -> pd.DataFrame:
-        names = self.params.index
-        return pd.DataFrame(self._estimates.covariance, names, names, copy=True)
+    def _decisions(
+        self, data: Any, propensity: Any, cost: Any = None, budget: float | None = None
+    ) -> tuple[Decisions, Policy]:
+        if data is None and propensity is not None:
+            raise ValueError("propensity= describes held-out rows, so it needs data= too.")
+        design = self._design if data is None else self._design.encode(data, propensity=propensity)
+        order = np.argsort(design.position)
+        policy = make_policy(self._naming, self._sign, cost, budget, design.rows, order)
+        if data is None:
+            return held_out_decisions(self._cross, policy), policy
+        with single_threaded():
+            study = self._held_out_study(design)
+            effects = self._model.effects(study.sample.x)
+            scores = Scores.of(study, study.baseline(effects).held_out, effects)
+        return Decisions(scores, policy.decide(effects, study.sample.weights)), policy
 
-    def confint(self, level: float = 0.95) -> pd.DataFrame:
-        return self.tidy(level)[["lower", "upper"]]
+    def _held_out_study(self, design: Design) -> Study:
+        """New rows get nuisance models of their own: they may have been assigned differently."""
+        arms = self._naming.arms
+        if arms:
+            counts = np.bincount(design.sample.assigned, minlength=len(arms))
+            if counts.min() < 2:
+                raise DataError(
+                    f"The held-out rows have {counts.min()} with {self._naming.name} = "
+                    f"{arms[counts.argmin()]!r}. Judging a rule needs some of every arm."
+                )
+        return Study(design.sample, self._settings).checked()
 
-    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
-        return self.confint(1 - alpha)
+    def value(
+        self,
+        data: Any = None,
+        level: float = 0.95,
+        *,
+        cost: Any = None,
+        budget: float | None = None,
+        propensity: Any = None,
+    ) -> pd.DataFrame:
+        """The mean outcome under the rule, as observed, and under each arm for all.
 
-    def summary(self, level: float = 0.95) -> Summary:
-        return report.build(self, level)
+        ``"gain"`` is how much better the rule does than the best single arm: positive is better,
+        whatever the goal. Without ``data``, each row is judged by a refit that never saw it.
+        ``cost`` and ``budget`` are as in `recommend`; values are then net of cost, and the rival
+        under a budget is the best arm given out by lot. ``propensity`` is that of ``data``.
+        """
+        decisions, policy = self._decisions(data, propensity, cost, budget)
+        contrasts = self._naming.contrasts()
+        labels = [contrasts.reference, *contrasts.choices]
+        choices = np.arange(len(labels)) if self._naming.arms else np.array(labels)
+        names = ["rule", "observed", *(f"all {text(label)}" for label in labels), "gain"]
+        return estimate_table(rule_value(decisions, policy, choices), names, level)
 
-    def plot(self, kind: str = "curve", ax: Any = None) -> Any:
-        import matplotlib.pyplot as plt
+    def _arms(self, member: str) -> Arms:
+        if not isinstance(self._naming.treatment, Arms):
+            raise ValueError(f"{member}() compares arms, and this is a dose. See value().")
+        return self._naming.treatment
 
-        check_choice("kind", kind, ("curve",))
-        ax = ax or plt.subplots(layout="constrained")[1]
-        index = self.index().to_numpy()
-        order = index.argsort()
-        ax.plot(index[order], self.predict().to_numpy()[order])
-        ax.set_xlabel("Index")
-        ax.set_ylabel(f"Effect on {self._naming.outcome}", parse_math=False)
-        return ax
+    def agreement(self, data: Any = None) -> pd.DataFrame:
+        """Counts of rows by the arm that they received and the arm that the rule recommends."""
+        count, arms = self._arms("agreement").count, self._naming.arms
+        sample = self._study.sample if data is None else self._design.encode(data).sample
+        policy = Policy(sample.treatment, self._sign)
+        chosen = policy.decide(self._model.effects(sample.x)).astype(int)
+        counts = np.bincount(sample.assigned * count + chosen, minlength=count**2)
+        received, recommended = (pd.Index(arms, name=name) for name in ("received", "recommended"))
+        return pd.DataFrame(counts.reshape(count, count), received, recommended)
+
+    def gains(
+        self, data: Any = None, level: float = 0.95, *, propensity: Any = None
+    ) -> pd.DataFrame:
+        """Liang and Yu's gains: among those recommended each arm, how much better that arm is.
+
+        With several arms, better than the mean of the others. Cross-fitted, as `value` is.
+        """
+        arms = self._arms("gains")
+        decisions, _ = self._decisions(data, propensity)
+        labels = pd.Index(self._naming.arms, name="recommended")
+        table = estimate_table(gains_by_recommendation(decisions, arms), labels, level)
+        return table.assign(n=np.bincount(decisions.chosen.astype(int), minlength=arms.count))
+
+    def qini(self, level: float = 0.95, *, dose: Any = None) -> Qini:
+        """The cross-fitted Qini curve of each contrast, and its area with a standard error."""
+        contrasts, shares = self._naming.contrasts(dose), np.linspace(0, 1, 41)
+        parts = [qini_curve(self._cross, contrast, shares) for contrast in contrasts.matrix]
+        index = pd.Index(shares, name="share")
+        curves = [estimate_table(curve, index, level).reset_index() for curve, _ in parts]
+        frame = stack(contrasts.labels, curves).drop(columns="pvalue").reset_index(drop=True)
+        areas = [estimate_table(area, [0], level) for _, area in parts]
+        return Qini(frame, stack(contrasts.labels, areas).set_index("contrast"), self)
+
+    def diagnostics(self) -> Diagnostics:
+        """Overlap, effective sample sizes, and the confounders' balance."""
+        naming, study = self._naming, self._study
+        arms = pd.Index(naming.arms or ["dose"], name=naming.name)
+        names = [*self._encoder.columns, *self._design.adjust_columns]
+        tables = [
+            pd.DataFrame({"before": before, "after": after}, names)
+            for before, after in zip(*diagnostics.balance(study), strict=True)
+        ]
+        balance = stack(naming.contrasts().labels if naming.arms else ["dose"], tables)
+        overlap = pd.DataFrame(diagnostics.overlap(study), arms)
+        return Diagnostics(overlap, balance, not lacks_overlap(study), self)
+
+    def sensitivity(self, level: float = 0.95, *, dose: Any = None) -> pd.DataFrame:
+        """How strong a hidden confounder would have to be to undo each average effect.
+
+        ``robustness`` is the share of the unexplained variation, in both the outcome and the
+        treatment, that it would have to explain. ``e_value`` is the risk ratio that it would need
+        with both (approximate unless the outcome is binary). The ``_interval`` columns ask the
+        same of the interval's nearer end.
+        """
+        contrasts = self._naming.contrasts(dose)
+        scores, binary = self._cross.scores, self._design.binary
+        columns = diagnostics.sensitivity(scores, contrasts.matrix, level, binary)
+        return pd.DataFrame(columns, pd.Index(contrasts.labels, name="contrast"))
+
+    def __repr__(self) -> str:
+        return f"<itrstats {self.method} results, {self.nobs} rows: see .summary()>"

@@ -11,11 +11,11 @@ import pandas as pd
 from itrstats import linalg
 from itrstats._typing import Floats
 from itrstats.formula import Design, Encoder, as_frame
-from itrstats.inference.policy import best_treatment
 from itrstats.methods.base import EffectModel, Estimator, Fit
 from itrstats.methods.index_model import IndexModel
-from itrstats.nuisance.study import Study
+from itrstats.nuisance.study import Settings, Study
 from itrstats.results.labels import Naming, index_names
+from itrstats.results.policy import make_policy
 
 
 class Rule:
@@ -52,8 +52,12 @@ class Rule:
         return self._fit.model
 
     @property
+    def _settings(self) -> Settings:
+        return self._study.settings
+
+    @property
     def _sign(self) -> int:
-        return self._study.settings.sign
+        return self._settings.sign
 
     @property
     def method(self) -> str:
@@ -129,10 +133,16 @@ class Rule:
             return table.iloc[:, 0].rename(contrasts.labels[0])
         return table
 
-    def recommend(self, new: Any = None) -> pd.Series:
-        """Each row's best arm, or best dose within the observed range."""
+    def recommend(
+        self, new: Any = None, *, cost: Any = None, budget: float | None = None
+    ) -> pd.Series:
+        """Each row's best arm, or best dose within the observed range.
+
+        ``cost`` is what a treatment must gain over the reference to be worth giving, in the
+        outcome's units: a number (for a dose, for each unit of it), a dict by arm, or a value for
+        each row. ``budget`` is the largest share of these rows that may get anything but the
+        reference. Those who gain most come first, and ties go to the earlier row.
+        """
         x, rows = self._rows(new)
-        gains = self._sign * self._effects(x)
-        treatment = self._naming.treatment
-        chosen = linalg.on_complete_rows(lambda g: best_treatment(treatment, g), gains)
-        return self._naming.label(chosen, rows)
+        policy = make_policy(self._naming, self._sign, cost, budget, rows)
+        return self._naming.label(policy.decide(self._effects(x)), rows)

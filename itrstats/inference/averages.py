@@ -1,0 +1,98 @@
+"""Average effects: overall, on a ratio scale, by group, and as a linear projection."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from itrstats import linalg
+from itrstats._typing import Floats, Ints
+from itrstats.errors import DataError
+from itrstats.inference.axis import effect_axis
+from itrstats.inference.estimates import Estimates
+from itrstats.inference.scores import CrossFit, Scores, average, require_overlap
+
+
+def average_effects(scores: Scores, contrasts: Floats) -> Estimates:
+    require_overlap(scores.study)
+    return average(scores.study, scores.effects @ contrasts.T)
+
+
+def treatment_means(scores: Scores, contrasts: Floats) -> Estimates:
+    """The mean outcome under the reference, and then under each other treatment."""
+    require_overlap(scores.study)
+    shifts = np.vstack([np.zeros(contrasts.shape[1]), contrasts])
+    return average(scores.study, scores.baseline[:, None] + scores.effects @ shifts.T)
+
+
+def log_ratios(scores: Scores, contrasts: Floats, odds: bool) -> Estimates:
+    """The logarithms of risk ratios, or of odds ratios, by the delta method."""
+    means = treatment_means(scores, contrasts)
+    values = means.values
+    if values.min() <= 0 or (odds and values.max() >= 1):
+        raise DataError(
+            f"A ratio needs every mean outcome above 0{' and below 1' if odds else ''}, and they "
+            f"run from {values.min():.3g} to {values.max():.3g}. Use scale='difference'."
+        )
+    rest = 1 - values if odds else np.ones(len(values))
+    against = np.column_stack([-np.ones(len(contrasts)), np.eye(len(contrasts))])
+    jacobian = against / (values * rest)
+    covariance = jacobian @ means.covariance @ jacobian.T
+    return Estimates(against @ np.log(values / rest), covariance, float(np.min(means.df)))
+
+
+def group_effects(scores: Scores, contrast: Floats, groups: Ints, count: int) -> Estimates:
+    require_overlap(scores.study)
+    values = (scores.effects @ contrast)[:, None]
+    parts = [average(scores.study, values, groups[:, None] == group) for group in range(count)]
+    return Estimates(
+        np.concatenate([part.values for part in parts]),
+        np.diag([part.covariance[0, 0] for part in parts]),
+        np.hstack([part.df for part in parts]),
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class RankedGroups:
+    effects: Estimates
+    sizes: Ints
+    #: The mean held-out prediction in each group.
+    predicted: Floats
+
+
+def ranked_effects(cross: CrossFit, contrast: Floats, count: int) -> RankedGroups:
+    """Effects by quantile of the predicted effect, each row ranked by a fit that never saw it."""
+    axis, weights = effect_axis(cross, contrast), cross.study.sample.weights
+    cuts = linalg.quantile(axis.honest, np.arange(1, count) / count, weights)
+    # Rows with one prediction stay together, so there may be fewer groups than were asked for.
+    halves = np.searchsorted(cuts, axis.honest, "left") + np.searchsorted(
+        cuts, axis.honest, "right"
+    )
+    groups = np.unique(halves // 2, return_inverse=True)[1]
+    sizes = np.bincount(groups)
+    effects = group_effects(cross.scores, contrast, groups, len(sizes))
+    overall = average_effects(cross.scores, contrast[None]).covariance[0, 0]
+    variances = np.diagonal(effects.covariance)
+    variances = variances + (axis.allowance - 1) / 2 * np.maximum(variances - overall, 0)
+    predicted = np.bincount(groups, weights * (cross.effects @ contrast)) / np.bincount(
+        groups, weights
+    )
+    return RankedGroups(replace(effects, covariance=np.diag(variances)), sizes, predicted)
+
+
+def linear_projection(scores: Scores, contrasts: Floats, x: Floats) -> Estimates:
+    """Each contrast's best line in ``x``, intercept first, with HC3 standard errors."""
+    require_overlap(scores.study)
+    sample = scores.study.sample
+    centre = linalg.mean(x, sample.weights)
+    columns = linalg.with_intercept(x - centre)
+    shares = (
+        columns @ linalg.inverse(linalg.gram(columns, sample.weights)) * sample.weights[:, None]
+    )
+    values = scores.effects @ contrasts.T
+    leverage = np.minimum(linalg.row_dot(shares, columns), 0.9)
+    residual = (values - columns @ (shares.T @ values)) / (1 - leverage)[:, None]
+    shares[:, 0] -= shares[:, 1:] @ centre
+    influence = linalg.row_products(residual, shares)
+    return Estimates.from_influence((values.T @ shares).ravel(), influence, sample.units)

@@ -1,0 +1,88 @@
+"""Placing each row on the fitted index without using that row's own outcome."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from itrstats import linalg
+from itrstats._typing import Floats
+from itrstats.inference.scores import CrossFit
+from itrstats.methods.base import EffectModel
+
+
+def on_one_index(model: EffectModel, width: int) -> bool:
+    return model.index(np.zeros((1, width))).shape[1] == 1
+
+
+def axis_values(model: EffectModel, x: Floats, contrast: Floats) -> Floats:
+    """What a band runs along: the index if there is just one, else the predicted effect."""
+    if on_one_index(model, x.shape[1]):
+        return model.index(x)[:, 0]
+    return model.effects(x) @ contrast
+
+
+@dataclass(frozen=True, eq=False)
+class Axis:
+    #: From the fit to every row.
+    fitted: Floats
+    #: On the same scale, but in the order that each fold's refit puts its held-out rows.
+    honest: Floats
+    #: Roughly the share of the axis's variance that is noise: 0 if every refit agrees with it.
+    instability: float
+
+    @property
+    def allowance(self) -> float:
+        """The factor on the variance of whatever contrasts rows by their place on the axis.
+
+        Each row also helps to place the other folds' rows. If the axis is pure noise, every pair
+        of rows therefore counts twice, and the variance is double what independence would give.
+        """
+        return 1 + min(_GAIN * self.instability, 1.0)
+
+
+#: The instability is least on just the data sets where noise looks most like a signal.
+_GAIN = 1.5
+
+
+def index_axis(cross: CrossFit, contrast: Floats) -> Axis:
+    """The axis of `axis_values`."""
+    width = cross.study.sample.x.shape[1]
+    if not on_one_index(cross.model, width):
+        return effect_axis(cross, contrast)
+
+    def place(model: EffectModel, x: Floats, fitted: Floats) -> Floats:
+        if not on_one_index(model, width):
+            # A refit with no single index is ordered by its effect's agreement with the axis.
+            values = model.effects(x) @ contrast
+        else:
+            values = model.index(x)[:, 0]
+        return -values if (values - values.mean()) @ fitted < 0 else values
+
+    return _axis(cross, cross.model.index(cross.study.sample.x)[:, 0], place)
+
+
+def effect_axis(cross: CrossFit, contrast: Floats) -> Axis:
+    """The predicted effect."""
+    fitted = cross.model.effects(cross.study.sample.x) @ contrast
+    return _axis(cross, fitted, lambda model, x, _: model.effects(x) @ contrast)
+
+
+def _axis(
+    cross: CrossFit, fitted: Floats, place: Callable[[EffectModel, Floats, Floats], Floats]
+) -> Axis:
+    sample = cross.study.sample
+    honest = np.empty(len(fitted))
+    for fold, model in enumerate(cross.models):
+        rows = np.flatnonzero(cross.folds == fold)
+        # Ties fall in the sample's own order, which is as good as random.
+        order = np.argsort(place(model, sample.x[rows], fitted[rows]), kind="stable")
+        honest[rows[order]] = np.sort(fitted[rows])
+    variance = float(linalg.spread(fitted, sample.weights)) ** 2
+    if np.ptp(fitted) == 0:
+        return Axis(fitted, honest, 0.0)
+    # The jackknife's estimate of the axis's own variance.
+    noise = (len(cross.models) - 1) * linalg.mean((honest - fitted) ** 2, sample.weights)
+    return Axis(fitted, honest, float(min(noise / variance, 1.0)))

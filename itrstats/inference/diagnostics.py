@@ -1,0 +1,105 @@
+"""Overlap, balance, and how much hidden confounding the average effect could stand."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from itrstats import linalg
+from itrstats._typing import Floats
+from itrstats.formula.sample import Arms
+from itrstats.inference.averages import average_effects, log_ratios
+from itrstats.inference.scores import Scores, lacks_overlap, riesz_weights
+from itrstats.nuisance.study import Study
+
+
+def _inverse_weights(study: Study) -> Floats:
+    """n x K: each row's weight in its own arm, and 0 in the others."""
+    sample, chances = study.sample, study.assignment.probabilities
+    return np.eye(chances.shape[1])[sample.assigned] * sample.weights[:, None] / chances
+
+
+def overlap(study: Study) -> dict[str, Floats]:
+    """For each arm, or for a dose as a whole."""
+    sample, bounded = study.sample, study.assignment.bounded
+    if isinstance(sample.treatment, Arms):
+        chances, weights = study.assignment.probabilities, _inverse_weights(study)
+        counts = np.bincount(sample.assigned)
+        columns = {
+            "lowest": chances.min(axis=0),
+            "highest": chances.max(axis=0),
+            "bounded": np.bincount(sample.assigned, bounded).astype(int),
+        }
+    else:
+        variance = study.assignment.covariance[:, 0, 0]
+        counts, weights = np.array([len(sample)]), (sample.weights / variance)[:, None]
+        left = variance / linalg.spread(sample.terms[:, 0], sample.weights) ** 2
+        columns = {
+            "lowest": left.min(keepdims=True),
+            "highest": left.max(keepdims=True),
+            "bounded": bounded.sum(keepdims=True),
+        }
+    effective = weights.sum(axis=0) ** 2 / (weights**2).sum(axis=0)
+    return {"n": counts, "effective_n": effective * _if_overlap(study), **columns}
+
+
+def _if_overlap(study: Study) -> float:
+    return np.nan if lacks_overlap(study) else 1.0
+
+
+def balance(study: Study) -> tuple[Floats, Floats]:
+    """Contrasts x confounders, before and after adjustment.
+
+    For arms, differences of means in pooled standard deviations; for a dose, correlations.
+    """
+    sample = study.sample
+    x = sample.confounders
+    if not isinstance(sample.treatment, Arms):
+        both = np.column_stack([sample.terms[:, 0], study.surprise[:, 0], x])
+        centre, scale = linalg.standardize(both, sample.weights)
+        both = (both - centre) / scale
+        before, after = (both[:, :2].T * sample.weights) @ both[:, 2:] / sample.weights.sum()
+        return before[None], after[None] * _if_overlap(study)
+    raw = np.eye(sample.treatment.count)[sample.assigned] * sample.weights[:, None]
+    variances = np.array([linalg.spread(x[w > 0], w[w > 0]) ** 2 for w in raw.T])
+    pooled = np.sqrt((variances[1:] + variances[0]) / 2)
+    pooled = np.where(pooled > 0, pooled, linalg.standardize(x, sample.weights)[1])
+
+    def differences(weights: Floats) -> Floats:
+        means = weights.T @ x / weights.sum(axis=0)[:, None]
+        return (means[1:] - means[0]) / pooled
+
+    return differences(raw), differences(_inverse_weights(study)) * _if_overlap(study)
+
+
+def sensitivity(scores: Scores, contrasts: Floats, level: float, binary: bool) -> dict[str, Floats]:
+    """Robustness values and E-values, of the estimate and of its interval's nearer end."""
+    sample = scores.study.sample
+    effects = average_effects(scores, contrasts)
+    distances = _distances(effects.values, *effects.interval(level))
+    # A confounder that explains a share r of both what is left of the outcome and of the
+    # weights can bias the effect by at most scale * r / sqrt(1 - r).
+    weights = riesz_weights(scores.study) @ contrasts.T
+    scale = np.sqrt(
+        linalg.mean(scores.residual**2, sample.weights) * linalg.mean(weights**2, sample.weights)
+    )
+    squares = (distances / scale) ** 2
+    robustness = (np.sqrt(squares**2 + 4 * squares) - squares) / 2
+    if binary:
+        ratios = log_ratios(scores, contrasts, odds=False)
+        risk = np.exp(_distances(ratios.values, *ratios.interval(level)))
+    else:
+        # VanderWeele and Ding's conversion of a standardized difference to a risk ratio.
+        risk = np.exp(0.91 * distances / linalg.spread(sample.outcome, sample.weights))
+    e_values = risk + np.sqrt(risk * (risk - 1))
+    return {
+        "estimate": effects.values,
+        "robustness": robustness[0],
+        "robustness_interval": robustness[1],
+        "e_value": e_values[0],
+        "e_value_interval": e_values[1],
+    }
+
+
+def _distances(values: Floats, lower: Floats, upper: Floats) -> Floats:
+    """From zero to the estimate, and to the interval."""
+    return np.array([np.abs(values), np.maximum(np.maximum(lower, -upper), 0)])

@@ -1,0 +1,80 @@
+"""Whether the effect differs between people, and how well the fit ranks them."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from itrstats import linalg
+from itrstats._typing import Floats
+from itrstats.inference.axis import effect_axis
+from itrstats.inference.estimates import Estimates, freedom
+from itrstats.inference.scores import CrossFit, average, require_overlap
+
+
+@dataclass(frozen=True)
+class HeterogeneityTest:
+    """A test of the hypothesis that the effect is the same for everyone.
+
+    ``statistic`` is a t statistic for how well held-out predictions foretell differences in the
+    effect, and ``pvalue`` is one-sided.
+    """
+
+    statistic: float
+    pvalue: float
+
+
+def heterogeneity_test(cross: CrossFit) -> HeterogeneityTest:
+    """Regress what a constant effect leaves on the held-out predictions' departures from it."""
+    from scipy.special import stdtr
+
+    study = cross.study
+    require_overlap(study)
+    sample, surprise = study.sample, study.surprise
+    centred = cross.scores.residual + linalg.row_dot(surprise, cross.effects)
+    signal, left = np.zeros((2, len(sample)))
+    for fold in range(len(cross.models)):
+        rows = np.flatnonzero(cross.folds == fold)
+        effects, weights = cross.effects[rows], sample.weights[rows]
+        both = np.column_stack(
+            [linalg.row_dot(surprise[rows], effects - effects[0]), centred[rows]]
+        )
+        both -= surprise[rows] @ linalg.least_squares(surprise[rows], both, weights)
+        # Every fold gets the same say, however wild or timid its refit.
+        size = np.sqrt(linalg.mean(both[:, 0] ** 2, weights))
+        signal[rows], left[rows] = both[:, 0] / max(size, 1e-300), both[:, 1]
+    products = sample.weights * signal * left
+    variance = linalg.sandwich(products[:, None], sample.units)[0, 0]
+    if variance == 0:
+        return HeterogeneityTest(0.0, 1.0)
+    # Under the hypothesis the predictions are pure noise, which doubles the variance.
+    statistic = float(products.sum() / np.sqrt(2 * variance))
+    return HeterogeneityTest(statistic, float(stdtr(freedom(sample.units), -statistic)))
+
+
+def qini_curve(cross: CrossFit, contrast: Floats, shares: Floats) -> tuple[Estimates, Estimates]:
+    """The gain from treating the top shares rather than as many by lot, and the area under it."""
+    study = cross.study
+    require_overlap(study)
+    weights = study.sample.weights
+    oriented = study.settings.sign * contrast
+    axis = effect_axis(cross, oriented)
+    groups = np.unique(-axis.honest, return_inverse=True)[1]
+    mass = np.bincount(groups, weights) / weights.sum()
+    before, size = (np.cumsum(mass) - mass)[groups], mass[groups]
+    scores = cross.scores.effects @ oriented
+    scores = scores - linalg.mean(scores, weights)
+
+    def estimate(priority: Floats) -> Estimates:
+        result = average(study, (scores * (priority - linalg.mean(priority, weights)))[:, None])
+        return replace(result, covariance=result.covariance * axis.allowance)
+
+    # Rows that tie share the last places among them.
+    points = [estimate(np.clip((share - before) / size, 0, 1).round(12)) for share in shares]
+    curve = Estimates(
+        np.array([point.values[0] for point in points]),
+        np.diag([point.covariance[0, 0] for point in points]),
+        freedom(study.sample.units),
+    )
+    return curve, estimate(1 - before - size / 2)

@@ -1,0 +1,48 @@
+"""The numbers that stand as a fit's ``params``, for the fit itself and for a refit."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from itrstats import linalg
+from itrstats._typing import Floats, Ints
+from itrstats.formula.sample import Sample
+from itrstats.inference.averages import linear_projection
+from itrstats.inference.scores import Scores
+from itrstats.methods.base import EffectModel, Fit
+from itrstats.methods.index_model import IndexModel
+from itrstats.nuisance.study import Study
+
+
+def has_basis(model: EffectModel) -> bool:
+    return isinstance(model, IndexModel) and model.basis.shape[1] > 0
+
+
+def projected_columns(model: EffectModel, sample: Sample) -> Ints:
+    """The columns of a linear projection: those the effect depends on, unless they are too many."""
+    columns = np.flatnonzero(model.active)
+    return columns if 3 * len(columns) < len(sample) else columns[:0]
+
+
+def refitted(
+    study: Study, fit: Fit, original: EffectModel, sample: Sample, contrasts: Floats
+) -> Floats:
+    """A refit's version of the parameters of ``original``, which was fitted to ``sample``."""
+    if has_basis(original):
+        assert isinstance(original, IndexModel) and isinstance(fit.model, IndexModel)
+        return _aligned(fit.model, original, sample).T.ravel()
+    scores = Scores.of(study, fit.baseline.held_out, fit.model.effects(study.sample.x))
+    x = study.sample.x[:, projected_columns(original, sample)]
+    return linear_projection(scores, contrasts, x).values
+
+
+def _aligned(model: IndexModel, original: IndexModel, sample: Sample) -> Floats:
+    """The basis, turned within its span (for one index: signed) to lie nearest the original's."""
+    if model.basis.shape != original.basis.shape:
+        raise ValueError("the refit found another number of indices")
+    if original.anchored:
+        return model.basis
+    x, weights = sample.x[:5000], sample.weights[:5000]
+    index, target = model.index(x), original.index(x)
+    left, _, right = np.linalg.svd((index - linalg.mean(index, weights)).T * weights @ target)
+    return model.basis @ left @ right

@@ -1,0 +1,137 @@
+"""Cross-fitted doubly robust scores: the one ingredient of every average, band and test."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from itrstats import linalg
+from itrstats._typing import Floats, Ints
+from itrstats.errors import DataError
+from itrstats.inference.estimates import Estimates
+from itrstats.methods.base import EffectModel, Estimator, Fit
+from itrstats.nuisance.folds import assign_folds, splits
+from itrstats.nuisance.study import Study
+from itrstats.parallel import each
+
+#: Past this share of rows with a bounded propensity, weighting only extrapolates.
+_NO_OVERLAP = 0.25
+
+
+def lacks_overlap(study: Study) -> bool:
+    return bool(linalg.mean(study.assignment.bounded, study.sample.weights) > _NO_OVERLAP)
+
+
+def require_overlap(study: Study) -> None:
+    if lacks_overlap(study):
+        share = linalg.mean(study.assignment.bounded, study.sample.weights)
+        raise DataError(
+            f"There is no overlap: for {share:.0%} of the rows the covariates all but decide the "
+            "treatment, so nothing that rests on weighting can be estimated. See diagnostics(), "
+            "and restrict the study to people who could have had any of the treatments."
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Scores:
+    """Noisy values whose means, given any covariates, are the true baseline and effects.
+
+    They are unbiased if either the propensity or the outcome's model is right.
+    """
+
+    study: Study
+    #: The mean outcome under the reference.
+    baseline: Floats
+    #: n x terms.
+    effects: Floats
+    #: The outcome less its model.
+    residual: Floats
+
+    @classmethod
+    def of(cls, study: Study, baseline: Floats, effects: Floats) -> Scores:
+        """From an outcome model's values at the study's rows."""
+        sample, assignment = study.sample, study.assignment
+        residual = sample.outcome - baseline - linalg.row_dot(sample.terms, effects)
+        weights = riesz_weights(study)
+        return cls(
+            study,
+            baseline + (1 - linalg.row_dot(assignment.mean, weights)) * residual,
+            effects + weights * residual[:, None],
+            residual,
+        )
+
+    def under(self, assigned: Floats | float) -> Floats:
+        """Scores of the outcome, had each row been given this treatment."""
+        given = np.broadcast_to(assigned, len(self.baseline))
+        return self.baseline + linalg.row_dot(
+            self.study.sample.treatment.terms(given), self.effects
+        )
+
+
+def riesz_weights(study: Study) -> Floats:
+    """What turns a residual into an error of the effects; for arms, inverse propensities."""
+    return np.linalg.solve(study.assignment.covariance, study.surprise[:, :, None])[:, :, 0]
+
+
+def average(study: Study, values: Floats, within: Floats | None = None) -> Estimates:
+    """The mean of each column of ``values``, over the rows that ``within`` marks for it."""
+    sample = study.sample
+    weights = sample.weights[:, None] * (np.ones(values.shape) if within is None else within)
+    totals, counts = weights.sum(axis=0), (weights > 0).sum(axis=0)
+    shares = weights / np.where(totals > 0, totals, 1.0)
+    means = (shares * values).sum(axis=0)
+    if within is not None:
+        counts = np.array([len(np.unique(sample.units[column > 0])) for column in weights.T])
+    units = len(np.unique(sample.units))
+    counts = np.minimum(counts, units)
+    # A group's mean takes a degree of freedom from the group, not from the whole study.
+    factor = np.sqrt(counts / np.maximum(counts - 1, 1) * (units - 1) / units)
+    covariance = linalg.sandwich(shares * (values - means) * factor, sample.units)
+    covariance[counts < 2] = covariance[:, counts < 2] = np.nan
+    return Estimates(np.where(counts > 0, means, np.nan), covariance, np.maximum(counts - 1.0, 1))
+
+
+@dataclass(frozen=True, eq=False)
+class CrossFit:
+    """The method refitted without each fold, and what each refit says of the fold it never saw."""
+
+    study: Study
+    #: The fit to every row.
+    model: EffectModel
+    folds: Ints
+    models: tuple[EffectModel, ...]
+    #: Held-out predictions, n x terms.
+    effects: Floats
+    scores: Scores
+
+
+def cross_fit(study: Study, estimator: Estimator, fit: Fit) -> CrossFit:
+    """Everything that the method chooses is chosen again inside each fold."""
+    sample, settings = study.sample, study.settings
+    folds = assign_folds(sample, settings.seed)
+    parts = splits(folds)
+    refits = each(
+        _refit,
+        (study, estimator, fit, folds),
+        range(len(parts)),
+        n_jobs=settings.n_jobs,
+        progress="cross-fitting" if settings.progress else None,
+    )
+    models = []
+    effects, baseline = np.empty(sample.terms.shape), np.empty(len(sample))
+    for (model, *values), (_, test) in zip(refits, parts, strict=True):
+        models.append(model)
+        effects[test], baseline[test] = values
+    scores = Scores.of(study, baseline, effects)
+    return CrossFit(study, fit.model, folds, tuple(models), effects, scores)
+
+
+def _refit(
+    shared: tuple[Study, Estimator, Fit, Ints], fold: int
+) -> tuple[EffectModel, Floats, Floats]:
+    study, estimator, original, folds = shared
+    fit = estimator.refit(study.take(np.flatnonzero(folds != fold)), original)
+    test = study.take(np.flatnonzero(folds == fold))
+    effects = fit.model.effects(test.sample.x)
+    return fit.model, effects, fit.baseline.predict(test, effects)

@@ -1,0 +1,86 @@
+"""What following a rule would bring."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from itrstats import linalg
+from itrstats._typing import Floats
+from itrstats.formula.sample import Arms
+from itrstats.inference.estimates import Estimates
+from itrstats.inference.policy import Policy, best_treatment
+from itrstats.inference.scores import CrossFit, Scores, average, require_overlap
+
+
+@dataclass(frozen=True, eq=False)
+class Decisions:
+    """A rule's choices for rows that did not shape them, with those rows' scores."""
+
+    scores: Scores
+    chosen: Floats
+    #: The factor on the variance of the rule's gain: see `Axis.allowance`.
+    allowance: float = 1.0
+
+
+def held_out_decisions(cross: CrossFit, policy: Policy) -> Decisions:
+    sample = cross.study.sample
+    chosen = policy.decide(cross.effects, sample.weights)
+    terms = sample.treatment.terms(chosen)
+    fitted = sample.treatment.terms(policy.decide(cross.model.effects(sample.x), sample.weights))
+    # How far the refits' decisions stray from the fit's, against how much decisions vary at all.
+    strayed = linalg.mean((terms - fitted) ** 2, sample.weights).sum()
+    varied = (linalg.spread(terms, sample.weights) ** 2).sum()
+    return Decisions(cross.scores, chosen, 1 + min(strayed / max(varied, 1e-300), 1.0))
+
+
+def value_table(
+    rule: Floats, fixed: Floats, best: Floats, decisions: Decisions, observed: Floats
+) -> Estimates:
+    """From scores: the rule, what was observed, each fixed choice, and the gain over the best."""
+    study = decisions.scores.study
+    gain = study.settings.sign * (rule - best)
+    table = average(study, np.column_stack([rule, observed, fixed, gain]))
+    covariance = table.covariance.copy()
+    extra = (decisions.allowance - 1) * covariance[-1, -1]
+    covariance[0, 0] += extra / 2
+    covariance[-1, -1] += extra
+    return Estimates(table.values, covariance, table.df)
+
+
+def rule_value(decisions: Decisions, policy: Policy, choices: Floats) -> Estimates:
+    """`value_table` for one decision, net of the policy's costs."""
+    scores = decisions.scores
+    require_overlap(scores.study)
+    sample = scores.study.sample
+    cost = np.broadcast_to(policy.cost, scores.effects.shape)
+
+    def charge(assigned: Floats | float) -> Floats:
+        terms = sample.treatment.terms(np.broadcast_to(assigned, len(sample)))
+        return policy.sign * linalg.row_dot(terms, cost)
+
+    def net(assigned: Floats | float) -> Floats:
+        return scores.under(assigned) - charge(assigned)
+
+    gains = linalg.mean(policy.sign * scores.effects - cost, sample.weights)
+    single = best_treatment(sample.treatment, gains[None])[0]
+    if policy.budget is not None and policy.budget < 1:
+        # The best that the budget allows without a rule: that treatment, given out by lot.
+        best = policy.budget * net(single) + (1 - policy.budget) * scores.baseline
+    else:
+        best = net(single)
+    fixed = np.column_stack([net(choice) for choice in choices])
+    observed = sample.outcome - charge(sample.assigned)
+    return value_table(net(decisions.chosen), fixed, best, decisions, observed)
+
+
+def gains_by_recommendation(decisions: Decisions, arms: Arms) -> Estimates:
+    """For those recommended each arm: how much better it is than the mean of the other arms."""
+    scores = decisions.scores
+    require_overlap(scores.study)
+    outcomes = np.column_stack([scores.under(arm) for arm in range(arms.count)])
+    others = (outcomes.sum(axis=1, keepdims=True) - outcomes) / (arms.count - 1)
+    within = decisions.chosen[:, None] == np.arange(arms.count)
+    gains = average(scores.study, scores.study.settings.sign * (outcomes - others), within)
+    return Estimates(gains.values, gains.covariance * decisions.allowance, gains.df)

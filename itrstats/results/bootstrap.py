@@ -1,0 +1,110 @@
+"""The bootstrap's draws, and the intervals and the region that they give."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from itrstats import linalg
+from itrstats._typing import Floats
+from itrstats.inference.estimates import Estimates, check_level
+from itrstats.methods.base import check_choice
+from itrstats.results.labels import estimate_table
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class DepthRegion:
+    """The parameters that lie at least as deep among the draws as a share ``level`` of them do.
+
+    Depth is Mahalanobis's, so the region is an ellipsoid.
+    """
+
+    level: float
+    #: The least depth inside the region.
+    threshold: float
+    _centre: pd.Series
+    _precision: Floats
+
+    def depth(self, params: Any) -> float:
+        """From 1 at the centre of the draws to 0 far from them."""
+        if isinstance(params, pd.Series | dict):
+            params = pd.Series(params).loc[self._centre.index]
+        if np.shape(params) != self._centre.shape:
+            raise ValueError(f"Give one value for each of the {len(self._centre)} parameters.")
+        return float(_depths(np.asarray(params, float)[None], self._centre, self._precision)[0])
+
+    def contains(self, params: Any) -> bool:
+        return self.depth(params) >= self.threshold
+
+    def __repr__(self) -> str:
+        return f"<{100 * self.level:g}% depth region: depth at least {self.threshold:.3g}>"
+
+
+def _depths(points: Floats, centre: pd.Series, precision: Floats) -> Floats:
+    offsets = points - centre.to_numpy()
+    return 1 / (1 + linalg.row_dot(offsets @ precision, offsets))
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Bootstrap:
+    """Full refits on resampled rows."""
+
+    #: The number of draws that failed, and are left out.
+    failed: int
+    #: Whether Ctrl-C cut the draws short.
+    interrupted: bool
+    _params: pd.Series
+    _draws: Floats
+    _selected: pd.Series
+    _df: float
+
+    @property
+    def draws(self) -> pd.DataFrame:
+        """A row of parameters for each refit, signed and turned to match the fit's."""
+        return pd.DataFrame(self._draws, columns=self._params.index, copy=True)
+
+    @property
+    def bse(self) -> pd.Series:
+        return self.tidy()["se"]
+
+    @property
+    def selected(self) -> pd.Series:
+        """For each variable, the share of the refits whose effect depends on it."""
+        return self._selected.copy()
+
+    def tidy(self, level: float = 0.95, method: str = "percentile") -> pd.DataFrame:
+        """As the results' ``tidy``; ``method`` is ``"percentile"`` or ``"normal"``."""
+        check_choice("method", method, ("percentile", "normal"))
+        variances = np.diag(self._draws.var(axis=0, ddof=1))
+        estimates = Estimates(self._params.to_numpy(), variances, self._df)
+        table = estimate_table(estimates, self._params.index, level)
+        if method == "percentile":
+            tails = [(1 - level) / 2, (1 + level) / 2]
+            table["lower"], table["upper"] = np.quantile(self._draws, tails, axis=0)
+        return table
+
+    def confint(self, level: float = 0.95, method: str = "percentile") -> pd.DataFrame:
+        return self.tidy(level, method)[["lower", "upper"]]
+
+    def region(self, level: float = 0.95) -> DepthRegion:
+        """A joint confidence region for all the parameters, by data depth as in Ghosh et al."""
+        check_level(level)
+        centre = self.draws.mean()
+        precision = linalg.inverse(np.atleast_2d(np.cov(self._draws.T)))
+        if len(self._draws) <= 2 * np.count_nonzero(np.diagonal(precision)):
+            raise ValueError("A region needs more than two draws for each parameter. Raise reps.")
+        threshold = np.quantile(_depths(self._draws, centre, precision), 1 - level)
+        return DepthRegion(level, float(threshold), centre, precision)
+
+    def plot(self, ax: Any = None) -> Any:
+        """The spread of each parameter's draws."""
+        from itrstats.results.plots.estimates import plot_bootstrap
+
+        return plot_bootstrap(self, ax)
+
+    def __repr__(self) -> str:
+        note = ", interrupted" if self.interrupted else ""
+        return f"Bootstrap: {len(self._draws)} draws, {self.failed} failed{note}\n{self.tidy()}"

@@ -1,0 +1,173 @@
+"""The part of the results that says how large the effect is, and for whom."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from itrstats import linalg
+from itrstats.errors import DataError
+from itrstats.inference import averages, resampling
+from itrstats.inference.band import effect_band
+from itrstats.inference.estimates import check_level, critical_value
+from itrstats.inference.heterogeneity import HeterogeneityTest, heterogeneity_test
+from itrstats.inference.pointwise import POINTWISE_DF, pointwise_se
+from itrstats.methods.base import check_choice, check_count
+from itrstats.parallel import single_threaded
+from itrstats.results.band import Band
+from itrstats.results.exhibits import PermutationCurve
+from itrstats.results.grouping import groups_of
+from itrstats.results.importance import importance
+from itrstats.results.labels import estimate_table, stack
+from itrstats.results.parameters import Parameters
+
+
+class Effects(Parameters):
+    def ate(
+        self, scale: str = "difference", level: float = 0.95, *, dose: Any = None
+    ) -> pd.DataFrame:
+        """The average effect, doubly robust, by contrast.
+
+        ``scale`` is ``"difference"``, ``"risk_ratio"`` (of the means) or ``"odds_ratio"``. A
+        ratio's interval and p-value come from its logarithm.
+        """
+        check_choice("scale", scale, ("difference", "risk_ratio", "odds_ratio"))
+        contrasts = self._naming.contrasts(dose)
+        labels = pd.Index(contrasts.labels, name="contrast")
+        if scale == "difference":
+            effects = averages.average_effects(self._cross.scores, contrasts.matrix)
+            return estimate_table(effects, labels, level)
+        if scale == "odds_ratio" and not self._design.binary:
+            raise DataError("An odds ratio needs a binary outcome. Use scale='difference'.")
+        logs = averages.log_ratios(self._cross.scores, contrasts.matrix, scale == "odds_ratio")
+        table = estimate_table(logs, labels, level)
+        table[["estimate", "lower", "upper"]] = np.exp(table[["estimate", "lower", "upper"]])
+        return table.assign(se=table["se"] * table["estimate"])
+
+    def arm_means(self, level: float = 0.95, *, dose: Any = None) -> pd.DataFrame:
+        """The mean outcome had everyone been given each arm (or dose), doubly robust."""
+        contrasts = self._naming.contrasts(dose)
+        labels = pd.Index([contrasts.reference, *contrasts.choices], name=self._naming.name)
+        means = averages.treatment_means(self._cross.scores, contrasts.matrix)
+        return estimate_table(means, labels, level)
+
+    def subgroups(
+        self, by: Any = None, level: float = 0.95, *, quantiles: int = 4, dose: Any = None
+    ) -> pd.DataFrame:
+        """Doubly robust effects by group: a row for each group and ``contrast``, with its ``n``.
+
+        ``by`` is a column's name or a value for each row; more than 10 distinct numbers are cut
+        at quantiles. Without it the groups are quantiles of the effect as predicted without the
+        row's own outcome, and ``predicted`` is their mean prediction.
+        """
+        check_count("quantiles", quantiles, 2)
+        contrasts, tables = self._naming.contrasts(dose), []
+        if by is not None:
+            groups, labels = groups_of(self._design, by, quantiles)
+        for contrast in contrasts.matrix:
+            if by is None:
+                ranked = averages.ranked_effects(self._cross, contrast, quantiles)
+                labels = pd.Index([f"Q{k + 1}" for k in range(len(ranked.sizes))], name="quantile")
+                effects, extra = ranked.effects, {"n": ranked.sizes, "predicted": ranked.predicted}
+            else:
+                effects = averages.group_effects(self._cross.scores, contrast, groups, len(labels))
+                extra = {"n": np.bincount(groups)}
+            tables.append(estimate_table(effects, labels, level).assign(**extra))
+        return stack(contrasts.labels, tables)
+
+    @cached_property
+    def _importance(self) -> pd.Series:
+        return importance(self, self._naming.contrasts().matrix)
+
+    def importance(self) -> pd.Series:
+        """Each variable's share of the fitted effect's variation, largest first.
+
+        It describes the fit. `test_heterogeneity` says whether that variation is real.
+        """
+        return self._importance.copy()
+
+    @cached_property
+    def _heterogeneity(self) -> HeterogeneityTest:
+        return heterogeneity_test(self._cross)
+
+    def test_heterogeneity(self) -> HeterogeneityTest:
+        """Test whether the effect is the same for everyone: ``.statistic`` and ``.pvalue``."""
+        return self._heterogeneity
+
+    def predict_interval(
+        self, new: Any = None, level: float = 0.95, *, dose: Any = None
+    ) -> pd.DataFrame:
+        """`predict` with pointwise intervals: a row for each person and ``contrast``.
+
+        They allow for the uncertainty of the index, and take the method's model as right.
+        """
+        from scipy.special import stdtr
+
+        margin = critical_value(level, POINTWISE_DF)
+        x, rows = self._rows(new)
+        if self._naming.own_doses(dose, rows) is not None:
+            raise ValueError("Here dose must be a number or a list, the same for every row.")
+        contrasts = self._naming.contrasts(dose)
+        values = self._effects(x) @ contrasts.matrix.T
+        errors = linalg.on_complete_rows(
+            lambda k: pointwise_se(self._cross, k, contrasts.matrix), x
+        )
+        tables = [
+            pd.DataFrame(
+                {
+                    "estimate": value,
+                    "se": se,
+                    "lower": value - margin * se,
+                    "upper": value + margin * se,
+                    "pvalue": 2 * stdtr(POINTWISE_DF, -np.abs(value) / np.maximum(se, 1e-300)),
+                },
+                rows,
+            )
+            for value, se in zip(values.T, errors.T, strict=True)
+        ]
+        return stack(contrasts.labels, tables)
+
+    @cached_property
+    def _bands(self) -> dict[Any, Band]:
+        return {}
+
+    def band(self, level: float = 0.95, method: str = "honest", *, dose: Any = None) -> Band:
+        """A band, simultaneous over the index and the contrasts, that says who gains and who loses.
+
+        ``"honest"`` places each row on the index by a refit that never saw it. ``"paper"`` uses
+        the data that chose the index, and so finds regions that do not exist.
+        """
+        check_choice("method", method, ("honest", "paper"))
+        check_level(level)
+        contrasts = self._naming.contrasts(dose)
+        key = (level, method, contrasts.choices)
+        if key not in self._bands:
+            with single_threaded():
+                strips = effect_band(self._cross, contrasts.matrix, level, method == "honest")
+            self._bands[key] = Band._of(self, contrasts, strips, level, method)
+        return self._bands[key]
+
+    def permutation_curve(
+        self,
+        reps: int = 200,
+        level: float = 0.95,
+        *,
+        dose: Any = None,
+        n_jobs: int | None = None,
+        seed: int | None = None,
+        progress: bool = True,
+    ) -> PermutationCurve:
+        """Ghosh et al.'s check: the fitted curve beside full refits with the treatment shuffled."""
+        check_level(level)
+        contrasts = self._naming.contrasts(dose)
+        function = resampling.permutation_draw
+        draws = self._draws(function, reps, n_jobs, seed, progress, "permutations", dose).values
+        curves = resampling.effect_by_rank(self._fit, self._study.sample, contrasts.matrix)
+        parts = np.array([*curves, *np.quantile(draws, [1 - level, level], axis=0)])
+        names = ["index", "estimate", "lower", "upper"]
+        tables = [pd.DataFrame(part, columns=names) for part in parts.transpose(1, 2, 0)]
+        frame = stack(contrasts.labels, tables).reset_index(drop=True)
+        return PermutationCurve(frame, level, len(draws), self)

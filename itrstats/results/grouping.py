@@ -1,0 +1,45 @@
+"""From the user's ``by=`` to a group for each row."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from itrstats._typing import Ints
+from itrstats.errors import DataError
+from itrstats.formula import Design
+from itrstats.options import suggestion
+from itrstats.results.labels import for_rows
+
+_MOST_LEVELS = 10
+_MOST_GROUPS = 200
+
+
+def column_of(design: Design, by: Any, option: str = "by") -> pd.Series:
+    """A column's values, or the user's own, for the fitted rows in the user's order."""
+    if isinstance(by, str):
+        if by not in design.data:
+            hint = suggestion(by, map(str, design.data.columns))
+            raise DataError(f"{option} names {by!r}, which is not a column of the data.{hint}")
+        return design.data[by]
+    values = for_rows(option, by, design.rows)
+    return values if isinstance(values, pd.Series) else pd.Series(values, design.rows)
+
+
+def groups_of(design: Design, by: Any, quantiles: int) -> tuple[Ints, pd.Index]:
+    """Codes in the sample's order, and their labels. Many distinct numbers are cut at quantiles."""
+    values = column_of(design, by)
+    if pd.api.types.is_numeric_dtype(values) and values.nunique() > _MOST_LEVELS:
+        values = pd.qcut(values.astype(float), quantiles, duplicates="drop")
+    codes, levels = pd.factorize(values, sort=True)
+    labels = list(levels)
+    if len(labels) > _MOST_GROUPS:
+        raise DataError(f"by makes {len(labels)} groups; the limit is {_MOST_GROUPS}. Merge some.")
+    if (codes < 0).any():
+        codes = np.where(codes < 0, len(labels), codes)
+        labels.append("(missing)")
+    groups = np.empty(len(codes), np.intp)
+    groups[design.position] = codes
+    return groups, pd.Index(labels, name=values.name)

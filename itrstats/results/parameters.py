@@ -1,0 +1,142 @@
+"""The part of the results that statsmodels users expect: parameters and their uncertainty."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from itrstats import linalg
+from itrstats.inference import resampling
+from itrstats.inference.averages import linear_projection
+from itrstats.inference.estimates import Estimates, freedom
+from itrstats.inference.parameters import has_basis, projected_columns
+from itrstats.inference.scores import CrossFit, cross_fit, lacks_overlap
+from itrstats.methods.base import check_count
+from itrstats.options import check_jobs
+from itrstats.parallel import single_threaded
+from itrstats.results.bootstrap import Bootstrap
+from itrstats.results.labels import estimate_table, index_names
+from itrstats.results.rule import Rule
+
+
+class Parameters(Rule):
+    @cached_property
+    def _cross(self) -> CrossFit:
+        with single_threaded():
+            return cross_fit(self._study, self._estimator, self._fit)
+
+    @cached_property
+    def _parameters(self) -> tuple[str, list[str], Estimates]:
+        """The table's title, its rows' names, and its numbers."""
+        sample, columns = self._study.sample, self._encoder.columns
+        if has_basis(self._model):
+            assert self._fit.covariance is not None
+            values = self.basis.to_numpy().T.ravel()
+            estimates = Estimates(values, self._fit.covariance, freedom(sample.units))
+            title = "Index" if self.dimension == 1 else "Indices"
+            return title, _crossed(index_names(self.dimension), list(columns)), estimates
+        contrasts, used = self._naming.contrasts(), projected_columns(self._model, sample)
+        names = _crossed(contrasts.labels, ["Intercept", *(columns[j] for j in used)])
+        if not lacks_overlap(self._study):
+            estimates = linear_projection(self._cross.scores, contrasts.matrix, sample.x[:, used])
+            return "Best linear projection of the effect", names, estimates
+        fitted = self._model.effects(sample.x) @ contrasts.matrix.T
+        line = linalg.with_intercept(sample.x[:, used])
+        values = linalg.least_squares(line, fitted, sample.weights).T.ravel()
+        unknown = Estimates(values, np.full((len(values), len(values)), np.nan), 1.0)
+        return (
+            "Linear projection of the fitted effect, from the outcome's model alone",
+            names,
+            unknown,
+        )
+
+    def tidy(self, level: float = 0.95, *, bootstrap: Bootstrap | None = None) -> pd.DataFrame:
+        """The parameters with standard errors, intervals and p-values, or a bootstrap's."""
+        _, names, estimates = self._parameters
+        table = estimate_table(estimates, names, level)
+        if bootstrap is None:
+            return table
+        if not (isinstance(bootstrap, Bootstrap) and bootstrap._params.equals(table["estimate"])):
+            raise ValueError("bootstrap must be what bootstrap() returned for these results.")
+        return bootstrap.tidy(level)
+
+    @property
+    def params(self) -> pd.Series:
+        """The index's coefficients. For a method with no index, its natural table."""
+        return self.tidy()["estimate"]
+
+    @property
+    def bse(self) -> pd.Series:
+        """The standard errors of ``params``: robust, and by cluster if there are clusters."""
+        return self.tidy()["se"]
+
+    @property
+    def pvalues(self) -> pd.Series:
+        """Two-sided p-values of ``params``."""
+        return self.tidy()["pvalue"]
+
+    def cov_params(self) -> pd.DataFrame:
+        """The covariance of ``params``."""
+        _, names, estimates = self._parameters
+        return pd.DataFrame(estimates.covariance, names, names, copy=True)
+
+    def confint(self, level: float = 0.95, *, bootstrap: Bootstrap | None = None) -> pd.DataFrame:
+        """``lower`` and ``upper`` for ``params``."""
+        return self.tidy(level, bootstrap=bootstrap)[["lower", "upper"]]
+
+    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
+        """``confint(1 - alpha)``, under statsmodels' name."""
+        return self.confint(1 - alpha)
+
+    def bootstrap(
+        self,
+        reps: int = 200,
+        *,
+        n_jobs: int | None = None,
+        seed: int | None = None,
+        progress: bool = True,
+    ) -> Bootstrap:
+        """Refit everything on rows resampled within arms, or on resampled clusters.
+
+        Ctrl-C stops it and keeps the draws so far. ``n_jobs`` and ``seed`` default to the fit's.
+        """
+        params = self.params
+        draws = self._draws(resampling.bootstrap_draw, reps, n_jobs, seed, progress, "bootstrap")
+        chosen = pd.Series([name for _, active in draws.values for name in self._variables(active)])
+        counts = chosen.value_counts().reindex(self._encoder.variables, fill_value=0)
+        return Bootstrap(
+            draws.failures.total(),
+            draws.interrupted,
+            params,
+            np.array([values for values, _ in draws.values]),
+            (counts / len(draws.values)).rename("selected"),
+            freedom(self._study.sample.units),
+        )
+
+    def _draws(
+        self,
+        function: Callable[[resampling.Task, int], Any],
+        reps: int,
+        n_jobs: int | None,
+        seed: int | None,
+        progress: bool,
+        name: str,
+        dose: Any = None,
+    ) -> resampling.Draws:
+        settings = self._study.settings
+        n_jobs = settings.n_jobs if n_jobs is None else n_jobs
+        seed = settings.seed if seed is None else seed
+        check_count("reps", reps, 2)
+        check_count("seed", seed, 0)
+        check_jobs(n_jobs)
+        contrasts = self._naming.contrasts(dose).matrix
+        task = resampling.Task(self._study, self._estimator, self._fit, contrasts, seed)
+        return resampling.run_draws(function, task, reps, n_jobs, name if progress else None)
+
+
+def _crossed(blocks: list[str], names: list[str]) -> list[str]:
+    return names if len(blocks) == 1 else [f"{block}: {name}" for block in blocks for name in names]
