@@ -40,11 +40,7 @@ class Axis:
         Each row also helps to place the other folds' rows. If the axis is pure noise, every pair
         of rows therefore counts twice, and the variance is double what independence would give.
         """
-        return 1 + min(_GAIN * self.instability, 1.0)
-
-
-#: The instability is least on just the data sets where noise looks most like a signal.
-_GAIN = 1.5
+        return 1 + self.instability
 
 
 def index_axis(cross: CrossFit, contrast: Floats) -> Axis:

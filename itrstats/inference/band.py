@@ -189,7 +189,7 @@ def simultaneous(
     # A standard error that rests on a few large errors is itself noisy (Satterthwaite).
     scaled = operator / se[:, None]
     fourth = scaled**4 @ np.asarray(totals.power(4).sum(axis=0)).ravel()
-    df = np.clip(_DF_FACTOR / np.maximum(fourth, 1e-300), 2, max(count - 1, 2))
+    df = np.clip(3 / np.maximum(fourth, 1e-300), 2, max(count - 1, 2))
     widths = stdtrit(df, ndtr(critical)) * se
     parts = np.split(widths, np.cumsum([len(s.grid) for s in smooths])[:-1])
     for part, smooth in zip(parts, smooths, strict=True):
@@ -197,9 +197,6 @@ def simultaneous(
             # A group of one or two rows cannot say how wrong it is.
             part[smooth.operator @ np.bincount(smooth.bins) < 3] = np.inf
     return parts
-
-
-_DF_FACTOR = 2.0
 
 
 def effect_band(cross: CrossFit, contrasts: Floats, level: float, honest: bool) -> list[Strip]:

@@ -10,12 +10,12 @@ from itrstats.inference.scores import CrossFit, average, require_overlap
 
 _POOLED_ROWS = 2000
 #: A row's own jackknife has 4 degrees of freedom, and pooling with the other rows adds to them.
-POINTWISE_DF = 10.0
+POINTWISE_DF = 15.0
 
 
 def _jackknife(cross: CrossFit, x: Floats, contrasts: Floats) -> Floats:
     refits = np.array([model.effects(x) @ contrasts.T for model in cross.models])
-    return (len(refits) - 1) * ((refits - cross.model.effects(x) @ contrasts.T) ** 2).mean(axis=0)
+    return (len(refits) - 1) * refits.var(axis=0)
 
 
 def pointwise_se(cross: CrossFit, x: Floats, contrasts: Floats) -> Floats:

@@ -44,7 +44,7 @@ def value_table(
     table = average(study, np.column_stack([rule, observed, fixed, gain]))
     covariance = table.covariance.copy()
     extra = (decisions.allowance - 1) * covariance[-1, -1]
-    covariance[0, 0] += extra / 2
+    covariance[0, 0] += extra
     covariance[-1, -1] += extra
     return Estimates(table.values, covariance, table.df)
 

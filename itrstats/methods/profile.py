@@ -20,6 +20,7 @@ _BANDWIDTHS = (0.3, 0.45, 0.65, 0.9, 1.3, 1.9, 3.0, 12.0)
 _KERNEL_SCALE = {"epanechnikov": 1.0, "quartic": 1.18, "gaussian": 0.45}
 _SEARCH_ROWS = 20_000
 _LONGEST_STEP = 0.4
+_TREND_PRIOR = 0.02
 
 
 @dataclass(frozen=True)
@@ -73,7 +74,7 @@ class Profile:
             regressors=self.regressors,
             degree=smoother.degree,
             kernel=smoother.kernel,
-            min_points=min(int((3 * smoother.degree + 4) / self.rarest), len(index)),
+            min_points=min(int((6 * smoother.degree + 4) / self.rarest), len(index)),
         )
 
     @property
@@ -219,7 +220,15 @@ class Profile:
         The trend is what the baseline missed. Left in, it would be noise to the link, and the
         link's errors would return to it through the next baseline and grow where rows are few.
         """
-        joint = replace(self, regressors=linalg.with_intercept(self.regressors), response=response)
+        # A light copy of each row says that the trend is 0, which settles it where an arm is absent.
+        regressors = linalg.with_intercept(np.vstack([self.regressors, 0 * self.regressors]))
+        joint = Profile(
+            np.vstack([self.x, self.x]),
+            regressors,
+            np.r_[response, 0 * response],
+            np.r_[self.weights, _TREND_PRIOR * self.weights],
+            self.rarest / 2,
+        )
         index = self.x @ direction
         trend = joint.curve(direction, smoother)(index[:, None])[:, 0]
         return replace(self, response=response - trend, trusted=interior(index, self.rarest))
