@@ -1,0 +1,43 @@
+"""The table of plots. Only this folder imports matplotlib."""
+
+from __future__ import annotations
+
+import inspect
+from collections.abc import Callable, Mapping
+from typing import TYPE_CHECKING, Any
+
+from itrstats.methods.base import check_choice
+from itrstats.options import suggestion
+from itrstats.results.plots import band, covariate, curves, diagnostics, estimates, groups
+
+if TYPE_CHECKING:
+    from itrstats.results.results import Results
+
+#: Each takes the results and ``ax``. Its keyword-only parameters are the kind's options.
+KINDS: dict[str, Callable[..., Any]] = {
+    "curve": band.curve,
+    "covariate": covariate.covariate,
+    "coefficients": estimates.coefficients,
+    "importance": estimates.importance,
+    "subgroups": groups.subgroups,
+    "calibration": groups.calibration,
+    "qini": curves.qini,
+    "overlap": diagnostics.overlap,
+    "balance": diagnostics.balance,
+    "bootstrap": estimates.bootstrap,
+}
+
+
+def draw(results: Results, kind: str | None, ax: Any, options: Mapping[str, Any]) -> Any:
+    """Draw one kind of plot. Returns the Axes, or the Figure if there are panels."""
+    kind = "curve" if kind is None else kind
+    check_choice("kind", kind, tuple(KINDS))
+    parameters = inspect.signature(KINDS[kind]).parameters.values()
+    known = [p.name for p in parameters if p.kind is p.KEYWORD_ONLY]
+    for name in options:
+        if name not in known:
+            takes = f"Its options are {', '.join(known)}." if known else "It takes none."
+            raise TypeError(
+                f"The {kind!r} plot has no option {name!r}.{suggestion(name, known)} {takes}"
+            )
+    return KINDS[kind](results, ax, **options)

@@ -1,0 +1,162 @@
+"""The effect along the index: its band, the regions, and where the people are."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.patches import Rectangle
+
+from itrstats import linalg
+from itrstats._typing import Floats
+from itrstats.inference.axis import axis_values
+from itrstats.inference.estimates import check_level
+from itrstats.inference.scores import lacks_overlap
+from itrstats.methods.base import check_choice
+from itrstats.results.plots import marks
+from itrstats.results.plots.canvas import Canvas
+from itrstats.results.plots.style import GREY, INK, LITERAL, PALE, VERDICTS, Look
+
+if TYPE_CHECKING:
+    from itrstats.results.band import Band
+    from itrstats.results.results import Results
+    from itrstats.results.rule import Rule
+
+#: Shares of the height: the histogram below the curves, and each row of verdicts above them.
+_FLOOR, _ROW = 0.13, 0.065
+
+
+def curve(
+    results: Results, ax: Any, *, level: float = 0.95, method: str = "honest", dose: Any = None
+) -> Any:
+    if not lacks_overlap(results._study):
+        return results.band(level, method, dose=dose).plot(ax)
+    check_level(level)
+    check_choice("method", method, ("honest", "paper"))
+    contrasts = results._naming.contrasts(dose)
+    canvas = Canvas(ax, len(contrasts.labels), sharey=True)
+    heights = []
+    for (panel, look, name), contrast in zip(
+        canvas.series(contrasts.labels), contrasts.matrix, strict=True
+    ):
+        at, effect = _population(canvas, panel, look, results, contrast, np.empty(0))
+        style = look.line if len(at) > 12 else look.point
+        canvas.key(panel.plot(at, effect, gid="fitted", **style)[0], "fitted curve", name)
+        heights.append(effect)
+    _frame(canvas, np.concatenate(heights), 0)
+    title = (
+        f"{marks.heading(results, contrasts.labels)}\nNo band, for want of overlap: "
+        "the curve rests on the outcome's model alone"
+    )
+    return canvas.finish(title, marks.axis_label(results), marks.effect_label(results))
+
+
+def plot_band(band: Band, ax: Any = None) -> Any:
+    rule, names = band._rule, band._contrasts.labels
+    canvas = Canvas(ax, len(names), sharey=True)
+    tables, regions = marks.by_contrast(band.frame), marks.by_contrast(band.regions)
+    heights = [band.frame[["estimate", "lower", "upper"]].to_numpy().ravel()]
+    curves = []
+    for (panel, look, name), strip, contrast in zip(
+        canvas.series(names), band._strips, band._contrasts.matrix, strict=True
+    ):
+        at, effect = _population(canvas, panel, look, rule, contrast, strip.grid)
+        # The model's effects are differences, so on another scale they would mislead.
+        if rule.dimension == 1 and band.scale == "difference":
+            style: dict[str, Any] = {"color": INK, "linewidth": 0.8}
+            if canvas.overlaid:
+                style["linestyle"] = look.line["linestyle"]
+            if strip.discrete:
+                style.update(linestyle="none", marker="_", markersize=14)
+            canvas.key(panel.plot(at, effect, gid="fitted", zorder=5, **style)[0], "fitted curve")
+            heights.append(effect[(at >= strip.grid[0]) & (at <= strip.grid[-1])])
+        curves.append((panel, look, name, strip.discrete))
+    low, high = _frame(canvas, np.concatenate(heights), len(names) if canvas.overlaid else 1)
+    for panel, look, name, discrete in curves:
+        # An infinite limit runs to the edge of the picture.
+        table = tables[name].replace({-np.inf: low, np.inf: high})
+        if discrete:
+            canvas.key(marks.intervals(panel, table["index"], table, look), "estimate", name)
+        else:
+            line, area = marks.ribbon(panel, table["index"], table, look)
+            canvas.key((area, line), "estimate and band", name)
+        _verdicts(canvas, panel, look.number, regions[name], discrete)
+    title = f"{marks.heading(rule, names)}\n{band._title}"
+    return canvas.finish(title, marks.axis_label(rule), marks.effect_label(rule, band.scale))
+
+
+def _population(
+    canvas: Canvas, ax: Axes, look: Look, rule: Rule, contrast: Floats, grid: Floats
+) -> tuple[Floats, Floats]:
+    """Draw the axis's histogram, and return points along it with the fitted effect at each."""
+    sample = rule._study.sample
+    positions = axis_values(rule._model, sample.x, contrast)
+    # A few far outliers would squeeze everyone else into a corner.
+    ends = np.r_[linalg.quantile(positions, np.array([0.005, 0.995]), sample.weights), grid]
+    low, high = ends.min(), ends.max()
+    margin = 0.04 * (high - low) or 0.5 * abs(high) or 0.5
+    span = low - margin, high + margin
+    if look.number:
+        ax.set_xlim(min(span[0], ax.get_xlim()[0]), max(span[1], ax.get_xlim()[1]))
+    else:
+        ax.set_xlim(*span)
+    if not look.number or rule.dimension != 1:
+        mass, edges = np.histogram(positions, 45, span, weights=sample.weights)
+        style: dict[str, Any] = {"color": PALE, "fill": True}
+        if canvas.overlaid and rule.dimension != 1:
+            style = {**look.line, "linewidth": 0.8}
+        bars = ax.stairs(
+            0.85 * _FLOOR * mass / mass.max(),
+            edges,
+            transform=ax.get_xaxis_transform(),
+            gid="distribution",
+            **style,
+        )
+        canvas.key(bars, "distribution of people")
+    distinct, rows = np.unique(positions, return_index=True)
+    rows = rows[(distinct >= span[0]) & (distinct <= span[1])]
+    rows = rows[np.linspace(0, len(rows) - 1, min(len(rows), marks.MOST_POINTS)).astype(int)]
+    return positions[rows], rule._model.effects(sample.x[rows]) @ contrast
+
+
+def _frame(canvas: Canvas, heights: Floats, rows: int) -> tuple[float, float]:
+    """Fit the heights and zero between the histogram and ``rows`` rows of verdicts."""
+    heights = np.r_[heights[np.isfinite(heights)], 0.0]
+    below, above = _FLOOR + 0.02, min(rows * _ROW, 0.5) + 0.04
+    full = (np.ptp(heights) or 1.0) / (1 - below - above)
+    limits = heights.min() - below * full, heights.min() + (1 - below) * full
+    canvas.ceiling = 1.03 - above
+    for ax in canvas.axes:
+        ax.set_ylim(*limits)
+        marks.zero_line(ax)
+        # Beyond the band, the fitted curve must not run into the histogram or the verdicts.
+        room = Rectangle((0, _FLOOR), 1, canvas.ceiling - _FLOOR, transform=ax.transAxes)
+        for line in ax.lines:
+            if line.get_gid() == "fitted":
+                line.set_clip_path(room)
+    return limits
+
+
+def _verdicts(canvas: Canvas, ax: Axes, row: int, regions: pd.DataFrame, discrete: bool) -> None:
+    """A strip along the top, with each region's share of the people."""
+    left, right = ax.get_xlim()
+    height = min(_ROW, 0.5 / canvas.count) if canvas.overlaid else _ROW
+    bottom, place = 1 - (row + 1) * height, ax.get_xaxis_transform()
+    words: dict[str, Any] = {"size": "x-small", "va": "center", "zorder": 7, **LITERAL}
+    words["bbox"] = {"facecolor": "white", "edgecolor": "none", "pad": 0.8}
+    # A region of one group has no width of its own.
+    slack = 0.015 * (right - left) * discrete
+    for name, start, end, verdict, share in regions.itertuples(index=False):
+        width = end - start + 2 * slack
+        box = Rectangle((start - slack, bottom), width, 0.85 * height, **VERDICTS[verdict])
+        box.set(transform=place, linewidth=0.6, gid=verdict, zorder=6)
+        canvas.key(ax.add_artist(box), verdict)
+        middle = bottom + 0.42 * height
+        if width > 0.09 * (right - left):
+            ax.text(
+                (start + end) / 2, middle, f"{share:.0%}", transform=place, ha="center", **words
+            )
+        if canvas.overlaid and start == regions["start"].iloc[0]:
+            ax.text(1.005, middle, name, transform=ax.transAxes, color=GREY, **words)
