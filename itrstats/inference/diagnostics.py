@@ -6,6 +6,7 @@ import numpy as np
 
 from itrstats import linalg
 from itrstats._typing import Floats
+from itrstats.errors import DataError
 from itrstats.formula.sample import Arms
 from itrstats.inference.averages import average_effects, log_ratios
 from itrstats.inference.scores import Scores, lacks_overlap, riesz_weights
@@ -57,6 +58,8 @@ def balance(study: Study) -> tuple[Floats, Floats]:
         both = np.column_stack([sample.terms[:, 0], study.surprise[:, 0], x])
         centre, scale = linalg.standardize(both, sample.weights)
         both = (both - centre) / scale
+        size = np.sqrt(linalg.mean(both**2, sample.weights))
+        both /= np.where(size > 0, size, 1.0)
         before, after = (both[:, :2].T * sample.weights) @ both[:, 2:] / sample.weights.sum()
         return before[None], after[None] * _if_overlap(study)
     raw = np.eye(sample.treatment.count)[sample.assigned] * sample.weights[:, None]
@@ -82,11 +85,10 @@ def sensitivity(scores: Scores, contrasts: Floats, level: float, binary: bool) -
     scale = np.sqrt(
         linalg.mean(scores.residual**2, sample.weights) * linalg.mean(weights**2, sample.weights)
     )
-    squares = (distances / scale) ** 2
+    squares = (distances / np.where(scale > 0, scale, 1.0)) ** 2
     robustness = (np.sqrt(squares**2 + 4 * squares) - squares) / 2
     if binary:
-        ratios = log_ratios(scores, contrasts, odds=False)
-        risk = np.exp(_distances(ratios.values, *ratios.interval(level)))
+        risk = np.column_stack([_risk_ratios(scores, row, level) for row in contrasts])
     else:
         # VanderWeele and Ding's conversion of a standardized difference to a risk ratio.
         risk = np.exp(0.91 * distances / linalg.spread(sample.outcome, sample.weights))
@@ -98,6 +100,30 @@ def sensitivity(scores: Scores, contrasts: Floats, level: float, binary: bool) -
         "e_value": e_values[0],
         "e_value_interval": e_values[1],
     }
+
+
+def require_events(study: Study, contrasts: Floats, odds: bool) -> None:
+    """An arm with no events has a mean that is 0 but for noise, and a ratio would be that noise."""
+    sample = study.sample
+    if not isinstance(sample.treatment, Arms):
+        return
+    for arm in [0, *(1 + np.flatnonzero(contrasts.any(axis=0)))]:
+        outcomes = sample.outcome[sample.assigned == arm]
+        if (outcomes == 0).all() or (odds and (outcomes == 1).all()):
+            raise DataError(
+                f"In one arm every outcome is {outcomes[0]:g}, so the ratio is 0 or infinite. "
+                "Use scale='difference'."
+            )
+
+
+def _risk_ratios(scores: Scores, contrast: Floats, level: float) -> Floats:
+    """The estimate and its interval's nearer end, turned to lie above 1; NaN if there is none."""
+    try:
+        require_events(scores.study, contrast[None], odds=False)
+        ratios = log_ratios(scores, contrast[None], odds=False)
+    except DataError:
+        return np.full(2, np.nan)
+    return np.exp(_distances(ratios.values, *ratios.interval(level)))[:, 0]
 
 
 def _distances(values: Floats, lower: Floats, upper: Floats) -> Floats:

@@ -34,7 +34,12 @@ class DepthRegion:
             params = pd.Series(params).loc[self._centre.index]
         if np.shape(params) != self._centre.shape:
             raise ValueError(f"Give one value for each of the {len(self._centre)} parameters.")
-        return float(_depths(np.asarray(params, float)[None], self._centre, self._precision)[0])
+        point = np.asarray(params, float)
+        # The ellipsoid has no width along a parameter that never varies, such as an anchor.
+        fixed = np.diagonal(self._precision) == 0
+        if not np.allclose(point[fixed], self._centre.to_numpy()[fixed], rtol=1e-9, atol=0):
+            return 0.0
+        return float(_depths(point[None], self._centre, self._precision)[0])
 
     def contains(self, params: Any) -> bool:
         return self.depth(params) >= self.threshold
@@ -94,6 +99,7 @@ class Bootstrap:
         check_level(level)
         centre = self.draws.mean()
         precision = linalg.inverse(np.atleast_2d(np.cov(self._draws.T)))
+        precision[np.ptp(self._draws, axis=0) == 0] = 0
         if len(self._draws) <= 2 * np.count_nonzero(np.diagonal(precision)):
             raise ValueError("A region needs more than two draws for each parameter. Raise reps.")
         threshold = np.quantile(_depths(self._draws, centre, precision), 1 - level)

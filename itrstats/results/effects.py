@@ -12,6 +12,7 @@ from itrstats import linalg
 from itrstats.errors import DataError
 from itrstats.inference import averages, resampling
 from itrstats.inference.band import effect_band
+from itrstats.inference.diagnostics import require_events
 from itrstats.inference.estimates import check_level, critical_value
 from itrstats.inference.heterogeneity import HeterogeneityTest, heterogeneity_test
 from itrstats.inference.pointwise import POINTWISE_DF, pointwise_se
@@ -42,6 +43,7 @@ class Effects(Parameters):
             return estimate_table(effects, labels, level)
         if scale == "odds_ratio" and not self._design.binary:
             raise DataError("An odds ratio needs a binary outcome. Use scale='difference'.")
+        require_events(self._study, contrasts.matrix, scale == "odds_ratio")
         logs = averages.log_ratios(self._cross.scores, contrasts.matrix, scale == "odds_ratio")
         table = estimate_table(logs, labels, level)
         table[["estimate", "lower", "upper"]] = np.exp(table[["estimate", "lower", "upper"]])

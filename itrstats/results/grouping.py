@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from itrstats._typing import Ints
+from itrstats._typing import Floats, Ints
 from itrstats.errors import DataError
 from itrstats.formula import Design
 from itrstats.options import suggestion
@@ -28,11 +28,39 @@ def column_of(design: Design, by: Any, option: str = "by") -> pd.Series:
     return values if isinstance(values, pd.Series) else pd.Series(values, design.rows)
 
 
+def _cut(values: Floats, weights: Floats, quantiles: int) -> pd.Categorical:
+    """Groups of about equal weight, named by their lowest and highest values."""
+    known = ~np.isnan(values)
+    distinct, place = np.unique(values[known], return_inverse=True)
+    mass = np.bincount(place, weights[known])
+    middles = (np.cumsum(mass) - mass / 2) / mass.sum()
+    # A value that fills a group by itself, as 0 does in earnings, is kept from its neighbours.
+    heavy = mass >= mass.sum() / quantiles
+    breaks = (np.diff(np.floor(middles * quantiles + 1e-9)) > 0) | heavy[1:] | heavy[:-1]
+    codes = np.full(len(values), -1)
+    codes[known] = np.r_[0, np.cumsum(breaks)][place]
+    lows, highs = distinct[np.r_[True, breaks]], distinct[np.r_[breaks, True]]
+    ends = np.union1d(lows, highs)
+    for digits in range(4, 18):
+        names = {
+            end: np.format_float_positional(end, digits, fractional=False, trim="-") for end in ends
+        }
+        if len(set(names.values())) == len(ends):
+            break
+    labels = [
+        names[low] if low == high else f"{names[low]} to {names[high]}"
+        for low, high in zip(lows, highs, strict=True)
+    ]
+    return pd.Categorical.from_codes(codes, labels)
+
+
 def groups_of(design: Design, by: Any, quantiles: int) -> tuple[Ints, pd.Index]:
     """Codes in the sample's order, and their labels. Many distinct numbers are cut at quantiles."""
     values = column_of(design, by)
     if pd.api.types.is_numeric_dtype(values) and values.nunique() > _MOST_LEVELS:
-        values = pd.qcut(values.astype(float), quantiles, duplicates="drop")
+        weights = design.sample.weights[design.position]
+        ranges = _cut(values.to_numpy(float, na_value=np.nan), weights, quantiles)
+        values = pd.Series(ranges, name=values.name)
     codes, levels = pd.factorize(values, sort=True)
     labels = list(levels)
     if len(labels) > _MOST_GROUPS:

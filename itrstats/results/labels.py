@@ -102,6 +102,8 @@ class Naming:
 
 def for_rows(option: str, values: Any, rows: pd.Index) -> Any:
     """A value for each row: a Series is matched by its index, an array by position."""
+    if np.ndim(values) != 1:
+        raise DataError(f"{option} must have one value for each row, as a Series or a 1-D array.")
     if isinstance(values, pd.Series) and not values.index.equals(rows):
         if not values.index.is_unique or not rows.isin(values.index).all():
             raise DataError(

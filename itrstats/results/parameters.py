@@ -90,6 +90,8 @@ class Parameters(Rule):
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
         """``confint(1 - alpha)``, under statsmodels' name."""
+        if not 0 < alpha < 1:
+            raise ValueError(f"alpha must lie between 0 and 1, as 0.05 does, not {alpha!r}.")
         return self.confint(1 - alpha)
 
     def bootstrap(

@@ -23,12 +23,22 @@ def probability(value: float) -> str:
     return "" if np.isnan(value) else "<0.001" if value < 0.001 else f"{value:.3f}"
 
 
+def _digits(row: pd.Series) -> int:
+    """Enough to tell the interval's ends apart when the estimate dwarfs its error."""
+    if not row["se"] > 0 or not abs(row["estimate"]) > row["se"]:
+        return 4
+    return int(np.clip(np.log10(abs(row["estimate"]) / row["se"]) + 2, 4, 8))
+
+
 def estimate_block(title: str, table: pd.DataFrame, level: float) -> Table:
     tail = (1 - level) / 2
     rows = [
         [
             " ".join(map(text, label)) if isinstance(label, tuple) else text(label),
-            *(number(row[name]) for name in ("estimate", "se", "lower", "upper")),
+            *(
+                number(row[name], 4 if name == "se" else _digits(row))
+                for name in ("estimate", "se", "lower", "upper")
+            ),
             probability(row["pvalue"]),
         ]
         for label, row in table.iterrows()
@@ -82,8 +92,24 @@ def shortlist(names: tuple[str, ...] | list[str], most: int = 12) -> str:
     return ", ".join(names[:most]) + more
 
 
+def _imbalance(results: Results) -> list[str]:
+    """Differences that weighting leaves, and that are too large to be chance."""
+    if not results._naming.arms or lacks_overlap(results._study):
+        return []
+    balance = results.diagnostics().balance["after"].abs()
+    counts = np.sort(np.bincount(results._study.sample.assigned))
+    limit = max(0.25, 4 * np.sqrt(1 / counts[0] + 1 / counts[1]))
+    names = list(dict.fromkeys(balance.index[balance > limit]))
+    if not names:
+        return []
+    return [
+        f"After weighting, the arms still differ in {shortlist(names)}, by up to "
+        f"{balance.max():.2f} standard deviations. See diagnostics(), and try another propensity=."
+    ]
+
+
 def notes(results: Results) -> list[str]:
-    said = [*results._design.notes, *results._study.cautions()]
+    said = [*results._design.notes, *results._study.cautions(), *_imbalance(results)]
     if results._reason:
         said.append(f"method='auto' chose {results.method}: {results._reason}.")
     if results._study.assignment.name != "known":

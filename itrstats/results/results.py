@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from itrstats.errors import DataError
+from itrstats.errors import DataError, warn
 from itrstats.formula import Arms, Design
 from itrstats.inference import diagnostics
 from itrstats.inference.heterogeneity import qini_curve
@@ -28,6 +28,18 @@ from itrstats.results.exhibits import Diagnostics, Qini
 from itrstats.results.labels import estimate_table, stack, text
 from itrstats.results.policy import make_policy
 from itrstats.results.summary import Summary
+
+
+def _share_rows(first: Design, second: Design) -> bool:
+    """Whether one holds all the other's rows. A few discrete rows could match by chance."""
+
+    def keys(design: Design) -> pd.Series:
+        sample = design.sample
+        values = np.column_stack([sample.outcome, sample.assigned, sample.x])[design.position]
+        return pd.util.hash_pandas_object(pd.DataFrame(values, design.rows))
+
+    fewer, more = sorted([keys(first), keys(second)], key=len)
+    return bool(fewer.isin(more).all())
 
 
 class Results(Effects):
@@ -61,6 +73,11 @@ class Results(Effects):
         policy = make_policy(self._naming, self._sign, cost, budget, design.rows, order)
         if data is None:
             return held_out_decisions(self._cross, policy), policy
+        if _share_rows(design, self._design):
+            warn(
+                "data has rows that the rule was fitted to, so the rule looks better than it is. "
+                "Give only held-out rows, or leave data out to cross-fit."
+            )
         with single_threaded():
             study = self._held_out_study(design)
             effects = self._model.effects(study.sample.x)

@@ -21,6 +21,9 @@ _LATEX = {
     "[": "{[}",
     "]": "{]}",
     "*": "{*}",
+    # A blank line would end the table's cell.
+    "\n": " ",
+    "\r": " ",
 }
 
 
