@@ -7,9 +7,11 @@ from collections.abc import Callable
 from dataclasses import fields
 from typing import Any
 
-from itrstats.errors import ConvergenceWarning, warn
+from itrstats.errors import ConvergenceWarning, DataError, warn
 from itrstats.formula import build_design, caller_namespace
 from itrstats.methods.base import Estimator, check_choice
+from itrstats.methods.cate_sdr import CateSdr
+from itrstats.methods.imave import Imave
 from itrstats.methods.single_index import SingleIndex
 from itrstats.nuisance.study import Study
 from itrstats.options import Shared, make_estimator, split_options
@@ -42,6 +44,12 @@ def fit(formula: str, data: Any, method: str = "auto", **options: Any) -> Result
         design = build_design(
             formula, data, namespace=caller_namespace(), wide=kind.wide, **shared.design_options()
         )
+        if not (design.arms or kind.takes_dose):
+            takers = ", ".join(name for name, other in METHODS.items() if other.takes_dose)
+            raise DataError(
+                f"{method} compares arms, and {design.treatment_name} is a dose. Group the doses "
+                f"into arms, or use a method that takes one: {takers}."
+            )
         estimator = make_estimator(kind, own, design.encoder)
         study = Study(design.sample, shared.settings(design)).checked()
         fitted = estimator.fit(study)
@@ -82,3 +90,5 @@ def _with_shared_options(documented: Any) -> str:
 fit.__doc__ = _with_shared_options(fit)
 
 single_index = _method(SingleIndex)
+imave = _method(Imave)
+cate_sdr = _method(CateSdr)

@@ -64,12 +64,11 @@ class RankedGroups:
 def ranked_effects(cross: CrossFit, contrast: Floats, count: int) -> RankedGroups:
     """Effects by quantile of the predicted effect, each row ranked by a fit that never saw it."""
     axis, weights = effect_axis(cross, contrast), cross.study.sample.weights
-    cuts = linalg.quantile(axis.honest, np.arange(1, count) / count, weights)
+    tied = np.unique(axis.honest, return_inverse=True)[1]
+    mass = np.bincount(tied, weights) / weights.sum()
+    middles = np.cumsum(mass) - mass / 2
     # Rows with one prediction stay together, so there may be fewer groups than were asked for.
-    halves = np.searchsorted(cuts, axis.honest, "left") + np.searchsorted(
-        cuts, axis.honest, "right"
-    )
-    groups = np.unique(halves // 2, return_inverse=True)[1]
+    groups = np.unique((count * middles[tied]).astype(int), return_inverse=True)[1]
     sizes = np.bincount(groups)
     effects = group_effects(cross.scores, contrast, groups, len(sizes))
     overall = average_effects(cross.scores, contrast[None]).covariance[0, 0]

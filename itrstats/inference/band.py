@@ -187,9 +187,9 @@ def simultaneous(
     draws = np.random.default_rng(seed).standard_normal((_DRAWS, len(se))) @ root
     critical = np.quantile(np.abs(draws).max(axis=1), level)
     # A standard error that rests on a few large errors is itself noisy (Satterthwaite).
-    scaled = operator / se[:, None]
+    scaled = operator * (se > 1e-100)[:, None] / se[:, None]
     fourth = scaled**4 @ np.asarray(totals.power(4).sum(axis=0)).ravel()
-    df = np.clip(3 / np.maximum(fourth, 1e-300), 2, max(count - 1, 2))
+    df = np.clip(3 / np.maximum(fourth, 1e-300), min(count - 1, 6), count - 1)
     widths = stdtrit(df, ndtr(critical)) * se
     parts = np.split(widths, np.cumsum([len(s.grid) for s in smooths])[:-1])
     for part, smooth in zip(parts, smooths, strict=True):

@@ -9,7 +9,8 @@ from itrstats._typing import Floats
 from itrstats.errors import DataError
 from itrstats.formula.sample import Arms
 from itrstats.inference.averages import average_effects, log_ratios
-from itrstats.inference.scores import Scores, lacks_overlap, riesz_weights
+from itrstats.inference.scores import Scores, lacks_overlap
+from itrstats.nuisance.propensity import riesz_weights
 from itrstats.nuisance.study import Study
 
 
@@ -81,7 +82,7 @@ def sensitivity(scores: Scores, contrasts: Floats, level: float, binary: bool) -
     distances = _distances(effects.values, *effects.interval(level))
     # A confounder that explains a share r of both what is left of the outcome and of the
     # weights can bias the effect by at most scale * r / sqrt(1 - r).
-    weights = riesz_weights(scores.study) @ contrasts.T
+    weights = riesz_weights(scores.study.assignment, sample.terms) @ contrasts.T
     scale = np.sqrt(
         linalg.mean(scores.residual**2, sample.weights) * linalg.mean(weights**2, sample.weights)
     )

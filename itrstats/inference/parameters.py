@@ -30,19 +30,24 @@ def refitted(
     """A refit's version of the parameters of ``original``, which was fitted to ``sample``."""
     if has_basis(original):
         assert isinstance(original, IndexModel) and isinstance(fit.model, IndexModel)
-        return _aligned(fit.model, original, sample).T.ravel()
+        return _aligned(fit.model, original, study.sample).T.ravel()
     scores = Scores.of(study, fit.baseline.held_out, fit.model.effects(study.sample.x))
     x = study.sample.x[:, projected_columns(original, sample)]
     return linear_projection(scores, contrasts, x).values
 
 
 def _aligned(model: IndexModel, original: IndexModel, sample: Sample) -> Floats:
-    """The basis, turned within its span (for one index: signed) to lie nearest the original's."""
+    """The basis of the refit's span that is oriented as the original's is."""
     if model.basis.shape != original.basis.shape:
         raise ValueError("the refit found another number of indices")
     if original.anchored:
         return model.basis
-    x, weights = sample.x[:5000], sample.weights[:5000]
-    index, target = model.index(x), original.index(x)
-    left, _, right = np.linalg.svd((index - linalg.mean(index, weights)).T * weights @ target)
-    return model.basis @ left @ right
+    basis = model.basis
+    if original.pivots:
+        basis = basis @ np.linalg.inv(basis[list(original.pivots)])
+        basis[list(original.pivots)] = np.eye(len(original.pivots))
+    index = sample.x @ basis
+    agrees = sample.weights @ (
+        (index - linalg.mean(index, sample.weights)) * (sample.x @ original.basis)
+    )
+    return basis * np.where(agrees < 0, -1, 1) / linalg.spread(index, sample.weights)

@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from itrstats import linalg
 from itrstats._typing import Floats
 from itrstats.inference.scores import CrossFit, average, require_overlap
+from itrstats.methods.base import EffectModel
 
 _POOLED_ROWS = 2000
 #: A row's own jackknife has 4 degrees of freedom, and pooling with the other rows adds to them.
@@ -27,3 +30,14 @@ def pointwise_se(cross: CrossFit, x: Floats, contrasts: Floats) -> Floats:
     floor = np.diagonal(average(cross.study, cross.scores.effects @ contrasts.T).covariance)
     own = _jackknife(cross, x, contrasts)
     return np.sqrt(np.maximum(0.7 * own + 0.3 * pooled, floor))
+
+
+def bootstrap_se(draws: Sequence[EffectModel], x: Floats, contrasts: Floats) -> Floats:
+    """The spread of the draws' effects, summed as they come so that memory stays that of one."""
+    first = draws[0].effects(x) @ contrasts.T
+    total, squares = np.zeros((2, *first.shape))
+    for model in draws[1:]:
+        change = model.effects(x) @ contrasts.T - first
+        total += change
+        squares += change**2
+    return np.sqrt(np.maximum(squares - total**2 / len(draws), 0) / (len(draws) - 1))

@@ -14,7 +14,7 @@ from itrstats.errors import ConvergenceWarning, DataError, warn
 from itrstats.formula.sample import Arms, Sample
 from itrstats.inference.axis import axis_values
 from itrstats.inference.parameters import refitted
-from itrstats.methods.base import Estimator, Fit
+from itrstats.methods.base import EffectModel, Estimator, Fit
 from itrstats.nuisance.folds import unit_strata
 from itrstats.nuisance.study import Study
 from itrstats.parallel import each
@@ -120,6 +120,12 @@ def bootstrap_draw(task: Task, draw: int) -> tuple[Floats, Floats]:
         raise ValueError("the refit did not converge")
     values = refitted(study, fit, task.fit.model, task.study.sample, task.contrasts)
     return values, fit.model.active
+
+
+def link_draw(task: Task, draw: int) -> EffectModel:
+    """The effect under bootstrap weights, with every basis and bandwidth held fixed."""
+    study = task.study_of(resample(task.study.sample, task.generator(draw)))
+    return task.estimator.relink(study, task.fit)
 
 
 PERMUTATION_SHARES = np.linspace(0.05, 0.95, 46)

@@ -12,6 +12,7 @@ from itrstats.errors import DataError
 from itrstats.inference.estimates import Estimates
 from itrstats.methods.base import EffectModel, Estimator, Fit
 from itrstats.nuisance.folds import assign_folds, splits
+from itrstats.nuisance.propensity import riesz_weights
 from itrstats.nuisance.study import Study
 from itrstats.parallel import each
 
@@ -53,7 +54,7 @@ class Scores:
         """From an outcome model's values at the study's rows."""
         sample, assignment = study.sample, study.assignment
         residual = sample.outcome - baseline - linalg.row_dot(sample.terms, effects)
-        weights = riesz_weights(study)
+        weights = riesz_weights(assignment, sample.terms)
         return cls(
             study,
             baseline + (1 - linalg.row_dot(assignment.mean, weights)) * residual,
@@ -67,11 +68,6 @@ class Scores:
         return self.baseline + linalg.row_dot(
             self.study.sample.treatment.terms(given), self.effects
         )
-
-
-def riesz_weights(study: Study) -> Floats:
-    """What turns a residual into an error of the effects; for arms, inverse propensities."""
-    return np.linalg.solve(study.assignment.covariance, study.surprise[:, :, None])[:, :, 0]
 
 
 def average(study: Study, values: Floats, within: Floats | None = None) -> Estimates:

@@ -36,6 +36,8 @@ class Fit:
     converged: bool = True
     #: Choices that the method made, in words for the summary.
     details: Mapping[str, str] = field(default_factory=dict)
+    #: Arrays behind the members of the results that only this method has, by the member's name.
+    extras: Mapping[str, Any] = field(default_factory=dict)
 
 
 class Estimator:
@@ -48,6 +50,7 @@ class Estimator:
     title: ClassVar[str]
     #: Whether it takes more columns than rows.
     wide: ClassVar[bool] = False
+    takes_dose: ClassVar[bool] = True
 
     def fit(self, study: Study) -> Fit:
         raise NotImplementedError
@@ -55,6 +58,14 @@ class Estimator:
     def refit(self, study: Study, original: Fit) -> Fit:
         """Fit again on other rows, learning nothing from ``original`` that could leak."""
         return self.fit(study)
+
+    def relink(self, study: Study, original: Fit) -> EffectModel:
+        """Fit only the links again, on reweighted rows, at the indices of ``original``."""
+        raise NotImplementedError
+
+    @property
+    def relinks(self) -> bool:
+        return type(self).relink is not Estimator.relink
 
 
 def column_option() -> Any:

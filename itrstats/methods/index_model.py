@@ -10,18 +10,7 @@ from itrstats import linalg
 from itrstats._typing import Bools, Floats
 from itrstats.errors import DataError
 from itrstats.formula.sample import Arms, Sample
-
-
-@dataclass(frozen=True, eq=False)
-class Curve:
-    """Functions of one index, joined between the points of a grid and flat beyond it."""
-
-    grid: Floats
-    #: Grid x terms.
-    values: Floats
-
-    def __call__(self, index: Floats) -> Floats:
-        return np.column_stack([np.interp(index[:, 0], self.grid, v) for v in self.values.T])
+from itrstats.methods.links import Constant, Link
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,12 +20,14 @@ class IndexModel:
     centre: Floats
     #: p x d, giving the indices that the link takes.
     directions: Floats
-    link: Curve
+    link: Link
     #: p x d: the same span, as reported.
     basis: Floats
     #: Where the reported indices are zero.
     origin: Floats
     anchored: bool = False
+    #: For each of several indices, the column that is in it and in no other.
+    pivots: tuple[int, ...] = ()
 
     @property
     def active(self) -> Bools:
@@ -49,20 +40,10 @@ class IndexModel:
         return self.link((x - self.centre) @ self.directions)
 
 
-def curve_grid(index: Floats, size: int = 200) -> Floats:
-    """Points that follow the data where it is dense and still bridge where it is not.
-
-    They stop short of far outliers, to which a local polynomial would swing wildly.
-    """
-    low, high = np.quantile(index, [0.01, 0.99])
-    distinct = np.unique(index.round(10))
-    if len(distinct) > 20:
-        distinct = np.unique(np.clip(distinct, low - index.std(), high + index.std()))
-    if len(distinct) <= size:
-        return distinct
-    shares = np.linspace(0, 1, size)
-    even = np.linspace(distinct[0], distinct[-1], size)
-    return np.unique(np.r_[np.quantile(distinct, shares), even])
+def constant_model(width: int, effects: Floats) -> IndexModel:
+    """The same effects for everyone, whatever their ``width`` covariates."""
+    centre, nothing = np.zeros(width), np.empty((width, 0))
+    return IndexModel(centre, nothing, Constant(effects), nothing, centre)
 
 
 def overall_effect(sample: Sample, effects: Floats) -> Floats:
@@ -77,26 +58,57 @@ def report_indices(
     sample: Sample,
     centre: Floats,
     directions: Floats,
-    link: Curve,
+    link: Link,
     covariance: Floats | None,
     anchor: tuple[int, ...] | None,
 ) -> tuple[IndexModel, Floats | None]:
-    """Scale and sign the indices as the manual promises, and carry their covariance along."""
-    index = (sample.x - centre) @ directions
-    if anchor is not None:
-        basis, jacobian = _anchored(directions, anchor)
-        origin = np.zeros_like(centre)
+    """Scale and sign the indices as the manual promises, and carry their covariance along.
+
+    Several indices are only known up to their span. Each is given a column that the others lack.
+    """
+    standard = (sample.x - centre) @ directions
+    effect = overall_effect(sample, link(standard))
+    pivots = anchor
+    if anchor is None and directions.shape[1] > 1:
+        pivots = _pivots(sample, directions, standard, effect)
+    basis = directions
+    if pivots is not None:
+        basis, jacobian = _anchored(directions, pivots)
         if covariance is not None:
-            covariance = jacobian @ covariance @ jacobian.T
-        return IndexModel(centre, directions, link, basis, origin, True), covariance
-    effect = overall_effect(sample, link(index))
+            covariance = _carry(jacobian, covariance)
+    if anchor is not None:
+        return IndexModel(centre, directions, link, basis, 0 * centre, True, anchor), covariance
+    index = (sample.x - centre) @ basis
     rises = (sample.weights * (effect - linalg.mean(effect, sample.weights))) @ index
     factor = np.where(rises < 0, -1.0, 1.0) / linalg.spread(index, sample.weights)
-    basis = directions * factor
+    basis = basis * factor
     if covariance is not None:
         stretch = np.repeat(factor, len(basis))
         covariance = _on_unit_spread(sample, basis, covariance * np.outer(stretch, stretch))
-    return IndexModel(centre, directions, link, basis, centre), covariance
+    return IndexModel(centre, directions, link, basis, centre, False, pivots or ()), covariance
+
+
+def _carry(jacobian: Floats, covariance: Floats) -> Floats:
+    used = np.flatnonzero(np.diagonal(covariance) != 0)
+    return jacobian[:, used] @ covariance[np.ix_(used, used)] @ jacobian[:, used].T
+
+
+def _pivots(
+    sample: Sample, directions: Floats, standard: Floats, effect: Floats
+) -> tuple[int, ...]:
+    """The columns that best tell the indices apart, the strongest index's first."""
+    from scipy.linalg import qr
+
+    # An orthonormal basis of the span, so that the choice depends on the span alone.
+    span = np.linalg.qr(directions * linalg.spread(sample.x, sample.weights)[:, None])[0]
+    pivots = qr(span.T, pivoting=True, mode="r")[1][: directions.shape[1]]
+    strengths = []
+    for index in (standard @ np.linalg.inv(directions[pivots])).T:
+        scaled = (index - index.mean()) / index.std()
+        powers = np.vander(scaled, 3)
+        fitted = powers @ linalg.least_squares(powers, effect, sample.weights)
+        strengths.append(linalg.spread(fitted, sample.weights))
+    return tuple(int(pivots[k]) for k in np.argsort(strengths)[::-1])
 
 
 def _anchored(directions: Floats, anchor: tuple[int, ...]) -> tuple[Floats, Floats]:

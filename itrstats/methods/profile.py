@@ -1,4 +1,7 @@
-"""Least squares for ``response = regressors @ link(x @ direction)``, the link profiled out."""
+"""Least squares for ``response = regressors @ link(x @ direction)``, the link profiled out.
+
+A direction is a unit vector for one index, and a matrix of orthonormal columns for several.
+"""
 
 from __future__ import annotations
 
@@ -10,14 +13,17 @@ from itrstats import linalg
 from itrstats._typing import Bools, Floats, Ints
 from itrstats.formula.sample import Arms, Sample
 from itrstats.methods import starts
-from itrstats.methods.index_model import Curve, curve_grid
+from itrstats.methods.links import Curve, Surface, tabulate
 from itrstats.methods.starts import unit
 from itrstats.smoothing.local import LocalFit, local_fit
+from itrstats.smoothing.multi import MultiFit, multi_fit
 
 #: For an index of standard deviation 1 and 1,000 rows. The last is all but a global polynomial.
 _BANDWIDTHS = (0.3, 0.45, 0.65, 0.9, 1.3, 1.9, 3.0, 12.0)
 #: The Gaussian kernel's bandwidth is a standard deviation, not half a window.
 _KERNEL_SCALE = {"epanechnikov": 1.0, "quartic": 1.18, "gaussian": 0.45}
+#: The same for two indices.
+_BALLS = (0.45, 0.65, 0.95, 1.35, 1.9, 2.8, 12.0)
 _SEARCH_ROWS = 20_000
 _LONGEST_STEP = 0.4
 _TREND_PRIOR = 0.02
@@ -36,11 +42,15 @@ class Linearized:
 
     #: An orthonormal basis of the directions in which to turn.
     tangent: Floats
-    fit: LocalFit
+    fit: LocalFit | MultiFit
     residual: Floats
     #: The fitted values' derivative with the link held still, and with the link refitted.
     gradient: Floats
     profiled: Floats
+
+    def turn(self, step: Floats, direction: Floats) -> Floats:
+        """A step in the tangent's coordinates, as a change of the direction."""
+        return (self.tangent @ step.reshape(-1, self.tangent.shape[1]).T).reshape(direction.shape)
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,7 +74,17 @@ class Profile:
 
     def smooth(
         self, index: Floats, values: Floats, smoother: Smoother, at: Floats | None = None
-    ) -> LocalFit:
+    ) -> LocalFit | MultiFit:
+        if index.ndim == 2:
+            return multi_fit(
+                index,
+                values,
+                bandwidth=smoother.bandwidth,
+                at=at,
+                weights=self.weights,
+                regressors=self.regressors,
+                min_points=int((4 * index.shape[1] + 4) / self.rarest),
+            )
         return local_fit(
             index,
             values,
@@ -87,7 +107,7 @@ class Profile:
     def _unexplained(self, index: Floats, values: Floats, smoother: Smoother) -> Floats:
         return values - self._fitted(self.smooth(index, values, smoother).value)
 
-    def held_out(self, fit: LocalFit, residual: Floats) -> Floats:
+    def held_out(self, fit: LocalFit | MultiFit, residual: Floats) -> Floats:
         """Leave-one-out residuals."""
         assert fit.leverage is not None
         return residual / np.maximum(1 - fit.leverage, 0.2)
@@ -104,8 +124,11 @@ class Profile:
         self, direction: Floats, kernel: str, degrees: tuple[int, ...] = (1, 2)
     ) -> tuple[float, Smoother]:
         """The bandwidth and degree of least score, and that score."""
-        ordered = self.take(np.argsort(self.x @ direction))
         shrink = _KERNEL_SCALE[kernel] * min(1000 / len(self.x), 1.0) ** 0.15
+        if direction.ndim == 2:
+            widths = np.array(_BALLS) * shrink * np.sqrt(direction.shape[1] / 2)
+            return self._best_ball(direction, widths)
+        ordered = self.take(np.argsort(self.x @ direction))
         best = (np.inf, Smoother(_BANDWIDTHS[-1], degrees[0], kernel))
         for degree in degrees:
             for bandwidth in _BANDWIDTHS[degree - 1 :][::-1]:
@@ -115,11 +138,26 @@ class Profile:
                     best = (score, smoother)
         return best
 
+    def _best_ball(self, direction: Floats, widths: Floats) -> tuple[float, Smoother]:
+        """Walk downhill from a narrow window, since wide ones cost the most to try."""
+        place = 2
+        least = self.score(direction, Smoother(widths[place]))
+        for step in (-1, 1):
+            start = place
+            while 0 <= place + step < len(widths):
+                score = self.score(direction, Smoother(widths[place + step]))
+                if score >= least:
+                    break
+                least, place = score, place + step
+            if place != start:
+                break
+        return least, Smoother(widths[place])
+
     def linearize(self, direction: Floats, smoother: Smoother, profile: bool = True) -> Linearized:
         index = self.x @ direction
-        tangent = np.linalg.svd(direction[:, None])[0][:, 1:]
+        tangent = starts.complement(direction)
         fit = self.smooth(index, self.response, smoother)
-        gradient = self._fitted(fit.slope) * (self.x @ tangent)
+        gradient = linalg.row_products(self._fitted(fit.slope), self.x @ tangent)
         profiled = self._unexplained(index, gradient, smoother) if profile else gradient
         residual = self.response - self._fitted(fit.value)[:, 0]
         return Linearized(tangent, fit, residual, gradient, profiled)
@@ -140,22 +178,25 @@ class Profile:
         self, direction: Floats, smoother: Smoother, kind: str, steps: int, tolerance: float
     ) -> tuple[Floats, bool]:
         """Gauss-Newton steps until one is shorter than ``tolerance`` standard errors."""
-        if len(direction) == 1:
+        if len(direction) ** 2 == direction.size:
             return direction, True
         pace, last = 1.0, None
         for _ in range(steps):
             state, instruments, jacobian = self.equation(direction, smoother, kind)
             errors = self.response if kind == "no_link" else state.residual
             moments = instruments.T @ errors
-            step = state.tangent @ np.linalg.lstsq(jacobian, moments, rcond=1e-10)[0]
+            step = state.turn(np.linalg.lstsq(jacobian, moments, rcond=1e-10)[0], direction)
             noise = linalg.gram(instruments, np.ones(len(errors))) * np.mean(errors**2)
-            if moments @ linalg.inverse(noise) @ moments < tolerance**2 or step @ step < 1e-16:
+            if (
+                moments @ linalg.inverse(noise) @ moments < tolerance**2
+                or np.vdot(step, step) < 1e-16
+            ):
                 return direction, True
             if last is not None:
                 # Gauss-Newton leaves out the link's curvature; the secant's length makes up for it.
                 moved, change = last[0], last[1] - step
-                bend = moved @ change
-                pace = min(bend / (change @ change), 2 * pace, 8.0) if bend > 0 else 2 * pace
+                bend = np.vdot(moved, change)
+                pace = min(bend / np.vdot(change, change), 2 * pace, 8.0) if bend > 0 else 2 * pace
                 pace = min(max(pace, 0.02), 8.0)
             moved = _shorten(pace * step)
             direction, last = unit(direction + moved), (moved, step)
@@ -163,10 +204,10 @@ class Profile:
 
     def _descend(self, direction: Floats, smoother: Smoother, steps: int) -> Floats:
         """Rough steps, which skip the refitting of the link."""
-        for _ in range(steps):
+        for _ in range(steps if len(direction) ** 2 > direction.size else 0):
             state = self.linearize(direction, smoother, profile=False)
             step = linalg.least_squares(state.gradient, state.residual, self.weights)
-            direction = unit(direction + _shorten(state.tangent @ step))
+            direction = unit(direction + _shorten(state.turn(step, direction)))
             if step @ step < 1e-4:
                 break
         return direction
@@ -193,26 +234,93 @@ class Profile:
         # Turning a flexible link to fit noise gains about two for each free direction.
         return rival if curly < plain - (2 * count + 6) else linear[:, 0]
 
-    def curve(self, direction: Floats, smoother: Smoother) -> Curve:
-        index = self.x @ direction
-        grid = curve_grid(index)
-        return Curve(grid, self.smooth(index, self.response, smoother, at=grid).value[:, :, 0])
+    def extend(self, direction: Floats) -> Floats:
+        """The best of several starts for one more index than ``direction`` has."""
+        known = direction.reshape(len(direction), -1)
+        tangent = starts.complement(direction)
+        if tangent.shape[1] == 1:
+            return np.hstack([known, tangent])
+        part = self.take(slice(_SEARCH_ROWS))
+        smoother = part.best_smoother(direction, "epanechnikov", (1,))[1]
+        residual = part.linearize(direction, smoother, profile=False).residual
+        signal = starts.effect_signal(part.regressors, residual, part.weights)
+        found = tangent @ starts.further_directions(part.x @ tangent, part.x @ known, signal)
+        probe = Smoother(1.5 * np.sqrt((known.shape[1] + 1) / 2))
+        refined = [part._descend(np.column_stack([known, start]), probe, 2) for start in found.T]
+        return part._descend(min(refined, key=lambda d: part.score(d, probe)), probe, 5)
 
-    def influence(self, direction: Floats, smoother: Smoother, kind: str) -> Floats:
-        """Each row's share of the direction's error."""
-        if len(direction) == 1:
-            return np.zeros((len(self.x), 1))
+    def curve(self, direction: Floats, smoother: Smoother) -> Curve | Surface:
+        index = self.x @ direction
+
+        def link(at: Floats) -> Floats:
+            points = at if index.ndim == 2 else at[:, 0]
+            return self.smooth(index, self.response, smoother, at=points).value[:, :, 0]
+
+        return tabulate(self.indices(direction), link)
+
+    def final_curve(self, direction: Floats, smoother: Smoother) -> Curve | Surface:
+        """`curve`, held flat over either thin end where that predicts the rows there better."""
+        curve = self.curve(direction, smoother)
+        straight = smoother.degree == 1 and smoother.bandwidth > 2
+        if not isinstance(curve, Curve) or len(curve.grid) <= 20 or straight:
+            return curve
+        index = self.x @ direction
+        fit = self.smooth(index, self.response, smoother)
+        errors = self.held_out(fit, self.response - self._fitted(fit.value)[:, 0]) ** 2
+        values = curve.values.copy()
+        share = min(25 / len(index), 0.03)
+        for side, edge in zip((-1, 1), np.quantile(index, [share, 1 - share]), strict=True):
+            rows, level = side * (index - edge) > 0, curve(np.array([[edge]]))[0]
+            flat = (self.response[rows] - self.regressors[rows] @ level) ** 2
+            if flat.sum() < errors[rows].sum():
+                values[side * (curve.grid - edge) > 0] = level
+        return Curve(curve.grid, values)
+
+    def indices(self, direction: Floats) -> Floats:
+        """n x d, also for one index."""
+        return (self.x @ direction).reshape(len(self.x), -1)
+
+    def influence(
+        self, direction: Floats, smoother: Smoother, kind: str, halves: Bools | None = None
+    ) -> Floats:
+        """Each row's share of the direction's error, index by index.
+
+        With ``halves`` it is that of a one-step estimator, whose instruments in each half of the
+        rows use the slope of the link as fitted to the other half.
+        """
+        if len(direction) ** 2 == direction.size:
+            return np.zeros((len(self.x), direction.size))
         state, instruments, _ = self.equation(direction, smoother, kind)
         if kind == "uncentered":
             # The refitted link centres these instruments, whether or not the equation does.
             instruments = state.profiled * self._votes
+        if halves is not None:
+            instruments = self._split_instruments(direction, smoother, halves) * self._votes
         # Smoothing flattens the link's slope, which would overstate the error.
         sharper = self.linearize(direction, replace(smoother, bandwidth=smoother.bandwidth / 2))
-        jacobian = instruments.T @ sharper.profiled
-        shares = instruments @ np.linalg.pinv(jacobian, 1e-10).T
+        shares = instruments @ np.linalg.pinv(instruments.T @ sharper.profiled, 1e-10).T
         leverage = np.clip(linalg.row_dot(shares, state.profiled), 0, 0.8)
         residual = self.held_out(state.fit, state.residual) / np.sqrt(1 - leverage)
-        return (shares * residual[:, None]) @ state.tangent.T
+        turns = (shares * residual[:, None]).reshape(len(shares), -1, state.tangent.shape[1])
+        return (turns @ state.tangent.T).reshape(len(shares), -1)
+
+    def _split_instruments(self, direction: Floats, smoother: Smoother, halves: Bools) -> Floats:
+        index = self.x @ direction
+        slopes = np.empty((len(index), self.regressors.shape[1], direction.size // len(direction)))
+        for half in (halves, ~halves):
+            other = self.take(np.flatnonzero(~half))
+            # Half the rows call for a wider window.
+            wider = replace(smoother, bandwidth=1.15 * smoother.bandwidth)
+
+            def slope(at: Floats, other: Profile = other, wider: Smoother = wider) -> Floats:
+                points = at if index.ndim == 2 else at[:, 0]
+                fit = other.smooth(other.x @ direction, other.response, wider, at=points)
+                return fit.slope.reshape(len(at), -1)
+
+            table = tabulate(other.indices(direction), slope)
+            slopes[half] = table(self.indices(direction)[half]).reshape(-1, *slopes.shape[1:])
+        gradient = linalg.row_products(self._fitted(slopes), self.x @ starts.complement(direction))
+        return self._unexplained(index, gradient, smoother)
 
     def levelled(self, response: Floats, direction: Floats, smoother: Smoother) -> Profile:
         """The problem for a new response, less its own trend along the index.
@@ -220,7 +328,7 @@ class Profile:
         The trend is what the baseline missed. Left in, it would be noise to the link, and the
         link's errors would return to it through the next baseline and grow where rows are few.
         """
-        # A light copy of each row says that the trend is 0, which settles it where an arm is absent.
+        # A light copy of each row pulls the trend to 0, which settles it where an arm is absent.
         regressors = linalg.with_intercept(np.vstack([self.regressors, 0 * self.regressors]))
         joint = Profile(
             np.vstack([self.x, self.x]),
@@ -230,13 +338,16 @@ class Profile:
             self.rarest / 2,
         )
         index = self.x @ direction
-        trend = joint.curve(direction, smoother)(index[:, None])[:, 0]
+        trend = joint.curve(direction, smoother)(self.indices(direction))[:, 0]
         return replace(self, response=response - trend, trusted=interior(index, self.rarest))
 
 
 def interior(index: Floats, rarest: float) -> Bools:
     """All but the few rows at either end, where the link is too poorly known to lean on."""
     share = min(2.5 / rarest / len(index), 0.02)
+    if index.ndim == 2:
+        radius = np.linalg.norm(index, axis=1)
+        return radius <= np.quantile(radius, 1 - 2 * share) + 1e-9
     low, high = np.quantile(index, [share, 1 - share])
     return (index >= low - 1e-9) & (index <= high + 1e-9)
 

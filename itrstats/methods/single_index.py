@@ -9,6 +9,7 @@ import numpy as np
 from itrstats import linalg
 from itrstats._typing import Floats
 from itrstats.errors import DataError
+from itrstats.methods.alternation import alternate
 from itrstats.methods.base import (
     Estimator,
     Fit,
@@ -22,9 +23,6 @@ from itrstats.methods.profile import Profile, Smoother, rarest_share
 from itrstats.nuisance.study import Study
 
 _ESTIMATORS = ("efficient", "no_link", "uncentered", "least_squares")
-#: Each round refits the baseline without the effect found so far, and then the effect.
-#: They stop once one gains little.
-_ROUNDS = 8
 
 
 @dataclass(frozen=True)
@@ -82,25 +80,12 @@ class SingleIndex(Estimator):
             raise DataError("No covariate varies in these rows. Add rows or covariates.")
         x = (sample.x - centre) @ whitener
         baseline = study.baseline()
-        centred = study.centred_outcome(baseline)
+        centred = sample.outcome - baseline.held_out
         profile = Profile(x, study.surprise, centred, sample.weights, rarest_share(sample))
         direction = profile.search("epanechnikov")
-        smoother = self._smoother(profile, direction)
-        profile = profile.levelled(profile.response, direction, smoother)
-        error = np.inf
-        for _ in range(_ROUNDS):
-            effects = profile.curve(direction, smoother)((x @ direction)[:, None])
-            baseline = study.baseline(effects, baseline, profile.trusted)
-            centred = study.centred_outcome(baseline, effects)
-            profile = profile.levelled(centred, direction, smoother)
-            last = error
-            error = (sample.weights * profile.trusted) @ (
-                centred - linalg.row_dot(study.surprise, effects)
-            ) ** 2
-            if error > 0.97 * last:
-                break
-            smoother = self._smoother(profile, direction)
-            direction, _ = profile.solve(direction, smoother, "efficient", 3, 0.2)
+        profile, direction, smoother, baseline = alternate(
+            study, study.assignment.mean, baseline, profile, direction, self._smoother
+        )
         units = sample.units
         if self.estimator == "least_squares":
             profile = _transformed(profile, study)
@@ -113,7 +98,7 @@ class SingleIndex(Estimator):
             sample,
             centre,
             whitener @ direction[:, None],
-            profile.curve(direction, smoother),
+            profile.final_curve(direction, smoother),
             whitener @ linalg.sandwich(influence, units) @ whitener.T,
             self.anchor,
         )

@@ -12,8 +12,18 @@ _SCAN_ROWS = 4000
 _CUTS = np.array([-1.28, -0.84, -0.52, -0.25, 0.0, 0.25, 0.52, 0.84, 1.28])
 
 
-def unit(vector: Floats) -> Floats:
-    return vector / np.linalg.norm(vector)
+def unit(direction: Floats) -> Floats:
+    """The nearest unit vector, or matrix of orthonormal columns."""
+    if direction.ndim == 1:
+        return direction / np.linalg.norm(direction)
+    left, _, right = np.linalg.svd(direction, full_matrices=False)
+    return left @ right
+
+
+def complement(direction: Floats) -> Floats:
+    """An orthonormal basis of all that is orthogonal to the direction."""
+    columns = direction.reshape(len(direction), -1)
+    return np.linalg.svd(columns)[0][:, columns.shape[1] :]
 
 
 def effect_signal(regressors: Floats, response: Floats, weights: Floats) -> Floats:
@@ -40,6 +50,15 @@ def curved_directions(x: Floats, signal: Floats) -> Floats:
     """The principal directions of the effect's curvature, which see an even link."""
     hessians = [(x.T * column) @ x for column in signal.T]
     return np.linalg.eigh(sum(hessian @ hessian for hessian in hessians))[1][:, ::-1]
+
+
+def further_directions(x: Floats, known: Floats, signal: Floats) -> Floats:
+    """Directions in which the signal slopes, or bends, alone or as the known indices vary."""
+    signals = linalg.row_products(signal, linalg.with_intercept(np.tanh(known) / 0.63))
+    bends = linalg.row_products(signal, (np.tanh(known) ** 2 - 0.39) / 0.31)
+    slopes = x.T @ np.hstack([signals, bends])
+    sloping = np.linalg.eigh(slopes @ slopes.T)[1][:, -1]
+    return np.column_stack([sloping, curved_directions(x, signals)[:, :2]])
 
 
 def scanned_directions(x: Floats, signal: Floats, keep: int) -> Floats:

@@ -32,7 +32,9 @@ def fit_logistic(ridge: Ridge, indicators: Floats) -> FoldFits:
         np.maximum(linalg.row_dot(softmax(ridge.own_rows(curved)), indicators), 1e-12)
         / np.maximum(linalg.row_dot(chances, indicators), 1e-12)
     )
-    return curved if ridge.weights @ gain > 2 else linear
+    # Curves extrapolate badly, and an extreme propensity costs more than a slightly wrong one.
+    noise = np.linalg.norm(ridge.weights * (gain - linalg.mean(gain, ridge.weights)))
+    return curved if ridge.weights @ gain > max(2 * noise, 2) else linear
 
 
 def _refit(ridge: Ridge, proposal: FoldFits, indicators: Floats) -> FoldFits:

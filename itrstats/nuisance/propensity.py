@@ -102,3 +102,8 @@ def _power_moments(
             for power in range(highest + 1)
         ]
     )
+
+
+def riesz_weights(assignment: Assignment, terms: Floats) -> Floats:
+    """What turns a residual into an error of the effects; for arms, inverse propensities."""
+    return np.linalg.solve(assignment.covariance, (terms - assignment.mean)[:, :, None])[:, :, 0]

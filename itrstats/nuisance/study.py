@@ -82,7 +82,7 @@ class Study:
         if bounded:
             said.append(
                 f"{bounded} of {len(self.sample)} rows had a propensity so extreme that it was "
-                "bounded, so overlap is poor there. See diagnostics()."
+                "bounded, so overlap is poor or absent. See diagnostics()."
             )
         if units < min(_FEW_CLUSTERS, len(self.sample)):
             said.append(f"With only {units} clusters, standard errors are rough.")
@@ -144,10 +144,3 @@ class Study:
             "baseline", (untreated + shift)[:, None], self.settings.baseline
         )
         return Baseline(model.held_out[:, 0] - shift, model, expected is not None)
-
-    def centred_outcome(self, baseline: Baseline, effects: Floats | None = None) -> Floats:
-        """The outcome less its mean given the confounders: ``surprise @ effects`` plus noise."""
-        centred = self.sample.outcome - baseline.held_out
-        if effects is None:
-            return centred
-        return centred - linalg.row_dot(self.assignment.mean, effects)

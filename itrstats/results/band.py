@@ -92,7 +92,8 @@ class Band:
     def classify(self, new: Any = None) -> pd.Series | pd.DataFrame:
         """``"benefit"``, ``"harm"`` or ``"undecided"`` for each row.
 
-        Outside the band's range, undecided. A Series for one contrast, else a column for each arm or dose.
+        Outside the band's range, undecided.
+        A Series for one contrast, else a column for each arm or dose.
         """
         x, rows = self._rule._rows(new)
         columns = []

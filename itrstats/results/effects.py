@@ -2,21 +2,23 @@
 
 from __future__ import annotations
 
-from functools import cached_property
+from collections.abc import Callable
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from itrstats import linalg
+from itrstats._typing import Floats
 from itrstats.errors import DataError
 from itrstats.inference import averages, resampling
 from itrstats.inference.band import effect_band
 from itrstats.inference.diagnostics import require_events
-from itrstats.inference.estimates import check_level, critical_value
+from itrstats.inference.estimates import check_level, critical_value, freedom
 from itrstats.inference.heterogeneity import HeterogeneityTest, heterogeneity_test
-from itrstats.inference.pointwise import POINTWISE_DF, pointwise_se
-from itrstats.methods.base import check_choice, check_count
+from itrstats.inference.pointwise import POINTWISE_DF, bootstrap_se, pointwise_se
+from itrstats.methods.base import EffectModel, check_choice, check_count
 from itrstats.parallel import single_threaded
 from itrstats.results.band import Band
 from itrstats.results.exhibits import PermutationCurve
@@ -100,23 +102,32 @@ class Effects(Parameters):
         return self._heterogeneity
 
     def predict_interval(
-        self, new: Any = None, level: float = 0.95, *, dose: Any = None
+        self,
+        new: Any = None,
+        level: float = 0.95,
+        *,
+        dose: Any = None,
+        method: str = "honest",
+        reps: int | None = None,
     ) -> pd.DataFrame:
         """`predict` with pointwise intervals: a row for each person and ``contrast``.
 
-        They allow for the uncertainty of the index, and take the method's model as right.
+        ``"honest"`` intervals allow for the uncertainty of the index, and take the method's model
+        as right. ``"paper"``, for ``cate_sdr``, is a weighted bootstrap of ``reps`` draws (200 by
+        default) that takes the fitted indices as known.
         """
         from scipy.special import stdtr
 
-        margin = critical_value(level, POINTWISE_DF)
+        check_choice("method", method, ("honest", "paper"))
+        check_level(level)
         x, rows = self._rows(new)
         if self._naming.own_doses(dose, rows) is not None:
             raise ValueError("Here dose must be a number or a list, the same for every row.")
         contrasts = self._naming.contrasts(dose)
         values = self._effects(x) @ contrasts.matrix.T
-        errors = linalg.on_complete_rows(
-            lambda k: pointwise_se(self._cross, k, contrasts.matrix), x
-        )
+        se_at, df = self._pointwise(method, reps)
+        margin = critical_value(level, df)
+        errors = linalg.on_complete_rows(lambda k: se_at(k, contrasts.matrix), x)
         tables = [
             pd.DataFrame(
                 {
@@ -124,13 +135,39 @@ class Effects(Parameters):
                     "se": se,
                     "lower": value - margin * se,
                     "upper": value + margin * se,
-                    "pvalue": 2 * stdtr(POINTWISE_DF, -np.abs(value) / np.maximum(se, 1e-300)),
+                    "pvalue": 2 * stdtr(df, -np.abs(value) / np.maximum(se, 1e-300)),
                 },
                 rows,
             )
             for value, se in zip(values.T, errors.T, strict=True)
         ]
         return stack(contrasts.labels, tables)
+
+    @cached_property
+    def _link_draws(self) -> dict[int, list[EffectModel]]:
+        return {}
+
+    def _pointwise(
+        self, method: str, reps: int | None
+    ) -> tuple[Callable[[Floats, Floats], Floats], float]:
+        """Standard errors as a function of rows and contrasts, and their degrees of freedom."""
+        if method == "honest":
+            if reps is not None:
+                raise ValueError("reps counts the draws of method='paper'. Leave it out.")
+            return partial(pointwise_se, self._cross), POINTWISE_DF
+        if not self._estimator.relinks:
+            raise ValueError(
+                f"{self.method} has no bootstrap with its indices held fixed, as cate_sdr has. "
+                "Use method='honest'."
+            )
+        reps = 200 if reps is None else reps
+        if reps not in self._link_draws:
+            progress = self._study.settings.progress
+            with single_threaded():
+                draws = self._draws(resampling.link_draw, reps, None, None, progress, "bootstrap")
+            self._link_draws[reps] = draws.values
+        models = self._link_draws[reps]
+        return partial(bootstrap_se, models), min(len(models) - 1, freedom(self._study.sample.units))
 
     @cached_property
     def _bands(self) -> dict[Any, Band]:

@@ -25,6 +25,7 @@ from itrstats.results import report
 from itrstats.results.bootstrap import Bootstrap
 from itrstats.results.effects import Effects
 from itrstats.results.exhibits import Diagnostics, Qini
+from itrstats.results.extras import Extras
 from itrstats.results.labels import estimate_table, stack, text
 from itrstats.results.policy import make_policy
 from itrstats.results.summary import Summary
@@ -42,7 +43,7 @@ def _share_rows(first: Design, second: Design) -> bool:
     return bool(fewer.isin(more).all())
 
 
-class Results(Effects):
+class Results(Effects, Extras):
     """A fitted treatment rule. It cannot be changed, and without ``new`` uses the fitted rows.
 
     Whatever needs cross-fitting refits the method five times on first use, and keeps the refits.
@@ -57,7 +58,7 @@ class Results(Effects):
 
         ``kind`` is ``"curve"`` (the default: the band), ``"covariate"`` (with ``by=``),
         ``"coefficients"``, ``"importance"``, ``"subgroups"``, ``"calibration"``, ``"qini"``,
-        ``"overlap"``, ``"balance"`` or ``"bootstrap"``.
+        ``"overlap"``, ``"balance"``, ``"bootstrap"``, or for several indices ``"contour"``.
         """
         from itrstats.results.plots import draw
 

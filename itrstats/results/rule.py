@@ -10,7 +10,7 @@ import pandas as pd
 
 from itrstats import linalg
 from itrstats._typing import Floats
-from itrstats.formula import Design, Encoder, as_frame
+from itrstats.formula import Design, Encoder, Roles, as_frame
 from itrstats.methods.base import EffectModel, Estimator, Fit
 from itrstats.methods.index_model import IndexModel
 from itrstats.nuisance.study import Settings, Study
@@ -44,8 +44,12 @@ class Rule:
         return Naming.of(self._design)
 
     @property
+    def _roles(self) -> Roles:
+        return self._design.roles
+
+    @property
     def _encoder(self) -> Encoder:
-        return self._design.encoder
+        return self._roles.covariates
 
     @property
     def _model(self) -> EffectModel:

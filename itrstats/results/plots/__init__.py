@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from itrstats.methods.base import check_choice
 from itrstats.options import suggestion
-from itrstats.results.plots import band, covariate, curves, diagnostics, estimates, groups
+from itrstats.results.plots import band, contour, covariate, curves, diagnostics, estimates, groups
 
 if TYPE_CHECKING:
     from itrstats.results.results import Results
@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 #: Each takes the results and ``ax``. Its keyword-only parameters are the kind's options.
 KINDS: dict[str, Callable[..., Any]] = {
     "curve": band.curve,
+    "contour": contour.contour,
     "covariate": covariate.covariate,
     "coefficients": estimates.coefficients,
     "importance": estimates.importance,

@@ -1,0 +1,65 @@
+"""imave on the designs of Liang and Yu."""
+
+import tracemalloc
+from argparse import Namespace
+from functools import partial
+
+import itrstats as itr
+from benchmarks import common
+
+TARGETS = {"linear": 0.009, "gaussian": 0.045, "logistic": 0.060}
+
+
+def _ratio(design: str, seed: int) -> dict[str, float]:
+    study = itr.simulate.liang_yu(design, seed=seed)
+    table = itr.imave(study.formula, study.data, anchor="x1").tidy().iloc[1:]
+    covers = (table["lower"] <= 1) & (table["upper"] >= 1)
+    return {"error": table["estimate"].iloc[0] - 1, "covers": covers.mean()}
+
+
+def coefficients(arguments: Namespace) -> None:
+    def row(design: str) -> list[object]:
+        runs = common.replicate(partial(_ratio, design), arguments, 300, design)
+        return [design, common.rmse(runs["error"]), TARGETS[design], common.percent(runs["covers"])]
+
+    common.show(["link", "RMSE of the ratio", "target", "coverage, %"], map(row, TARGETS))
+
+
+def _dimension(design: str, seed: int) -> dict[str, int]:
+    study = itr.simulate.liang_yu(design, 500, seed=seed)
+    return {"dimension": itr.imave(study.formula, study.data).dimension}
+
+
+def dimension(arguments: Namespace) -> None:
+    def row(design: str) -> list[object]:
+        found = common.replicate(partial(_dimension, design), arguments, 100, design)["dimension"]
+        return [design, *(common.percent(found == count) for count in range(4))]
+
+    common.show(["% choosing", "0", "1", "2", "3"], map(row, ("two_indices", "constant")))
+
+
+def speed(arguments: Namespace) -> None:
+    def row(n: int) -> list[object]:
+        study = itr.simulate.liang_yu("two_indices", n, seed=arguments.seed)
+        fit = partial(itr.imave, study.formula, study.data, dimension=2)
+        ours, theirs = common.cpu_time(fit, 3 if n < 5000 else 1), common.forest_time(study)
+        tracemalloc.start()
+        fit()
+        peak = tracemalloc.get_traced_memory()[1] / 1e6
+        tracemalloc.stop()
+        return [n, f"{ours:.2f}", f"{theirs:.2f}", f"{ours / theirs:.2f}", f"{peak:.0f}"]
+
+    common.show(["rows", "fit, s", "forest, s", "forest fits", "MB"], map(row, (1000, 100_000)))
+
+
+def studies(arguments: Namespace) -> None:
+    covariates = "age + wtkg + karnof + cd40 + cd80 + hemo + homo + drugs + race + gender"
+    actg = common.public_study(arguments, "actg175.csv")
+    for data in (actg, actg[actg["arms"].isin([1, 2])]):
+        res = itr.imave(f"cd420 ~ {covariates} + str2 + symptom | arms", data)
+        print(res.dimension_scores, res.summary(), sep="\n")
+
+
+if __name__ == "__main__":
+    parts = (coefficients, dimension, speed, studies)
+    common.main(__doc__, {part.__name__: part for part in parts})

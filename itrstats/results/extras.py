@@ -1,0 +1,35 @@
+"""The members of the results that only some methods have."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import pandas as pd
+
+from itrstats.results.labels import index_names
+from itrstats.results.rule import Rule
+
+
+class Extras(Rule):
+    def _extra(self, name: str, owners: str) -> Any:
+        if name not in self._fit.extras:
+            raise AttributeError(f"These {self.method} results have no {name}: it is for {owners}.")
+        return self._fit.extras[name]
+
+    @property
+    def dimension_scores(self) -> pd.DataFrame:
+        """Held-out error by number of indices, and the ``se`` of its gain on fewer."""
+        scores = self._extra(
+            "dimension_scores", "imave and cate_sdr, when they choose the dimension"
+        )
+        return pd.DataFrame(scores, columns=["score", "se"], copy=True).rename_axis("dimension")
+
+    @property
+    def arm_bases(self) -> dict[Any, pd.DataFrame]:
+        """For each arm, the coefficients of the indices of its own mean outcome."""
+        bases = self._extra("arm_bases", "cate_sdr, when its imputation reduces each arm's model")
+        names = [*self._encoder.columns, *self._roles.adjust.columns]
+        return {
+            arm: pd.DataFrame(basis, names, index_names(basis.shape[1]), copy=True)
+            for arm, basis in zip(self._naming.arms, bases, strict=True)
+        }
