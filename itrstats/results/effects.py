@@ -167,7 +167,9 @@ class Effects(Parameters):
                 draws = self._draws(resampling.link_draw, reps, None, None, progress, "bootstrap")
             self._link_draws[reps] = draws.values
         models = self._link_draws[reps]
-        return partial(bootstrap_se, models), min(len(models) - 1, freedom(self._study.sample.units))
+        return partial(bootstrap_se, models), min(
+            len(models) - 1, freedom(self._study.sample.units)
+        )
 
     @cached_property
     def _bands(self) -> dict[Any, Band]:
