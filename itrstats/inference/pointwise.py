@@ -27,7 +27,8 @@ def pointwise_se(cross: CrossFit, x: Floats, contrasts: Floats) -> Floats:
     sample = cross.study.sample
     head = slice(_POOLED_ROWS)
     pooled = linalg.mean(_jackknife(cross, sample.x[head], contrasts), sample.weights[head])
-    floor = np.diagonal(average(cross.study, cross.scores.effects @ contrasts.T).covariance)
+    trust = np.column_stack([cross.scores.trust(contrast) for contrast in contrasts])
+    floor = average(cross.study, cross.scores.effects @ contrasts.T, trust).se ** 2
     own = _jackknife(cross, x, contrasts)
     return np.sqrt(np.maximum(0.7 * own + 0.3 * pooled, floor))
 

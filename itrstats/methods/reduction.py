@@ -20,6 +20,8 @@ MOST_INDICES = 4
 #: Past this many rows whole folds are left out, since leaving out each row takes quadratic time.
 EXACT_ROWS = 1200
 _BANDWIDTHS = (8.0, 2.0, 1.1, 0.7, 0.45, 0.3, 0.2, 0.13, 0.085)
+#: The deviance that a narrower bandwidth must gain.
+_NARROWING = 6.0
 #: A step that gains less log likelihood than this is the last. The optimizer's tolerance is
 #: relative, and a large offset makes it absolute.
 _TOLERANCE, _OFFSET = 0.05, 1e5
@@ -79,17 +81,35 @@ class Regression:
     def exact(self) -> bool:
         return len(self.y) <= EXACT_ROWS
 
+    def gain(self, before: Floats, after: Floats) -> tuple[float, float]:
+        """The mean fall in the rows' losses, and its standard error."""
+        share, fall = self.weights / self.weights.sum(), before - after
+        influence = (share * (fall - share @ fall))[:, None]
+        return float(share @ fall), float(np.sqrt(linalg.sandwich(influence, self.units).item()))
+
     def tuned(self, reduction: Reduction) -> Reduction:
-        """With the best bandwidth of a grid, searched from the widest down."""
-        best, least, misses = reduction, np.inf, 0
+        """With the best bandwidth of a grid, searched from the widest down.
+
+        The basis was fitted to these rows, which flatters a narrow window, so a narrower one must
+        win clearly, and not through a few rows.
+        """
+        best, least, misses = reduction, None, 0
         for bandwidth in _BANDWIDTHS:
-            trial = replace(reduction, smoother=replace(reduction.smoother, bandwidth=bandwidth))
-            error = self.weights @ ((self.y - self.held_out(trial)) ** 2).sum(axis=1)
-            if error < least * (1 - 1e-9):
-                best, least, misses = trial, error, 0
-            elif (misses := misses + 1) >= 2 and error > 1.01 * least:
+            trial = replace(best, smoother=replace(best.smoother, bandwidth=bandwidth))
+            losses = ((self.y - self.held_out(trial)) ** 2).sum(axis=1)
+            error = float(linalg.mean(losses, self.weights))
+            gain, se = (np.inf, 0.0) if least is None else self.gain(least, losses)
+            if gain > max(1.5 * se, _NARROWING * error / len(losses)):
+                best, least, misses = self.steadied(trial, error), losses, 0
+            elif (misses := misses + 1) >= 2 and gain < -0.01 * error:
                 break
         return best
+
+    def steadied(self, reduction: Reduction, error: float) -> Reduction:
+        """With a ridge that suits this error: the noisier, the less a few rows may tilt a plane."""
+        variance = float((linalg.spread(self.y, self.weights) ** 2).sum())
+        ridge = float(np.clip(error / (variance + 1e-300), 0.003, 1.0)) ** 2
+        return replace(reduction, smoother=replace(reduction.smoother, ridge=ridge))
 
 
 class Search:
@@ -132,12 +152,11 @@ class Search:
             residual = data.y - data.held_out(reduction)
             losses = (residual**2).sum(axis=1)
             tried.append((reduction, losses))
-            gain = tried[best][1] - losses
-            se = np.sqrt(linalg.sandwich((share * (gain - share @ gain))[:, None], data.units))
-            scores.append([share @ losses, se.item() if dimension else np.nan])
+            gain, se = data.gain(tried[best][1], losses)
+            scores.append([share @ losses, se if dimension else np.nan])
             added = sum(self.rank - k + data.y.shape[1] - 1 for k in range(best, dimension))
             chance = (2 * added + 8) * self._coefficient_variance(residual, share)
-            if dimension <= least or share @ gain > max(chance, 2 * se.item(), self._rounding):
+            if dimension <= least or gain > max(chance, 2 * se, self._rounding):
                 best = dimension
             elif dimension >= 2:
                 # One index can miss an interaction that two reveal, so two are always tried.
@@ -183,7 +202,8 @@ class Search:
         rows, count = (data.y, data.weights, data.units), len(data.y)
         planes = replace(smoother, degree=1, order=2).held_out(self.x @ start, *rows)
         floor = self._rounding + 1e-300
-        error = linalg.mean(((data.y - planes[:, 0]) ** 2).sum(axis=1), data.weights) + floor
+        losses = ((data.y - planes[:, 0]) ** 2).sum(axis=1)
+        error = float(linalg.mean(losses, data.weights)) + floor
         # Steps are measured in rough standard errors, in which the criterion is nearly round.
         slopes = np.einsum("n,njr,nkr->jk", data.weights, planes[:, 1:], planes[:, 1:])
         values, vectors = np.linalg.eigh(slopes / (data.weights.mean() * error))
@@ -200,7 +220,7 @@ class Search:
             value, by_index, by_width = trial.criterion(self.x @ direction, *rows)
             gradient = np.r_[pace * by_width, (tangent.T @ (self.x.T @ by_index) @ stride).ravel()]
             value += floor
-            return _OFFSET + count / 2 * np.log(value / error), count / 2 * gradient / value
+            return _OFFSET + count / 2 * float(np.log(value / error)), count / 2 * gradient / value
 
         size = tangent.shape[1] * start.shape[1]
         # A bandwidth free to shrink lets the basis chase single rows.
@@ -215,7 +235,8 @@ class Search:
         )
         direction, smoother = unpack(result.x)
         basis = self.whitener @ starts.unit(direction)
-        return Reduction(self.centre, basis, smoother, result.status != 1)
+        reached = error * np.exp(2 * (result.fun - _OFFSET) / count)
+        return data.steadied(Reduction(self.centre, basis, smoother, result.status != 1), reached)
 
     def covariance(self, reduction: Reduction) -> Floats:
         """The sandwich covariance of the basis, index by index."""

@@ -13,11 +13,13 @@ from itrstats import linalg
 from itrstats._typing import Floats
 from itrstats.errors import DataError
 from itrstats.inference import averages, resampling
-from itrstats.inference.band import effect_band
+from itrstats.inference.band import Strip, effect_band
 from itrstats.inference.diagnostics import require_events
 from itrstats.inference.estimates import check_level, critical_value, freedom
 from itrstats.inference.heterogeneity import HeterogeneityTest, heterogeneity_test
+from itrstats.inference.log_odds import on_log_odds
 from itrstats.inference.pointwise import POINTWISE_DF, bootstrap_se, pointwise_se
+from itrstats.inference.scores import CrossFit
 from itrstats.methods.base import EffectModel, check_choice, check_count
 from itrstats.parallel import single_threaded
 from itrstats.results.band import Band
@@ -109,6 +111,7 @@ class Effects(Parameters):
         dose: Any = None,
         method: str = "honest",
         reps: int | None = None,
+        scale: str = "difference",
     ) -> pd.DataFrame:
         """`predict` with pointwise intervals: a row for each person and ``contrast``.
 
@@ -124,8 +127,8 @@ class Effects(Parameters):
         if self._naming.own_doses(dose, rows) is not None:
             raise ValueError("Here dose must be a number or a list, the same for every row.")
         contrasts = self._naming.contrasts(dose)
-        values = self._effects(x) @ contrasts.matrix.T
-        se_at, df = self._pointwise(method, reps)
+        values = self._effects(x, scale) @ contrasts.matrix.T
+        se_at, df = self._pointwise(method, reps, scale)
         margin = critical_value(level, df)
         errors = linalg.on_complete_rows(lambda k: se_at(k, contrasts.matrix), x)
         tables = [
@@ -148,13 +151,13 @@ class Effects(Parameters):
         return {}
 
     def _pointwise(
-        self, method: str, reps: int | None
+        self, method: str, reps: int | None, scale: str
     ) -> tuple[Callable[[Floats, Floats], Floats], float]:
         """Standard errors as a function of rows and contrasts, and their degrees of freedom."""
         if method == "honest":
             if reps is not None:
                 raise ValueError("reps counts the draws of method='paper'. Leave it out.")
-            return partial(pointwise_se, self._cross), POINTWISE_DF
+            return partial(pointwise_se, self._cross_on(scale)), POINTWISE_DF
         if not self._estimator.relinks:
             raise ValueError(
                 f"{self.method} has no bootstrap with its indices held fixed, as cate_sdr has. "
@@ -171,24 +174,47 @@ class Effects(Parameters):
             len(models) - 1, freedom(self._study.sample.units)
         )
 
+    def _cross_on(self, scale: str) -> CrossFit:
+        return self._cross if self._model_on(scale) is self._model else on_log_odds(self._cross)
+
     @cached_property
     def _bands(self) -> dict[Any, Band]:
         return {}
 
-    def band(self, level: float = 0.95, method: str = "honest", *, dose: Any = None) -> Band:
+    def band(
+        self,
+        level: float = 0.95,
+        method: str = "honest",
+        *,
+        dose: Any = None,
+        scale: str = "difference",
+    ) -> Band:
         """A band, simultaneous over the index and the contrasts, that says who gains and who loses.
 
         ``"honest"`` places each row on the index by a refit that never saw it. ``"paper"`` uses
-        the data that chose the index, and so finds regions that do not exist.
+        the data that chose the index, and so finds regions that do not exist; for ``cste`` it is
+        the extreme-value band. ``scale`` is as in `predict`.
         """
         check_choice("method", method, ("honest", "paper"))
         check_level(level)
         contrasts = self._naming.contrasts(dose)
-        key = (level, method, contrasts.choices)
+        key, model = (level, method, contrasts.choices, scale), self._model_on(scale)
         if key not in self._bands:
             with single_threaded():
-                strips = effect_band(self._cross, contrasts.matrix, level, method == "honest")
-            self._bands[key] = Band._of(self, contrasts, strips, level, method)
+                own = None
+                if method == "paper":
+                    own = self._estimator.paper_band(
+                        self._study, self._fit, level, scale == "log_odds"
+                    )
+                if own is None:
+                    cross = self._cross_on(scale)
+                    strips = effect_band(cross, contrasts.matrix, level, method == "honest")
+                else:
+                    strips = [
+                        Strip(own[0], one[0], one[1], one[2], False)
+                        for one in np.moveaxis(own[1], 2, 0)
+                    ]
+            self._bands[key] = Band._of(self, model, contrasts, strips, level, method, scale)
         return self._bands[key]
 
     def permutation_curve(

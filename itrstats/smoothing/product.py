@@ -10,8 +10,6 @@ from itrstats import linalg
 from itrstats._typing import Floats, Ints
 from itrstats.smoothing import _product
 
-#: Holds a plane level where it has next to no rows, for coordinates of standard deviation 1.
-RIDGE = 1e-3
 #: More rows or points than this are gathered into at most as many cells.
 CELLS = 1500
 
@@ -25,6 +23,8 @@ class ProductSmoother:
     bandwidth: float
     degree: int = 1
     order: int = 2
+    #: The penalty on squared slopes, which holds a plane level where it has next to no rows.
+    ridge: float = 1e-3
 
     def predict(self, x: Floats, y: Floats, weights: Floats, at: Floats) -> Floats:
         """The fit at each point, in time linear in the rows and the points."""
@@ -57,7 +57,7 @@ class ProductSmoother:
 
     @property
     def _ridge(self) -> float:
-        return RIDGE / self.bandwidth**2
+        return self.ridge / self.bandwidth**2
 
     def _fit(
         self,

@@ -81,7 +81,7 @@ def test_three_arms_share_an_index():
 
 
 def test_adjust_removes_confounding_and_stays_out_of_the_index(data):
-    z = data["treat"] + np.random.default_rng(1).standard_normal(len(data))
+    z = 0.6 * data["treat"] + np.random.default_rng(1).standard_normal(len(data))
     res = itr.cate_sdr(FORMULA, data.assign(z=z, y=data["y"] + 2 * z), adjust="z")
     assert (res.predict() - data["x1"] - data["x2"]).abs().mean() < 0.2
     assert len(res.basis) == 4

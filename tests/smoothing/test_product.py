@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from itrstats.smoothing.product import RIDGE, ProductSmoother
+from itrstats.smoothing.product import ProductSmoother
 
 KINDS = [(0, 2), (0, 4), (1, 2)]
 
@@ -26,10 +26,10 @@ def test_criterion_is_the_direct_formula(dimension, degree, order):
         factors = np.exp(-(u**2) / 2) * ((3 - u**2) / 2 if order == 4 else 1)
         kernel = factors.prod(axis=1) * weights / weights.mean() * (units != units[i])
         z = np.column_stack([np.ones(len(x)), x - x[i]])[:, : 1 + degree * dimension]
-        penalty = np.diag([0] + [RIDGE] * (z.shape[1] - 1))
+        penalty = np.diag([0] + [0.01] * (z.shape[1] - 1))
         fitted = np.linalg.solve((z.T * kernel) @ z + penalty, (z.T * kernel) @ y)[0]
         errors.append(((y[i] - fitted) ** 2).sum())
-    value = ProductSmoother(0.9, degree, order).criterion(x, y, weights, units)[0]
+    value = ProductSmoother(0.9, degree, order, 0.01).criterion(x, y, weights, units)[0]
     assert value == pytest.approx(np.average(errors, weights=weights), rel=1e-8)
 
 
