@@ -9,7 +9,7 @@
 
 from itrstats import datasets, simulate, smoothing
 from itrstats._version import __version__
-from itrstats.api import cate_sdr, fit, imave, single_index
+from itrstats.api import cate_sdr, cste, fit, imave, single_index
 from itrstats.errors import ConvergenceWarning, DataError, DataWarning, FormulaError
 from itrstats.results.band import Band
 from itrstats.results.results import Results
@@ -23,6 +23,7 @@ __all__ = [
     "Results",
     "__version__",
     "cate_sdr",
+    "cste",
     "datasets",
     "fit",
     "imave",

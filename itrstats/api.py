@@ -8,9 +8,10 @@ from dataclasses import fields
 from typing import Any
 
 from itrstats.errors import ConvergenceWarning, DataError, warn
-from itrstats.formula import build_design, caller_namespace
+from itrstats.formula import Shape, build_design, caller_namespace
 from itrstats.methods.base import Estimator, check_choice
 from itrstats.methods.cate_sdr import CateSdr
+from itrstats.methods.cste import Cste
 from itrstats.methods.imave import Imave
 from itrstats.methods.single_index import SingleIndex
 from itrstats.nuisance.study import Study
@@ -36,14 +37,19 @@ def fit(formula: str, data: Any, method: str = "auto", **options: Any) -> Result
     """
     check_choice("method", method, ("auto", *METHODS))
     shared, own = split_options(options)
-    reason = None
-    if method == "auto":
-        method, reason = "single_index", "it suits one decision and a moderate number of covariates"
-    kind = METHODS[method]
+    choice: list[tuple[str, str | None]] = [] if method == "auto" else [(method, None)]
+
+    def wide(shape: Shape) -> bool:
+        choice.append(_automatic(shape))
+        return METHODS[choice[0][0]].wide
+
     with single_threaded():
+        namespace = caller_namespace()
         design = build_design(
-            formula, data, namespace=caller_namespace(), wide=kind.wide, **shared.design_options()
+            formula, data, namespace=namespace, wide=wide, **shared.design_options()
         )
+        method, reason = choice[0]
+        kind = METHODS[method]
         if not (design.arms or kind.takes_dose):
             takers = ", ".join(name for name, other in METHODS.items() if other.takes_dose)
             raise DataError(
@@ -54,6 +60,8 @@ def fit(formula: str, data: Any, method: str = "auto", **options: Any) -> Result
         study = Study(design.sample, shared.settings(design)).checked()
         fitted = estimator.fit(study)
         study.release()
+    for caution in fitted.cautions:
+        warn(caution)
     if not fitted.converged:
         warn(
             f"{method} did not converge, so its estimates and standard errors are in doubt. "
@@ -61,6 +69,13 @@ def fit(formula: str, data: Any, method: str = "auto", **options: Any) -> Result
             ConvergenceWarning,
         )
     return Results(design, study, estimator, fitted, reason)
+
+
+def _automatic(shape: Shape) -> tuple[str, str]:
+    """The method that ``"auto"`` stands for, and why."""
+    if shape.binary and shape.arms == 2:
+        return "cste", "the outcome is binary and there are two arms"
+    return "single_index", "it suits one decision and a moderate number of covariates"
 
 
 def _method(kind: Any) -> Callable[..., Results]:
@@ -92,3 +107,4 @@ fit.__doc__ = _with_shared_options(fit)
 single_index = _method(SingleIndex)
 imave = _method(Imave)
 cate_sdr = _method(CateSdr)
+cste = _method(Cste)

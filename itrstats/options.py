@@ -22,6 +22,8 @@ class Shared:
         The control arm or dose. By default the first category, else the lowest.
     goal : {"maximize", "minimize"}
         Which outcomes are better. It changes verdicts and rules, never an effect's sign.
+    event : label, optional
+        For an outcome with two labels, the one that counts as 1.
     adjust : str, optional
         More confounders, as in ``"z1 + z2"``, which are kept out of the rule.
     propensity : optional
@@ -44,6 +46,7 @@ class Shared:
 
     reference: Any = None
     goal: str = "maximize"
+    event: Any = None
     adjust: Any = None
     propensity: Any = None
     baseline: Any = None
@@ -67,7 +70,7 @@ class Shared:
 
     def design_options(self) -> dict[str, Any]:
         names = ("reference", "adjust", "propensity", "baseline", "weights", "cluster", "missing")
-        return {name: getattr(self, name) for name in names}
+        return {name: getattr(self, name) for name in (*names, "event")}
 
     def settings(self, design: Design) -> Settings:
         dose = isinstance(design.sample.treatment, Dose)

@@ -1,6 +1,6 @@
 """Text and a DataFrame to a frozen Design of arrays."""
 
-from itrstats.formula.build import build_design
+from itrstats.formula.build import Shape, build_design
 from itrstats.formula.design import Design, Roles
 from itrstats.formula.encoding import Encoder
 from itrstats.formula.expressions import caller_namespace
@@ -14,6 +14,7 @@ __all__ = [
     "Encoder",
     "Roles",
     "Sample",
+    "Shape",
     "Treatment",
     "as_frame",
     "build_design",

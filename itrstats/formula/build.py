@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,7 +16,7 @@ from itrstats.formula.frame import Column, Table, as_frame, listing, read_column
 from itrstats.formula.options import is_formula, locate, locate_propensity
 from itrstats.formula.order import canonical_order
 from itrstats.formula.outcome import is_binary, read_outcome
-from itrstats.formula.plan import Terms, make_plan
+from itrstats.formula.plan import make_plan
 from itrstats.formula.redundancy import Screen
 from itrstats.formula.rows import check_missing_option, select_rows
 from itrstats.formula.treatment import learn_treatment
@@ -24,11 +24,20 @@ from itrstats.formula.treatment import learn_treatment
 FEWEST_ROWS = 10
 
 
+class Shape(NamedTuple):
+    """What is known of a study before any column is set aside."""
+
+    rows: int
+    columns: int
+    binary: bool
+    #: 0 for a dose.
+    arms: int
+
+
 def _learn_columns(
-    parts: Sequence[Terms], table: Table, *, wide: bool, spare: int, where: str
+    encoders: list[Encoder], table: Table, *, wide: bool, spare: int, where: str
 ) -> tuple[list[Encoder], list[Floats], dict[str, str]]:
     """Encode parts that enter one model, less their redundant columns; earlier parts prevail."""
-    encoders = [learn_encoder(terms, table) for terms in parts]
     matrices = [encoder.matrix(table) for encoder in encoders]
     places = [(i, j) for i, encoder in enumerate(encoders) for j in range(len(encoder.recipes))]
     if not places:
@@ -83,12 +92,14 @@ def build_design(
     cluster: Any = None,
     missing: str = "drop",
     namespace: Mapping[str, Any],
-    wide: bool = False,
+    event: Any = None,
+    wide: bool | Callable[[Shape], bool] = False,
 ) -> Design:
     """Read one decision from the data, and learn how to encode further rows.
 
     ``namespace`` holds the caller's variables. ``wide`` says that the method can take more
-    columns than rows, so that only constant and duplicate columns are set aside.
+    columns than rows, so that only constant and duplicate columns are set aside; a function
+    is asked that once the shape is known.
     """
     check_missing_option(missing)
     frame = as_frame(data)
@@ -114,7 +125,7 @@ def build_design(
     columns = read_columns(frame, [*names, *taken]) | extra
     selection = select_rows(columns, len(frame), weights, missing, FEWEST_ROWS)
     table, memory = selection.table, Memory()
-    outcome = read_outcome(plan.outcome, table, memory, learn=True)
+    outcome = read_outcome(plan.outcome, table, memory, event, learn=True)
     treatment = learn_treatment(plan.treatment, table, reference)
     assigned = treatment.read(table)
     keys = order_keys(table, assigned, treatment, plan.factors, sources, cluster)
@@ -123,8 +134,13 @@ def build_design(
     # Learning in canonical order makes even the rounding of a mean independent of row order.
     table = table.take(order)
     spare = treatment.kind.n_terms + 2
+    encoders = [learn_encoder(terms, table) for terms in (plan.covariates, plan.adjust)]
+    if callable(wide):
+        wide = wide(
+            Shape(len(table), len(encoders[0].columns), is_binary(outcome), len(treatment.arms))
+        )
     (covariates, adjusters), matrices, set_aside = _learn_columns(
-        [plan.covariates, plan.adjust], table, wide=wide, spare=spare, where="the formula"
+        encoders, table, wide=wide, spare=spare, where="the formula"
     )
     if not covariates.columns:
         raise DataError(
@@ -136,7 +152,7 @@ def build_design(
     for option, terms in plan.working.items():
         where = f"the {option} formula"
         (working[option],), matrix, unused = _learn_columns(
-            [terms], table, wide=wide, spare=2, where=where
+            [learn_encoder(terms, table)], table, wide=wide, spare=2, where=where
         )
         matrices += matrix
         notes += _set_aside_note(unused, f" from {where}")
@@ -146,6 +162,7 @@ def build_design(
         outcome=plan.outcome,
         outcome_memory=memory,
         binary=is_binary(outcome),
+        event=event,
         treatment=treatment,
         covariates=covariates,
         adjust=adjusters,

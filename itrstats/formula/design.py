@@ -36,6 +36,8 @@ class Roles:
     outcome: Expression
     outcome_memory: Memory
     binary: bool
+    #: The label that counts as 1, if the user named one.
+    event: Any
     treatment: TreatmentCoding
     covariates: Encoder
     adjust: Encoder
@@ -82,7 +84,7 @@ class Roles:
         columns = read_columns(frame, [*names, *(s.name for s in sources if s.in_data)]) | extra
         selection = select_rows(columns, len(frame), self.weights, self.missing, fewest=2)
         table = selection.table
-        outcome = read_outcome(self.outcome, table, self.outcome_memory)
+        outcome = read_outcome(self.outcome, table, self.outcome_memory, self.event)
         if self.binary and not is_binary(outcome):
             raise DataError(
                 f"The outcome {self.outcome.name} was 0 or 1 at fit, but has other values in "

@@ -4,13 +4,17 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from itrstats import linalg
 from itrstats._typing import Floats
+from itrstats.formula.sample import Sample
 from itrstats.inference.scores import CrossFit
 from itrstats.methods.base import EffectModel
+from itrstats.methods.cste.model import LogisticModel
+from itrstats.smoothing.local import local_fit
 
 
 def on_one_index(model: EffectModel, width: int) -> bool:
@@ -22,6 +26,17 @@ def axis_values(model: EffectModel, x: Floats, contrast: Floats) -> Floats:
     if on_one_index(model, x.shape[1]):
         return model.index(x)[:, 0]
     return model.effects(x) @ contrast
+
+
+def fitted_along(model: EffectModel, sample: Sample, contrast: Floats, at: Floats) -> Floats:
+    """The mean fitted effect of the rows at these points of the axis."""
+    axis, effect = axis_values(model, sample.x, contrast), model.effects(sample.x) @ contrast
+    if isinstance(model, LogisticModel) and on_one_index(model, sample.x.shape[1]):
+        # Here people with one index still differ, by their baseline risk.
+        options: dict[str, Any] = {"at": at, "weights": sample.weights, "degree": 2}
+        return local_fit(axis, effect, bandwidth=0.7 * axis.std(), **options).value[:, 0, 0]
+    order = np.argsort(axis)
+    return np.interp(at, axis[order], effect[order])
 
 
 @dataclass(frozen=True, eq=False)

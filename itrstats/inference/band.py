@@ -9,7 +9,7 @@ import numpy as np
 
 from itrstats import linalg
 from itrstats._typing import Floats, Ints
-from itrstats.inference.axis import Axis, index_axis, on_one_index
+from itrstats.inference.axis import Axis, fitted_along, index_axis, on_one_index
 from itrstats.inference.estimates import check_level, freedom
 from itrstats.inference.scores import CrossFit, require_overlap
 from itrstats.smoothing.local import equivalent_weights
@@ -91,7 +91,9 @@ class Smooth:
         return self.operator @ np.bincount(self.bins, self.shares * values, len(self.mass))
 
 
-def smooth_scores(axis: Floats, scores: Floats, weights: Floats, units: Ints) -> Smooth:
+def smooth_scores(
+    axis: Floats, scores: Floats, weights: Floats, units: Ints, trust: Floats | float = 1.0
+) -> Smooth:
     """Local quadratic, at the bandwidth that suits a local line: this removes that line's bias."""
     distinct, bins = np.unique(axis, return_inverse=True)
     grid = band_grid(axis, distinct, weights)
@@ -103,6 +105,7 @@ def smooth_scores(axis: Floats, scores: Floats, weights: Floats, units: Ints) ->
             np.linspace(distinct[0], distinct[-1], _BINS // 2),
         ]
         bins = np.unique(np.searchsorted(np.sort(edges), axis, "right"), return_inverse=True)[1]
+    weights = weights * trust
     mass = np.bincount(bins, weights)
     shares = weights / mass[bins]
     centres, means = np.bincount(bins, shares * axis), np.bincount(bins, shares * scores)
@@ -210,18 +213,23 @@ def effect_band(cross: CrossFit, contrasts: Floats, level: float, honest: bool) 
     if not honest:
         axes = [Axis(axis.fitted, axis.fitted, 0.0) for axis in axes]
     smooths = [
-        smooth_scores(axis.honest, cross.scores.effects @ contrast, sample.weights, sample.units)
+        smooth_scores(
+            axis.honest,
+            cross.scores.effects @ contrast,
+            sample.weights,
+            sample.units,
+            cross.scores.trust(contrast),
+        )
         for axis, contrast in zip(axes, contrasts, strict=True)
     ]
     allowances = [axis.allowance for axis in axes]
     widths = simultaneous(smooths, allowances, sample.units, level, cross.study.settings.seed)
     fitted = cross.model.effects(sample.x) @ contrasts.T
     strips = []
-    for smooth, width, axis, effect in zip(smooths, widths, axes, fitted.T, strict=True):
+    for smooth, width, contrast, effect in zip(smooths, widths, contrasts, fitted.T, strict=True):
         # Were the fitted effect the truth, smoothing and the refits' disagreement would shift the
         # curve by this much. The band reaches back over that shift.
-        order = np.argsort(axis.fitted)
-        shift = smooth.apply(effect) - np.interp(smooth.grid, axis.fitted[order], effect[order])
+        shift = smooth.apply(effect) - fitted_along(cross.model, sample, contrast, smooth.grid)
         lower = smooth.estimate - width - np.maximum(shift, 0)
         upper = smooth.estimate + width - np.minimum(shift, 0)
         strips.append(Strip(smooth.grid, smooth.estimate, lower, upper, smooth.discrete))

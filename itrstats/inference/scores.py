@@ -48,6 +48,11 @@ class Scores:
     effects: Floats
     #: The outcome less its model.
     residual: Floats
+    #: n x terms: weights for scores too wild to average plainly, as those of log odds are.
+    precision: Floats | None = None
+
+    def trust(self, contrast: Floats) -> Floats:
+        return np.ones(len(self.residual)) if self.precision is None else self.precision @ contrast
 
     @classmethod
     def of(cls, study: Study, baseline: Floats, effects: Floats) -> Scores:

@@ -7,7 +7,9 @@ from dataclasses import dataclass, field
 from numbers import Integral, Real
 from typing import Any, ClassVar, Protocol
 
-from itrstats._typing import Bools, Floats
+import numpy as np
+
+from itrstats._typing import Bools, Floats, Ints
 from itrstats.nuisance.study import Baseline, Study
 
 
@@ -38,6 +40,29 @@ class Fit:
     details: Mapping[str, str] = field(default_factory=dict)
     #: Arrays behind the members of the results that only this method has, by the member's name.
     extras: Mapping[str, Any] = field(default_factory=dict)
+    #: Sentences about what weakens this fit, which are warned of and stand in the summary.
+    cautions: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class PenaltyPath:
+    """The solutions that a selecting method chose among, a row for each."""
+
+    #: The penalties, and what each solution scored.
+    table: Mapping[str, Floats]
+    #: The columns of ``x`` that some solution uses, and their sizes in the effect and the baseline.
+    columns: Ints
+    modifiers: Floats
+    prognostic: Floats
+    chosen: int
+
+    @classmethod
+    def of(
+        cls, table: Mapping[str, Floats], modifiers: Floats, prognostic: Floats, chosen: int
+    ) -> PenaltyPath:
+        """From sizes for every column of ``x``."""
+        used = np.flatnonzero(modifiers.any(axis=0) | prognostic.any(axis=0))
+        return cls(table, used, modifiers[:, used], prognostic[:, used], chosen)
 
 
 class Estimator:
@@ -58,6 +83,12 @@ class Estimator:
     def refit(self, study: Study, original: Fit) -> Fit:
         """Fit again on other rows, learning nothing from ``original`` that could leak."""
         return self.fit(study)
+
+    def paper_band(
+        self, study: Study, fit: Fit, level: float, log_odds: bool
+    ) -> tuple[Floats, Floats] | None:
+        """A paper's own band, if any: a grid, and (estimate, lower, upper) x grid x terms."""
+        return None
 
     def relink(self, study: Study, original: Fit) -> EffectModel:
         """Fit only the links again, on reweighted rows, at the indices of ``original``."""

@@ -12,6 +12,7 @@ from itrstats import linalg
 from itrstats._typing import Floats
 from itrstats.inference.axis import axis_values
 from itrstats.inference.band import Strip
+from itrstats.methods.base import EffectModel
 from itrstats.results.labels import Contrasts
 
 if TYPE_CHECKING:
@@ -31,6 +32,8 @@ class Band:
     level: float
     method: str
     _rule: Rule
+    #: The rule's model, on the band's scale.
+    _model: EffectModel
     _contrasts: Contrasts
     _strips: tuple[Strip, ...]
     #: For each contrast: start, end, the effect's sign and the share of the rows.
@@ -41,6 +44,7 @@ class Band:
     def _of(
         cls,
         rule: Rule,
+        model: EffectModel,
         contrasts: Contrasts,
         strips: list[Strip],
         level: float,
@@ -49,10 +53,10 @@ class Band:
     ) -> Band:
         sample = rule._study.sample
         regions = tuple(
-            strip.regions(axis_values(rule._model, sample.x, contrast), sample.weights)
+            strip.regions(axis_values(model, sample.x, contrast), sample.weights)
             for strip, contrast in zip(strips, contrasts.matrix, strict=True)
         )
-        return cls(level, method, rule, contrasts, tuple(strips), regions, scale)
+        return cls(level, method, rule, model, contrasts, tuple(strips), regions, scale)
 
     @property
     def frame(self) -> pd.DataFrame:
@@ -83,7 +87,7 @@ class Band:
 
     def _positions(self, x: Floats) -> list[Floats]:
         """Where rows lie on each contrast's axis."""
-        model = self._rule._model
+        model = self._model
         return [
             linalg.on_complete_rows(lambda known, c=contrast: axis_values(model, known, c), x)  # type: ignore[misc]
             for contrast in self._contrasts.matrix

@@ -4,8 +4,10 @@ from __future__ import annotations
 
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
+from itrstats.methods.base import PenaltyPath
 from itrstats.results.labels import index_names
 from itrstats.results.rule import Rule
 
@@ -33,3 +35,21 @@ class Extras(Rule):
             arm: pd.DataFrame(basis, names, index_names(basis.shape[1]), copy=True)
             for arm, basis in zip(self._naming.arms, bases, strict=True)
         }
+
+    @property
+    def prognostic(self) -> list[str]:
+        """The variables that the selected model of the outcome's main effect depends on."""
+        chosen = self._extra("prognostic", "cste and spas")
+        sources = (*self._encoder.sources, *self._roles.adjust.sources)
+        return list(dict.fromkeys(name for j in np.flatnonzero(chosen) for name in sources[j]))
+
+    @property
+    def path(self) -> pd.DataFrame:
+        """A row for each penalty: its scores, what it selects, and whether it was ``chosen``."""
+        path: PenaltyPath = self._extra("path", "cste and spas, with a penalty")
+        table = pd.DataFrame(dict(path.table), copy=True)
+        for name, sizes in (("modifiers", path.modifiers), ("prognostic", path.prognostic)):
+            chosen = np.zeros((len(sizes), len(self._encoder.columns)), bool)
+            chosen[:, path.columns] = sizes > 0
+            table[name] = [tuple(self._variables(row)) for row in chosen]
+        return table.assign(chosen=table.index == path.chosen)

@@ -58,6 +58,8 @@ class Parameters(Rule):
         """The parameters with standard errors, intervals and p-values, or a bootstrap's."""
         _, names, estimates = self._parameters
         table = estimate_table(estimates, names, level)
+        # What was fixed, or left out by selection, was not tested.
+        table["pvalue"] = table["pvalue"].where(table["se"] > 0)
         if bootstrap is None:
             return table
         if not (isinstance(bootstrap, Bootstrap) and bootstrap._params.equals(table["estimate"])):

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from itrstats.formula import Arms
+from itrstats.formula import Arms, Design
 from itrstats.inference.scores import lacks_overlap
 from itrstats.results.band import Band
 from itrstats.results.bootstrap import Bootstrap
@@ -64,6 +64,7 @@ def facts(results: Results) -> Facts:
     pairs = [
         ("Formula", formula),
         ("Outcome", design.outcome_name),
+        *([("Event", _event(design))] if design.binary else []),
         ("Treatment", design.treatment_name),
         *treatment,
         ("Goal", "maximize" if study.settings.sign > 0 else "minimize"),
@@ -72,6 +73,11 @@ def facts(results: Results) -> Facts:
         ("Propensity", _model(study.assignment.name, "propensity" in sample.working)),
         ("Baseline", _model(baseline, "baseline" in sample.working)),
         *fit.details.items(),
+        *(
+            [("Prognostic", shortlist(results.prognostic) or "none")]
+            if "prognostic" in fit.extras
+            else []
+        ),
         ("Converged", "yes" if fit.converged else "NO"),
     ]
     if design.adjust_columns:
@@ -81,6 +87,11 @@ def facts(results: Results) -> Facts:
     if design.clustered:
         pairs.append(("Clusters", f"{sample.units.max() + 1} ({design.cluster_name or 'given'})"))
     return Facts(pairs)
+
+
+def _event(design: Design) -> str:
+    label = 1 if design.roles.event is None else design.roles.event
+    return f"{text(label)} ({int(design.sample.outcome.sum())} rows)"
 
 
 def _model(name: str, by_formula: bool) -> str:
@@ -109,11 +120,18 @@ def _imbalance(results: Results) -> list[str]:
 
 
 def notes(results: Results) -> list[str]:
-    said = [*results._design.notes, *results._study.cautions(), *_imbalance(results)]
+    said = [
+        *results._design.notes,
+        *results._study.cautions(),
+        *results._fit.cautions,
+        *_imbalance(results),
+    ]
     if results._reason:
         said.append(f"method='auto' chose {results.method}: {results._reason}.")
     if results._study.assignment.name != "known":
         said.append("Effects are causal only if the covariates include every confounder.")
+    if "path" in results._fit.extras and results.modifiers:
+        said.append("The first table's intervals take the selection as given. The others do not.")
     if not results._fit.converged:
         said.append("The fit did not converge: its estimates and standard errors are in doubt.")
     return said

@@ -58,7 +58,8 @@ class Results(Effects, Extras):
 
         ``kind`` is ``"curve"`` (the default: the band), ``"covariate"`` (with ``by=``),
         ``"coefficients"``, ``"importance"``, ``"subgroups"``, ``"calibration"``, ``"qini"``,
-        ``"overlap"``, ``"balance"``, ``"bootstrap"``, or for several indices ``"contour"``.
+        ``"overlap"``, ``"balance"``, ``"bootstrap"``, for several indices ``"contour"``,
+        and after selection ``"path"``.
         """
         from itrstats.results.plots import draw
 

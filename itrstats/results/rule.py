@@ -11,7 +11,8 @@ import pandas as pd
 from itrstats import linalg
 from itrstats._typing import Floats
 from itrstats.formula import Design, Encoder, Roles, as_frame
-from itrstats.methods.base import EffectModel, Estimator, Fit
+from itrstats.methods.base import EffectModel, Estimator, Fit, check_choice
+from itrstats.methods.cste.model import LogisticModel
 from itrstats.methods.index_model import IndexModel
 from itrstats.nuisance.study import Settings, Study
 from itrstats.results.labels import Naming, index_names
@@ -106,8 +107,16 @@ class Rule:
         frame = as_frame(new)
         return self._encoder.transform(frame), frame.index
 
-    def _effects(self, x: Floats) -> Floats:
-        return linalg.on_complete_rows(self._model.effects, x)
+    def _model_on(self, scale: str) -> EffectModel:
+        check_choice("scale", scale, ("difference", "log_odds"))
+        if scale == "difference":
+            return self._model
+        if not isinstance(self._model, LogisticModel):
+            raise ValueError(f"{self.method} models differences. For log odds, fit method='cste'.")
+        return self._model.log_odds
+
+    def _effects(self, x: Floats, scale: str = "difference") -> Floats:
+        return linalg.on_complete_rows(self._model_on(scale).effects, x)
 
     def index(self, new: Any = None) -> pd.Series | pd.DataFrame:
         """Each row's index, or indices. For a method that has none, the predicted effect."""
@@ -118,15 +127,18 @@ class Rule:
         table = pd.DataFrame(values, rows, index_names(self.dimension))
         return table.iloc[:, 0] if self.dimension == 1 else table
 
-    def predict(self, new: Any = None, *, dose: Any = None) -> pd.Series | pd.DataFrame:
+    def predict(
+        self, new: Any = None, *, dose: Any = None, scale: str = "difference"
+    ) -> pd.Series | pd.DataFrame:
         """Each row's effect against the reference, as a difference in the outcome's units.
 
         A Series for two arms, else a column for each other arm. For a dose, ``dose`` is a number
         or a Series or array with one for each row (giving a Series), or a list (giving a column
-        for each); by default the quartiles of the observed doses.
+        for each); by default the quartiles of the observed doses. For ``cste``,
+        ``scale="log_odds"`` gives log odds ratios.
         """
         x, rows = self._rows(new)
-        effects = self._effects(x)
+        effects = self._effects(x, scale)
         own = self._naming.own_doses(dose, rows)
         if own is not None:
             values = linalg.row_dot(effects, self._naming.treatment.terms(own))

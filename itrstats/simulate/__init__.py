@@ -1,8 +1,9 @@
 """The papers' simulation designs, each with its truth."""
 
 from itrstats.simulate._ghosh import ghosh
+from itrstats.simulate._guo_zhou_ma import guo_zhou_ma
 from itrstats.simulate._huang_yang import huang_yang
 from itrstats.simulate._liang_yu import liang_yu
 from itrstats.simulate._simulation import Simulation
 
-__all__ = ["Simulation", "ghosh", "huang_yang", "liang_yu"]
+__all__ = ["Simulation", "ghosh", "guo_zhou_ma", "huang_yang", "liang_yu"]

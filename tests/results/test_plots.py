@@ -60,7 +60,7 @@ def bars(ax):
     return np.array(ax.collections[0].get_segments())
 
 
-@pytest.mark.parametrize("kind", sorted(set(KINDS) - {"bootstrap", "contour"}))
+@pytest.mark.parametrize("kind", sorted(set(KINDS) - {"bootstrap", "contour", "path"}))
 @pytest.mark.parametrize("name", ["three", "dose"])
 def test_every_kind_draws_on_one_axes_and_leaves_the_style(request, name, kind):
     ax = plt.subplots()[1]
@@ -95,7 +95,6 @@ def test_infinite_limits_reach_the_edge_on_any_scale(two, discrete):
     top = max(path.vertices[:, 1].max() for path in ax.collections[0].get_paths())
     assert top == ax.get_ylim()[1]
     assert "log odds" in ax.get_ylabel()
-    assert not drawn(ax, "fitted")
 
 
 @pytest.mark.filterwarnings("ignore::itrstats.DataWarning")

@@ -39,7 +39,7 @@ def test_a_narrow_interval_far_from_zero_keeps_its_digits():
 
 def test_the_conclusion_follows_the_truth(two_arms, binary, separated):
     assert "most of all with x1." in words(two_arms) and "rule beats" in words(two_arms)
-    assert "support no index" in words(binary) and "'all 1' has the best" in words(binary)
+    assert "support no modifier" in words(binary) and "'all 1' has the best" in words(binary)
     assert "no overlap" in words(separated) and "doubly robust" not in words(separated)
 
 

@@ -8,7 +8,16 @@ from typing import TYPE_CHECKING, Any
 
 from itrstats.methods.base import check_choice
 from itrstats.options import suggestion
-from itrstats.results.plots import band, contour, covariate, curves, diagnostics, estimates, groups
+from itrstats.results.plots import (
+    band,
+    contour,
+    covariate,
+    curves,
+    diagnostics,
+    estimates,
+    groups,
+    path,
+)
 
 if TYPE_CHECKING:
     from itrstats.results.results import Results
@@ -23,6 +32,7 @@ KINDS: dict[str, Callable[..., Any]] = {
     "subgroups": groups.subgroups,
     "calibration": groups.calibration,
     "qini": curves.qini,
+    "path": path.path,
     "overlap": diagnostics.overlap,
     "balance": diagnostics.balance,
     "bootstrap": estimates.bootstrap,

@@ -11,10 +11,10 @@ from matplotlib.patches import Rectangle
 
 from itrstats import linalg
 from itrstats._typing import Floats
-from itrstats.inference.axis import axis_values
+from itrstats.inference.axis import axis_values, fitted_along
 from itrstats.inference.estimates import check_level
 from itrstats.inference.scores import lacks_overlap
-from itrstats.methods.base import check_choice
+from itrstats.methods.base import EffectModel, check_choice
 from itrstats.results.plots import marks
 from itrstats.results.plots.canvas import Canvas
 from itrstats.results.plots.style import GREY, INK, LITERAL, PALE, VERDICTS, Look
@@ -29,10 +29,16 @@ _FLOOR, _ROW = 0.13, 0.065
 
 
 def curve(
-    results: Results, ax: Any, *, level: float = 0.95, method: str = "honest", dose: Any = None
+    results: Results,
+    ax: Any,
+    *,
+    level: float = 0.95,
+    method: str = "honest",
+    dose: Any = None,
+    scale: str = "difference",
 ) -> Any:
     if not lacks_overlap(results._study):
-        return results.band(level, method, dose=dose).plot(ax)
+        return results.band(level, method, dose=dose, scale=scale).plot(ax)
     check_level(level)
     check_choice("method", method, ("honest", "paper"))
     contrasts = results._naming.contrasts(dose)
@@ -41,7 +47,9 @@ def curve(
     for (panel, look, name), contrast in zip(
         canvas.series(contrasts.labels), contrasts.matrix, strict=True
     ):
-        at, effect = _population(canvas, panel, look, results, contrast, np.empty(0))
+        at, effect = _population(
+            canvas, panel, look, results, results._model_on(scale), contrast, np.empty(0)
+        )
         style = look.line if len(at) > 12 else look.point
         canvas.key(panel.plot(at, effect, gid="fitted", **style)[0], "fitted curve", name)
         heights.append(effect)
@@ -50,7 +58,7 @@ def curve(
         f"{marks.heading(results, contrasts.labels)}\nNo band, for want of overlap: "
         "the curve rests on the outcome's model alone"
     )
-    return canvas.finish(title, marks.axis_label(results), marks.effect_label(results))
+    return canvas.finish(title, marks.axis_label(results), marks.effect_label(results, scale))
 
 
 def plot_band(band: Band, ax: Any = None) -> Any:
@@ -62,9 +70,8 @@ def plot_band(band: Band, ax: Any = None) -> Any:
     for (panel, look, name), strip, contrast in zip(
         canvas.series(names), band._strips, band._contrasts.matrix, strict=True
     ):
-        at, effect = _population(canvas, panel, look, rule, contrast, strip.grid)
-        # The model's effects are differences, so on another scale they would mislead.
-        if rule.dimension == 1 and band.scale == "difference":
+        at, effect = _population(canvas, panel, look, rule, band._model, contrast, strip.grid)
+        if rule.dimension == 1:
             style: dict[str, Any] = {"color": INK, "linewidth": 0.8}
             if canvas.overlaid:
                 style["linestyle"] = look.line["linestyle"]
@@ -88,11 +95,17 @@ def plot_band(band: Band, ax: Any = None) -> Any:
 
 
 def _population(
-    canvas: Canvas, ax: Axes, look: Look, rule: Rule, contrast: Floats, grid: Floats
+    canvas: Canvas,
+    ax: Axes,
+    look: Look,
+    rule: Rule,
+    model: EffectModel,
+    contrast: Floats,
+    grid: Floats,
 ) -> tuple[Floats, Floats]:
     """Draw the axis's histogram, and return points along it with the fitted effect at each."""
     sample = rule._study.sample
-    positions = axis_values(rule._model, sample.x, contrast)
+    positions = axis_values(model, sample.x, contrast)
     # A few far outliers would squeeze everyone else into a corner.
     ends = np.r_[linalg.quantile(positions, np.array([0.005, 0.995]), sample.weights), grid]
     low, high = ends.min(), ends.max()
@@ -118,7 +131,7 @@ def _population(
     distinct, rows = np.unique(positions, return_index=True)
     rows = rows[(distinct >= span[0]) & (distinct <= span[1])]
     rows = rows[np.linspace(0, len(rows) - 1, min(len(rows), marks.MOST_POINTS)).astype(int)]
-    return positions[rows], rule._model.effects(sample.x[rows]) @ contrast
+    return positions[rows], fitted_along(model, sample, contrast, positions[rows])
 
 
 def _frame(canvas: Canvas, heights: Floats, rows: int) -> tuple[float, float]:

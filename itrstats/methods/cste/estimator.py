@@ -1,0 +1,261 @@
+"""From the path's chosen solution to a fitted model."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from itrstats import linalg
+from itrstats._typing import Floats, Ints
+from itrstats.errors import DataError
+from itrstats.formula.sample import Sample
+from itrstats.methods.base import (
+    Estimator,
+    Fit,
+    PenaltyPath,
+    check_choice,
+    check_count,
+    check_positive,
+    column_option,
+)
+from itrstats.methods.cste import path as paths
+from itrstats.methods.cste.curve import backfit, extreme_value_band
+from itrstats.methods.cste.model import LogisticModel
+from itrstats.methods.cste.problem import PENALTIES, Problem, State
+from itrstats.methods.index_model import IndexModel, constant_model, report_indices
+from itrstats.methods.links import Constant, Curve, curve_grid
+from itrstats.nuisance.folds import assign_folds, splits
+from itrstats.nuisance.study import Study
+from itrstats.parallel import each
+
+_FEWEST_EVENTS = 5
+
+
+@dataclass(frozen=True)
+class Cste(Estimator):
+    """Fit a binary outcome: ``logit P(y = 1) = g1(index1) * treatment + g2(index2)``.
+
+    Both links are unknown and both indices sparse, so it takes hundreds of covariates. ``params``
+    are the first index's coefficients, and ``modifiers`` and ``prognostic`` name the variables in
+    each. From Guo, Zhou and Ma, "Estimation of Optimal Individualized Treatment Rules Using a
+    Covariate-Specific Treatment Effect Curve With High-Dimensional Covariates".
+
+    Parameters
+    ----------
+    penalty : {"scad", "mcp", "lasso", None}
+    criterion : {"bic", "cv"}
+        What chooses among the 30 penalties of the results' ``path``.
+    exempt : list of str, optional
+        Covariates that are in both indices, unpenalized.
+    link : {"spline", "linear"}
+        With linear links and no penalty, this is logistic regression with interactions.
+    anchor : str, optional
+        A covariate whose coefficient is fixed at 1. It is exempt.
+    bandwidth : float, optional
+        Of the final curve, in standard deviations of the index. By default an undersmoothed
+        plug-in value.
+    max_iter : int
+        The most rounds between the links and the indices.
+
+    Examples
+    --------
+    >>> import itrstats as itr
+    >>> study = itr.simulate.guo_zhou_ma(1, p=20, seed=1)
+    >>> itr.cste(study.formula, study.data).modifiers
+    ['x1', 'x2', 'x3']
+    """
+
+    name = "cste"
+    title = "Covariate-specific treatment effect on a binary outcome"
+    wide = True
+    takes_dose = False
+
+    penalty: str | None = "scad"
+    criterion: str = "bic"
+    exempt: tuple[int, ...] | None = column_option()
+    link: str = "spline"
+    anchor: tuple[int, ...] | None = column_option()
+    bandwidth: float | None = None
+    max_iter: int = 200
+
+    def __post_init__(self) -> None:
+        check_choice("penalty", self.penalty, (*PENALTIES, None))
+        check_choice("criterion", self.criterion, ("bic", "cv"))
+        check_choice("link", self.link, ("spline", "linear"))
+        check_positive("bandwidth", self.bandwidth)
+        check_count("max_iter", self.max_iter)
+        if self.penalty is None and self.criterion != "bic":
+            raise ValueError("criterion chooses a penalty, and penalty=None has none to choose.")
+        if self.link == "linear" and self.bandwidth is not None:
+            raise ValueError("A linear link is not smoothed, so it takes no bandwidth.")
+
+    def _problem(self, sample: Sample) -> Problem:
+        exempt = (*(self.exempt or ()), *(self.anchor or ()))
+        return Problem(sample, self.penalty, self.link == "linear", exempt)
+
+    def fit(self, study: Study) -> Fit:
+        self._check(study.sample)
+        return self._fit(study, errors=True)
+
+    def refit(self, study: Study, original: Fit) -> Fit:
+        return self._fit(study, errors=False)
+
+    def _check(self, sample: Sample) -> None:
+        if ((sample.outcome != 0) & (sample.outcome != 1)).any():
+            raise DataError(
+                "cste needs a binary outcome: 0/1, True/False, or two labels with event=. For "
+                "other outcomes use single_index or imave."
+            )
+        rarer = int(min(sample.outcome.sum(), len(sample) - sample.outcome.sum()))
+        if rarer < _FEWEST_EVENTS:
+            raise DataError(
+                f"The rarer outcome occurs in only {rarer} row(s), too few to model. It needs "
+                f"at least {_FEWEST_EVENTS}."
+            )
+        if self.penalty is None and 2 * (2 * sample.x.shape[1] + sample.adjust.shape[1]) > rarer:
+            raise DataError(
+                f"{rarer} rows with the rarer outcome are too few for {sample.x.shape[1]} columns "
+                "in two indices without a penalty. Use penalty='scad', or fewer covariates."
+            )
+
+    def _fit(self, study: Study, errors: bool) -> Fit:
+        sample = study.sample
+        problem = self._problem(sample)
+        extras: dict[str, object] = {}
+        details = {"Links": self.link, "Penalty": "none"}
+        if self.penalty is None:
+            state = paths.first_state(problem, 0.0)
+        else:
+            path = paths.trace(problem)
+            scores = path.bics if self.criterion == "bic" else self._cross_validate(study, path)
+            # Of equal solutions, the one with the largest penalty.
+            best = int(np.argmax(scores <= scores.min() + 1e-3))
+            state = problem.state(path.directions[best])
+            extras["path"] = _as_table(problem, path, sample, {self.criterion: scores}, best)
+            details["Penalty"] = f"{self.penalty.upper()} by {self.criterion.upper()}"
+            state = paths.settle(problem, state)
+        state = problem.solve(state, 0.0, self.max_iter, 1e-5 if problem.linear else 0.02)
+        directions = problem.in_own_units(state.directions)
+        covariance = None
+        if state.directions[0].any():
+            curve = backfit(state, sample, self.bandwidth)
+            link = Curve(curve.grid, curve.values)
+            if problem.linear:
+                ends = np.array([-1e3, 1e3])
+                link = Curve(ends, state.links.evaluate(0, ends))
+            else:
+                extras["backfitted"] = curve
+                details["Bandwidth"] = f"{curve.bandwidth:.3g} SD"
+            inner = _covariance(problem, state, sample) if errors else None
+            ratios, covariance = self._report(sample, problem.centre, directions[0], link, inner)
+        else:
+            ratios = constant_model(sample.x.shape[1], state.links.coefficients[0][:, 0])
+        model = _with_baseline(ratios, problem, state, directions[1], sample)
+        extras["prognostic"] = model.prognostic
+        cautions = _SEPARATED if np.mean(np.abs(state.links.log_odds) > 6) > 0.2 else ()
+        baseline = study.baseline(model.effects(sample.x))
+        return Fit(model, baseline, covariance, state.converged, details, extras, cautions)
+
+    def _cross_validate(self, study: Study, path: paths.Path) -> Floats:
+        sample, settings = study.sample, study.settings
+        parts = splits(assign_folds(sample, settings.seed))
+        shared = (self, sample, path.penalties)
+        return np.sum(list(each(_fold_errors, shared, parts, n_jobs=settings.n_jobs)), axis=0)
+
+    def _report(
+        self, sample: Sample, centre: Floats, direction: Floats, link: Curve, inner: Floats | None
+    ) -> tuple[IndexModel, Floats | None]:
+        width = sample.x.shape[1]
+        used = np.flatnonzero(direction[:width])
+        anchor = self.anchor and tuple(int(np.searchsorted(used, column)) for column in self.anchor)
+        chosen = replace(sample, x=sample.x[:, used])
+        small, inner = report_indices(
+            chosen, centre[used], direction[used, None], link, inner, anchor
+        )
+        basis, origin = np.zeros((width, 1)), np.zeros(width)
+        basis[used], origin[used] = small.basis, small.origin
+        model = IndexModel(
+            centre[:width], direction[:width, None], link, basis, origin, small.anchored
+        )
+        if inner is None:
+            return model, None
+        covariance = np.zeros((width, width))
+        covariance[np.ix_(used, used)] = inner
+        return model, covariance
+
+    def paper_band(
+        self, study: Study, fit: Fit, level: float, log_odds: bool
+    ) -> tuple[Floats, Floats] | None:
+        model, sample = fit.model, study.sample
+        if "backfitted" not in fit.extras or not isinstance(model, LogisticModel):
+            return None
+        index = (sample.x - model.centre) @ model.directions[:, 0]
+        baseline = None if log_odds else model.baseline(sample.confounders)
+        grid, limits = extreme_value_band(
+            fit.extras["backfitted"], index, baseline, sample.weights, level
+        )
+        stretch, shift = np.polyfit(index, model.index(sample.x)[:, 0], 1)
+        order = np.argsort(stretch * grid)
+        return (shift + stretch * grid)[order], limits[:, order]
+
+
+_SEPARATED = (
+    "The covariates all but decide the outcome for many rows (separation, or very rare events). "
+    "Risks are estimated, but log odds there are held finite only by a slight penalty.",
+)
+
+
+def _fold_errors(shared: tuple[Cste, Sample, Floats], rows: tuple[Ints, Ints]) -> Floats:
+    estimator, sample, penalties = shared
+    train, test = (sample.take(part) for part in rows)
+    held_out = (test.confounders, test.terms, test.outcome, test.weights)
+    return paths.trace(estimator._problem(train), penalties, held_out).errors
+
+
+def _as_table(
+    problem: Problem, path: paths.Path, sample: Sample, scores: dict[str, Floats], best: int
+) -> PenaltyPath:
+    width = sample.x.shape[1]
+    directions = problem.in_own_units(path.directions)
+    sizes = np.abs(directions[..., :width]) * linalg.spread(sample.x, sample.weights)
+    columns = {"penalty": path.penalties, "deviance": path.deviances, "bic": path.bics, **scores}
+    return PenaltyPath.of(columns, sizes[:, 0], sizes[:, 1], best)
+
+
+def _covariance(problem: Problem, state: State, sample: Sample) -> Floats:
+    """The sandwich for the selected terms of the effect's index, as if they had been named."""
+    working, design, hessian, tangent = problem.curvature(state)
+    shares = design @ linalg.inverse(hessian)
+    leverage = np.minimum(linalg.row_dot(shares, design) * working.information, 0.8)
+    own = shares[:, : tangent.shape[1]] * (working.residual / np.sqrt(1 - leverage))[:, None]
+    used = np.flatnonzero(problem.in_own_units(state.directions[0]))
+    back = problem.in_own_units(tangent.T)[:, used]
+    return back.T @ linalg.sandwich(own, sample.units) @ back
+
+
+def _with_baseline(
+    ratios: IndexModel, problem: Problem, state: State, direction: Floats, sample: Sample
+) -> LogisticModel:
+    index, width = state.indices[1], sample.x.shape[1]
+    link: Constant | Curve = Constant(state.links.coefficients[1][:, 0])
+    if direction.any():
+        grid = np.array([-1e3, 1e3]) if problem.linear else curve_grid(index)
+        link = Curve(grid, state.links.evaluate(1, grid))
+    expected, leftovers = direction[:width].copy(), np.zeros(1)
+    if direction[width:].any():
+        used = np.flatnonzero(ratios.active | (expected != 0))
+        x = linalg.with_intercept(sample.x[:, used] - problem.centre[used])
+        line = linalg.least_squares(x, index, sample.weights)
+        expected[used] = line[1:]
+        leftovers = linalg.quantile(
+            index - x[:, 1:] @ line[1:], np.arange(0.025, 1, 0.05), sample.weights
+        )
+    return LogisticModel(
+        **vars(ratios),
+        baseline_centre=problem.centre,
+        baseline_direction=direction,
+        baseline_link=link,
+        expected_direction=expected,
+        leftovers=leftovers,
+    )

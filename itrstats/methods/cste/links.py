@@ -1,0 +1,123 @@
+"""Given both indices, the links: a logistic regression on B-splines."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+
+from itrstats import linalg
+from itrstats._typing import Floats
+from itrstats.smoothing.logistic import deviance, expit, logistic_newton
+
+_FUNCTIONS = 8
+
+
+@cache
+def _roughness(count: int) -> Floats:
+    """Bends cost a little and wiggles more. The slightest ridge keeps separated data finite."""
+    if count <= 2:
+        return 1e-4 * np.eye(count)
+    differences = [np.diff(np.eye(count), order, axis=0) for order in range(4)]
+    return np.sum(
+        [price * d.T @ d for price, d in zip((1e-4, 0.005, 0.02, 4), differences, strict=True)],
+        axis=0,
+    )
+
+
+@cache
+def _cardinal() -> object:
+    from scipy.interpolate import BSpline
+
+    knots = np.arange(-3, _FUNCTIONS + 1) / (_FUNCTIONS - 3)
+    return BSpline(knots, np.eye(_FUNCTIONS), 3)
+
+
+@dataclass(frozen=True)
+class Basis:
+    """A constant, a line, or cubic B-splines between two ends and flat beyond them."""
+
+    count: int
+    low: float = 0.0
+    high: float = 1.0
+
+    @classmethod
+    def over(cls, index: Floats, linear: bool) -> Basis:
+        ordered = np.sort(index)
+        if ordered[0] == ordered[-1]:
+            return cls(1)
+        skip = len(index) // 400
+        low, high = ordered[skip], ordered[-1 - skip]
+        if linear or np.count_nonzero(np.diff(ordered) > 1e-9) < 3 or high - low < 1e-9:
+            return cls(2)
+        return cls(_FUNCTIONS, low, high)
+
+    def __call__(self, index: Floats, derivative: int = 0) -> Floats:
+        if self.count <= 2:
+            line = [np.ones(len(index)), index, *np.zeros((2, len(index)))]
+            shown = (
+                [line[0], line[1]]
+                if derivative == 0
+                else [line[2], line[0 if derivative == 1 else 2]]
+            )
+            return np.column_stack(shown[: self.count])
+        place = (index - self.low) / (self.high - self.low)
+        held = np.clip(place, 0, 1)
+        values = _cardinal()(held, derivative)  # type: ignore[operator]
+        if derivative:
+            values *= (held == place)[:, None] / (self.high - self.low) ** derivative
+        return values
+
+
+@dataclass(frozen=True, eq=False)
+class Links:
+    """The effect's links (one for each arm but the reference) and the baseline's, fitted."""
+
+    bases: tuple[Basis, Basis]
+    #: The effect's, terms x functions; and the baseline's, 1 x functions.
+    coefficients: tuple[Floats, Floats]
+    #: The regression's columns and the penalty on them.
+    columns: Floats
+    penalty: Floats
+    log_odds: Floats
+    deviance: float
+    #: Effective degrees of freedom.
+    freedom: float
+
+    def evaluate(self, part: int, index: Floats, derivative: int = 0) -> Floats:
+        """The effect's links (part 0) or the baseline's (part 1)."""
+        return self.bases[part](index, derivative) @ self.coefficients[part].T
+
+
+def fit_links(
+    indices: Floats,
+    terms: Floats,
+    outcome: Floats,
+    weights: Floats,
+    linear: bool,
+    start: Floats | None,
+) -> Links:
+    """``indices`` is 2 x n, the effect's first. ``start`` is log odds to start from."""
+    bases = Basis.over(indices[0], linear), Basis.over(indices[1], linear)
+    columns = np.hstack([linalg.row_products(terms, bases[0](indices[0])), bases[1](indices[1])])
+    split = terms.shape[1] * bases[0].count
+    penalty = np.zeros((columns.shape[1], columns.shape[1]))
+    penalty[:split, :split] = np.kron(np.eye(terms.shape[1]), _roughness(bases[0].count))
+    penalty[split:, split:] = _roughness(bases[1].count)
+    first = np.zeros(columns.shape[1])
+    if start is not None:
+        information = weights * expit(start) * expit(-start)
+        system = linalg.gram(columns, information) + penalty
+        first = np.linalg.solve(system, columns.T @ (information * start))
+    values, hessian = logistic_newton(columns, outcome, weights, penalty, first)
+    log_odds = columns @ values
+    return Links(
+        bases,
+        (values[:split].reshape(terms.shape[1], -1), values[None, split:]),
+        columns,
+        penalty,
+        log_odds,
+        deviance(log_odds, outcome, weights),
+        len(values) - float(np.trace(np.linalg.solve(hessian, penalty))),
+    )
