@@ -94,12 +94,15 @@ def build_design(
     namespace: Mapping[str, Any],
     event: Any = None,
     wide: bool | Callable[[Shape], bool] = False,
+    later: bool = False,
+    future: Sequence[str] = (),
 ) -> Design:
     """Read one decision from the data, and learn how to encode further rows.
 
     ``namespace`` holds the caller's variables. ``wide`` says that the method can take more
     columns than rows, so that only constant and duplicate columns are set aside; a function
-    is asked that once the shape is known.
+    is asked that once the shape is known. Not everyone reaches a ``later`` decision, and the
+    ``future`` columns are the treatments of those still to come.
     """
     check_missing_option(missing)
     frame = as_frame(data)
@@ -117,13 +120,19 @@ def build_design(
         frame,
         adjust=adjust,
         working={option: text for option, text in models.items() if is_formula(text)},
-        taken=taken,
+        taken=[*taken, *future],
         namespace=namespace,
     )
 
+    early = [name for name in columns_of(plan.factors) if name in future]
+    if early:
+        raise FormulaError(
+            f"{listing(early)} is a later treatment, so it is not known when {plan.treatment.name} "
+            "is decided. Remove it there, and list the formulas in order of time."
+        )
     names = columns_of([plan.outcome, plan.treatment, *plan.factors])
     columns = read_columns(frame, [*names, *taken]) | extra
-    selection = select_rows(columns, len(frame), weights, missing, FEWEST_ROWS)
+    selection = select_rows(columns, len(frame), weights, missing, FEWEST_ROWS, plan.treatment.columns if later else ())
     table, memory = selection.table, Memory()
     outcome = read_outcome(plan.outcome, table, memory, event, learn=True)
     treatment = learn_treatment(plan.treatment, table, reference)

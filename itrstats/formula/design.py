@@ -48,7 +48,7 @@ class Roles:
     missing: str
     set_aside: Mapping[str, str]
 
-    def encode(self, data: Any, *, propensity: Any = None) -> Design:
+    def encode(self, data: Any, *, propensity: Any = None, later: bool = False) -> Design:
         """Other rows, in the same roles and with the encoding learned at fit."""
         frame = as_frame(data)
         extra: dict[str, Column] = {}
@@ -82,7 +82,8 @@ class Roles:
         sources = option_sources(self.weights, self.cluster, roles.propensity)
         names = columns_of([self.outcome, self.treatment.expression, *factors])
         columns = read_columns(frame, [*names, *(s.name for s in sources if s.in_data)]) | extra
-        selection = select_rows(columns, len(frame), self.weights, self.missing, fewest=2)
+        optional = self.treatment.expression.columns if later else ()
+        selection = select_rows(columns, len(frame), self.weights, self.missing, 2, optional)
         table = selection.table
         outcome = read_outcome(self.outcome, table, self.outcome_memory, self.event)
         if self.binary and not is_binary(outcome):
@@ -108,6 +109,8 @@ class Design:
     data: pd.DataFrame
     #: ``sample.outcome[position]`` is in the user's order, aligned with ``rows``.
     position: Ints
+    #: The fitted rows' positions in the frame that was given, in the user's order.
+    kept: Ints
     n_input: int
     #: The rows dropped for missing values; those of zero weight are not among them.
     n_dropped: int
@@ -246,6 +249,7 @@ def assemble(
         units=_frozen(units, np.intp),
         propensity=known,
         working=dict(zip(roles.working, working, strict=True)),
+        categorical=roles.covariates.categorical,
     )
     position = np.empty(n, np.intp)
     position[order] = np.arange(n)
@@ -254,6 +258,7 @@ def assemble(
         sample=sample,
         data=frame.copy() if n == len(frame) else frame.take(selection.table.rows),
         position=_frozen(position, np.intp),
+        kept=selection.table.rows,
         n_input=len(frame),
         n_dropped=selection.n_dropped,
         missing_counts=selection.missing_counts,

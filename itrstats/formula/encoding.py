@@ -14,6 +14,7 @@ from itrstats._typing import Floats, Ints
 from itrstats.formula.expressions import Expression
 from itrstats.formula.factors import Coding, learn_coding
 from itrstats.formula.frame import Table, as_frame, missing_by_column, read_columns
+from itrstats.formula.sample import Categorical
 
 
 class Piece(NamedTuple):
@@ -64,6 +65,25 @@ class Encoder:
     def groups(self) -> Ints:
         numbers = {term: number for number, term in enumerate(self.terms)}
         return np.array([numbers[recipe.term] for recipe in self.recipes], dtype=np.intp)
+
+    @cached_property
+    def categorical(self) -> tuple[Categorical, ...]:
+        """The terms that are one categorical variable."""
+        members: dict[int, list[int]] = {}
+        for column, (_, _, (piece, *others)) in enumerate(self.recipes):
+            if not others and self.codings[piece.factor].levels is not None:
+                members.setdefault(piece.factor, []).append(column)
+        terms = []
+        for factor, columns in members.items():
+            coding = self.codings[factor]
+            codes = np.arange(len(coding.levels or ()))
+            patterns = [coding.column(codes, *self.recipes[j].pieces[0][1:]) for j in columns]
+            terms.append(Categorical(tuple(columns), np.array(patterns, float).T))
+        return tuple(terms)
+
+    def coding_of(self, column: int) -> Coding:
+        """Of a column's first factor."""
+        return self.codings[self.recipes[column].pieces[0].factor]
 
     def transform(self, new: Any) -> Floats:
         """The matrix for new rows. A row with a missing input is all NaN."""

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -41,6 +41,32 @@ def _adjust_text(adjust: Any) -> str:
     raise FormulaError("adjust must be terms, as in 'z1 + z2', or a list of column names.")
 
 
+def read_ends(formula: str, frame: pd.DataFrame, namespace: Mapping[str, Any]) -> tuple[Expression, Expression]:
+    """The outcome and the treatment."""
+    columns = dict.fromkeys(frame.columns.tolist())
+    left, _, right = split_formula(formula)
+    outcome = resolve(parse_factor(left, columns, "outcome"), columns, namespace, len(frame))
+    return outcome, resolve(parse_factor(right, columns, "treatment"), columns, namespace, len(frame))
+
+
+def later_treatments(formulas: Sequence[str], frame: pd.DataFrame, namespace: Mapping[str, Any]) -> list[tuple[str, ...]]:
+    """For each decision, the columns that the treatments after it are read from."""
+    outcomes, treatments = zip(*(read_ends(one, frame, namespace) for one in formulas), strict=True)
+    names = list(dict.fromkeys(outcome.name for outcome in outcomes))
+    if len(names) > 1:
+        raise FormulaError(
+            f"The formulas have different outcomes ({listing(names)}). Give every stage the final "
+            "outcome; an earlier result belongs among a later stage's covariates."
+        )
+    later = [columns_of(treatments[number + 1 :]) for number in range(len(formulas))]
+    for treatment, future in zip(treatments, later, strict=True):
+        if set(treatment.columns) & set(future):
+            raise FormulaError(
+                f"{treatment.name} is the treatment of two stages. Give each decision a column."
+            )
+    return later
+
+
 def make_plan(
     formula: str,
     frame: pd.DataFrame,
@@ -76,8 +102,7 @@ def make_plan(
         return terms
 
     left, middle, right = split_formula(formula)
-    outcome = resolve(parse_factor(left, columns, "outcome"), columns, namespace, n_rows)
-    treatment = resolve(parse_factor(right, columns, "treatment"), columns, namespace, n_rows)
+    outcome, treatment = read_ends(formula, frame, namespace)
     if set(treatment.columns) >= set(outcome.columns):
         raise FormulaError(f"{listing(outcome.columns)} cannot be both outcome and treatment.")
     taken = {*taken, *outcome.columns, *treatment.columns}

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -29,8 +29,9 @@ def check_missing_option(missing: str) -> None:
 
 
 def select_rows(
-    columns: Mapping[str, Column], n: int, weights: Source | None, missing: str, fewest: int
+    columns: Mapping[str, Column], n: int, weights: Source | None, missing: str, fewest: int, reached: Sequence[str] = ()
 ) -> Selection:
+    """A row with a gap in the ``reached`` columns never came to this decision, and is no loss."""
     gaps = missing_by_column(columns)
     wanted = np.ones(n, bool)
     notes = []
@@ -41,6 +42,12 @@ def select_rows(
             wanted[weighed.rows] = check_weights(weighed, weights) > 0
         if not wanted.all():
             notes.append(f"{n - wanted.sum()} of {n} rows were left out for having zero weight.")
+
+    for name in reached:
+        absent = wanted & gaps.get(name, ~wanted)
+        if absent.any():
+            notes.append(f"{absent.sum()} of {n} rows have no {name}: they did not reach this decision.")
+            wanted &= ~absent
 
     counts = {name: int(np.count_nonzero(gap & wanted)) for name, gap in gaps.items()}
     counts = dict(sorted(((k, v) for k, v in counts.items() if v), key=lambda item: -item[1]))

@@ -49,6 +49,20 @@ Treatment = Arms | Dose
 
 
 @dataclass(frozen=True, eq=False)
+class Categorical:
+    """A term that is one categorical variable, in whatever coding."""
+
+    columns: tuple[int, ...]
+    #: Levels x columns: what each level puts in those columns of ``x``.
+    patterns: Floats
+
+    def codes(self, x: Floats) -> Ints:
+        """Each row's level."""
+        likeness = 2 * x[:, self.columns] @ self.patterns.T - (self.patterns**2).sum(axis=1)
+        return likeness.argmax(axis=1)
+
+
+@dataclass(frozen=True, eq=False)
 class Sample:
     """The rows of one decision. The mean outcome is ``baseline + terms @ effects(x)``."""
 
@@ -70,6 +84,7 @@ class Sample:
     propensity: Floats | None = None
     #: The columns of working models given as formulas, by option name.
     working: Mapping[str, Floats] = field(default_factory=dict)
+    categorical: tuple[Categorical, ...] = ()
 
     def __len__(self) -> int:
         return len(self.outcome)

@@ -10,6 +10,7 @@ from typing import Any, ClassVar, Protocol
 import numpy as np
 
 from itrstats._typing import Bools, Floats, Ints
+from itrstats.formula.sample import Sample
 from itrstats.nuisance.study import Baseline, Study
 
 
@@ -27,6 +28,11 @@ class EffectModel(Protocol):
         """The indices that the effects are a function of, n x d; n x 0 if there are none."""
 
 
+class OutcomeModel(Protocol):
+    def effects(self, sample: Sample) -> Floats:
+        """Each row's effects given all its confounders, n x terms."""
+
+
 @dataclass(frozen=True, eq=False)
 class Fit:
     """What a method returns."""
@@ -42,6 +48,8 @@ class Fit:
     extras: Mapping[str, Any] = field(default_factory=dict)
     #: Sentences about what weakens this fit, which are warned of and stand in the summary.
     cautions: tuple[str, ...] = ()
+    #: A finer model than the rule's own, by which an earlier stage reckons this one's regret.
+    outcome_model: OutcomeModel | None = None
 
 
 @dataclass(frozen=True, eq=False)

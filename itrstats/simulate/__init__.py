@@ -5,5 +5,7 @@ from itrstats.simulate._guo_zhou_ma import guo_zhou_ma
 from itrstats.simulate._huang_yang import huang_yang
 from itrstats.simulate._liang_yu import liang_yu
 from itrstats.simulate._simulation import Simulation
+from itrstats.simulate._stages import StagedSimulation
+from itrstats.simulate._sun_trees import sun_trees
 
-__all__ = ["Simulation", "ghosh", "guo_zhou_ma", "huang_yang", "liang_yu"]
+__all__ = ["Simulation", "StagedSimulation", "ghosh", "guo_zhou_ma", "huang_yang", "liang_yu", "sun_trees"]

@@ -1,0 +1,106 @@
+"""A simulated study with two decisions, and the truth about any rule for it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from itrstats._typing import Floats
+
+
+def uniform_chain(rng: np.random.Generator, n: int, p: int, correlation: float) -> Floats:
+    """Uniform on (0, 1), through normals that have this correlation between neighbours."""
+    from scipy.special import ndtr
+
+    x = rng.standard_normal((p, n))
+    for column in range(1, p):
+        x[column] = correlation * x[column - 1] + np.sqrt(1 - correlation**2) * x[column]
+    return np.asarray(ndtr(x.T))
+
+
+@dataclass(frozen=True, eq=False)
+class Stage:
+    #: From a generator, the covariates and the earlier reward (0 at first).
+    assign: Callable[[np.random.Generator, Floats, Floats], Floats]
+    #: The mean reward, from the covariates, the earlier reward and treatment, and this treatment.
+    reward: Callable[[Floats, Floats, Floats, Floats], Floats]
+    choices: Floats
+    #: The variables that this decision's effect depends on, where the design says.
+    modifiers: tuple[str, ...] = ()
+    noise: float = 1.0
+
+
+@dataclass(frozen=True, eq=False)
+class StagedSimulation:
+    """A data set with ``x1, x2, ..., a1, r1, a2, y``, where ``y`` is both stages' rewards added.
+
+    Attributes
+    ----------
+    data : DataFrame
+    formula : list of str
+    covariates : tuple of str
+    """
+
+    data: pd.DataFrame
+    formula: list[str]
+    covariates: tuple[str, ...]
+    _covariates: Callable[[np.random.Generator, int], Floats] = field(repr=False)
+    _stages: tuple[Stage, ...] = field(repr=False)
+
+    @classmethod
+    def _draw(
+        cls,
+        covariates: Callable[[np.random.Generator, int], Floats],
+        stages: tuple[Stage, ...],
+        n: int,
+        rng: np.random.Generator,
+    ) -> StagedSimulation:
+        x = covariates(rng, n)
+        data, _ = _follow(x, stages, rng, lambda number, _, earlier: stages[number].assign(rng, x, earlier))
+        formula = ["y ~ . - r1 | a1", "y ~ . | a2"]
+        return cls(data, formula, tuple(data.columns[: x.shape[1]]), covariates, stages)
+
+    @property
+    def modifiers(self) -> list[tuple[str, ...]]:
+        """For each stage, where the design names them."""
+        return [stage.modifiers for stage in self._stages]
+
+    def _under(self, results: Any, n: int, seed: int) -> tuple[pd.DataFrame, Floats]:
+        rng = np.random.default_rng([seed, 1])
+
+        def decide(number: int, known: pd.DataFrame, _: Floats) -> Floats:
+            return np.asarray(results.stages[number].recommend(known))
+
+        return _follow(self._covariates(rng, n), self._stages, rng, decide)
+
+    def value(self, results: Any, n: int = 20_000, seed: int = 0) -> float:
+        """The mean outcome of new people who follow the fitted rules."""
+        return float(self._under(results, n, seed)[0]["y"].mean())
+
+    def optimal_share(self, results: Any, n: int = 1000, seed: int = 0) -> float:
+        """The share of them who get, at both stages, the treatment of largest immediate reward."""
+        return float(self._under(results, n, seed)[1].mean())
+
+
+def _follow(
+    x: Floats,
+    stages: tuple[Stage, ...],
+    rng: np.random.Generator,
+    decide: Callable[[int, pd.DataFrame, Floats], Floats],
+) -> tuple[pd.DataFrame, Floats]:
+    """The data of people treated by ``decide``, and whether each always got the best."""
+    known = pd.DataFrame(x, columns=[f"x{number + 1}" for number in range(x.shape[1])])
+    total, last, optimal = np.zeros(len(x)), np.zeros(len(x)), np.ones(len(x), bool)
+    for number, stage in enumerate(stages):
+        given = decide(number, known, total)
+        mean = stage.reward(x, total, last, given)
+        means = [stage.reward(x, total, last, np.full(len(x), choice)) for choice in stage.choices]
+        optimal &= mean >= np.max(means, axis=0) - 1e-12
+        total, last = total + mean + stage.noise * rng.standard_normal(len(x)), given
+        name = "y" if number == len(stages) - 1 else f"r{number + 1}"
+        known = known.assign(**{f"a{number + 1}": given, name: total})
+    return known, optimal
