@@ -9,10 +9,11 @@
 
 from itrstats import datasets, simulate, smoothing
 from itrstats._version import __version__
-from itrstats.api import cate_sdr, cste, fit, imave, single_index
+from itrstats.api import cate_sdr, cste, fit, imave, single_index, strl
 from itrstats.errors import ConvergenceWarning, DataError, DataWarning, FormulaError
 from itrstats.results.band import Band
 from itrstats.results.results import Results
+from itrstats.results.staged import StagedResults
 
 __all__ = [
     "Band",
@@ -21,6 +22,7 @@ __all__ = [
     "DataWarning",
     "FormulaError",
     "Results",
+    "StagedResults",
     "__version__",
     "cate_sdr",
     "cste",
@@ -30,4 +32,5 @@ __all__ = [
     "simulate",
     "single_index",
     "smoothing",
+    "strl",
 ]

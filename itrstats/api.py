@@ -3,32 +3,33 @@
 from __future__ import annotations
 
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import fields
-from typing import Any
+from typing import Any, cast
 
-from itrstats.errors import ConvergenceWarning, DataError, warn
-from itrstats.formula import Shape, build_design, caller_namespace
+from itrstats.fitting import Fitter
+from itrstats.formula import as_frame, caller_namespace
 from itrstats.methods.base import Estimator, check_choice
 from itrstats.methods.cate_sdr import CateSdr
 from itrstats.methods.cste import Cste
 from itrstats.methods.imave import Imave
 from itrstats.methods.single_index import SingleIndex
-from itrstats.nuisance.study import Study
-from itrstats.options import Shared, make_estimator, split_options
+from itrstats.methods.strl import Strl
+from itrstats.options import Shared
 from itrstats.parallel import single_threaded
-from itrstats.results.results import Results
 
 METHODS: dict[str, type[Estimator]] = {}
 
 
-def fit(formula: str, data: Any, method: str = "auto", **options: Any) -> Results:
+def fit(formula: str | Sequence[str], data: Any, method: str = "auto", **options: Any) -> Any:
     """Fit how a treatment's effect depends on the covariates.
 
     Parameters
     ----------
-    formula : str
-        ``"outcome ~ covariates | treatment"``.
+    formula : str or list of str
+        ``"outcome ~ covariates | treatment"``, which gives `Results`. Or one for each decision in
+        order of time, which gives `StagedResults`; ``reference``, ``propensity`` and ``baseline``
+        may then be lists with an entry for each.
     data : DataFrame
     method : str
         A method's name, or ``"auto"`` to choose by the shape of the data.
@@ -36,53 +37,22 @@ def fit(formula: str, data: Any, method: str = "auto", **options: Any) -> Result
         The options below, and the method's own: see, say, ``itr.single_index``.
     """
     check_choice("method", method, ("auto", *METHODS))
-    shared, own = split_options(options)
-    choice: list[tuple[str, str | None]] = [] if method == "auto" else [(method, None)]
-
-    def wide(shape: Shape) -> bool:
-        choice.append(_automatic(shape))
-        return METHODS[choice[0][0]].wide
-
     with single_threaded():
-        namespace = caller_namespace()
-        design = build_design(
-            formula, data, namespace=namespace, wide=wide, **shared.design_options()
+        fitter = Fitter(METHODS, method, as_frame(data), caller_namespace())
+        if not isinstance(formula, list | tuple):
+            return fitter.decision(cast(str, formula), options)
+        return (
+            fitter.decision(formula[0], options)
+            if len(formula) == 1
+            else fitter.stages(formula, options)
         )
-        method, reason = choice[0]
-        kind = METHODS[method]
-        if not (design.arms or kind.takes_dose):
-            takers = ", ".join(name for name, other in METHODS.items() if other.takes_dose)
-            raise DataError(
-                f"{method} compares arms, and {design.treatment_name} is a dose. Group the doses "
-                f"into arms, or use a method that takes one: {takers}."
-            )
-        estimator = make_estimator(kind, own, design.encoder)
-        study = Study(design.sample, shared.settings(design)).checked()
-        fitted = estimator.fit(study)
-        study.release()
-    for caution in fitted.cautions:
-        warn(caution)
-    if not fitted.converged:
-        warn(
-            f"{method} did not converge, so its estimates and standard errors are in doubt. "
-            "Raise max_iter, or use fewer covariates.",
-            ConvergenceWarning,
-        )
-    return Results(design, study, estimator, fitted, reason)
 
 
-def _automatic(shape: Shape) -> tuple[str, str]:
-    """The method that ``"auto"`` stands for, and why."""
-    if shape.binary and shape.arms == 2:
-        return "cste", "the outcome is binary and there are two arms"
-    return "single_index", "it suits one decision and a moderate number of covariates"
-
-
-def _method(kind: Any) -> Callable[..., Results]:
+def _method(kind: Any) -> Callable[..., Any]:
     """Enter a method in the table, and make the public function that shows its options."""
     METHODS[kind.name] = kind
 
-    def function(formula: Any, data: Any, **options: Any) -> Results:
+    def function(formula: Any, data: Any, **options: Any) -> Any:
         return fit(formula, data, kind.name, **options)
 
     parameter = inspect.Parameter
@@ -108,3 +78,4 @@ single_index = _method(SingleIndex)
 imave = _method(Imave)
 cate_sdr = _method(CateSdr)
 cste = _method(Cste)
+strl = _method(Strl)

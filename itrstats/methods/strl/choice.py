@@ -1,0 +1,111 @@
+"""From the trees that the search found to the one that is reported."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from itrstats import linalg
+from itrstats._typing import Floats, Ints
+from itrstats.formula.sample import Sample
+from itrstats.methods.strl.search import Fork
+from itrstats.methods.strl.variables import Variable
+
+_ROUNDING = 1e-9
+
+
+def size(tree: Fork | None) -> int:
+    return 1 if tree is None else size(tree.left) + size(tree.right)
+
+
+def _prunings(tree: Fork | None) -> Iterator[Fork | None]:
+    """The tree less one split, whose place one of its sides takes."""
+    if tree is not None:
+        yield from (tree.left, tree.right)
+        yield from (replace(tree, left=side) for side in _prunings(tree.left))
+        yield from (replace(tree, right=side) for side in _prunings(tree.right))
+
+
+@dataclass(frozen=True, eq=False)
+class Judge:
+    """Values trees. ``gains`` (rows x arms) and ``residual`` are on one scale, larger better."""
+
+    sample: Sample
+    variables: Sequence[Variable]
+    gains: Floats
+    residual: Floats
+    min_leaf: int
+
+    def _leaves(self, tree: Fork | None, rows: Ints) -> Iterator[Ints]:
+        if tree is None:
+            yield rows
+        else:
+            left = self.variables[tree.variable].left(tree.rule, rows)
+            yield from self._leaves(tree.left, rows[left])
+            yield from self._leaves(tree.right, rows[~left])
+
+    def arms(self, tree: Fork | None) -> Ints:
+        """What each row is given, when each leaf takes its best arm."""
+        arms = np.empty(len(self.gains), np.intp)
+        for rows in self._leaves(tree, np.arange(len(arms))):
+            arms[rows] = (self.sample.weights[rows] @ self.gains[rows]).argmax()
+        return arms
+
+    def value(self, tree: Fork | None) -> float:
+        given = self.gains[np.arange(len(self.gains)), self.arms(tree)]
+        return round(float(self.sample.weights @ given), 8)
+
+    def polish(self, tree: Fork | None, rows: Ints) -> Fork | None:
+        """Move each split to its rule of best value: the chain follows labels, not value."""
+        if tree is None:
+            return None
+        variable, weights = self.variables[tree.variable], self.sample.weights
+        sides = variable.sides(np.arange(variable.rules)).astype(float)
+        codes, width = variable.codes, sides.shape[1]
+        values = np.zeros(len(sides))
+        for child, sent in ((tree.left, sides), (tree.right, 1 - sides)):
+            for leaf in self._leaves(child, rows):
+                columns = (np.ones(len(leaf)), *(self.gains[leaf].T * weights[leaf]))
+                totals = sent @ np.transpose([np.bincount(codes[leaf], c, width) for c in columns])
+                values += np.where(totals[:, 0] < self.min_leaf, -np.inf, totals[:, 1:].max(axis=1))
+        tied = np.flatnonzero(values >= values.max() - _ROUNDING)
+        rule = int(tied[len(tied) // 2])
+        left = variable.left(rule, rows)
+        children = self.polish(tree.left, rows[left]), self.polish(tree.right, rows[~left])
+        return Fork(tree.variable, rule, *children)
+
+    def noise(self, first: Ints, second: Ints) -> float:
+        """The standard error of the gap in total outcome between two assignments, in a trial.
+
+        The arms' overall shares stand for propensities, so that it exists without overlap.
+        """
+        sample, differ = self.sample, first != second
+        assigned, weights = sample.assigned.astype(int), sample.weights
+        counts = np.bincount(assigned, weights, self.gains.shape[1])
+        inverse = weights.sum() / np.where(counts > 0, counts, weights.min())
+        spread = linalg.mean(self.residual**2, weights)
+        variance = spread * (weights**2 * (inverse[first] + inverse[second]))[differ].sum()
+        contrast = 1.0 * (assigned == first) - (assigned == second)
+        terms = weights * inverse[assigned] * contrast * self.residual
+        clustering = (np.bincount(sample.units, terms) ** 2).sum() - (terms**2).sum()
+        return float(np.sqrt(variance + max(clustering, 0)))
+
+    def choose(self, found: Sequence[Fork | None], tie: float) -> Fork | None:
+        """The smallest tree that no larger one beats by more than ``tie`` standard errors."""
+        pool, rows = [None, *found], np.arange(len(self.gains))
+        best: list[Fork | None] = []
+        for leaves in range(max(map(size, pool)), 0, -1):
+            tree = max((tree for tree in pool if size(tree) == leaves), key=self.value)
+            best.insert(0, self.polish(self.polish(tree, rows), rows))
+            pool.extend(_prunings(best[0]))
+        arms, values = list(map(self.arms, best)), list(map(self.value, best))
+        return next(
+            tree
+            for small, tree in enumerate(best)
+            if all(
+                values[large] - values[small] <= tie * self.noise(arms[small], arms[large]) + 1e-7
+                for large in range(small + 1, len(best))
+            )
+        )

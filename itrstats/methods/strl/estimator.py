@@ -1,0 +1,134 @@
+"""The options of ST-RL, and its steps in order."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from itrstats import linalg
+from itrstats.methods.base import Estimator, Fit, check_count, check_positive
+from itrstats.methods.strl.choice import Judge
+from itrstats.methods.strl.outcome import by_bart, by_regressor
+from itrstats.methods.strl.reading import tree_model
+from itrstats.methods.strl.search import DEEPEST, chain_maker, search
+from itrstats.methods.strl.variables import variables
+from itrstats.nuisance.study import Study
+
+_TREES, _DRAWS = 50, 400
+
+
+@dataclass(frozen=True)
+class Strl(Estimator):
+    """Fit a small decision tree that says which arm to give, at one decision or several.
+
+    A model of the outcome names each person's best arm, and Markov chains search the trees that
+    reproduce those arms. From chapter 3 of Sun, "Novel Flexible Statistical Methods for Missing
+    Data Problems and Personalized Health Care".
+
+    Parameters
+    ----------
+    max_depth : int
+        The most questions on the way to a leaf, from 1 to 6.
+    min_leaf : int, optional
+        The fewest rows in a leaf. By default 1% of the rows, and at least 5.
+    tie : float
+        The smallest tree wins that no larger one beats by this many standard errors. Raise it for
+        a smaller tree; 0 gives the tree of best value.
+    outcome_model : scikit-learn regressor, optional
+        In place of BART. It is given the covariates, the ``adjust`` columns and then the arms'
+        indicators, and must be able to find their interactions.
+    trees, draws : int, optional
+        BART's number of trees (50), and of draws after a burn-in as long (400).
+    chains, iterations : int
+        How many chains search the trees, and the steps that each takes.
+    splits : float
+        The mean of the Poisson prior on the number of splits.
+
+    Examples
+    --------
+    >>> import itrstats as itr
+    >>> study = itr.simulate.sun_trees(1, p=10, seed=1)
+    >>> sorted(itr.strl(study.formula, study.data, max_depth=2).modifiers)
+    ['x2', 'x3']
+    """
+
+    name = "strl"
+    title = "Decision tree by stochastic search (ST-RL)"
+    wide = True
+    takes_dose = False
+
+    max_depth: int = 4
+    min_leaf: int | None = None
+    tie: float = 1.0
+    outcome_model: Any = None
+    trees: int | None = None
+    draws: int | None = None
+    chains: int = 4
+    iterations: int = 2000
+    splits: float = 3.0
+
+    def __post_init__(self) -> None:
+        for name in ("max_depth", "chains", "iterations"):
+            check_count(name, getattr(self, name))
+        for name, least in (("min_leaf", 1), ("trees", 1), ("draws", 10)):
+            if getattr(self, name) is not None:
+                check_count(name, getattr(self, name), least)
+        if self.max_depth > DEEPEST:
+            raise ValueError(f"max_depth can be at most {DEEPEST}, not {self.max_depth}.")
+        if not (isinstance(self.tie, Real) and 0 <= self.tie < np.inf):
+            raise ValueError(f"tie must be a number of standard errors, not {self.tie!r}.")
+        check_positive("splits", self.splits or 0)
+        if self.outcome_model is not None:
+            self._own_model()
+
+    def _own_model(self) -> None:
+        """Keep a copy of the user's model, which later changes to theirs cannot reach."""
+        from sklearn.base import clone
+
+        model = self.outcome_model
+        fits = hasattr(model, "fit") and not isinstance(model, type)
+        if not fits or hasattr(model, "classes_") or hasattr(model, "predict_proba"):
+            raise TypeError(
+                "outcome_model must be a scikit-learn regressor, such as "
+                f"RandomForestRegressor(), not {model!r}."
+            )
+        if self.trees is not None or self.draws is not None:
+            raise ValueError("trees= and draws= are BART's, which outcome_model= replaces.")
+        object.__setattr__(self, "outcome_model", clone(model))
+
+    def fit(self, study: Study) -> Fit:
+        sample, settings = study.sample, study.settings
+        if self.outcome_model is None:
+            outcome = by_bart(study, self.trees or _TREES, self.draws or _DRAWS)
+        else:
+            outcome = by_regressor(study, self.outcome_model)
+        means = outcome.means
+        effects = means[:, 1:] - means[:, :1]
+        scale = settings.sign / (linalg.spread(sample.outcome, sample.weights) or 1.0)
+        gains = scale * (means - means.mean(axis=1, keepdims=True))
+        residual = sample.outcome - means[np.arange(len(sample)), sample.assigned.astype(int)]
+        min_leaf = self.min_leaf or max(5, len(sample) // 100)
+        candidates = variables(sample, outcome.uses(sample.x.shape[1]), gains)
+        judge = Judge(sample, candidates, gains, scale * residual, min_leaf)
+        tree = None
+        if candidates:
+            make = chain_maker(
+                candidates, gains, sample.weights, self.max_depth, min_leaf, self.splits
+            )
+            tree = judge.choose(search(make, self.chains, self.iterations, settings), self.tie)
+        model = tree_model(tree, judge, effects)
+        details = {
+            "Outcome model": outcome.description,
+            "Search": f"{self.chains} chains of {self.iterations} steps",
+            "Leaves": f"{len(model.leaves)}, of at least {min(min_leaf, len(sample))} rows",
+        }
+        return Fit(
+            model,
+            study.baseline(model.effects(sample.x)),
+            details=details,
+            cautions=outcome.cautions,
+            outcome_model=outcome.model,
+        )
