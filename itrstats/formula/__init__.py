@@ -5,6 +5,8 @@ from itrstats.formula.design import Design, Roles
 from itrstats.formula.encoding import Encoder
 from itrstats.formula.expressions import caller_namespace
 from itrstats.formula.frame import as_frame
+from itrstats.formula.plan import later_treatments
+from itrstats.formula.rows import History
 from itrstats.formula.sample import Arms, Dose, Sample, Treatment
 
 __all__ = [
@@ -12,6 +14,7 @@ __all__ = [
     "Design",
     "Dose",
     "Encoder",
+    "History",
     "Roles",
     "Sample",
     "Shape",
@@ -19,4 +22,5 @@ __all__ = [
     "as_frame",
     "build_design",
     "caller_namespace",
+    "later_treatments",
 ]

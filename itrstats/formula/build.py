@@ -18,7 +18,7 @@ from itrstats.formula.order import canonical_order
 from itrstats.formula.outcome import is_binary, read_outcome
 from itrstats.formula.plan import make_plan
 from itrstats.formula.redundancy import Screen
-from itrstats.formula.rows import check_missing_option, select_rows
+from itrstats.formula.rows import ONLY_DECISION, History, check_missing_option, select_rows
 from itrstats.formula.treatment import learn_treatment
 
 FEWEST_ROWS = 10
@@ -94,15 +94,13 @@ def build_design(
     namespace: Mapping[str, Any],
     event: Any = None,
     wide: bool | Callable[[Shape], bool] = False,
-    later: bool = False,
-    future: Sequence[str] = (),
+    history: History = ONLY_DECISION,
 ) -> Design:
     """Read one decision from the data, and learn how to encode further rows.
 
     ``namespace`` holds the caller's variables. ``wide`` says that the method can take more
     columns than rows, so that only constant and duplicate columns are set aside; a function
-    is asked that once the shape is known. Not everyone reaches a ``later`` decision, and the
-    ``future`` columns are the treatments of those still to come.
+    is asked that once the shape is known.
     """
     check_missing_option(missing)
     frame = as_frame(data)
@@ -120,11 +118,11 @@ def build_design(
         frame,
         adjust=adjust,
         working={option: text for option, text in models.items() if is_formula(text)},
-        taken=[*taken, *future],
+        taken=[*taken, *history.future],
         namespace=namespace,
     )
 
-    early = [name for name in columns_of(plan.factors) if name in future]
+    early = [name for name in columns_of(plan.factors) if name in history.future]
     if early:
         raise FormulaError(
             f"{listing(early)} is a later treatment, so it is not known when {plan.treatment.name} "
@@ -132,7 +130,9 @@ def build_design(
         )
     names = columns_of([plan.outcome, plan.treatment, *plan.factors])
     columns = read_columns(frame, [*names, *taken]) | extra
-    selection = select_rows(columns, len(frame), weights, missing, FEWEST_ROWS, plan.treatment.columns if later else ())
+    selection = select_rows(
+        columns, len(frame), weights, missing, FEWEST_ROWS, plan.treatment.columns, history
+    )
     table, memory = selection.table, Memory()
     outcome = read_outcome(plan.outcome, table, memory, event, learn=True)
     treatment = learn_treatment(plan.treatment, table, reference)

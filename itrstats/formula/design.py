@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from itrstats._typing import Floats, Ints
+from itrstats._typing import Bools, Floats, Ints
 from itrstats.errors import DataError
 from itrstats.formula.encoding import Encoder, columns_of
 from itrstats.formula.expressions import Expression, Memory
@@ -23,7 +23,7 @@ from itrstats.formula.options import (
 )
 from itrstats.formula.order import Key, canonical_order
 from itrstats.formula.outcome import is_binary, read_outcome
-from itrstats.formula.rows import Selection, select_rows
+from itrstats.formula.rows import ONLY_DECISION, History, Selection, select_rows
 from itrstats.formula.sample import Sample
 from itrstats.formula.treatment import TreatmentCoding
 
@@ -48,7 +48,9 @@ class Roles:
     missing: str
     set_aside: Mapping[str, str]
 
-    def encode(self, data: Any, *, propensity: Any = None, later: bool = False) -> Design:
+    def encode(
+        self, data: Any, *, propensity: Any = None, history: History = ONLY_DECISION
+    ) -> Design:
         """Other rows, in the same roles and with the encoding learned at fit."""
         frame = as_frame(data)
         extra: dict[str, Column] = {}
@@ -82,8 +84,10 @@ class Roles:
         sources = option_sources(self.weights, self.cluster, roles.propensity)
         names = columns_of([self.outcome, self.treatment.expression, *factors])
         columns = read_columns(frame, [*names, *(s.name for s in sources if s.in_data)]) | extra
-        optional = self.treatment.expression.columns if later else ()
-        selection = select_rows(columns, len(frame), self.weights, self.missing, 2, optional)
+        treated = self.treatment.expression.columns
+        selection = select_rows(
+            columns, len(frame), self.weights, self.missing, 2, treated, history
+        )
         table = selection.table
         outcome = read_outcome(self.outcome, table, self.outcome_memory, self.event)
         if self.binary and not is_binary(outcome):
@@ -111,6 +115,8 @@ class Design:
     position: Ints
     #: The fitted rows' positions in the frame that was given, in the user's order.
     kept: Ints
+    #: Which of that frame's rows were dropped, here or at a later decision.
+    lost: Bools
     n_input: int
     #: The rows dropped for missing values; those of zero weight are not among them.
     n_dropped: int
@@ -259,6 +265,7 @@ def assemble(
         data=frame.copy() if n == len(frame) else frame.take(selection.table.rows),
         position=_frozen(position, np.intp),
         kept=selection.table.rows,
+        lost=selection.lost,
         n_input=len(frame),
         n_dropped=selection.n_dropped,
         missing_counts=selection.missing_counts,

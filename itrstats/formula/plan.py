@@ -41,15 +41,21 @@ def _adjust_text(adjust: Any) -> str:
     raise FormulaError("adjust must be terms, as in 'z1 + z2', or a list of column names.")
 
 
-def read_ends(formula: str, frame: pd.DataFrame, namespace: Mapping[str, Any]) -> tuple[Expression, Expression]:
+def read_ends(
+    formula: str, frame: pd.DataFrame, namespace: Mapping[str, Any]
+) -> tuple[Expression, Expression]:
     """The outcome and the treatment."""
     columns = dict.fromkeys(frame.columns.tolist())
     left, _, right = split_formula(formula)
     outcome = resolve(parse_factor(left, columns, "outcome"), columns, namespace, len(frame))
-    return outcome, resolve(parse_factor(right, columns, "treatment"), columns, namespace, len(frame))
+    return outcome, resolve(
+        parse_factor(right, columns, "treatment"), columns, namespace, len(frame)
+    )
 
 
-def later_treatments(formulas: Sequence[str], frame: pd.DataFrame, namespace: Mapping[str, Any]) -> list[tuple[str, ...]]:
+def later_treatments(
+    formulas: Sequence[str], frame: pd.DataFrame, namespace: Mapping[str, Any]
+) -> list[tuple[str, ...]]:
     """For each decision, the columns that the treatments after it are read from."""
     outcomes, treatments = zip(*(read_ends(one, frame, namespace) for one in formulas), strict=True)
     names = list(dict.fromkeys(outcome.name for outcome in outcomes))

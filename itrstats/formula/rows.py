@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from itrstats._typing import Bools
 from itrstats.errors import DataError, warn
 from itrstats.formula.frame import Column, Table, listing, missing_by_column
 from itrstats.formula.options import Source, check_weights
@@ -19,6 +20,8 @@ class Selection:
     n_dropped: int
     missing_counts: Mapping[str, int]
     notes: tuple[str, ...]
+    #: The frame's rows that were dropped, here or at a later decision.
+    lost: Bools
 
 
 def check_missing_option(missing: str) -> None:
@@ -28,10 +31,30 @@ def check_missing_option(missing: str) -> None:
         raise ValueError(f"missing must be 'drop' or 'raise', not {missing!r}.")
 
 
+@dataclass(frozen=True, eq=False)
+class History:
+    """A decision's place among several."""
+
+    #: Whether it comes after the first, so that a row with no treatment never reached it.
+    later: bool = False
+    #: The columns of the treatments still to come.
+    future: Sequence[str] = ()
+    #: The rows that those decisions dropped, for whom nothing can be said of the later course.
+    lost: Bools | None = None
+
+
+ONLY_DECISION = History()
+
+
 def select_rows(
-    columns: Mapping[str, Column], n: int, weights: Source | None, missing: str, fewest: int, reached: Sequence[str] = ()
+    columns: Mapping[str, Column],
+    n: int,
+    weights: Source | None,
+    missing: str,
+    fewest: int,
+    treatment: Sequence[str],
+    history: History,
 ) -> Selection:
-    """A row with a gap in the ``reached`` columns never came to this decision, and is no loss."""
     gaps = missing_by_column(columns)
     wanted = np.ones(n, bool)
     notes = []
@@ -43,10 +66,12 @@ def select_rows(
         if not wanted.all():
             notes.append(f"{n - wanted.sum()} of {n} rows were left out for having zero weight.")
 
-    for name in reached:
+    for name in treatment if history.later else ():
         absent = wanted & gaps.get(name, ~wanted)
         if absent.any():
-            notes.append(f"{absent.sum()} of {n} rows have no {name}: they did not reach this decision.")
+            notes.append(
+                f"{absent.sum()} of {n} rows have no {name}: they did not reach this decision."
+            )
             wanted &= ~absent
 
     counts = {name: int(np.count_nonzero(gap & wanted)) for name, gap in gaps.items()}
@@ -54,6 +79,10 @@ def select_rows(
     complete = wanted.copy()
     for gap in gaps.values():
         complete &= ~gap
+    if history.lost is not None and (history.lost & complete).any():
+        counts["a later stage's covariates"] = int((history.lost & complete).sum())
+        complete &= ~history.lost
+    lost = (wanted & ~complete) | (False if history.lost is None else history.lost)
     dropped = int(wanted.sum() - complete.sum())
     where = listing(counts.items(), show=lambda item: f"{item[0].rstrip('=')}: {item[1]}")
     if dropped and missing == "raise":
@@ -70,4 +99,4 @@ def select_rows(
         raise DataError(" ".join([shortage, *notes, fix]).strip())
     if dropped:
         warn(notes[0])
-    return Selection(Table(columns, np.flatnonzero(complete)), dropped, counts, tuple(notes))
+    return Selection(Table(columns, np.flatnonzero(complete)), dropped, counts, tuple(notes), lost)

@@ -8,9 +8,11 @@ from itrstats import linalg
 from itrstats._typing import Floats, Ints
 from itrstats.formula.sample import Sample
 from itrstats.inference.averages import linear_projection
+from itrstats.inference.leaves import leaf_means
 from itrstats.inference.scores import Scores
 from itrstats.methods.base import EffectModel, Fit
 from itrstats.methods.index_model import IndexModel
+from itrstats.methods.tree import TreeModel
 from itrstats.nuisance.study import Study
 
 
@@ -32,6 +34,8 @@ def refitted(
         assert isinstance(original, IndexModel) and isinstance(fit.model, IndexModel)
         return _aligned(fit.model, original, study.sample).T.ravel()
     scores = Scores.of(study, fit.baseline.held_out, fit.model.effects(study.sample.x))
+    if isinstance(original, TreeModel):
+        return leaf_means(scores, original).values
     x = study.sample.x[:, projected_columns(original, sample)]
     return linear_projection(scores, contrasts, x).values
 

@@ -12,6 +12,7 @@ from itrstats.formula.sample import Arms
 from itrstats.inference.estimates import Estimates
 from itrstats.inference.policy import Policy, best_treatment
 from itrstats.inference.scores import CrossFit, Scores, average, require_overlap
+from itrstats.nuisance.study import Study
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,14 +37,13 @@ def held_out_decisions(cross: CrossFit, policy: Policy) -> Decisions:
 
 
 def value_table(
-    rule: Floats, fixed: Floats, best: Floats, decisions: Decisions, observed: Floats
+    study: Study, allowance: float, rule: Floats, observed: Floats, fixed: Floats, best: Floats
 ) -> Estimates:
     """From scores: the rule, what was observed, each fixed choice, and the gain over the best."""
-    study = decisions.scores.study
     gain = study.settings.sign * (rule - best)
     table = average(study, np.column_stack([rule, observed, fixed, gain]))
     covariance = table.covariance.copy()
-    extra = (decisions.allowance - 1) * covariance[-1, -1]
+    extra = (allowance - 1) * covariance[-1, -1]
     covariance[0, 0] += extra
     covariance[-1, -1] += extra
     return Estimates(table.values, covariance, table.df)
@@ -72,7 +72,9 @@ def rule_value(decisions: Decisions, policy: Policy, choices: Floats) -> Estimat
         best = net(single)
     fixed = np.column_stack([net(choice) for choice in choices])
     observed = sample.outcome - charge(sample.assigned)
-    return value_table(net(decisions.chosen), fixed, best, decisions, observed)
+    return value_table(
+        scores.study, decisions.allowance, net(decisions.chosen), observed, fixed, best
+    )
 
 
 def gains_by_recommendation(decisions: Decisions, arms: Arms) -> Estimates:

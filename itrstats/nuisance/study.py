@@ -115,17 +115,19 @@ class Study:
         effects: Floats | None = None,
         last: Baseline | None = None,
         trusted: Bools | None = None,
+        outcome: Floats | None = None,
     ) -> Baseline:
         """Fit the outcome's main effect, once these effects of the treatment are taken out.
 
         The simpler function may be the mean under the reference or the mean over treatments,
         so the default model tries both. A row whose effects are not ``trusted`` may stray from
-        the ``last`` fit no further than the other rows do.
+        the ``last`` fit no further than the other rows do. ``outcome`` replaces the sample's.
         """
         sample = self.sample
+        outcome = sample.outcome if outcome is None else outcome
         if effects is None:
-            return self._fit_baseline(sample.outcome, None)
-        untreated = sample.outcome - linalg.row_dot(sample.terms, effects)
+            return self._fit_baseline(outcome, None)
+        untreated = outcome - linalg.row_dot(sample.terms, effects)
         expected = linalg.row_dot(self.assignment.mean, effects)
         if last is not None and trusted is not None:
             strayed = untreated - last.held_out

@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from itrstats.methods.base import PenaltyPath
-from itrstats.results.labels import index_names
+from itrstats.methods.tree import TreeModel, routes
+from itrstats.results.labels import index_names, leaf_names
 from itrstats.results.rule import Rule
+from itrstats.results.tree import condition, leaf_arms
 
 
 class Extras(Rule):
@@ -53,3 +56,26 @@ class Extras(Rule):
             chosen[:, path.columns] = sizes > 0
             table[name] = [tuple(self._variables(row)) for row in chosen]
         return table.assign(chosen=table.index == path.chosen)
+
+    @property
+    def _tree(self) -> TreeModel:
+        if not isinstance(self._model, TreeModel):
+            raise AttributeError(f"These {self.method} results have no tree: it is for strl.")
+        return self._model
+
+    @cached_property
+    def _rules(self) -> pd.DataFrame:
+        tree, sample = self._tree, self._study.sample
+        numbers, count = tree.leaf_numbers(sample.x), len(tree.leaves)
+        columns = {
+            "rule": [condition(self._encoder, route) for route, _ in routes(tree.root)],
+            "recommend": leaf_arms(tree, self._naming, self._sign),
+            "n": np.bincount(numbers, minlength=count),
+            "share": np.bincount(numbers, sample.weights, count) / sample.weights.sum(),
+        }
+        return pd.DataFrame(columns, leaf_names(count))
+
+    @property
+    def rules(self) -> pd.DataFrame:
+        """The tree's leaves: who is in each, and their arm. ``params`` has their effects."""
+        return self._rules.copy()

@@ -142,6 +142,10 @@ def stack(contrasts: list[str], tables: list[pd.DataFrame]) -> pd.DataFrame:
     return pd.concat(tables)
 
 
+def leaf_names(count: int) -> list[str]:
+    return [f"leaf {number + 1}" for number in range(count)]
+
+
 def index_names(dimension: int) -> list[str]:
     return ["index"] if dimension == 1 else [f"index{k + 1}" for k in range(dimension)]
 

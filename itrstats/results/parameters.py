@@ -10,16 +10,19 @@ import numpy as np
 import pandas as pd
 
 from itrstats import linalg
+from itrstats._typing import Floats
 from itrstats.inference import resampling
 from itrstats.inference.averages import linear_projection
 from itrstats.inference.estimates import Estimates, freedom
+from itrstats.inference.leaves import honest_leaf_effects
 from itrstats.inference.parameters import has_basis, projected_columns
 from itrstats.inference.scores import CrossFit, cross_fit, lacks_overlap
 from itrstats.methods.base import check_count
+from itrstats.methods.tree import TreeModel
 from itrstats.options import check_jobs
 from itrstats.parallel import single_threaded
 from itrstats.results.bootstrap import Bootstrap
-from itrstats.results.labels import estimate_table, index_names
+from itrstats.results.labels import estimate_table, index_names, leaf_names
 from itrstats.results.rule import Rule
 
 
@@ -39,6 +42,8 @@ class Parameters(Rule):
             estimates = Estimates(values, self._fit.covariance, freedom(sample.units))
             title = "Index" if self.dimension == 1 else "Indices"
             return title, _crossed(index_names(self.dimension), list(columns)), estimates
+        if isinstance(self._model, TreeModel):
+            return self._leaf_effects(self._model)
         contrasts, used = self._naming.contrasts(), projected_columns(self._model, sample)
         names = _crossed(contrasts.labels, ["Intercept", *(columns[j] for j in used)])
         if not lacks_overlap(self._study):
@@ -47,12 +52,18 @@ class Parameters(Rule):
         fitted = self._model.effects(sample.x) @ contrasts.matrix.T
         line = linalg.with_intercept(sample.x[:, used])
         values = linalg.least_squares(line, fitted, sample.weights).T.ravel()
-        unknown = Estimates(values, np.full((len(values), len(values)), np.nan), 1.0)
         return (
             "Linear projection of the fitted effect, from the outcome's model alone",
             names,
-            unknown,
+            _bare(values),
         )
+
+    def _leaf_effects(self, tree: TreeModel) -> tuple[str, list[str], Estimates]:
+        names = _crossed(self._naming.contrasts().labels, leaf_names(len(tree.leaves)))
+        if not lacks_overlap(self._study):
+            return "Effects in the leaves (honest)", names, honest_leaf_effects(self._cross, tree)
+        values = np.array([leaf.effects for leaf in tree.leaves]).T.ravel()
+        return "Effects in the leaves, from the outcome's model alone", names, _bare(values)
 
     def tidy(self, level: float = 0.95, *, bootstrap: Bootstrap | None = None) -> pd.DataFrame:
         """The parameters with standard errors, intervals and p-values, or a bootstrap's."""
@@ -144,3 +155,8 @@ class Parameters(Rule):
 
 def _crossed(blocks: list[str], names: list[str]) -> list[str]:
     return names if len(blocks) == 1 else [f"{block}: {name}" for block in blocks for name in names]
+
+
+def _bare(values: Floats) -> Estimates:
+    """With nothing known of their errors."""
+    return Estimates(values, np.full((len(values), len(values)), np.nan), 1.0)

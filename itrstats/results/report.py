@@ -9,11 +9,13 @@ import pandas as pd
 
 from itrstats.formula import Arms, Design
 from itrstats.inference.scores import lacks_overlap
+from itrstats.methods.tree import TreeModel
 from itrstats.results.band import Band
 from itrstats.results.bootstrap import Bootstrap
 from itrstats.results.conclusion import conclusion
 from itrstats.results.labels import number, text
 from itrstats.results.summary import Block, Facts, Prose, Summary, Table
+from itrstats.results.tree import outline
 
 if TYPE_CHECKING:
     from itrstats.results.results import Results
@@ -156,22 +158,38 @@ def parameter_block(results: Results, level: float, bootstrap: Bootstrap | None)
     return estimate_block(title, table[~unused], level)
 
 
-def build(results: Results, level: float, bootstrap: Bootstrap | None) -> Summary:
-    blocks: list[Block] = [facts(results), parameter_block(results, level, bootstrap)]
-    if lacks_overlap(results._study):
-        closing = [
-            "There is no overlap: the covariates all but decide the treatment. The fit rests on "
-            "its model of the outcome alone. The average effect, the band, the test of "
-            "heterogeneity and the rule's value need weighting, and cannot be had."
+NO_OVERLAP = (
+    "There is no overlap: the covariates all but decide the treatment. The fit rests on its model "
+    "of the outcome alone. The average effect, the band, the test of heterogeneity and the rule's "
+    "value need weighting, and cannot be had."
+)
+
+
+def fit_blocks(results: Results, level: float, bootstrap: Bootstrap | None = None) -> list[Block]:
+    blocks: list[Block] = [facts(results)]
+    if isinstance(results._model, TreeModel):
+        captions = [
+            f"{results._naming.name} = {text(rule.recommend)}  ({rule.Index}, {rule.n} rows)"
+            for rule in results.rules.itertuples()
         ]
-    else:
+        blocks.append(Prose("Rule", outline(results._encoder, results._model.root, captions), True))
+    return [*blocks, parameter_block(results, level, bootstrap)]
+
+
+def value_block(value: pd.DataFrame, level: float) -> Table:
+    # Only the gain is a comparison, so only its p-value means anything.
+    shown = value.assign(pvalue=value["pvalue"].where(value.index == "gain"))
+    return estimate_block("Mean outcome under each policy (cross-fitted)", shown, level)
+
+
+def build(results: Results, level: float, bootstrap: Bootstrap | None) -> Summary:
+    blocks, closing = fit_blocks(results, level, bootstrap), [NO_OVERLAP]
+    if not lacks_overlap(results._study):
         ate, value = results.ate(level=level), results.value(level=level)
-        # Only the gain is a comparison, so only its p-value means anything.
-        shown = value.assign(pvalue=value["pvalue"].where(value.index == "gain"))
         blocks += [
             estimate_block("Average effect (doubly robust)", ate, level),
             region_block(results.band(level)),
-            estimate_block("Mean outcome under each policy (cross-fitted)", shown, level),
+            value_block(value, level),
         ]
         closing = conclusion(results, level, ate, value)
     said = notes(results)

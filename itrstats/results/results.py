@@ -49,6 +49,11 @@ class Results(Effects, Extras):
     Whatever needs cross-fitting refits the method five times on first use, and keeps the refits.
     """
 
+    @property
+    def stages(self) -> tuple[Results, ...]:
+        """One for each decision, so here just these results."""
+        return (self,)
+
     def summary(self, level: float = 0.95, *, bootstrap: Bootstrap | None = None) -> Summary:
         """A report that ends in a plain conclusion. Pass a `bootstrap` to use its intervals."""
         return report.build(self, level, bootstrap)
@@ -59,7 +64,7 @@ class Results(Effects, Extras):
         ``kind`` is ``"curve"`` (the default: the band), ``"covariate"`` (with ``by=``),
         ``"coefficients"``, ``"importance"``, ``"subgroups"``, ``"calibration"``, ``"qini"``,
         ``"overlap"``, ``"balance"``, ``"bootstrap"``, for several indices ``"contour"``,
-        and after selection ``"path"``.
+        after selection ``"path"``, and for a tree ``"tree"``.
         """
         from itrstats.results.plots import draw
 

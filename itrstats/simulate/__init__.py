@@ -8,4 +8,12 @@ from itrstats.simulate._simulation import Simulation
 from itrstats.simulate._stages import StagedSimulation
 from itrstats.simulate._sun_trees import sun_trees
 
-__all__ = ["Simulation", "StagedSimulation", "ghosh", "guo_zhou_ma", "huang_yang", "liang_yu", "sun_trees"]
+__all__ = [
+    "Simulation",
+    "StagedSimulation",
+    "ghosh",
+    "guo_zhou_ma",
+    "huang_yang",
+    "liang_yu",
+    "sun_trees",
+]

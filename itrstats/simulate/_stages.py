@@ -60,7 +60,9 @@ class StagedSimulation:
         rng: np.random.Generator,
     ) -> StagedSimulation:
         x = covariates(rng, n)
-        data, _ = _follow(x, stages, rng, lambda number, _, earlier: stages[number].assign(rng, x, earlier))
+        data, _ = _follow(
+            x, stages, rng, lambda number, _, earlier: stages[number].assign(rng, x, earlier)
+        )
         formula = ["y ~ . - r1 | a1", "y ~ . | a2"]
         return cls(data, formula, tuple(data.columns[: x.shape[1]]), covariates, stages)
 

@@ -17,6 +17,7 @@ from itrstats.results.plots import (
     estimates,
     groups,
     path,
+    tree,
 )
 
 if TYPE_CHECKING:
@@ -33,6 +34,7 @@ KINDS: dict[str, Callable[..., Any]] = {
     "calibration": groups.calibration,
     "qini": curves.qini,
     "path": path.path,
+    "tree": tree.tree,
     "overlap": diagnostics.overlap,
     "balance": diagnostics.balance,
     "bootstrap": estimates.bootstrap,
