@@ -61,8 +61,9 @@ def _roundest(low: float, high: float, near: float) -> float:
     """The number with the fewest digits from ``low`` up to, but not including, ``high``."""
     first = -int(np.floor(np.log10(max(abs(low), abs(high))))) - 1
     for digits in range(first, first + 18):
+        nearest = round(float(near), digits)
         for shift in (0, -1, 1):
-            value = round(float(near) + shift * 10.0**-digits, digits)
+            value = round(nearest + shift * 10.0**-digits, digits)
             if low <= value < high:
                 return value + 0.0
     return float(low)
