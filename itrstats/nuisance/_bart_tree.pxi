@@ -177,7 +177,8 @@ cdef void gather(Chain* c, int k) noexcept nogil:
 
     cdef int* rows = c.rows + tree[k].start
     cdef int* spare = c.spare
-    cdef Py_ssize_t size = tree[2 * k].sums.count, end = tree[k].sums.count, i = 0, j = size, out = 0
+    cdef Py_ssize_t size = tree[2 * k].sums.count, end = tree[k].sums.count
+    cdef Py_ssize_t i = 0, j = size, out = 0
     cdef int a, b
     memcpy(spare, rows, size * sizeof(int))
     while i < size and j < end:

@@ -119,7 +119,7 @@ def fit_bart(
     keep = min(keep, draws)
     traces, forests = [], []
     for start, end in pairwise(np.arange(keep + 1) * draws // keep):
-        traces.append(sampler.run(end - start))
+        traces.append(sampler.run(int(end - start)))
         forests.append(sampler.forest())
 
     columns, values = (np.concatenate(part) for part in zip(*forests, strict=True))
