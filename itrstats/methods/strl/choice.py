@@ -14,6 +14,8 @@ from itrstats.methods.strl.search import Fork
 from itrstats.methods.strl.variables import Variable
 
 _ROUNDING = 1e-9
+#: To tailor at all is a claim, and faces the whole bar. A refinement faces this share of it.
+_REFINEMENT = 0.2
 
 
 def size(tree: Fork | None) -> int:
@@ -93,7 +95,7 @@ class Judge:
         return float(np.sqrt(variance + max(clustering, 0)))
 
     def choose(self, found: Sequence[Fork | None], tie: float) -> Fork | None:
-        """The smallest tree that no larger one beats by more than ``tie`` standard errors."""
+        """The smallest tree that no larger one beats by more than noise."""
         pool, rows = [None, *found], np.arange(len(self.gains))
         best: list[Fork | None] = []
         for leaves in range(max(map(size, pool)), 0, -1):
@@ -101,11 +103,13 @@ class Judge:
             best.insert(0, self.polish(self.polish(tree, rows), rows))
             pool.extend(_prunings(best[0]))
         arms, values = list(map(self.arms, best)), list(map(self.value, best))
-        return next(
-            tree
-            for small, tree in enumerate(best)
-            if all(
-                values[large] - values[small] <= tie * self.noise(arms[small], arms[large]) + 1e-7
+
+        def beaten(small: int, bar: float) -> bool:
+            return any(
+                values[large] - values[small] > bar * self.noise(arms[small], arms[large]) + 1e-7
                 for large in range(small + 1, len(best))
             )
-        )
+
+        if not beaten(0, tie):
+            return None
+        return next(best[k] for k in range(1, len(best)) if not beaten(k, _REFINEMENT * tie))

@@ -17,7 +17,7 @@ from itrstats.methods.strl.search import DEEPEST, chain_maker, search
 from itrstats.methods.strl.variables import variables
 from itrstats.nuisance.study import Study
 
-_TREES, _DRAWS = 50, 400
+_TREES, _DRAWS = 25, 400
 
 
 @dataclass(frozen=True)
@@ -35,13 +35,13 @@ class Strl(Estimator):
     min_leaf : int, optional
         The fewest rows in a leaf. By default 1% of the rows, and at least 5.
     tie : float
-        The smallest tree wins that no larger one beats by this many standard errors. Raise it for
-        a smaller tree; 0 gives the tree of best value.
+        A tree must beat the best single arm by this many standard errors, and a smaller tree by a
+        fifth as many. 0 gives the tree of best value.
     outcome_model : scikit-learn regressor, optional
         In place of BART. It is given the covariates, the ``adjust`` columns and then the arms'
         indicators, and must be able to find their interactions.
     trees, draws : int, optional
-        BART's number of trees (50), and of draws after a burn-in as long (400).
+        The trees in each of BART's chains (25), and its draws after a burn-in as long (400).
     chains, iterations : int
         How many chains search the trees, and the steps that each takes.
     splits : float
@@ -62,7 +62,7 @@ class Strl(Estimator):
 
     max_depth: int = 4
     min_leaf: int | None = None
-    tie: float = 1.0
+    tie: float = 2.5
     outcome_model: Any = None
     trees: int | None = None
     draws: int | None = None

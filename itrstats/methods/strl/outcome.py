@@ -11,7 +11,7 @@ from itrstats._typing import Bools, Floats, Ints
 from itrstats.errors import DataError
 from itrstats.formula.outcome import is_binary
 from itrstats.formula.sample import Sample
-from itrstats.nuisance.bart import fit_bart
+from itrstats.nuisance.bart import Bart, fit_bart
 from itrstats.nuisance.folds import splits
 from itrstats.nuisance.learners import fit_estimator
 from itrstats.nuisance.study import Study
@@ -20,6 +20,10 @@ from itrstats.parallel import each
 _POOR_RHAT = 1.2
 #: The second fit keeps the columns that take this share of the first one's splits.
 _USED = 0.01
+_FEW_COLUMNS = 8
+_CHAINS, _KEPT_DRAWS = 4, 20
+#: Beyond any covariate. BART sees only ranks, so the size does no harm.
+_FAR = 1e100
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,10 +33,19 @@ class Inputs:
     columns: Ints
     #: Arms x indicators.
     coding: Floats
+    #: Whether copies of the columns follow, pushed to either end outside each arm. One split then
+    #: makes an interaction that would take two, of which the first may gain nothing.
+    crossed: bool = False
 
     def __call__(self, sample: Sample, arms: Ints | int) -> Floats:
-        indicators = self.coding[np.broadcast_to(arms, len(sample)).astype(int)]
-        return np.hstack([sample.confounders[:, self.columns], indicators])
+        given = np.broadcast_to(arms, len(sample)).astype(int)
+        x = sample.confounders[:, self.columns]
+        copies = [
+            np.where(given[:, None] == arm, x, end)
+            for arm in range(len(self.coding) if self.crossed else 0)
+            for end in (_FAR, -_FAR)
+        ]
+        return np.hstack([x, self.coding[given], *copies])
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,40 +85,48 @@ def _coding(sample: Sample) -> Floats:
     return np.eye(count)[:, 1:] if count == 2 else np.eye(count)
 
 
+def _fit_bart(shared: tuple[Sample, Inputs, int, int], seed: int) -> Bart:
+    sample, inputs, trees, draws = shared
+    first = len(inputs.columns)
+    return fit_bart(
+        inputs(sample, sample.assigned),
+        sample.outcome,
+        sample.weights,
+        seed=seed,
+        binary=is_binary(sample.outcome),
+        trees=trees,
+        burn=draws,
+        draws=draws,
+        keep=_KEPT_DRAWS,
+        sparse=not inputs.crossed,
+        favoured=range(first, first + inputs.coding.shape[1]),
+    )
+
+
 def by_bart(study: Study, trees: int, draws: int) -> Outcome:
-    """A sparse fit finds the columns that matter, and a second is made on those alone."""
-    sample, coding, binary = study.sample, _coding(study.sample), is_binary(study.sample.outcome)
-
-    def fit(columns: Ints, sparse: bool) -> tuple[Inputs, Any]:
-        inputs = Inputs(columns, coding)
-        return inputs, fit_bart(
-            inputs(sample, sample.assigned),
-            sample.outcome,
-            sample.weights,
-            seed=study.settings.seed,
-            binary=binary,
-            trees=trees,
-            burn=draws,
-            draws=draws,
-            keep=min(draws, 50),
-            sparse=sparse,
-            favoured=tuple(range(len(columns), len(columns) + coding.shape[1])),
-        )
-
-    columns = np.arange(sample.confounders.shape[1])
-    usage = fit(columns, True)[1].usage
-    inputs, bart = fit(columns[usage[: len(columns)] >= _USED * usage.sum()], False)
-    model = ArmMeans(inputs, (bart,))
+    """A sparse fit finds the columns that matter, and several chains are run on those alone."""
+    sample, settings, coding = study.sample, study.settings, _coding(study.sample)
+    width = sample.confounders.shape[1]
+    columns = np.arange(width)
+    if width > _FEW_COLUMNS:
+        usage = _fit_bart((sample, Inputs(columns, coding), 2 * trees, draws), settings.seed).usage
+        columns = columns[usage[:width] >= _USED]
+    inputs = Inputs(columns, coding, crossed=True)
+    seeds = np.random.SeedSequence(settings.seed).generate_state(_CHAINS).tolist()
+    bar = "outcome model" if settings.progress else None
+    shared = (sample, inputs, trees, draws)
+    chains = tuple(each(_fit_bart, shared, seeds, n_jobs=settings.n_jobs, progress=bar))
+    rhat, ess = np.median([chain.rhat for chain in chains]), sum(chain.ess for chain in chains)
     description = (
-        f"{'probit ' if binary else ''}BART on {len(inputs.columns)} of {len(columns)} columns, "
-        f"R-hat {bart.rhat:.2f}, {bart.ess:.0f} effective draws"
+        f"{'probit ' if chains[0].binary else ''}BART on {len(columns)} of {width} columns, "
+        f"R-hat {rhat:.2f}, {ess:.0f} effective draws"
     )
     caution = (
-        f"The outcome model's chain had not settled (R-hat {bart.rhat:.2f}), so the tree may "
+        f"The outcome model's chains had not settled (R-hat {rhat:.2f}), so the tree may "
         "change with the seed. Raise draws."
     )
-    cautions = (caution,) if bart.rhat > _POOR_RHAT else ()
-    return Outcome(model, model.means(sample), description, cautions)
+    model = ArmMeans(inputs, chains)
+    return Outcome(model, model.means(sample), description, (caution,) * bool(rhat > _POOR_RHAT))
 
 
 def _fit_fold(shared: tuple[Any, Floats, Study], rows: Ints) -> Any:
