@@ -9,7 +9,7 @@
 
 from itrstats import datasets, simulate, smoothing
 from itrstats._version import __version__
-from itrstats.api import cate_sdr, cste, fit, imave, single_index, strl
+from itrstats.api import cate_sdr, cste, fit, imave, single_index, spas, strl
 from itrstats.errors import ConvergenceWarning, DataError, DataWarning, FormulaError
 from itrstats.results.band import Band
 from itrstats.results.results import Results
@@ -32,5 +32,6 @@ __all__ = [
     "simulate",
     "single_index",
     "smoothing",
+    "spas",
     "strl",
 ]

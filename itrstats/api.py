@@ -14,6 +14,7 @@ from itrstats.methods.cate_sdr import CateSdr
 from itrstats.methods.cste import Cste
 from itrstats.methods.imave import Imave
 from itrstats.methods.single_index import SingleIndex
+from itrstats.methods.spas import Spas
 from itrstats.methods.strl import Strl
 from itrstats.options import Shared
 from itrstats.parallel import single_threaded
@@ -79,3 +80,4 @@ imave = _method(Imave)
 cate_sdr = _method(CateSdr)
 cste = _method(Cste)
 strl = _method(Strl)
+spas = _method(Spas)

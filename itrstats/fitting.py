@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from typing import Any
 
 import numpy as np
@@ -30,9 +30,13 @@ _PSEUDO_OUTCOME = (
 def automatic(shape: Shape, staged: bool) -> tuple[str, str]:
     """The method that ``"auto"`` stands for, and why."""
     if staged:
+        if not shape.arms:
+            return "spas", "there are several stages, and one of them is a dose"
         return "strl", "there are several stages"
     if shape.binary and shape.arms == 2:
         return "cste", "the outcome is binary and there are two arms"
+    if shape.columns > 30 and shape.rows < 10 * shape.columns:
+        return "spas", "there are over 30 covariate columns, and fewer than 10 rows for each"
     return "single_index", "it suits one decision and a moderate number of covariates"
 
 
@@ -88,7 +92,14 @@ class Fitter:
     def decision(self, formula: str, options: Mapping[str, Any]) -> Results:
         shared, own = split_options(options)
         design, shape = self._design(formula, shared, ONLY_DECISION)
-        return self._fit(design, *self._choose(shape, False), shared, own)
+        method, reason = self._choose(shape, False)
+        for option in fields(self.methods[method]):  # type: ignore[arg-type]
+            if (
+                option.metadata.get("stages")
+                and own.get(option.name, option.default) != option.default
+            ):
+                raise ValueError(f"{option.name}= is for several stages, and there is only one.")
+        return self._fit(design, method, reason, shared, own)
 
     def stages(self, formulas: Sequence[str], options: Mapping[str, Any]) -> StagedResults:
         if not formulas:

@@ -17,7 +17,7 @@ from itrstats.nuisance.study import Study
 from itrstats.parallel import each
 
 #: Past this share of rows with a bounded propensity, weighting only extrapolates.
-_NO_OVERLAP = 0.25
+_NO_OVERLAP = 0.2
 
 
 def lacks_overlap(study: Study) -> bool:

@@ -64,7 +64,7 @@ class Results(Effects, Extras):
         ``kind`` is ``"curve"`` (the default: the band), ``"covariate"`` (with ``by=``),
         ``"coefficients"``, ``"importance"``, ``"subgroups"``, ``"calibration"``, ``"qini"``,
         ``"overlap"``, ``"balance"``, ``"bootstrap"``, for several indices ``"contour"``,
-        after selection ``"path"``, and for a tree ``"tree"``.
+        after selection ``"path"`` and (``spas``) ``"components"``, and for a tree ``"tree"``.
         """
         from itrstats.results.plots import draw
 

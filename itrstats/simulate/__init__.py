@@ -6,6 +6,7 @@ from itrstats.simulate._huang_yang import huang_yang
 from itrstats.simulate._liang_yu import liang_yu
 from itrstats.simulate._simulation import Simulation
 from itrstats.simulate._stages import StagedSimulation
+from itrstats.simulate._sun_additive import sun_additive
 from itrstats.simulate._sun_trees import sun_trees
 
 __all__ = [
@@ -15,5 +16,6 @@ __all__ = [
     "guo_zhou_ma",
     "huang_yang",
     "liang_yu",
+    "sun_additive",
     "sun_trees",
 ]

@@ -12,14 +12,19 @@ import pandas as pd
 from itrstats._typing import Floats
 
 
-def uniform_chain(rng: np.random.Generator, n: int, p: int, correlation: float) -> Floats:
-    """Uniform on (0, 1), through normals that have this correlation between neighbours."""
-    from scipy.special import ndtr
-
+def normal_chain(rng: np.random.Generator, n: int, p: int, correlation: float) -> Floats:
+    """Standard normals that have this correlation between neighbours."""
     x = rng.standard_normal((p, n))
     for column in range(1, p):
         x[column] = correlation * x[column - 1] + np.sqrt(1 - correlation**2) * x[column]
-    return np.asarray(ndtr(x.T))
+    return x.T
+
+
+def uniform_chain(rng: np.random.Generator, n: int, p: int, correlation: float) -> Floats:
+    """`normal_chain`, made uniform on (0, 1)."""
+    from scipy.special import ndtr
+
+    return np.asarray(ndtr(normal_chain(rng, n, p, correlation)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +42,8 @@ class Stage:
 @dataclass(frozen=True, eq=False)
 class StagedSimulation:
     """A data set with ``x1, x2, ..., a1, r1, a2, y``, where ``y`` is both stages' rewards added.
+
+    In some designs ``z1, z2, ...`` are measured between the decisions, in place of ``r1``.
 
     Attributes
     ----------
@@ -58,13 +65,19 @@ class StagedSimulation:
         stages: tuple[Stage, ...],
         n: int,
         rng: np.random.Generator,
+        late: int = 0,
     ) -> StagedSimulation:
         x = covariates(rng, n)
+        between = [f"z{number + 1}" for number in range(late)]
+        names = (*(f"x{number + 1}" for number in range(x.shape[1] - late)), *between)
         data, _ = _follow(
-            x, stages, rng, lambda number, _, earlier: stages[number].assign(rng, x, earlier)
+            pd.DataFrame(x, columns=names),
+            stages,
+            rng,
+            lambda number, _, earlier: stages[number].assign(rng, x, earlier),
         )
-        formula = ["y ~ . - r1 | a1", "y ~ . | a2"]
-        return cls(data, formula, tuple(data.columns[: x.shape[1]]), covariates, stages)
+        formula = [f"y ~ . - {' - '.join(between or ['r1'])} | a1", "y ~ . | a2"]
+        return cls(data.drop(columns="r1") if late else data, formula, names, covariates, stages)
 
     @property
     def modifiers(self) -> list[tuple[str, ...]]:
@@ -77,7 +90,12 @@ class StagedSimulation:
         def decide(number: int, known: pd.DataFrame, _: Floats) -> Floats:
             return np.asarray(results.stages[number].recommend(known))
 
-        return _follow(self._covariates(rng, n), self._stages, rng, decide)
+        return _follow(
+            pd.DataFrame(self._covariates(rng, n), columns=self.covariates),
+            self._stages,
+            rng,
+            decide,
+        )
 
     def value(self, results: Any, n: int = 20_000, seed: int = 0) -> float:
         """The mean outcome of new people who follow the fitted rules."""
@@ -89,13 +107,13 @@ class StagedSimulation:
 
 
 def _follow(
-    x: Floats,
+    known: pd.DataFrame,
     stages: tuple[Stage, ...],
     rng: np.random.Generator,
     decide: Callable[[int, pd.DataFrame, Floats], Floats],
 ) -> tuple[pd.DataFrame, Floats]:
     """The data of people treated by ``decide``, and whether each always got the best."""
-    known = pd.DataFrame(x, columns=[f"x{number + 1}" for number in range(x.shape[1])])
+    x = known.to_numpy()
     total, last, optimal = np.zeros(len(x)), np.zeros(len(x)), np.ones(len(x), bool)
     for number, stage in enumerate(stages):
         given = decide(number, known, total)

@@ -56,7 +56,7 @@ def _numbered(x: Floats) -> Floats:
     return np.vstack([np.zeros(len(x)), x[:, :10].T])
 
 
-def _chances(x: Floats, name: str, shift: Floats | float = 0.0) -> Floats:
+def arm_chances(x: Floats, name: str, shift: Floats | float = 0.0) -> Floats:
     scores = x[:, :10] @ np.transpose(_ASSIGNMENT[name]) + np.reshape(shift, (-1, 1))
     odds = np.column_stack([np.ones(len(x)), np.exp(scores)])
     return odds / odds.sum(axis=1, keepdims=True)
@@ -111,7 +111,7 @@ def sun_trees(
 
         def stage(number: int) -> Stage:
             def assign(rng: np.random.Generator, x: Floats, earlier: Floats) -> Floats:
-                chances = _chances(x, ("first", "second")[number], 0.2 * earlier)
+                chances = arm_chances(x, ("first", "second")[number], 0.2 * earlier)
                 return draw_arms(rng, chances if scenario <= 6 else np.full((len(x), 3), 1 / 3))
 
             return Stage(
@@ -124,7 +124,7 @@ def sun_trees(
             lambda rng, n: uniform_chain(rng, n, p, 0.4), (stage(0), stage(1)), n, rng
         )
     x = uniform_chain(rng, n, p, 0.4)
-    propensity = _chances(x, "single")
+    propensity = arm_chances(x, "single")
     if scenario > 2:
         inside = [(x[:, pair] ** 2).sum(axis=1) < 0.5 for pair in ([0, 1], [3, 4])]
         propensity = np.eye(3)[1 * inside[0] + inside[1]]

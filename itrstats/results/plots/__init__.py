@@ -10,6 +10,7 @@ from itrstats.methods.base import check_choice
 from itrstats.options import suggestion
 from itrstats.results.plots import (
     band,
+    components,
     contour,
     covariate,
     curves,
@@ -35,6 +36,7 @@ KINDS: dict[str, Callable[..., Any]] = {
     "qini": curves.qini,
     "path": path.path,
     "tree": tree.tree,
+    "components": components.components,
     "overlap": diagnostics.overlap,
     "balance": diagnostics.balance,
     "bootstrap": estimates.bootstrap,

@@ -19,7 +19,9 @@ _NAMED = 7
 def path(results: Results, ax: Any) -> Any:
     """With several penalties: along the first, and the others at their chosen values."""
     solutions: PenaltyPath = results._extra("path", "cste and spas, with a penalty")
-    first, *others = (values for name, values in solutions.table.items() if "penalty" in name)
+    first, *others = (
+        values for name, values in solutions.table.items() if name in ("penalty", "ratio")
+    )
     rows = np.ones(len(first), bool)
     for values in others:
         rows &= values == values[solutions.chosen]

@@ -1,0 +1,5 @@
+"""Sun's sparse additive selection."""
+
+from itrstats.methods.spas.estimator import Spas
+
+__all__ = ["Spas"]

@@ -1,0 +1,200 @@
+"""The grid of penalties, the choice on it, and the refit."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from itrstats import linalg
+from itrstats._typing import Floats, Ints
+from itrstats.formula.sample import Arms, Sample
+from itrstats.methods.base import (
+    Estimator,
+    Fit,
+    PenaltyPath,
+    check_choice,
+    check_count,
+    check_positive,
+)
+from itrstats.methods.spas.model import Expansion, expansions
+from itrstats.methods.spas.problem import Problem
+from itrstats.methods.spas.selection import CURVED, MAIN, Refits, Support
+from itrstats.nuisance.folds import assign_folds, splits
+from itrstats.nuisance.learners import fit_estimator
+from itrstats.nuisance.study import Study
+from itrstats.parallel import each
+
+#: The first penalty as a share of its largest useful value, and the second as a multiple of it.
+_FIRST = np.geomspace(1, 0.01, 25)
+_SECOND = (2.0, 0.5, 0.1, 0.0)
+_MOST_TERMS = 40
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    """A row for each pair of penalties that was reached."""
+
+    cells: list[tuple[int, int]]
+    largest: float
+    #: Rows x terms: the norms of the main effects and of the interactions.
+    mains: Floats
+    crossed: Floats
+    problem: Problem
+    converged: bool
+
+    def support(self, row: int) -> Support:
+        used = np.flatnonzero((self.mains[row] > 0) | (self.crossed[row] > 0))
+        return {int(term): CURVED if self.crossed[row, term] > 0 else MAIN for term in used}
+
+
+def search_grid(sample: Sample, terms: list[Expansion], df: int) -> Grid:
+    """Down the first penalty at each ratio, until a refit would have too many terms."""
+    problem = Problem(sample, terms, df)
+    problem.solve(1e6, 1e6)
+    residual = problem.response - problem.coefficients @ problem.design
+    pulls = np.hypot(*problem.norms(problem.columns @ residual))
+    largest = max((pulls / np.maximum(problem.prices, 1e-9))[problem.prices > 0].max(), 1e-9)
+    most = np.sum(problem.prices == 0) + np.clip(len(sample) // (2 * df + 2), 3, _MOST_TERMS)
+    cells, solutions, converged = [], [], True
+    for column, ratio in enumerate(_SECOND):
+        problem.coefficients[:] = 0
+        for row, share in enumerate(_FIRST):
+            converged &= problem.solve(share * largest, ratio * share * largest)
+            cells.append((row, column))
+            solutions.append(problem.solution())
+            if np.count_nonzero(solutions[-1][0]) > most:
+                break
+    mains, crossed = np.transpose(solutions, (1, 0, 2))
+    return Grid(cells, largest, mains, crossed, problem, converged)
+
+
+@dataclass(frozen=True)
+class Spas(Estimator):
+    """Select, among very many covariates, those that change the best treatment.
+
+    The model is additive, ``y = sum f_j(x_j) + treatment * (c + sum g_j(x_j)) + noise``, and a
+    ``g_j`` enters only with its ``f_j``. The results' ``modifiers`` have a ``g_j``, and
+    ``prognostic`` an ``f_j``. From chapter 4 of Sun, "Novel Flexible Statistical Methods for
+    Missing Data Problems and Personalized Health Care".
+
+    Parameters
+    ----------
+    criterion : {"bic", "cv"}
+        What chooses on the grid of penalties: see the results' ``path``.
+    gamma : float
+        The BIC charges ``6 * (1 + gamma) * log(p)`` for each variable.
+    df : int
+        Spline functions for each numeric covariate; 1 makes them all linear.
+    regret : {"additive", "forest"}
+        With several stages, the model that says what a later decision would have gained: the
+        additive one, or a random forest on the variables that it selected.
+
+    Examples
+    --------
+    >>> import itrstats as itr
+    >>> study = itr.simulate.sun_additive(4, p=100, seed=1)
+    >>> {"x1", "x2", "x9", "x10"} <= set(itr.spas(study.formula, study.data).modifiers)
+    True
+    """
+
+    name = "spas"
+    title = "Sparse additive selection of effect modifiers"
+    wide = True
+
+    criterion: str = "bic"
+    gamma: float = 0.1
+    df: int = 4
+    regret: str = field(default="additive", metadata={"stages": True})
+
+    def __post_init__(self) -> None:
+        check_choice("criterion", self.criterion, ("bic", "cv"))
+        check_positive("gamma", self.gamma or None)
+        check_count("df", self.df)
+        check_choice("regret", self.regret, ("additive", "forest"))
+
+    def _grid(self, sample: Sample) -> tuple[Grid, Refits]:
+        codes = np.unique(sample.groups, return_inverse=True)[1]
+        groups = np.r_[codes, codes.max() + 1 + np.arange(sample.adjust.shape[1])]
+        terms = expansions(sample.confounders, groups, sample.weights, self.df)
+        grid = search_grid(sample, terms, self.df)
+        candidates = np.flatnonzero(grid.mains.any(axis=0) | grid.crossed.any(axis=0))
+        return grid, Refits(sample, terms, candidates, self.gamma)
+
+    def fit(self, study: Study) -> Fit:
+        sample, settings = study.sample, study.settings
+        grid, refits = self._grid(sample)
+        first = grid.largest * grid.problem.scale * _FIRST[[row for row, _ in grid.cells]]
+        table = {
+            "penalty": first,
+            "ratio": np.array([_SECOND[column] for _, column in grid.cells]),
+            "bic": np.array(
+                [refits.bic(grid.support(row), refits.price) for row in range(len(first))]
+            ),
+        }
+        if self.criterion == "cv":
+            parts = splits(assign_folds(sample, settings.seed))
+            errors = sum(each(_fold_errors, (self, sample), parts, n_jobs=settings.n_jobs))
+            table["cv"] = np.asarray(errors)[tuple(np.transpose(grid.cells))] / sample.weights.sum()
+        best = int(np.argmin(table[self.criterion]))
+        fixed = set(np.flatnonzero(grid.problem.prices == 0).tolist())
+        support = refits.tidy(
+            grid.support(best), fixed, grid.problem.modifiable, self.criterion == "bic"
+        )
+        model, mains, _ = refits.model(support)
+        if isinstance(sample.treatment, Arms) and np.isin(sample.outcome, (0, 1)).all():
+            model = replace(model, limit=1.0)
+        used = [column for part in mains for column in part.expansion.columns]
+        prognostic = np.isin(np.arange(sample.confounders.shape[1]), used)
+        owners = np.unique(sample.groups, return_inverse=True)[1]
+        path = PenaltyPath.of(table, grid.crossed[:, owners], grid.mains[:, owners], best)
+        return Fit(
+            model,
+            study.baseline(model.effects(sample.x)),
+            converged=grid.converged,
+            details={
+                "Selection": f"{self.criterion.upper()}, {len(support)} of {len(refits.terms)}"
+            },
+            extras={"path": path, "prognostic": prognostic, "main_effects": mains},
+            outcome_model=Forest(np.flatnonzero(prognostic), settings.seed)
+            if self.regret == "forest"
+            else None,
+        )
+
+
+def _fold_errors(shared: tuple[Spas, Sample], rows: tuple[Ints, Ints]) -> Floats:
+    """The refits' held-out squared error over the grid; infinite where it was not reached."""
+    estimator, sample = shared
+    train, test = (sample.take(part) for part in rows)
+    grid, refits = estimator._grid(train)
+    errors = np.full((len(_FIRST), len(_SECOND)), np.inf)
+    for row, cell in enumerate(grid.cells):
+        model, mains, level = refits.model(grid.support(row))
+        fitted = level + linalg.row_dot(test.terms, model.effects(test.x))
+        fitted += sum(part(test.confounders)[:, 0] for part in mains)
+        errors[cell] = test.weights @ (test.outcome - fitted) ** 2
+    return errors
+
+
+@dataclass(frozen=True, eq=False)
+class Forest:
+    """A random forest on the selected columns and the treatment, grown when it is asked."""
+
+    columns: Ints
+    seed: int
+
+    def effects(self, sample: Sample) -> Floats:
+        from sklearn.ensemble import RandomForestRegressor
+
+        treatment, x = sample.treatment, sample.confounders[:, self.columns]
+        forest = RandomForestRegressor(200, min_samples_leaf=5)
+        rows = np.hstack([x, sample.terms])
+        forest = fit_estimator(forest, rows, sample.outcome, sample.weights, self.seed)
+        if isinstance(treatment, Arms):
+            choices = treatment.terms(np.arange(treatment.count))
+        else:
+            choices = treatment.terms(
+                np.linspace(treatment.low, treatment.high, 4 * treatment.degree)
+            )
+        means = [forest.predict(np.hstack([x, np.tile(one, (len(x), 1))])) for one in choices]
+        return np.linalg.lstsq(linalg.with_intercept(choices), np.array(means), rcond=None)[0][1:].T

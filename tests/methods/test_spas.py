@@ -1,0 +1,150 @@
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+from scipy.optimize import minimize
+
+import itrstats as itr
+from itrstats.formula import build_design
+from itrstats.methods.spas.model import expansions
+from itrstats.methods.spas.problem import Problem
+
+STUDY = itr.simulate.sun_additive(4, p=60, seed=0)
+
+
+def small_problem(seed, df=2):
+    rng = np.random.default_rng(seed)
+    data = pd.DataFrame(rng.normal(size=(120, 4)), columns=list("abcd")).assign(
+        t=rng.integers(0, 3, 120)
+    )
+    data["b"] += data.a
+    data["y"] = data.a + (data.t == 1) * (data.c + 0.5 * data.b) + rng.normal(size=120)
+    sample = build_design("y ~ . | t", data, namespace={}, weights=rng.uniform(1, 2, 120)).sample
+    return Problem(sample, expansions(sample.x, sample.groups, sample.weights, df), df)
+
+
+def objective(problem, values, first, second, smoothing=0.0):
+    """The thesis's loss and its gradient, the treatment's coefficients first."""
+    design = np.vstack([problem.treatment, problem.columns])
+    residual = problem.response - values @ design
+    total, gradient, arms = residual @ residual / 2, -design @ residual, len(problem.treatment)
+    ranges = zip(
+        problem.starts, problem.starts[:-1] + problem.middles, problem.starts[1:], strict=False
+    )
+    whole, crossed = zip(
+        *[(arms + np.arange(a, c), arms + np.arange(b, c)) for a, b, c in ranges], strict=True
+    )
+    groups = [(first, np.concatenate([np.arange(arms), *crossed]))]
+    for group, level in ((whole, first), (crossed, second)):
+        groups += list(zip(level * problem.prices, group, strict=True))
+    for level, members in groups:
+        norm = np.sqrt(values[members] @ values[members] + smoothing**2)
+        total += level * norm
+        gradient[members] += level * values[members] / max(norm, 1e-300)
+    return total, gradient
+
+
+def full_solution(problem):
+    arms = len(problem.treatment)
+    values = np.zeros(arms + len(problem.columns))
+    values[np.r_[np.arange(arms), arms + problem.places(problem.terms)]] = problem.coefficients
+    return values
+
+
+@pytest.mark.parametrize("seed", [0, 1])
+@pytest.mark.parametrize(
+    ("first", "second"), [(0.4, 0.1), (0.2, 0), (0.16, 0.02), (0.1, 0.1), (0.03, 0.05)]
+)
+def test_equals_a_general_solver_and_has_strong_heredity(seed, first, second):
+    problem = small_problem(seed)
+    assert problem.solve(first, second, 1e-10)
+    ours = full_solution(problem)
+    theirs = np.zeros(len(ours))
+    for smoothing in (1e-2, 1e-4, 1e-6):
+        arguments = (first, second, smoothing)
+        theirs = minimize(
+            lambda v, a=arguments: objective(problem, v, *a), theirs, jac=True, tol=1e-10
+        ).x
+    assert (
+        objective(problem, ours, first, second)[0]
+        <= objective(problem, theirs, first, second)[0] + 1e-9
+    )
+    assert_allclose(ours, theirs, atol=2e-4)
+    mains, crossed = problem.solution()
+    assert (mains[crossed > 0] > 0).all() and (ours[:2].any() or not crossed.any())
+    # Optimality: no slope along a coefficient in use, and no descent along any direction.
+    assert_allclose(objective(problem, ours, first, second)[1][ours != 0], 0, atol=1e-7)
+    for direction in np.random.default_rng(0).normal(size=(20, len(ours))):
+        moved = objective(problem, ours + 1e-5 * direction, first, second)[0]
+        assert moved >= objective(problem, ours, first, second)[0] - 1e-13
+
+
+@pytest.fixture(scope="module")
+def res():
+    return itr.fit(STUDY.formula, STUDY.data)
+
+
+def test_tells_modifiers_from_prognostic_variables(res):
+    assert res.method == "spas"
+    assert set(STUDY.modifiers) <= set(res.modifiers) <= set(res.prognostic)
+    assert "x4" in res.prognostic and len(res.prognostic) <= 7
+    assert res.predict()[1].corr(STUDY.effect(treatment=1)) > 0.97
+    assert all(set(row.modifiers) <= set(row.prognostic) for row in res.path.itertuples())
+    assert res.test_heterogeneity().pvalue < 0.001
+    assert len(res.plot("components").axes) == len(res.modifiers) and res.plot("path").axes
+    selected = res.bootstrap(2, progress=False).selected
+    assert selected["x1"] == 1 and selected.median() == 0
+
+
+def test_order_and_units_change_nothing(res):
+    data = STUDY.data.iloc[::-1, ::-1].assign(x1=lambda d: 7 - 30 * d.x1, y=lambda d: 10 * d.y)
+    assert_allclose(
+        itr.spas(STUDY.formula, data).predict().sort_index(), 10 * res.predict(), atol=1e-3
+    )
+
+
+def test_categories_few_values_adjustment_and_cross_validation():
+    rng = np.random.default_rng(0)
+    data = pd.DataFrame(rng.normal(size=(500, 6))).add_prefix("x")
+    data = data.assign(
+        site=rng.choice(list("abc"), 500), grade=rng.integers(0, 3, 500), a=rng.random(500) < 0.5
+    )
+    effect = 2 * (data.site == "b") + 2 * (data.grade == 1)
+    data["y"] = data.x0 + data.x5 + data.a * effect + rng.normal(0, 0.5, 500)
+    for criterion in ("bic", "cv"):
+        res = itr.spas("y ~ . | a", data, adjust="x5", criterion=criterion)
+        assert {"site", "grade"} <= set(res.modifiers) and "x5" in set(res.prognostic) - set(
+            res.modifiers
+        )
+        assert (res.predict() - effect).abs().mean() < 0.2
+    assert res.plot("components", part="main").axes
+
+
+def test_a_dose_and_a_binary_outcome():
+    rng = np.random.default_rng(0)
+    data = (
+        pd.DataFrame(rng.normal(size=(600, 20))).add_prefix("x").assign(mg=rng.uniform(0, 10, 600))
+    )
+    best = 5 + data.x3
+    res = itr.spas("y ~ . | mg", data.assign(y=-((data.mg - best) ** 2) + rng.normal(size=600)))
+    assert (res.recommend() - best).abs().mean() < 0.1
+    data = data.assign(mg=data.mg > 5, y=lambda d: rng.logistic(size=600) < 3 * d.mg * d.x3)
+    res = itr.spas("y ~ . | mg", data)
+    assert res.modifiers == ["x3"] and res.predict().abs().max() <= 1
+
+
+@pytest.mark.filterwarnings("ignore::itrstats.DataWarning")
+@pytest.mark.parametrize("regret", ["additive", "forest"])
+def test_two_stages_without_overlap_still_select(regret):
+    study = itr.simulate.sun_additive(5, p=20, seed=0)
+    res = itr.spas(study.formula, study.data, regret=regret)
+    assert {"x1", "x2", "x3", "x4", "x5"} <= set(res.stages[0].modifiers)
+    assert {"a1", "z3"} <= set(res.stages[1].modifiers)
+    assert "no overlap" in str(res.summary())
+    with pytest.raises(itr.DataError, match="no overlap"):
+        res.value()
+
+
+def test_regret_is_refused_for_one_stage():
+    with pytest.raises(ValueError, match="several stages"):
+        itr.spas(STUDY.formula, STUDY.data, regret="forest")
