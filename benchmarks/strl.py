@@ -90,7 +90,7 @@ def speed(arguments: Namespace) -> None:
     def row(p: int, target: float) -> list[object]:
         study = itr.simulate.sun_trees(1, p=p, seed=arguments.seed)
         ours = common.cpu_time(partial(itr.strl, study.formula, study.data), 3)
-        theirs = common.forest_time(study)
+        theirs = common.cpu_time(partial(common.forest, study))
         return [p, f"{ours:.2f}", f"{theirs:.2f}", f"{ours / theirs:.2f}", target]
 
     header = ["covariates", "fit, s", "forest, s", "forest fits", "target"]
@@ -101,14 +101,14 @@ def actg175(arguments: Namespace) -> None:
     covariates = "age + wtkg + karnof + cd40 + cd80 + hemo + homo + drugs + race + gender"
     data = common.public_study(arguments, "actg175.csv")
     res = itr.strl(f"cd420 ~ {covariates} + str2 + symptom | arms", data)
-    print(res.summary(), res.value(), sep="\n")
+    print(res.summary())
 
 
 def ctn0030(arguments: Namespace) -> None:
     data = common.public_study(arguments, "ctn0030.csv")
     known = "clean_share ~ age + is_male + race + job + education + has_major_dep + used_iv + pain"
     res = itr.strl([f"{known} | a1", f"{known} + a1 + tests1 + positive1 + days1 | a2"], data)
-    print(res.summary(), res.value(), sep="\n")
+    print(res.summary())
 
 
 if __name__ == "__main__":
