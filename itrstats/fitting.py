@@ -15,6 +15,7 @@ from itrstats.formula import Design, History, Shape, build_design, later_treatme
 from itrstats.formula.rows import ONLY_DECISION
 from itrstats.inference.stages import regrets
 from itrstats.methods.base import Estimator
+from itrstats.nuisance.completion import complete
 from itrstats.nuisance.study import Study
 from itrstats.options import Shared, make_estimator, split_options
 from itrstats.results.results import Results
@@ -58,7 +59,8 @@ class Fitter:
             return self.methods[self._choose(shape, history is not ONLY_DECISION)[0]].wide
 
         options: dict[str, Any] = {"namespace": self.namespace, "wide": wide, "history": history}
-        return build_design(formula, self.frame, **options, **shared.design_options()), shapes[0]
+        design = build_design(formula, self.frame, **options, **shared.design_options())
+        return replace(design, sample=complete(design.sample, shared.seed)), shapes[0]
 
     def _fit(
         self,
@@ -144,6 +146,6 @@ def _with_regrets(design: Design, added: Floats) -> Design:
     """``added`` has a value for each row of the user's frame."""
     outcome = design.sample.outcome.copy()
     outcome[design.position] += added[design.kept]
-    sample = replace(design.sample, outcome=outcome)
+    sample = replace(design.sample, outcome=outcome, incomplete=None)
     roles = replace(design.roles, binary=False)
     return replace(design, roles=roles, sample=sample, notes=(*design.notes, _PSEUDO_OUTCOME))

@@ -34,8 +34,16 @@ class Shared:
         formula (``"~ 0"`` for none), or a scikit-learn regressor.
     weights, cluster : column name or values, optional
         Sampling weights, and the independent units.
-    missing : {"drop", "raise"}
-        What to do with incomplete rows.
+    missing : {"drop", "raise", "keep"}
+        What to do with incomplete rows. ``"keep"`` fills and flags covariates, and takes outcomes
+        as missing at random.
+    selection, outcome : list of str, optional
+        With ``missing="keep"``: working models, as right-hand sides, of whether the outcome is
+        seen and of its mean. One of them needs to be right. By default both are learned.
+    horizon : float, optional
+        For ``Surv(time, event)``, the time up to which survival is compared.
+    estimand : {"mean", "survival"}, optional
+        The mean time survived up to the horizon (the default), or the chance of surviving it.
     seed : int
         Equal inputs and seeds give equal results, for any ``n_jobs``.
     n_jobs : int
@@ -53,6 +61,10 @@ class Shared:
     weights: Any = None
     cluster: Any = None
     missing: str = "drop"
+    selection: Any = None
+    outcome: Any = None
+    horizon: float | None = None
+    estimand: str | None = None
     seed: int = 0
     n_jobs: int = 1
     progress: bool = False
@@ -69,8 +81,8 @@ class Shared:
             )
 
     def design_options(self) -> dict[str, Any]:
-        names = ("reference", "adjust", "propensity", "baseline", "weights", "cluster", "missing")
-        return {name: getattr(self, name) for name in (*names, "event")}
+        later = ("goal", "seed", "n_jobs", "progress")
+        return {name: value for name, value in vars(self).items() if name not in later}
 
     def settings(self, design: Design) -> Settings:
         dose = isinstance(design.sample.treatment, Dose)

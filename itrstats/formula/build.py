@@ -12,13 +12,16 @@ from itrstats.errors import DataError, FormulaError, warn
 from itrstats.formula.design import Design, Roles, assemble, option_sources, order_keys
 from itrstats.formula.encoding import Encoder, columns_of, learn_encoder
 from itrstats.formula.expressions import Memory
+from itrstats.formula.filling import Filling
 from itrstats.formula.frame import Column, Table, as_frame, listing, read_columns
 from itrstats.formula.options import is_formula, locate, locate_propensity
 from itrstats.formula.order import canonical_order
-from itrstats.formula.outcome import is_binary, read_outcome
+from itrstats.formula.outcome import absent_outcomes, is_binary, read_response
 from itrstats.formula.plan import make_plan
 from itrstats.formula.redundancy import Screen
 from itrstats.formula.rows import ONLY_DECISION, History, check_missing_option, select_rows
+from itrstats.formula.sample import Incomplete
+from itrstats.formula.survival import Survival, is_censored
 from itrstats.formula.treatment import learn_treatment
 
 FEWEST_ROWS = 10
@@ -80,6 +83,45 @@ def _set_aside_note(set_aside: Mapping[str, str], where: str = "") -> list[str]:
     return [note]
 
 
+def _working_models(option: str, given: Any) -> dict[str, str]:
+    formulas = [] if given is None else [given] if isinstance(given, str) else given
+    if not isinstance(formulas, list | tuple) or not all(isinstance(f, str) for f in formulas):
+        raise FormulaError(f"{option} must be a list of right-hand sides, as in ['x1', 'x1 + x2'].")
+    return {f"{option} {k}": "~" + f.strip().removeprefix("~") for k, f in enumerate(formulas, 1)}
+
+
+def _check_censoring(
+    censored: bool, history: History, horizon: Any, estimand: Any, models: Any
+) -> None:
+    if not censored and (horizon is not None or estimand is not None):
+        raise FormulaError("horizon= and estimand= are for a censored outcome: Surv(time, event).")
+    if censored and models:
+        raise FormulaError("selection= and outcome= are for missing outcomes, not censored ones.")
+    if censored and history is not ONLY_DECISION:
+        raise FormulaError("A censored outcome can have only one decision. Fit each by itself.")
+
+
+def _gap_notes(filling: Filling, table: Table, gaps: Incomplete | None) -> list[str]:
+    """What is assumed of all that was not seen."""
+    notes = []
+    if filling.flags:
+        counts = [f"{name}: {int(table[flag].sum())}" for flag, name in filling.flags.items()]
+        notes.append(
+            f"Missing covariates were filled and flagged ({listing(counts, show=str)}). This "
+            "assumes that an unrecorded value played no part in choosing the treatment."
+        )
+    if gaps is not None:
+        unknown = f"{np.isnan(gaps.known).sum()} of {len(table)}"
+        notes.append(
+            f"{unknown} outcomes are missing. They are assumed missing at random given the "
+            "covariates and the treatment, and handled by calibration weights."
+            if gaps.follow_up is None
+            else f"{unknown} rows were censored before the horizon. Censoring is assumed "
+            "independent of survival, given the covariates and the treatment."
+        )
+    return notes
+
+
 def build_design(
     formula: str,
     data: Any,
@@ -93,6 +135,10 @@ def build_design(
     missing: str = "drop",
     namespace: Mapping[str, Any],
     event: Any = None,
+    horizon: Any = None,
+    estimand: str | None = None,
+    selection: Any = None,
+    outcome: Any = None,
     wide: bool | Callable[[Shape], bool] = False,
     history: History = ONLY_DECISION,
 ) -> Design:
@@ -113,6 +159,10 @@ def build_design(
     sources = option_sources(weights, cluster, known)
     taken = [source.name for source in sources if source.in_data]
     models = {"propensity": propensity, "baseline": baseline}
+    for option, given in (("selection", selection), ("outcome", outcome)):
+        if given is not None and missing != "keep":
+            raise ValueError(f"{option}= models missing outcomes, so it needs missing='keep'.")
+        models |= _working_models(option, given)
     plan = make_plan(
         formula,
         frame,
@@ -128,25 +178,45 @@ def build_design(
             f"{listing(early)} is a later treatment, so it is not known when {plan.treatment.name} "
             "is decided. Remove it there, and list the formulas in order of time."
         )
+    censored = is_censored(plan.outcome)
+    _check_censoring(censored, history, horizon, estimand, selection or outcome)
     names = columns_of([plan.outcome, plan.treatment, *plan.factors])
     columns = read_columns(frame, [*names, *taken]) | extra
-    selection = select_rows(
-        columns, len(frame), weights, missing, FEWEST_ROWS, plan.treatment.columns, history
+    needed = {*plan.treatment.columns, *taken, *(plan.outcome.columns if censored else ())}
+    optional = tuple(name for name in names if name not in needed) if missing == "keep" else ()
+    rows = select_rows(
+        columns,
+        len(frame),
+        weights,
+        missing,
+        FEWEST_ROWS,
+        plan.treatment.columns,
+        history,
+        set(optional),
     )
-    table, memory = selection.table, Memory()
-    outcome = read_outcome(plan.outcome, table, memory, event, learn=True)
+    table, memory, filling = rows.table, Memory(), Filling()
+    absent = absent_outcomes(plan.outcome, columns, table.rows)
+    if optional:
+        fillable = [name for name in columns_of(plan.factors) if name not in needed]
+        labels = columns_of(factor for factor in plan.factors if factor.categorical)
+        filling = Filling.learn(columns, table.rows, fillable, labels)
+        table = Table(filling.apply(columns, len(frame)), table.rows)
+    survival = Survival.learn(plan.outcome, table, horizon, estimand, event) if censored else None
+    values, gaps = read_response(plan.outcome, table, memory, event, survival, absent, learn=True)
     treatment = learn_treatment(plan.treatment, table, reference)
     assigned = treatment.read(table)
     keys = order_keys(table, assigned, treatment, plan.factors, sources, cluster)
-    order = canonical_order(outcome, keys)
+    order = canonical_order(values, keys)
 
     # Learning in canonical order makes even the rounding of a mean independent of row order.
     table = table.take(order)
     spare = treatment.kind.n_terms + 2
-    encoders = [learn_encoder(terms, table) for terms in (plan.covariates, plan.adjust)]
+    encoders = [learn_encoder(terms, table, filling) for terms in (plan.covariates, plan.adjust)]
     if callable(wide):
         wide = wide(
-            Shape(len(table), len(encoders[0].columns), is_binary(outcome), len(treatment.arms))
+            Shape(
+                len(table), len(encoders[0].columns), is_binary(values, gaps), len(treatment.arms)
+            )
         )
     (covariates, adjusters), matrices, set_aside = _learn_columns(
         encoders, table, wide=wide, spare=spare, where="the formula"
@@ -156,12 +226,12 @@ def build_design(
             f"No covariate is left after setting aside {_reasons(set_aside)}. The effect can "
             "only vary with a covariate that varies, so add one."
         )
-    notes = [*plan.notes, *_set_aside_note(set_aside)]
+    notes = [*plan.notes, *_gap_notes(filling, table, gaps), *_set_aside_note(set_aside)]
     working = {}
     for option, terms in plan.working.items():
         where = f"the {option} formula"
         (working[option],), matrix, unused = _learn_columns(
-            [learn_encoder(terms, table)], table, wide=wide, spare=2, where=where
+            [learn_encoder(terms, table, filling)], table, wide=wide, spare=2, where=where
         )
         matrices += matrix
         notes += _set_aside_note(unused, f" from {where}")
@@ -170,7 +240,7 @@ def build_design(
         formula=formula,
         outcome=plan.outcome,
         outcome_memory=memory,
-        binary=is_binary(outcome),
+        binary=is_binary(values, gaps),
         event=event,
         treatment=treatment,
         covariates=covariates,
@@ -181,5 +251,7 @@ def build_design(
         propensity=known,
         missing=missing,
         set_aside=set_aside,
+        survival=survival,
+        optional=optional,
     )
-    return assemble(roles, frame, selection, order, outcome, assigned, matrices, notes)
+    return assemble(roles, frame, rows, order, values, gaps, assigned, matrices, notes)

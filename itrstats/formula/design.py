@@ -22,9 +22,10 @@ from itrstats.formula.options import (
     warn_if_contradicted,
 )
 from itrstats.formula.order import Key, canonical_order
-from itrstats.formula.outcome import is_binary, read_outcome
+from itrstats.formula.outcome import absent_outcomes, is_binary, read_response
 from itrstats.formula.rows import ONLY_DECISION, History, Selection, select_rows
-from itrstats.formula.sample import Sample
+from itrstats.formula.sample import Incomplete, Sample
+from itrstats.formula.survival import Survival, check_horizon
 from itrstats.formula.treatment import TreatmentCoding
 
 
@@ -47,6 +48,9 @@ class Roles:
     propensity: KnownPropensity | None
     missing: str
     set_aside: Mapping[str, str]
+    survival: Survival | None
+    #: The columns whose gaps drop no row.
+    optional: tuple[str, ...]
 
     def encode(
         self, data: Any, *, propensity: Any = None, history: History = ONLY_DECISION
@@ -82,15 +86,19 @@ class Roles:
             for piece in recipe.pieces
         ]
         sources = option_sources(self.weights, self.cluster, roles.propensity)
+        filling, treated = self.covariates.filling, self.treatment.expression.columns
         names = columns_of([self.outcome, self.treatment.expression, *factors])
+        names = tuple(filling.flags.get(name, name) for name in names)
         columns = read_columns(frame, [*names, *(s.name for s in sources if s.in_data)]) | extra
-        treated = self.treatment.expression.columns
         selection = select_rows(
-            columns, len(frame), self.weights, self.missing, 2, treated, history
+            columns, len(frame), self.weights, self.missing, 2, treated, history, self.optional
         )
-        table = selection.table
-        outcome = read_outcome(self.outcome, table, self.outcome_memory, self.event)
-        if self.binary and not is_binary(outcome):
+        absent = absent_outcomes(self.outcome, columns, selection.table.rows)
+        table = Table(filling.apply(columns, len(frame)), selection.table.rows)
+        outcome, gaps = read_response(
+            self.outcome, table, self.outcome_memory, self.event, self.survival, absent
+        )
+        if self.binary and not is_binary(outcome, gaps):
             raise DataError(
                 f"The outcome {self.outcome.name} was 0 or 1 at fit, but has other values in "
                 "these rows. Code it in the same way."
@@ -99,7 +107,7 @@ class Roles:
         keys = order_keys(table, assigned, self.treatment, factors, sources, self.cluster)
         order = canonical_order(outcome, keys)
         matrices = [encoder.matrix(table.take(order)) for encoder in encoders]
-        return assemble(roles, frame, selection, order, outcome, assigned, matrices)
+        return assemble(roles, frame, selection, order, outcome, gaps, assigned, matrices)
 
 
 @dataclass(frozen=True, eq=False)
@@ -142,7 +150,7 @@ class Design:
 
     @property
     def outcome_name(self) -> str:
-        return self.roles.outcome.name
+        return (self.roles.survival or self.roles.outcome).name
 
     @property
     def binary(self) -> bool:
@@ -221,12 +229,15 @@ def assemble(
     selection: Selection,
     order: Ints,
     outcome: Floats,
+    gaps: Incomplete | None,
     assigned: Floats,
     matrices: Sequence[Floats],
     notes: Sequence[str] = (),
 ) -> Design:
     """Finish a design. ``matrices`` (x, adjust, working) alone are in canonical order already."""
     table, n = selection.table.take(order), len(order)
+    if gaps is not None and gaps.follow_up is not None:
+        check_horizon(gaps.follow_up, assigned, roles.treatment)
     assigned = assigned[order]
     weights = np.ones(n) if roles.weights is None else check_weights(table, roles.weights)
     weights = weights / weights.mean()
@@ -255,6 +266,7 @@ def assemble(
         units=_frozen(units, np.intp),
         propensity=known,
         working=dict(zip(roles.working, working, strict=True)),
+        incomplete=gaps and gaps.take(order),
         categorical=roles.covariates.categorical,
     )
     position = np.empty(n, np.intp)

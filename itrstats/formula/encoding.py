@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -13,6 +13,7 @@ import numpy as np
 from itrstats._typing import Floats, Ints
 from itrstats.formula.expressions import Expression
 from itrstats.formula.factors import Coding, learn_coding
+from itrstats.formula.filling import Filling
 from itrstats.formula.frame import Table, as_frame, missing_by_column, read_columns
 from itrstats.formula.sample import Categorical
 
@@ -40,6 +41,7 @@ class Encoder:
 
     codings: tuple[Coding, ...]
     recipes: tuple[Recipe, ...]
+    filling: Filling = field(default_factory=Filling)
 
     @cached_property
     def columns(self) -> tuple[str, ...]:
@@ -52,8 +54,14 @@ class Encoder:
     @cached_property
     def sources(self) -> tuple[tuple[str, ...], ...]:
         """The data's columns behind each column."""
+        flags = self.filling.flags
         return tuple(
-            columns_of(self.codings[piece.factor].expression for piece in recipe.pieces)
+            tuple(
+                flags.get(name, name)
+                for name in columns_of(
+                    self.codings[piece.factor].expression for piece in recipe.pieces
+                )
+            )
             for recipe in self.recipes
         )
 
@@ -86,9 +94,9 @@ class Encoder:
         return self.codings[self.recipes[column].pieces[0].factor]
 
     def transform(self, new: Any) -> Floats:
-        """The matrix for new rows. A row with a missing input is all NaN."""
+        """The matrix for new rows. A row with a gap that is not filled is all NaN."""
         frame = as_frame(new)
-        columns = read_columns(frame, self.variables)
+        columns = self.filling.apply(read_columns(frame, self.variables), len(frame))
         complete = np.ones(len(frame), bool)
         for gap in missing_by_column(columns).values():
             complete &= ~gap
@@ -119,7 +127,7 @@ class Encoder:
         return matrix
 
     def keep(self, columns: Iterable[int]) -> Encoder:
-        return Encoder(self.codings, tuple(self.recipes[j] for j in columns))
+        return replace(self, recipes=tuple(self.recipes[j] for j in columns))
 
     def precedence(self, column: int) -> tuple[Any, ...]:
         """Of redundant columns the simpler is kept, and then the first by name."""
@@ -182,9 +190,15 @@ def _recipes(terms: Iterable[Sequence[int]], codings: Sequence[Coding]) -> Itera
                 yield Recipe(":".join(names), label, pieces)
 
 
-def learn_encoder(terms: Sequence[Sequence[Expression]], table: Table) -> Encoder:
+def learn_encoder(
+    terms: Sequence[Sequence[Expression]], table: Table, filling: Filling | None = None
+) -> Encoder:
+    """With a ``filling``, the flags of the terms' variables are terms too."""
+    filling = filling or Filling()
+    flags = filling.flags_of(columns_of(expression for term in terms for expression in term))
+    terms = [*terms, *((Expression(flag, (flag,)),) for flag in flags)]
     expressions = dict.fromkeys(expression for term in terms for expression in term)
     numbers = {expression: number for number, expression in enumerate(expressions)}
     codings = tuple(learn_coding(expression, table) for expression in expressions)
     numbered = ([numbers[expression] for expression in term] for term in terms)
-    return Encoder(codings, tuple(_recipes(numbered, codings)))
+    return Encoder(codings, tuple(_recipes(numbered, codings)), filling)

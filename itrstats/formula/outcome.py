@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from itrstats._typing import Floats
+from itrstats._typing import Bools, Floats, Ints
 from itrstats.errors import DataError, FormulaError
 from itrstats.formula.expressions import Expression, Memory
 from itrstats.formula.factors import as_numbers, as_values
-from itrstats.formula.frame import Table, listing
+from itrstats.formula.frame import Column, Table, listing, missing_by_column
+from itrstats.formula.sample import Incomplete
+from itrstats.formula.survival import Survival
 from itrstats.formula.transforms import Categories
 
 
@@ -52,5 +55,40 @@ def _indicator(values: Any, event: Any, name: str, learn: bool) -> Floats:
     return (pd.Series(values).astype(object) == event).to_numpy(float)
 
 
-def is_binary(outcome: Floats) -> bool:
+def is_binary(outcome: Floats, gaps: Incomplete | None = None) -> bool:
+    outcome = outcome if gaps is None else gaps.known[~np.isnan(gaps.known)]
     return bool(np.all((outcome == 0) | (outcome == 1)))
+
+
+def read_response(
+    expression: Expression,
+    table: Table,
+    memory: Memory,
+    event: Any,
+    survival: Survival | None,
+    absent: Bools,
+    *,
+    learn: bool = False,
+) -> tuple[Floats, Incomplete | None]:
+    """The outcome, below all others where it is unknown; and what is known, unless all of it is."""
+    follow_up = None
+    if survival is not None:
+        follow_up = survival.read(expression, table)
+        known = follow_up.known
+    elif absent.all():
+        raise DataError(f"The outcome {expression.name} is missing in every row.")
+    else:
+        known = np.full(len(table), np.nan)
+        seen = table.take(np.flatnonzero(~absent)) if absent.any() else table
+        known[~absent] = read_outcome(expression, seen, memory, event, learn=learn)
+    unknown = np.isnan(known)
+    if follow_up is None and not unknown.any():
+        return known, None
+    return np.where(unknown, np.nanmin(known) - 1, known), Incomplete(
+        known, 1.0 - unknown, follow_up
+    )
+
+
+def absent_outcomes(expression: Expression, columns: Mapping[str, Column], rows: Ints) -> Bools:
+    gaps = missing_by_column({name: columns[name] for name in expression.columns})
+    return np.logical_or.reduce([np.zeros(len(rows), bool), *(gap[rows] for gap in gaps.values())])

@@ -269,8 +269,6 @@ def parse_factor(text: str, columns: Collection[str], role: str) -> Factor:
     """The single column or expression that stands for the outcome or the treatment."""
     if text in columns:
         return Factor(text)
-    if re.match(r"Surv\s*\(", text):
-        raise FormulaError("Censored outcomes, Surv(time, event), are not available yet.")
     tokens = list(_tokens(text, columns))
     if len(tokens) != 1 or not isinstance(tokens[0], Factor):
         raise FormulaError(

@@ -88,7 +88,7 @@ def make_plan(
     resolved: dict[Factor, Expression] = {}
     notes: list[str] = []
 
-    def bind(parsed: Parsed, where: str) -> Terms:
+    def bind(parsed: Parsed, where: str, treated: bool = False) -> Terms:
         for term in parsed.terms:
             for factor in term:
                 if factor not in resolved:
@@ -96,8 +96,12 @@ def make_plan(
         terms = [tuple(resolved[factor] for factor in term) for term in parsed.terms]
         used = set(_variables(terms))
         # One input of several may be a covariate, as the earlier score is in I(after - before).
-        for role, expression in (("outcome", outcome), ("treatment", treatment)):
-            if used.issuperset(expression.columns):
+        for role, expression in (("outcome", outcome), ("treatment", treatment))[
+            : 1 if treated else 2
+        ]:
+            if used.issuperset(expression.columns) or (
+                "Surv" in expression.provided and used.intersection(expression.columns)
+            ):
                 why = " Its interactions with the covariates are what is estimated."
                 raise FormulaError(
                     f"The {role} {listing(expression.columns)} is also in {where}. Remove it "
@@ -138,7 +142,11 @@ def make_plan(
             "adjusted for already; keep in adjust only what the rule must not use."
         )
     models = {
-        option: bind(parse_terms(text.strip()[1:], columns, free), f"the {option} formula")
+        option: bind(
+            parse_terms(text.strip()[1:], columns, free),
+            f"the {option} formula",
+            option not in ("propensity", "baseline"),
+        )
         for option, text in working.items()
     }
     factors, once = tuple(resolved.values()), tuple(dict.fromkeys(notes))

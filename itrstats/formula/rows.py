@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -25,10 +25,8 @@ class Selection:
 
 
 def check_missing_option(missing: str) -> None:
-    if missing == "keep":
-        raise ValueError("missing='keep' is not available yet. Use 'drop', or impute beforehand.")
-    if missing not in ("drop", "raise"):
-        raise ValueError(f"missing must be 'drop' or 'raise', not {missing!r}.")
+    if missing not in ("drop", "raise", "keep"):
+        raise ValueError(f"missing must be 'drop', 'raise' or 'keep', not {missing!r}.")
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,8 +52,10 @@ def select_rows(
     fewest: int,
     treatment: Sequence[str],
     history: History,
+    optional: Collection[str] = (),
 ) -> Selection:
-    gaps = missing_by_column(columns)
+    """A gap in an ``optional`` column drops no row."""
+    gaps = missing_by_column({k: v for k, v in columns.items() if k not in optional})
     wanted = np.ones(n, bool)
     notes = []
     if weights is not None:

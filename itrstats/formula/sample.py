@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from itrstats._typing import Floats, Ints
+from itrstats._typing import Bools, Floats, Ints
 
 
 @dataclass(frozen=True)
@@ -63,6 +63,38 @@ class Categorical:
 
 
 @dataclass(frozen=True, eq=False)
+class FollowUp:
+    time: Floats
+    event: Bools
+    horizon: float
+    #: Whether the outcome is the time survived up to the horizon, or being alive past it.
+    mean: bool
+
+    @property
+    def known(self) -> Floats:
+        """The outcome, or NaN for those censored too early to tell."""
+        died = self.event & (self.time <= self.horizon)
+        values = np.minimum(self.time, self.horizon) if self.mean else 1.0 - died
+        return np.where(died | (self.time >= self.horizon), values, np.nan)
+
+
+@dataclass(frozen=True, eq=False)
+class Incomplete:
+    """What was really seen of an outcome that is partly missing or censored."""
+
+    #: NaN where unknown.
+    known: Floats
+    #: How many rows each known outcome stands for, once the outcome has been completed.
+    factors: Floats
+    follow_up: FollowUp | None = None
+
+    def take(self, rows: Ints) -> Incomplete:
+        seen = self.follow_up
+        seen = seen and replace(seen, time=seen.time[rows], event=seen.event[rows])
+        return Incomplete(self.known[rows], self.factors[rows], seen)
+
+
+@dataclass(frozen=True, eq=False)
 class Sample:
     """The rows of one decision. The mean outcome is ``baseline + terms @ effects(x)``."""
 
@@ -85,6 +117,8 @@ class Sample:
     #: The columns of working models given as formulas, by option name.
     working: Mapping[str, Floats] = field(default_factory=dict)
     categorical: tuple[Categorical, ...] = ()
+    #: If set, ``outcome`` holds scores that stand for the outcome: see `nuisance.completion`.
+    incomplete: Incomplete | None = None
 
     def __len__(self) -> int:
         return len(self.outcome)
@@ -109,4 +143,15 @@ class Sample:
             units=self.units[rows],
             propensity=None if self.propensity is None else self.propensity[rows],
             working={name: columns[rows] for name, columns in self.working.items()},
+            incomplete=self.incomplete and self.incomplete.take(rows),
         )
+
+    def observed(self) -> Sample:
+        """The rows with a known outcome, weighted to stand for all: for a likelihood."""
+        if self.incomplete is None:
+            return self
+        gaps = self.incomplete
+        whole = replace(
+            self, outcome=gaps.known, weights=self.weights * gaps.factors, incomplete=None
+        )
+        return whole.take(np.flatnonzero(~np.isnan(gaps.known)))

@@ -54,6 +54,7 @@ _spline.__is_stateful_transform__ = True  # type: ignore[attr-defined]
 _OWN = {
     "C": _categories,
     "Dose": Amounts,
+    "Surv": lambda time, event: (time, event),
     "I": lambda values: values,
     "bs": _spline,
     "np": np,
@@ -64,7 +65,7 @@ _FORMULAIC = ("center", "scale", "standardize", "poly", "cr", "cs", "cc", "contr
 
 PROVIDED = frozenset([*_OWN, *_CONTRASTS, *_FORMULAIC])
 #: Part of the formula language, so no variable of the caller's can hide them.
-RESERVED = frozenset(["C", "Dose", "I", "contr", *_CONTRASTS])
+RESERVED = frozenset(["C", "Dose", "I", "Surv", "contr", *_CONTRASTS])
 
 
 def provided(name: str) -> Any:

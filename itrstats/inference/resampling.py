@@ -15,6 +15,7 @@ from itrstats.formula.sample import Arms, Sample
 from itrstats.inference.axis import axis_values
 from itrstats.inference.parameters import refitted
 from itrstats.methods.base import EffectModel, Estimator, Fit
+from itrstats.nuisance.completion import complete
 from itrstats.nuisance.folds import unit_strata
 from itrstats.nuisance.study import Study
 from itrstats.parallel import each
@@ -114,7 +115,8 @@ def resample(sample: Sample, rng: np.random.Generator) -> Sample:
 
 def bootstrap_draw(task: Task, draw: int) -> tuple[Floats, Floats]:
     """The parameters, and which columns the effect depends on."""
-    study = task.study_of(resample(task.study.sample, task.generator(draw)))
+    drawn = resample(task.study.sample, task.generator(draw))
+    study = task.study_of(complete(drawn, task.study.settings.seed))
     fit = task.estimator.refit(study, task.fit)
     if not fit.converged:
         raise ValueError("the refit did not converge")
@@ -124,7 +126,8 @@ def bootstrap_draw(task: Task, draw: int) -> tuple[Floats, Floats]:
 
 def link_draw(task: Task, draw: int) -> EffectModel:
     """The effect under bootstrap weights, with every basis and bandwidth held fixed."""
-    study = task.study_of(resample(task.study.sample, task.generator(draw)))
+    drawn = resample(task.study.sample, task.generator(draw))
+    study = task.study_of(complete(drawn, task.study.settings.seed))
     return task.estimator.relink(study, task.fit)
 
 

@@ -12,6 +12,7 @@ from itrstats import linalg
 from itrstats._typing import Bools, Floats, Ints
 from itrstats.errors import DataError, warn
 from itrstats.formula.sample import Sample
+from itrstats.nuisance import completion
 from itrstats.nuisance.folds import N_FOLDS
 from itrstats.nuisance.learners import Learners, Prediction
 from itrstats.nuisance.propensity import Assignment, fit_assignment
@@ -77,7 +78,7 @@ class Study:
 
     def cautions(self) -> list[str]:
         """Sentences about whatever weakens every estimate from these rows."""
-        said = []
+        said = completion.cautions(self.sample)
         bounded, units = int(self.assignment.bounded.sum()), len(np.unique(self.sample.units))
         if bounded:
             said.append(

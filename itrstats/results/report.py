@@ -66,7 +66,7 @@ def facts(results: Results) -> Facts:
     pairs = [
         ("Formula", formula),
         ("Outcome", design.outcome_name),
-        *([("Event", _event(design))] if design.binary else []),
+        *([("Event", _event(design))] if design.binary and not design.roles.survival else []),
         ("Treatment", design.treatment_name),
         *treatment,
         ("Goal", "maximize" if study.settings.sign > 0 else "minimize"),
@@ -93,7 +93,7 @@ def facts(results: Results) -> Facts:
 
 def _event(design: Design) -> str:
     label = 1 if design.roles.event is None else design.roles.event
-    return f"{text(label)} ({int(design.sample.outcome.sum())} rows)"
+    return f"{text(label)} ({int(design.sample.observed().outcome.sum())} rows)"
 
 
 def _model(name: str, by_formula: bool) -> str:

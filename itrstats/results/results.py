@@ -19,6 +19,7 @@ from itrstats.inference.value import (
     held_out_decisions,
     rule_value,
 )
+from itrstats.nuisance.completion import complete
 from itrstats.nuisance.study import Study
 from itrstats.parallel import single_threaded
 from itrstats.results import report
@@ -101,7 +102,7 @@ class Results(Effects, Extras):
                     f"The held-out rows have {counts.min()} with {self._naming.name} = "
                     f"{arms[counts.argmin()]!r}. Judging a rule needs some of every arm."
                 )
-        return Study(design.sample, self._settings).checked()
+        return Study(complete(design.sample, self._settings.seed), self._settings).checked()
 
     def value(
         self,

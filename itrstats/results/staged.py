@@ -118,7 +118,7 @@ class StagedResults:
             effects = stage._model.effects(study.sample.x)
             chosen = Policy(stage._naming.treatment, stage._sign).decide(effects)
             steps.append(Step(study, places[places >= 0], effects, chosen))
-        return self._values(steps, designs[0].sample.outcome)
+        return self._values(steps, steps[0].study.sample.outcome)
 
     def value(self, data: Any = None, level: float = 0.95) -> pd.DataFrame:
         """The mean outcome under the rules, as observed, and under each fixed sequence for all.

@@ -54,8 +54,8 @@ def test_one_mask_covers_every_role(build, study):
     assert_same_sample(design, build("y ~ center(x) | a", study[8:], **options))
     with pytest.raises(DataError, match="8 of 160 rows have missing"):
         build("y ~ x | a", study, missing="raise", **options)
-    with pytest.raises(ValueError, match="not available"):
-        build("y ~ x | a", study, missing="keep")
+    with pytest.raises(ValueError, match="must be"):
+        build("y ~ x | a", study, missing="fill")
 
 
 def test_a_zero_weight_is_a_dropped_row(build, study):
@@ -201,7 +201,7 @@ def test_held_out_rows(build, study):
         ("y ~ x | a + k", {}, "one column"),
         ("y ~ x | C(g, Sum)", {}, "reference="),
         ("y ~ x | Dose(z, degree=0)", {}, "whole number"),
-        ("Surv(z, flag) ~ x | a", {}, "not available"),
+        ("Surv(z, flag) ~ x | a", {}, "needs horizon"),
         ("y ~ x | a", {"adjust": "x + z"}, "both in the covariates and in adjust"),
         ("y ~ x | a", {"propensity": "~ y"}, "propensity formula"),
         ("y ~ x | a", {"baseline": "x + z"}, "starts with '~'"),

@@ -95,7 +95,7 @@ class Cste(Estimator):
         return Problem(sample, self.penalty, self.link == "linear", exempt)
 
     def fit(self, study: Study) -> Fit:
-        self._check(study.sample)
+        self._check(study.sample.observed())
         return self._fit(study, errors=True)
 
     def refit(self, study: Study, original: Fit) -> Fit:
@@ -120,7 +120,7 @@ class Cste(Estimator):
             )
 
     def _fit(self, study: Study, errors: bool) -> Fit:
-        sample = study.sample
+        sample = study.sample.observed()
         problem = self._problem(sample)
         extras: dict[str, object] = {}
         details = {"Links": self.link, "Penalty": "none"}
@@ -154,11 +154,11 @@ class Cste(Estimator):
         model = _with_baseline(ratios, problem, state, directions[1], sample)
         extras["prognostic"] = model.prognostic
         cautions = _SEPARATED if np.mean(np.abs(state.links.log_odds) > 6) > 0.2 else ()
-        baseline = study.baseline(model.effects(sample.x))
+        baseline = study.baseline(model.effects(study.sample.x))
         return Fit(model, baseline, covariance, state.converged, details, extras, cautions)
 
     def _cross_validate(self, study: Study, path: paths.Path) -> Floats:
-        sample, settings = study.sample, study.settings
+        sample, settings = study.sample.observed(), study.settings
         parts = splits(assign_folds(sample, settings.seed))
         shared = (self, sample, path.penalties)
         return np.sum(list(each(_fold_errors, shared, parts, n_jobs=settings.n_jobs)), axis=0)

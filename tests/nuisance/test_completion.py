@@ -1,0 +1,121 @@
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+from statsmodels.duration.hazard_regression import PHReg
+from statsmodels.duration.survfunc import SurvfuncRight
+
+import itrstats as itr
+from benchmarks.incomplete import censored, missing
+from itrstats.formula import build_design
+from itrstats.nuisance.completion import complete
+from itrstats.nuisance.hazards import _RiskSets
+
+LIVES = censored(600, 0)[0].data.assign(time=lambda d: np.ceil(d.time * 10))
+SURV = "Surv(time, event) ~ x1 + x2 + x3 | treat"
+
+
+def completed(formula, data, **options):
+    design = build_design(formula, data, namespace={}, **options)
+    return pd.Series(complete(design.sample, 0).outcome[design.position], design.rows)
+
+
+def test_cox_and_kaplan_meier_agree_with_statsmodels_under_ties():
+    time, event, x = LIVES.time.to_numpy(), LIVES.event.to_numpy(), LIVES[["x1", "x3"]].to_numpy()
+    sets = _RiskSets(time, event, np.ones(600), np.zeros(600, bool))
+    assert_allclose(sets.cox(x, np.zeros(2)), PHReg(time, x, event).fit().params, atol=1e-4)
+    assert_allclose(
+        np.exp(-sets.cumulative(np.ones(600))), SurvfuncRight(time, event).surv_prob, atol=1e-6
+    )
+
+
+def test_without_censoring_the_outcome_is_left_as_it_is():
+    data = LIVES.assign(event=True)
+    assert_allclose(completed(SURV, data, horizon=8), np.minimum(data.time, 8))
+    assert_allclose(completed(SURV, data, horizon=8, estimand="survival"), data.time > 8)
+
+
+@pytest.mark.parametrize("make", [missing, censored])
+def test_completed_outcomes_have_the_true_conditional_means(make):
+    study, options = make(20_000, 1)
+    errors = completed(study.formula, study.data, **options) - study.mean(study.data.treat)
+    groups = errors.groupby([study.data.treat, study.data.x1 > 0])
+    assert (groups.mean().abs() < 3.5 * groups.sem()).all()
+
+
+@pytest.mark.parametrize(
+    "models",
+    [
+        {"selection": ["x5", "x1 + x2 * treat"], "outcome": ["x5"]},
+        {"selection": "x5", "outcome": ["x4", "x1 + I(x2**2) + x2 + x3 * x4 + np.sin(x5)"]},
+    ],
+)
+def test_one_right_working_model_is_enough(models):
+    study, options = missing(20_000, 2)
+    truth = study.mean(study.data.treat).mean()
+    assert completed(study.formula, study.data, **options, **models).mean() == pytest.approx(
+        truth, abs=0.04
+    )
+    wrong = completed(study.formula, study.data, **options, selection="x5", outcome="x5")
+    assert wrong.mean() > truth + 0.15
+
+
+def test_events_may_be_coded_in_any_usual_way():
+    expected = completed(SURV, LIVES, horizon=10)
+    for event in (LIVES.event * 1, LIVES.event + 1.0):
+        assert_allclose(completed(SURV, LIVES.assign(event=event), horizon=10), expected)
+    labels = LIVES.assign(event=LIVES.event.map({True: "dead", False: "alive"}))
+    assert completed(SURV, labels, horizon=10, event="dead").mean() == pytest.approx(
+        expected.mean(), rel=0.02
+    )
+
+
+@pytest.mark.parametrize(
+    ("change", "options", "message"),
+    [
+        ({}, {}, "needs horizon="),
+        ({}, {"horizon": 1e4}, "past the end of follow-up"),
+        ({"time": LIVES.time - 5}, {"horizon": 5}, "negative"),
+        ({"event": np.arange(600) % 3}, {"horizon": 5}, "coded 0, 1, 2"),
+        ({"event": 0}, {"horizon": 5}, "No event"),
+        ({}, {"horizon": 5, "selection": "x1"}, "missing='keep'"),
+    ],
+)
+def test_bad_follow_up_is_named(change, options, message):
+    with pytest.raises(ValueError, match=message):
+        itr.fit(SURV, LIVES.assign(**change), **options)
+
+
+@pytest.mark.parametrize("method", ["single_index", "imave", "cate_sdr", "cste", "strl", "spas"])
+def test_every_method_takes_censored_and_missing_outcomes(method):
+    study, options = censored(400, 3)
+    res = itr.fit(SURV, study.data, method, **options, estimand="survival")
+    assert 0 < res.predict().mean() < 0.35 and res.nobs == 400
+    data = missing(400, 3)[0].data
+    data = data.assign(y=(data.y > 0.5).where(data.y.notna()), x3=data.x3.mask(data.x4 > 1))
+    res = itr.fit("y ~ x1 + x2 + x3 | treat", data, method, missing="keep")
+    assert res.nobs == 400 and res.predict(data).notna().all()
+
+
+def test_filling_is_learned_once_and_flagged():
+    rng = np.random.default_rng(0)
+    data = pd.DataFrame(
+        {
+            "x": rng.normal(size=600),
+            "g": rng.choice(["u", "u", "v"], 600),
+            "a": rng.random(600) < 0.5,
+        }
+    )
+    gap = rng.random(600) < 0.3
+    data = data.assign(
+        y=3 * data.a * gap + rng.normal(size=600), x=data.x.mask(gap), g=data.g.mask(data.x > 1.5)
+    )
+    res = itr.fit("y ~ x + g | a", data.assign(y=data.y.mask(data.index < 30)), missing="keep")
+    assert list(res.params.index) == ["x", "g[T.v]", "x (missing)", "g (missing)"]
+    assert res.modifiers == ["x", "g"] and res.importance().index[0] == "x"
+    assert res.predict({"x": None, "g": "u"}).item() == pytest.approx(3, abs=0.5)
+    assert_allclose(res.predict(data.convert_dtypes()[:50]), res.predict()[:50])
+    text = " ".join(str(res.summary()).split())
+    assert "30 of 600 outcomes are missing" in text and f"x: {gap.sum()}" in text
+    assert res.value(data).loc["rule", "estimate"] == pytest.approx(0.9, abs=0.3)
+    assert res.bootstrap(3, progress=False).failed == 0
