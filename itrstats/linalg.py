@@ -79,6 +79,11 @@ def with_intercept(columns: Floats) -> Floats:
     return np.column_stack([np.ones(len(columns)), columns])
 
 
+def count_units(units: Ints) -> int:
+    """How many distinct codes there are, without the cost of sorting them."""
+    return int(np.count_nonzero(np.bincount(units)))
+
+
 def unit_totals(values: Floats, units: Ints) -> Floats:
     """Sum the rows of ``values`` within each independent unit."""
     if (np.diff(units) > 0).all():
@@ -90,7 +95,7 @@ def unit_totals(values: Floats, units: Ints) -> Floats:
 
 def sandwich(influence: Floats, units: Ints) -> Floats:
     """The covariance of an estimate whose error is the sum of the rows of ``influence``."""
-    totals = unit_totals(influence, units)
+    totals = influence if count_units(units) == len(units) else unit_totals(influence, units)
     return totals.T @ totals * len(totals) / max(len(totals) - 1, 1)
 
 

@@ -18,7 +18,7 @@ def check_level(level: object) -> None:
 
 def freedom(units: Ints) -> float:
     """Degrees of freedom: few clusters call for Student's t."""
-    return float(max(len(np.unique(units)) - 1, 1))
+    return float(max(linalg.count_units(units) - 1, 1))
 
 
 def critical_value(level: float, df: float | Floats) -> Floats:

@@ -83,8 +83,8 @@ def average(study: Study, values: Floats, within: Floats | None = None) -> Estim
     shares = weights / np.where(totals > 0, totals, 1.0)
     means = (shares * values).sum(axis=0)
     if within is not None:
-        counts = np.array([len(np.unique(sample.units[column > 0])) for column in weights.T])
-    units = len(np.unique(sample.units))
+        counts = np.array([linalg.count_units(sample.units[column > 0]) for column in weights.T])
+    units = linalg.count_units(sample.units)
     counts = np.minimum(counts, units)
     # A group's mean takes a degree of freedom from the group, not from the whole study.
     factor = np.sqrt(counts / np.maximum(counts - 1, 1) * (units - 1) / units)

@@ -124,7 +124,7 @@ class Profile:
         self, direction: Floats, kernel: str, degrees: tuple[int, ...] = (1, 2)
     ) -> tuple[float, Smoother]:
         """The bandwidth and degree of least score, and that score."""
-        shrink = _KERNEL_SCALE[kernel] * min(1000 / len(self.x), 1.0) ** 0.15
+        shrink = _KERNEL_SCALE[kernel] * narrowing(len(self.x))
         if direction.ndim == 2:
             widths = np.array(_BALLS) * shrink * np.sqrt(direction.shape[1] / 2)
             return self._best_ball(direction, widths)
@@ -192,6 +192,8 @@ class Profile:
                 or np.vdot(step, step) < 1e-16
             ):
                 return direction, True
+            # With a million rows, these would double the next step's memory.
+            del state, instruments
             if last is not None:
                 # Gauss-Newton leaves out the link's curvature; the secant's length makes up for it.
                 moved, change = last[0], last[1] - step
@@ -330,16 +332,23 @@ class Profile:
         """
         # A light copy of each row pulls the trend to 0, which settles it where an arm is absent.
         regressors = linalg.with_intercept(np.vstack([self.regressors, 0 * self.regressors]))
+        indices = self.indices(direction)
         joint = Profile(
-            np.vstack([self.x, self.x]),
+            np.vstack([indices, indices]),
             regressors,
             np.r_[response, 0 * response],
             np.r_[self.weights, _TREND_PRIOR * self.weights],
             self.rarest / 2,
         )
-        index = self.x @ direction
-        trend = joint.curve(direction, smoother)(self.indices(direction))[:, 0]
+        itself = np.ones(1) if direction.ndim == 1 else np.eye(indices.shape[1])
+        trend = joint.curve(itself, smoother)(indices)[:, 0]
+        index = indices @ itself
         return replace(self, response=response - trend, trusted=interior(index, self.rarest))
+
+
+def narrowing(rows: int) -> float:
+    """The factor on the bandwidths that suit 1,000 rows."""
+    return min(1000 / rows, 1.0) ** 0.15
 
 
 def interior(index: Floats, rarest: float) -> Bools:

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from itrstats import linalg
-from itrstats._typing import Floats
+from itrstats._typing import Bools, Floats
 from itrstats.errors import DataError
 from itrstats.methods.alternation import alternate
 from itrstats.methods.base import (
@@ -19,10 +19,12 @@ from itrstats.methods.base import (
     column_option,
 )
 from itrstats.methods.index_model import report_indices
-from itrstats.methods.profile import Profile, Smoother, rarest_share
-from itrstats.nuisance.study import Study
+from itrstats.methods.pilot import extend_baseline, pilot_rows
+from itrstats.methods.profile import Profile, Smoother, narrowing, rarest_share
+from itrstats.nuisance.study import Baseline, Study
 
 _ESTIMATORS = ("efficient", "no_link", "uncentered", "least_squares")
+_Start = tuple[Profile, Floats, Smoother, Baseline]
 
 
 @dataclass(frozen=True)
@@ -74,32 +76,42 @@ class SingleIndex(Estimator):
         check_count("max_iter", self.max_iter)
 
     def fit(self, study: Study) -> Fit:
+        return self._fit(study, errors=True)
+
+    def quick_fit(self, study: Study) -> Fit:
+        return self._fit(study, errors=False)
+
+    def _fit(self, study: Study, errors: bool) -> Fit:
         sample = study.sample
         centre, whitener = linalg.whiten(sample.x, sample.weights)
         if not whitener.shape[1]:
             raise DataError("No covariate varies in these rows. Add rows or covariates.")
-        x = (sample.x - centre) @ whitener
-        baseline = study.baseline()
-        centred = sample.outcome - baseline.held_out
-        profile = Profile(x, study.surprise, centred, sample.weights, rarest_share(sample))
-        direction = profile.search("epanechnikov")
-        profile, direction, smoother, baseline = alternate(
-            study, study.assignment.mean, baseline, profile, direction, self._smoother
-        )
+        rows = pilot_rows(study)
+        if rows is None:
+            profile, direction, smoother, baseline = self._start(study, centre, whitener)
+        else:
+            profile, direction, smoother, baseline = self._start_from(rows, study, centre, whitener)
         units = sample.units
         if self.estimator == "least_squares":
             profile = _transformed(profile, study)
             units = np.repeat(units, sample.treatment.n_terms)
+        if rows is not None:
+            # The direction will hardly move, so every later pass reads memory nearly in order.
+            order = np.argsort(profile.x @ direction)
+            profile, units = profile.take(order), units[order]
         direction, converged = profile.solve(
             direction, smoother, self.estimator, self.max_iter, 0.01
         )
-        influence = profile.influence(direction, smoother, self.estimator)
+        covariance = None
+        if errors:
+            influence = profile.influence(direction, smoother, self.estimator)
+            covariance = whitener @ linalg.sandwich(influence, units) @ whitener.T
         model, covariance = report_indices(
             sample,
             centre,
             whitener @ direction[:, None],
             profile.final_curve(direction, smoother),
-            whitener @ linalg.sandwich(influence, units) @ whitener.T,
+            covariance,
             self.anchor,
         )
         shape = "linear" if smoother.degree == 1 else "quadratic"
@@ -110,10 +122,40 @@ class SingleIndex(Estimator):
         }
         return Fit(model, baseline, covariance, converged, details)
 
+    def _start(self, study: Study, centre: Floats, whitener: Floats) -> _Start:
+        """Search for the index, and settle the baseline and the link's smoother."""
+        baseline = study.baseline()
+        profile = _profile(study, centre, whitener, study.sample.outcome - baseline.held_out)
+        direction = profile.search("epanechnikov")
+        return alternate(study, study.assignment.mean, baseline, profile, direction, self._smoother)
+
+    def _start_from(self, rows: Bools, study: Study, centre: Floats, whitener: Floats) -> _Start:
+        """`_start` on the pilot's rows, carried over to all of them."""
+        sample = study.sample
+        pilot, direction, smoother, baseline = self._start(
+            study.take(np.flatnonzero(rows)), centre, whitener
+        )
+        index = (sample.x - centre) @ (whitener @ direction)
+        effects = pilot.curve(direction, smoother)(index[:, None])
+        baseline = extend_baseline(study, rows, baseline, effects)
+        if self.bandwidth is None:
+            factor = narrowing(len(sample)) / narrowing(len(pilot.x))
+            smoother = replace(smoother, bandwidth=smoother.bandwidth * factor)
+        centred = sample.outcome - baseline.held_out
+        centred -= linalg.row_dot(study.assignment.mean, effects)
+        profile = _profile(study, centre, whitener, centred)
+        return profile.levelled(centred, direction, smoother), direction, smoother, baseline
+
     def _smoother(self, profile: Profile, direction: Floats) -> Smoother:
         if self.bandwidth is not None:
             return Smoother(self.bandwidth, 1, self.kernel)
         return profile.best_smoother(direction, self.kernel)[1]
+
+
+def _profile(study: Study, centre: Floats, whitener: Floats, response: Floats) -> Profile:
+    sample = study.sample
+    x = (sample.x - centre) @ whitener
+    return Profile(x, study.surprise, response, sample.weights, rarest_share(sample))
 
 
 def _transformed(profile: Profile, study: Study) -> Profile:

@@ -79,7 +79,7 @@ class Study:
     def cautions(self) -> list[str]:
         """Sentences about whatever weakens every estimate from these rows."""
         said = completion.cautions(self.sample)
-        bounded, units = int(self.assignment.bounded.sum()), len(np.unique(self.sample.units))
+        bounded, units = int(self.assignment.bounded.sum()), linalg.count_units(self.sample.units)
         if bounded:
             said.append(
                 f"{bounded} of {len(self.sample)} rows had a propensity so extreme that it was "
@@ -91,7 +91,7 @@ class Study:
 
     def checked(self) -> Study:
         """The study itself, once it has warned of its cautions."""
-        units = len(np.unique(self.sample.units))
+        units = linalg.count_units(self.sample.units)
         if units < N_FOLDS:
             raise DataError(
                 f"There are {units} independent units, and cross-fitting needs {N_FOLDS}. Give "

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ import pandas as pd
 from itrstats.errors import DataError, warn
 from itrstats.formula import Arms, Design
 from itrstats.inference import diagnostics
+from itrstats.inference.estimates import check_level
 from itrstats.inference.heterogeneity import qini_curve
 from itrstats.inference.policy import Policy
 from itrstats.inference.scores import Scores, lacks_overlap
@@ -55,9 +57,23 @@ class Results(Effects, Extras):
         """One for each decision, so here just these results."""
         return (self,)
 
+    @cached_property
+    def _summaries(self) -> dict[float, Summary]:
+        return {}
+
+    @cached_property
+    def _values(self) -> dict[float, pd.DataFrame]:
+        return {}
+
     def summary(self, level: float = 0.95, *, bootstrap: Bootstrap | None = None) -> Summary:
         """A report that ends in a plain conclusion. Pass a `bootstrap` to use its intervals."""
-        return report.build(self, level, bootstrap)
+        check_level(level)
+        with single_threaded():
+            if bootstrap is not None:
+                return report.build(self, level, bootstrap)
+            if level not in self._summaries:
+                self._summaries[level] = report.build(self, level, None)
+        return self._summaries[level]
 
     def plot(self, kind: str | None = None, ax: Any = None, **options: Any) -> Any:
         """Draw on ``ax`` or a new figure. Returns the Axes, or the Figure if there are panels.
@@ -120,7 +136,14 @@ class Results(Effects, Extras):
         ``cost`` and ``budget`` are as in `recommend`; values are then net of cost, and the rival
         under a budget is the best arm given out by lot. ``propensity`` is that of ``data``.
         """
-        decisions, policy = self._decisions(data, propensity, cost, budget)
+        check_level(level)
+        if any(option is not None for option in (data, propensity, cost, budget)):
+            return self._value(*self._decisions(data, propensity, cost, budget), level)
+        if level not in self._values:
+            self._values[level] = self._value(*self._decisions(None, None), level)
+        return self._values[level].copy()
+
+    def _value(self, decisions: Decisions, policy: Policy, level: float) -> pd.DataFrame:
         contrasts = self._naming.contrasts()
         labels = [contrasts.reference, *contrasts.choices]
         choices = np.arange(len(labels)) if self._naming.arms else np.array(labels)
