@@ -9,15 +9,18 @@
 
 from itrstats import datasets, simulate, smoothing
 from itrstats._version import __version__
-from itrstats.api import cate_sdr, cste, fit, imave, single_index, spas, strl
+from itrstats.api import cate_sdr, cste, ensemble, fit, imave, mrkee, single_index, spas, strl
+from itrstats.comparing import compare
 from itrstats.errors import ConvergenceWarning, DataError, DataWarning, FormulaError
 from itrstats.results.band import Band
+from itrstats.results.curve import CurveResults
 from itrstats.results.results import Results
 from itrstats.results.staged import StagedResults
 
 __all__ = [
     "Band",
     "ConvergenceWarning",
+    "CurveResults",
     "DataError",
     "DataWarning",
     "FormulaError",
@@ -25,10 +28,13 @@ __all__ = [
     "StagedResults",
     "__version__",
     "cate_sdr",
+    "compare",
     "cste",
+    "ensemble",
     "datasets",
     "fit",
     "imave",
+    "mrkee",
     "simulate",
     "single_index",
     "smoothing",

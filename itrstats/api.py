@@ -7,12 +7,16 @@ from collections.abc import Callable, Sequence
 from dataclasses import fields
 from typing import Any, cast
 
+from itrstats.curve_fitting import fit_curve
 from itrstats.fitting import Fitter
 from itrstats.formula import as_frame, caller_namespace
+from itrstats.formula.curve import is_curve
 from itrstats.methods.base import Estimator, check_choice
 from itrstats.methods.cate_sdr import CateSdr
 from itrstats.methods.cste import Cste
+from itrstats.methods.ensemble import Ensemble
 from itrstats.methods.imave import Imave
+from itrstats.methods.mrkee import Mrkee
 from itrstats.methods.single_index import SingleIndex
 from itrstats.methods.spas import Spas
 from itrstats.methods.strl import Strl
@@ -30,16 +34,20 @@ def fit(formula: str | Sequence[str], data: Any, method: str = "auto", **options
     formula : str or list of str
         ``"outcome ~ covariates | treatment"``, which gives `Results`. Or one for each decision in
         order of time, which gives `StagedResults`; ``reference``, ``propensity`` and ``baseline``
-        may then be lists with an entry for each.
+        may then be lists with an entry for each. ``"outcome ~ covariate"``, with no treatment,
+        gives the `CurveResults` of ``itr.mrkee``.
     data : DataFrame
     method : str
         A method's name, or ``"auto"`` to choose by the shape of the data.
     **options
         The options below, and the method's own: see, say, ``itr.single_index``.
     """
-    check_choice("method", method, ("auto", *METHODS))
+    check_choice("method", method, ("auto", *METHODS, Mrkee.name))
     with single_threaded():
-        fitter = Fitter(METHODS, method, as_frame(data), caller_namespace())
+        frame, namespace = as_frame(data), caller_namespace()
+        if method == Mrkee.name or (method == "auto" and is_curve(formula, frame)):
+            return fit_curve(formula, frame, namespace, options, method == "auto")
+        fitter = Fitter(METHODS, method, frame, namespace)
         if not isinstance(formula, list | tuple):
             return fitter.decision(cast(str, formula), options)
         return (
@@ -50,8 +58,13 @@ def fit(formula: str | Sequence[str], data: Any, method: str = "auto", **options
 
 
 def _method(kind: Any) -> Callable[..., Any]:
-    """Enter a method in the table, and make the public function that shows its options."""
+    """Enter a method in the table, and make its function."""
     METHODS[kind.name] = kind
+    return _function(kind)
+
+
+def _function(kind: Any) -> Callable[..., Any]:
+    """The public function that shows a method's options."""
 
     def function(formula: Any, data: Any, **options: Any) -> Any:
         return fit(formula, data, kind.name, **options)
@@ -81,3 +94,5 @@ cate_sdr = _method(CateSdr)
 cste = _method(Cste)
 strl = _method(Strl)
 spas = _method(Spas)
+mrkee = _function(Mrkee)
+ensemble = _method(Ensemble)

@@ -41,6 +41,18 @@ def automatic(shape: Shape, staged: bool) -> tuple[str, str]:
     return "single_index", "it suits one decision and a moderate number of covariates"
 
 
+def obstacle(kind: type[Estimator], design: Design) -> str | None:
+    """Why a method cannot take this design, as far as its shape tells."""
+    rows, width = design.sample.confounders.shape
+    if not (design.arms or kind.takes_dose):
+        return f"it compares arms, and {design.treatment_name} is a dose."
+    if kind.needs_binary and not design.binary:
+        return "it needs a binary outcome: 0/1, True/False, or two labels with event=."
+    if not kind.wide and width + design.sample.treatment.n_terms + 2 > rows:
+        return f"{width} columns are too many for {rows} rows."
+    return None
+
+
 @dataclass(frozen=True, eq=False)
 class Fitter:
     methods: Mapping[str, type[Estimator]]
@@ -51,7 +63,7 @@ class Fitter:
     def _choose(self, shape: Shape, staged: bool) -> tuple[str, str | None]:
         return automatic(shape, staged) if self.method == "auto" else (self.method, None)
 
-    def _design(self, formula: str, shared: Shared, history: History) -> tuple[Design, Shape]:
+    def design(self, formula: str, shared: Shared, history: History) -> tuple[Design, Shape]:
         shapes = []
 
         def wide(shape: Shape) -> bool:
@@ -71,11 +83,10 @@ class Fitter:
         own: Mapping[str, Any],
     ) -> Results:
         kind = self.methods[method]
-        if not (design.arms or kind.takes_dose):
-            takers = ", ".join(name for name, other in self.methods.items() if other.takes_dose)
+        if reason_not := obstacle(kind, design):
+            able = [name for name, other in self.methods.items() if not obstacle(other, design)]
             raise DataError(
-                f"{method} compares arms, and {design.treatment_name} is a dose. Group the doses "
-                f"into arms, or use a method that takes one: {takers}."
+                f"{method} cannot be fitted: {reason_not} These can: {', '.join(able)}."
             )
         estimator = make_estimator(kind, own, design.encoder)
         study = Study(design.sample, shared.settings(design)).checked()
@@ -93,7 +104,7 @@ class Fitter:
 
     def decision(self, formula: str, options: Mapping[str, Any]) -> Results:
         shared, own = split_options(options)
-        design, shape = self._design(formula, shared, ONLY_DECISION)
+        design, shape = self.design(formula, shared, ONLY_DECISION)
         method, reason = self._choose(shape, False)
         for option in fields(self.methods[method]):  # type: ignore[arg-type]
             if (
@@ -112,7 +123,7 @@ class Fitter:
         for number in reversed(range(len(formulas))):
             shared, own = split_options(_for_stage(options, number, len(formulas)))
             history = History(number > 0, futures[number], lost)
-            design, shape = self._design(formulas[number], shared, history)
+            design, shape = self.design(formulas[number], shared, history)
             parts.append((design, shape, shared))
             lost = design.lost
         # A dose at any stage settles the method for all.

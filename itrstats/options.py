@@ -91,8 +91,8 @@ class Shared:
             n_jobs=int(self.n_jobs),
             progress=self.progress,
             sign=1 if self.goal == "maximize" else -1,
-            propensity=_own_copy("propensity", self.propensity, classifier=not dose),
-            baseline=_own_copy("baseline", self.baseline, classifier=False),
+            propensity=own_copy("propensity", self.propensity, classifier=not dose),
+            baseline=own_copy("baseline", self.baseline, classifier=False),
         )
 
 
@@ -105,7 +105,7 @@ def _learns(value: Any) -> bool:
     return hasattr(type(value), "fit") or (isinstance(value, type) and hasattr(value, "fit"))
 
 
-def _own_copy(option: str, value: Any, classifier: bool) -> Any:
+def own_copy(option: str, value: Any, classifier: bool) -> Any:
     """A copy of the user's model, which later changes to theirs cannot reach; else None."""
     if not _learns(value):
         return None

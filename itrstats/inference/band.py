@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -12,11 +13,9 @@ from itrstats._typing import Floats, Ints
 from itrstats.inference.axis import Axis, fitted_along, index_axis, on_one_index
 from itrstats.inference.estimates import check_level, freedom
 from itrstats.inference.scores import CrossFit, require_overlap
+from itrstats.smoothing.bins import FEW_VALUES, bin_axis
 from itrstats.smoothing.local import equivalent_weights
 
-#: An axis with no more values than this is a set of groups, not a scale.
-_FEW_VALUES = 12
-_BINS = 400
 _DRAWS = 10_000
 #: As shares of the range that the band spans.
 _BANDWIDTHS = (0.6, 0.45, 0.34, 0.25, 0.19, 0.14, 0.1, 0.075, 0.05)
@@ -95,22 +94,15 @@ def smooth_scores(
     axis: Floats, scores: Floats, weights: Floats, units: Ints, trust: Floats | float = 1.0
 ) -> Smooth:
     """Local quadratic, at the bandwidth that suits a local line: this removes that line's bias."""
-    distinct, bins = np.unique(axis, return_inverse=True)
+    distinct, bins = bin_axis(axis)
     grid = band_grid(axis, distinct, weights)
-    discrete = len(distinct) <= _FEW_VALUES or len(grid) < 2
-    if len(distinct) > _BINS:
-        # Equal counts resolve the middle, and equal widths the tails.
-        edges = np.r_[
-            np.quantile(axis, np.linspace(0, 1, _BINS // 2)),
-            np.linspace(distinct[0], distinct[-1], _BINS // 2),
-        ]
-        bins = np.unique(np.searchsorted(np.sort(edges), axis, "right"), return_inverse=True)[1]
+    discrete = len(distinct) <= FEW_VALUES or len(grid) < 2
     weights = weights * trust
     mass = np.bincount(bins, weights)
     shares = weights / mass[bins]
     centres, means = np.bincount(bins, shares * axis), np.bincount(bins, shares * scores)
     if discrete:
-        grid = distinct if len(distinct) <= _FEW_VALUES else grid
+        grid = distinct if len(distinct) <= FEW_VALUES else grid
         operator = np.eye(len(mass))[np.abs(grid[:, None] - centres).argmin(axis=1)]
         own = np.eye(len(mass))
     else:
@@ -161,15 +153,33 @@ def _choose_bandwidth(
     return float(span * _BANDWIDTHS[int(np.argmin(risks))])
 
 
+def sup_t(operator: Floats, totals: Any, level: float, seed: int) -> Floats:
+    """Joint half-widths for ``operator @ means``, given each unit's part in those means' errors."""
+    from scipy.special import ndtr, stdtrit
+
+    check_level(level)
+    count = totals.shape[0]
+    covariance = operator @ ((totals.T @ totals) @ operator.T) * count / max(count - 1, 1)
+    se = np.sqrt(np.maximum(np.diagonal(covariance), 1e-300))
+    values, vectors = np.linalg.eigh(covariance / np.outer(se, se))
+    # The symmetric root gives the same draws whatever signs the eigenvectors come with.
+    root = (vectors * np.sqrt(np.maximum(values, 0))) @ vectors.T
+    draws = np.random.default_rng(seed).standard_normal((_DRAWS, len(se))) @ root
+    critical = np.quantile(np.abs(draws).max(axis=1), level)
+    # A standard error that rests on a few large errors is itself noisy (Satterthwaite).
+    scaled = operator * (se > 1e-100)[:, None] / se[:, None]
+    fourth = scaled**4 @ np.asarray(totals.power(4).sum(axis=0)).ravel()
+    df = np.clip(3 / np.maximum(fourth, 1e-300), min(count - 1, 6), count - 1)
+    return np.asarray(stdtrit(df, ndtr(critical)) * se)
+
+
 def simultaneous(
     smooths: Sequence[Smooth], allowances: Sequence[float], units: Ints, level: float, seed: int
 ) -> list[Floats]:
     """Half-widths that hold together over every grid point of every curve (sup-t)."""
     from scipy import sparse
     from scipy.linalg import block_diag
-    from scipy.special import ndtr, stdtrit
 
-    check_level(level)
     codes = np.unique(units, return_inverse=True)[1]
     count = codes.max() + 1
     totals = sparse.hstack(
@@ -182,18 +192,7 @@ def simultaneous(
             for s, allowance in zip(smooths, allowances, strict=True)
         )
     )
-    covariance = operator @ ((totals.T @ totals) @ operator.T) * count / max(count - 1, 1)
-    se = np.sqrt(np.maximum(np.diagonal(covariance), 1e-300))
-    values, vectors = np.linalg.eigh(covariance / np.outer(se, se))
-    # The symmetric root gives the same draws whatever signs the eigenvectors come with.
-    root = (vectors * np.sqrt(np.maximum(values, 0))) @ vectors.T
-    draws = np.random.default_rng(seed).standard_normal((_DRAWS, len(se))) @ root
-    critical = np.quantile(np.abs(draws).max(axis=1), level)
-    # A standard error that rests on a few large errors is itself noisy (Satterthwaite).
-    scaled = operator * (se > 1e-100)[:, None] / se[:, None]
-    fourth = scaled**4 @ np.asarray(totals.power(4).sum(axis=0)).ravel()
-    df = np.clip(3 / np.maximum(fourth, 1e-300), min(count - 1, 6), count - 1)
-    widths = stdtrit(df, ndtr(critical)) * se
+    widths = sup_t(operator, totals, level, seed)
     parts = np.split(widths, np.cumsum([len(s.grid) for s in smooths])[:-1])
     for part, smooth in zip(parts, smooths, strict=True):
         if smooth.discrete:

@@ -84,13 +84,18 @@ class Estimator:
     #: Whether it takes more columns than rows.
     wide: ClassVar[bool] = False
     takes_dose: ClassVar[bool] = True
+    needs_binary: ClassVar[bool] = False
 
     def fit(self, study: Study) -> Fit:
         raise NotImplementedError
 
+    def quick_fit(self, study: Study) -> Fit:
+        """For the model alone, which spares some methods their standard errors."""
+        return self.fit(study)
+
     def refit(self, study: Study, original: Fit) -> Fit:
         """Fit again on other rows, learning nothing from ``original`` that could leak."""
-        return self.fit(study)
+        return self.quick_fit(study)
 
     def paper_band(
         self, study: Study, fit: Fit, level: float, log_odds: bool

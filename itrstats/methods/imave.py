@@ -94,6 +94,13 @@ class Imave(Estimator):
         check_positive("bandwidth", self.bandwidth)
         check_count("max_iter", self.max_iter)
 
+    def quick_fit(self, study: Study) -> Fit:
+        return (
+            self.fit(study)
+            if self.dimension is None
+            else self._fit(study, self.dimension, errors=False)
+        )
+
     def refit(self, study: Study, original: Fit) -> Fit:
         dimension = original.model.index(study.sample.x[:1]).shape[1]
         return self._fit(study, dimension, errors=False)

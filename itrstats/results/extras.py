@@ -79,3 +79,9 @@ class Extras(Rule):
     def rules(self) -> pd.DataFrame:
         """The tree's leaves: who is in each, and their arm. ``params`` has their effects."""
         return self._rules.copy()
+
+    @property
+    def members(self) -> pd.Series:
+        """The ensemble's weights, largest first."""
+        weights = pd.Series(self._extra("members", "ensemble"), name="weight")
+        return weights.sort_values(ascending=False, kind="stable")

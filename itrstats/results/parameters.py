@@ -24,9 +24,10 @@ from itrstats.parallel import single_threaded
 from itrstats.results.bootstrap import Bootstrap
 from itrstats.results.labels import estimate_table, index_names, leaf_names
 from itrstats.results.rule import Rule
+from itrstats.results.table import ParameterTable
 
 
-class Parameters(Rule):
+class Parameters(Rule, ParameterTable):
     @cached_property
     def _cross(self) -> CrossFit:
         with single_threaded():
@@ -71,41 +72,12 @@ class Parameters(Rule):
         table = estimate_table(estimates, names, level)
         # What was fixed, or left out by selection, was not tested.
         table["pvalue"] = table["pvalue"].where(table["se"] > 0)
-        if bootstrap is None:
-            return table
-        if not (isinstance(bootstrap, Bootstrap) and bootstrap._params.equals(table["estimate"])):
-            raise ValueError("bootstrap must be what bootstrap() returned for these results.")
-        return bootstrap.tidy(level)
-
-    @property
-    def params(self) -> pd.Series:
-        """The index's coefficients. For a method with no index, its natural table."""
-        return self.tidy()["estimate"]
-
-    @property
-    def bse(self) -> pd.Series:
-        """The standard errors of ``params``: robust, and by cluster if there are clusters."""
-        return self.tidy()["se"]
-
-    @property
-    def pvalues(self) -> pd.Series:
-        """Two-sided p-values of ``params``."""
-        return self.tidy()["pvalue"]
+        return self._or_bootstrap(table, level, bootstrap)
 
     def cov_params(self) -> pd.DataFrame:
         """The covariance of ``params``."""
         _, names, estimates = self._parameters
         return pd.DataFrame(estimates.covariance, names, names, copy=True)
-
-    def confint(self, level: float = 0.95, *, bootstrap: Bootstrap | None = None) -> pd.DataFrame:
-        """``lower`` and ``upper`` for ``params``."""
-        return self.tidy(level, bootstrap=bootstrap)[["lower", "upper"]]
-
-    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
-        """``confint(1 - alpha)``, under statsmodels' name."""
-        if not 0 < alpha < 1:
-            raise ValueError(f"alpha must lie between 0 and 1, as 0.05 does, not {alpha!r}.")
-        return self.confint(1 - alpha)
 
     def bootstrap(
         self,

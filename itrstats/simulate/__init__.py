@@ -7,9 +7,11 @@ from itrstats.simulate._liang_yu import liang_yu
 from itrstats.simulate._simulation import Simulation
 from itrstats.simulate._stages import StagedSimulation
 from itrstats.simulate._sun_additive import sun_additive
+from itrstats.simulate._sun_missing import CurveSimulation, sun_missing
 from itrstats.simulate._sun_trees import sun_trees
 
 __all__ = [
+    "CurveSimulation",
     "Simulation",
     "StagedSimulation",
     "ghosh",
@@ -17,5 +19,6 @@ __all__ = [
     "huang_yang",
     "liang_yu",
     "sun_additive",
+    "sun_missing",
     "sun_trees",
 ]

@@ -70,6 +70,7 @@ class Cste(Estimator):
     title = "Covariate-specific treatment effect on a binary outcome"
     wide = True
     takes_dose = False
+    needs_binary = True
 
     penalty: str | None = "scad"
     criterion: str = "bic"
@@ -98,15 +99,10 @@ class Cste(Estimator):
         self._check(study.sample.observed())
         return self._fit(study, errors=True)
 
-    def refit(self, study: Study, original: Fit) -> Fit:
+    def quick_fit(self, study: Study) -> Fit:
         return self._fit(study, errors=False)
 
     def _check(self, sample: Sample) -> None:
-        if ((sample.outcome != 0) & (sample.outcome != 1)).any():
-            raise DataError(
-                "cste needs a binary outcome: 0/1, True/False, or two labels with event=. For "
-                "other outcomes use single_index or imave."
-            )
         rarer = int(min(sample.outcome.sum(), len(sample) - sample.outcome.sum()))
         if rarer < _FEWEST_EVENTS:
             raise DataError(

@@ -1,0 +1,57 @@
+"""Judging several methods' held-out predictions against one set of scores."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from itrstats import linalg
+from itrstats._typing import Floats
+from itrstats.inference.policy import Policy
+from itrstats.inference.scores import CrossFit, Scores, average
+from itrstats.inference.value import Decisions, held_out_decisions, rule_value
+
+
+def judge(crosses: Sequence[CrossFit], contrasts: Floats) -> dict[str, Floats]:
+    """Columns with a row for each cross-fit, which must share a study and its folds."""
+    study, folds = crosses[0].study, crosses[0].folds
+    sample = study.sample
+    # Scores are linear in the outcome's model, so their mean is the score of the mean model.
+    parts = ("baseline", "effects", "residual")
+    scores = Scores(
+        study, *(np.mean([getattr(c.scores, part) for c in crosses], axis=0) for part in parts)
+    )
+    noisy = scores.effects @ contrasts.T
+    predictions = [cross.effects @ contrasts.T for cross in crosses]
+    losses = np.column_stack([((noisy - predicted) ** 2).mean(axis=1) for predicted in predictions])
+    means = linalg.mean(losses, sample.weights)
+    behind = average(study, losses - losses[:, [means.argmin()]])
+    policy, values = Policy(sample.treatment, study.settings.sign), []
+    for cross in crosses:
+        made = held_out_decisions(cross, policy)
+        table = rule_value(
+            Decisions(scores, made.chosen, made.allowance), policy, sample.assigned[:1]
+        )
+        values.append((table.values[0], table.se[0]))
+
+    def within_folds(values: Floats) -> Floats:
+        centres = [
+            linalg.mean(values[folds == k], sample.weights[folds == k])
+            for k in range(folds.max() + 1)
+        ]
+        return values - np.array(centres)[folds]
+
+    slopes, target = [], within_folds(noisy)
+    for predicted in predictions:
+        varying = within_folds(predicted)
+        total = sample.weights @ (varying**2).sum(axis=1)
+        if total <= 1e-16 * sample.weights @ (target**2).sum(axis=1):
+            slopes.append((np.nan, np.nan))
+            continue
+        slope = sample.weights @ linalg.row_dot(varying, target) / total
+        influence = sample.weights * linalg.row_dot(varying, target - slope * varying) / total
+        slopes.append((slope, np.sqrt(linalg.sandwich(influence[:, None], sample.units)[0, 0])))
+    columns = [means, behind.values, behind.se, *np.transpose(values), *np.transpose(slopes)]
+    names = ("loss", "difference", "se", "value", "value_se", "calibration", "calibration_se")
+    return dict(zip(names, columns, strict=True))

@@ -1,0 +1,58 @@
+"""The band and the bootstrap of curves in one covariate."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from itrstats._typing import Floats
+from itrstats.formula.sample import Sample
+from itrstats.inference.band import Strip, band_grid, sup_t
+from itrstats.inference.resampling import resample
+from itrstats.methods.mrkee import Mrkee
+from itrstats.methods.mrkee.model import CurveFit, Curves
+from itrstats.smoothing.likelihood import FAMILIES
+
+
+def within_range(curves: Curves, curve: int, values: Floats) -> Floats:
+    """Limits cut back to what the family's mean, or a difference of two, can be."""
+    low, high = FAMILIES[curves.family].low, FAMILIES[curves.family].high
+    return np.clip(values, *((low, high) if curve < curves.arms else (low - high, high - low)))
+
+
+def curve_band(fit: CurveFit, sample: Sample, level: float, seed: int) -> list[Strip]:
+    """Jointly over the main curves, and all but the covariate's thin ends."""
+    curves, z = fit.curves, sample.x[:, 0]
+    discrete = not curves.bandwidths
+    inside = np.ones(len(curves.grid), bool)
+    if not discrete:
+        shared = (z >= curves.grid[0]) & (z <= curves.grid[-1])
+        ends = band_grid(z[shared], curves.grid, sample.weights[shared])
+        first, last = np.abs(curves.grid[:, None] - ends[[0, -1]]).argmin(axis=0)
+        inside[:first] = inside[max(last, first + 1) + 1 :] = False
+    operator = fit.operator.reshape(*curves.values.shape, -1)[list(curves.main)][:, inside]
+    widths = sup_t(np.concatenate(operator), fit.totals, level, seed).reshape(len(operator), -1)
+    strips = []
+    for curve, width in zip(curves.main, widths, strict=True):
+        estimate = curves.values[curve, inside]
+        lower, upper = within_range(curves, curve, np.array([estimate - width, estimate + width]))
+        strips.append(Strip(curves.grid[inside], estimate, lower, upper, discrete))
+    return strips
+
+
+@dataclass(frozen=True, eq=False)
+class CurveTask:
+    sample: Sample
+    estimator: Mrkee
+    curves: Curves
+    seed: int
+
+
+def curve_draw(task: CurveTask, draw: int) -> Floats:
+    """The curves on resampled units, with working models and weights fitted afresh."""
+    drawn = resample(task.sample, np.random.default_rng([task.seed, 1, draw]))
+    fit = task.estimator.refit(drawn, task.curves)
+    if not fit.converged:
+        raise ValueError("the refit did not converge")
+    return fit.curves.values.ravel()

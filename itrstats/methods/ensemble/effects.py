@@ -1,0 +1,72 @@
+"""Members that model the effect itself, from an outcome whose mean has been taken out."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+
+from itrstats._typing import Floats, Ints
+from itrstats.methods.base import EffectModel, Estimator
+from itrstats.methods.index_model import constant_model
+from itrstats.methods.regression import Regressions, constant_effects, noisy_effects
+from itrstats.nuisance.bart import fit_bart
+from itrstats.nuisance.boosting import fit_boosted
+from itrstats.nuisance.folds import thin
+from itrstats.nuisance.ridge import Ridge
+from itrstats.nuisance.screening import forward_select
+from itrstats.nuisance.study import Study
+
+Member = Callable[[Study, Floats], EffectModel]
+_BOOSTED_COLUMNS = 30
+
+
+def no_effect(study: Study, centred: Floats) -> EffectModel:
+    return constant_model(study.sample.x.shape[1], np.zeros(study.surprise.shape[1]))
+
+
+def constant(study: Study, centred: Floats) -> EffectModel:
+    return constant_model(study.sample.x.shape[1], constant_effects(study, centred))
+
+
+def _ridge(study: Study, centred: Floats, curved: bool) -> EffectModel:
+    x, (scores, weights) = study.sample.x, noisy_effects(study, centred)
+    rows, factors = thin(study.sample, 100_000)
+    weights = weights[rows] * factors / study.sample.weights[rows]
+    fits = Ridge(x[rows], weights, study.learners.folds[rows], scores[rows]).fit(
+        scores[rows], curved
+    )
+    if fits.name == "constant":
+        return constant(study, centred)
+    return Regressions(x.shape[1], np.arange(x.shape[1]), (fits,))
+
+
+def linear(study: Study, centred: Floats) -> EffectModel:
+    return _ridge(study, centred, curved=False)
+
+
+def smooth(study: Study, centred: Floats) -> EffectModel:
+    return _ridge(study, centred, curved=True)
+
+
+def bart(study: Study, centred: Floats) -> EffectModel:
+    x, (scores, weights) = study.sample.x, noisy_effects(study, centred)
+    models = tuple(fit_bart(x, y, weights, seed=study.settings.seed, trees=20) for y in scores.T)
+    return Regressions(x.shape[1], np.arange(x.shape[1]), models)
+
+
+def boosting(study: Study, centred: Floats) -> EffectModel:
+    x, (scores, weights) = study.sample.x, noisy_effects(study, centred)
+    columns: Ints = np.arange(x.shape[1])
+    if len(columns) > _BOOSTED_COLUMNS:
+        columns = forward_select(x, scores, weights, _BOOSTED_COLUMNS)
+    if not len(columns):
+        return constant(study, centred)
+    held_out = study.learners.folds == 0
+    models = tuple(fit_boosted(x[:, columns], y, weights, held_out) for y in scores.T)
+    return Regressions(x.shape[1], columns, models)
+
+
+def method(estimator: Estimator) -> Member:
+    """One of the package's own methods, which centres the outcome for itself."""
+    return lambda study, _: estimator.quick_fit(study).model
