@@ -13,10 +13,10 @@ from functools import partial
 from multiprocessing import get_context
 from typing import Any
 
-import common
 from threadpoolctl import threadpool_limits
 
 import itrstats as itr
+from benchmarks import common
 
 #: Each method's design, as a function of ``n`` and ``seed``, and its usual number of rows.
 METHODS: dict[str, tuple[Callable[..., Any], int]] = {
