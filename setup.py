@@ -1,10 +1,10 @@
-"""Build every Cython module in the package; the metadata is in pyproject.toml."""
+"""Find every subpackage and build every Cython module; the metadata is in pyproject.toml."""
 
 import sys
 from pathlib import Path
 
 from Cython.Build import cythonize
-from setuptools import Extension, setup
+from setuptools import Extension, find_namespace_packages, setup
 
 FLAGS = ["/O2"] if sys.platform == "win32" else ["-O3", "-g0", "-fno-math-errno"]
 DIRECTIVES = {
@@ -19,4 +19,8 @@ extensions = [
     Extension(".".join(path.with_suffix("").parts), [path.as_posix()], extra_compile_args=FLAGS)
     for path in sorted(Path("itrstats").rglob("*.pyx"))
 ]
-setup(ext_modules=cythonize(extensions, compiler_directives=DIRECTIVES, build_dir="build"))
+packages = find_namespace_packages(include=["itrstats", "itrstats.*"], exclude=["*.__pycache__"])
+setup(
+    packages=[*packages, "itrstats.data"],
+    ext_modules=cythonize(extensions, compiler_directives=DIRECTIVES, build_dir="build"),
+)
