@@ -21,7 +21,9 @@ from itrstats.methods.base import (
     column_option,
 )
 from itrstats.methods.index_model import constant_model, report_indices
+from itrstats.methods.influence import direction_influence
 from itrstats.methods.profile import Profile, Smoother, interior, rarest_share
+from itrstats.methods.search import first_index, next_index
 from itrstats.nuisance.folds import assign_folds, splits
 from itrstats.nuisance.propensity import riesz_weights
 from itrstats.nuisance.study import Study
@@ -153,7 +155,7 @@ class Imave(Estimator):
         covariance = None
         if errors:
             halves = assign_folds(sample, study.settings.seed, 2) == 0
-            influence = profile.influence(direction, smoother, "efficient", halves)
+            influence = direction_influence(profile, direction, smoother, "efficient", halves)
             back = np.kron(np.eye(dimension), search.whitener)
             covariance = back @ linalg.sandwich(influence, sample.units) @ back.T
         directions = (search.whitener @ direction).reshape(len(search.centre), -1)
@@ -265,11 +267,7 @@ class _Search:
 
     def grow(self) -> None:
         profile = self.profile
-        found = (
-            profile.extend(self.direction)
-            if self.direction.size
-            else profile.search("epanechnikov")
-        )
+        found = next_index(profile, self.direction) if self.direction.size else first_index(profile)
         self.smoother = self.options.smoother(profile, found)
         self.direction, _ = profile.solve(found, self.smoother, "efficient", 3, 0.3)
 

@@ -24,7 +24,6 @@ _BANDWIDTHS = (0.3, 0.45, 0.65, 0.9, 1.3, 1.9, 3.0, 12.0)
 _KERNEL_SCALE = {"epanechnikov": 1.0, "quartic": 1.18, "gaussian": 0.45}
 #: The same for two indices.
 _BALLS = (0.45, 0.65, 0.95, 1.35, 1.9, 2.8, 12.0)
-_SEARCH_ROWS = 20_000
 _LONGEST_STEP = 0.4
 _TREND_PRIOR = 0.02
 
@@ -98,14 +97,14 @@ class Profile:
         )
 
     @property
-    def _votes(self) -> Floats:
+    def votes(self) -> Floats:
         return (self.weights if self.trusted is None else self.weights * self.trusted)[:, None]
 
-    def _fitted(self, coefficients: Floats) -> Floats:
+    def fitted(self, coefficients: Floats) -> Floats:
         return np.einsum("nm,nmr->nr", self.regressors, coefficients)
 
-    def _unexplained(self, index: Floats, values: Floats, smoother: Smoother) -> Floats:
-        return values - self._fitted(self.smooth(index, values, smoother).value)
+    def unexplained(self, index: Floats, values: Floats, smoother: Smoother) -> Floats:
+        return values - self.fitted(self.smooth(index, values, smoother).value)
 
     def held_out(self, fit: LocalFit | MultiFit, residual: Floats) -> Floats:
         """Leave-one-out residuals."""
@@ -116,9 +115,9 @@ class Profile:
         """Leave-one-out error on the scale of a deviance, leaning a little to smoother links."""
         fit = self.smooth(self.x @ direction, self.response, smoother)
         assert fit.leverage is not None
-        residual = self.held_out(fit, self.response - self._fitted(fit.value)[:, 0])
-        error = linalg.mean(residual**2, self._votes[:, 0]) + 1e-24 * self.response.var() + 1e-300
-        return float(len(residual) * np.log(error) + fit.leverage @ (self._votes[:, 0] > 0))
+        residual = self.held_out(fit, self.response - self.fitted(fit.value)[:, 0])
+        error = linalg.mean(residual**2, self.votes[:, 0]) + 1e-24 * self.response.var() + 1e-300
+        return float(len(residual) * np.log(error) + fit.leverage @ (self.votes[:, 0] > 0))
 
     def best_smoother(
         self, direction: Floats, kernel: str, degrees: tuple[int, ...] = (1, 2)
@@ -157,9 +156,9 @@ class Profile:
         index = self.x @ direction
         tangent = starts.complement(direction)
         fit = self.smooth(index, self.response, smoother)
-        gradient = linalg.row_products(self._fitted(fit.slope), self.x @ tangent)
-        profiled = self._unexplained(index, gradient, smoother) if profile else gradient
-        residual = self.response - self._fitted(fit.value)[:, 0]
+        gradient = linalg.row_products(self.fitted(fit.slope), self.x @ tangent)
+        profiled = self.unexplained(index, gradient, smoother) if profile else gradient
+        residual = self.response - self.fitted(fit.value)[:, 0]
         return Linearized(tangent, fit, residual, gradient, profiled)
 
     def equation(
@@ -170,8 +169,8 @@ class Profile:
         instruments = state.gradient if kind == "uncentered" else state.profiled
         if kind == "no_link":
             flat = self.regressors.sum(axis=1)[:, None] * (self.x @ state.tangent)
-            instruments = self._unexplained(self.x @ direction, flat, smoother)
-        weighted = instruments * self._votes
+            instruments = self.unexplained(self.x @ direction, flat, smoother)
+        weighted = instruments * self.votes
         return state, weighted, weighted.T @ state.profiled
 
     def solve(
@@ -200,56 +199,9 @@ class Profile:
                 bend = np.vdot(moved, change)
                 pace = min(bend / np.vdot(change, change), 2 * pace, 8.0) if bend > 0 else 2 * pace
                 pace = min(max(pace, 0.02), 8.0)
-            moved = _shorten(pace * step)
+            moved = shorten(pace * step)
             direction, last = unit(direction + moved), (moved, step)
         return direction, False
-
-    def _descend(self, direction: Floats, smoother: Smoother, steps: int) -> Floats:
-        """Rough steps, which skip the refitting of the link."""
-        for _ in range(steps if len(direction) ** 2 > direction.size else 0):
-            state = self.linearize(direction, smoother, profile=False)
-            step = linalg.least_squares(state.gradient, state.residual, self.weights)
-            direction = unit(direction + _shorten(state.turn(step, direction)))
-            if step @ step < 1e-4:
-                break
-        return direction
-
-    def search(self, kernel: str) -> Floats:
-        """The best of several starts. The linear one stands unless another clearly beats it."""
-        count = self.x.shape[1]
-        if count == 1:
-            return np.ones(1)
-        linear, left = starts.linear_directions(
-            self.x, self.regressors, self.response, self.weights
-        )
-        curved = starts.curved_directions(
-            self.x, starts.effect_signal(self.regressors, left, self.weights)
-        )
-        part = self.take(slice(_SEARCH_ROWS))
-        signal = starts.effect_signal(part.regressors, part.response, part.weights)
-        others = [linear[:, 0], *curved[:, :2].T, *starts.scanned_directions(part.x, signal, 3).T]
-        # The search needs a good direction, not the user's kernel, and this one costs least.
-        probe = Smoother(1.1, 2)
-        refined = [part._descend(start, probe, 4) for start in others]
-        rival = part._descend(min(refined, key=lambda d: part.score(d, probe)), probe, 6)
-        plain, curly = (part.best_smoother(d, kernel, (1,))[0] for d in (linear[:, 0], rival))
-        # Turning a flexible link to fit noise gains about two for each free direction.
-        return rival if curly < plain - (2 * count + 6) else linear[:, 0]
-
-    def extend(self, direction: Floats) -> Floats:
-        """The best of several starts for one more index than ``direction`` has."""
-        known = direction.reshape(len(direction), -1)
-        tangent = starts.complement(direction)
-        if tangent.shape[1] == 1:
-            return np.hstack([known, tangent])
-        part = self.take(slice(_SEARCH_ROWS))
-        smoother = part.best_smoother(direction, "epanechnikov", (1,))[1]
-        residual = part.linearize(direction, smoother, profile=False).residual
-        signal = starts.effect_signal(part.regressors, residual, part.weights)
-        found = tangent @ starts.further_directions(part.x @ tangent, part.x @ known, signal)
-        probe = Smoother(1.5 * np.sqrt((known.shape[1] + 1) / 2))
-        refined = [part._descend(np.column_stack([known, start]), probe, 2) for start in found.T]
-        return part._descend(min(refined, key=lambda d: part.score(d, probe)), probe, 5)
 
     def curve(self, direction: Floats, smoother: Smoother) -> Curve | Surface:
         index = self.x @ direction
@@ -268,7 +220,7 @@ class Profile:
             return curve
         index = self.x @ direction
         fit = self.smooth(index, self.response, smoother)
-        errors = self.held_out(fit, self.response - self._fitted(fit.value)[:, 0]) ** 2
+        errors = self.held_out(fit, self.response - self.fitted(fit.value)[:, 0]) ** 2
         values = curve.values.copy()
         share = min(25 / len(index), 0.03)
         for side, edge in zip((-1, 1), np.quantile(index, [share, 1 - share]), strict=True):
@@ -281,48 +233,6 @@ class Profile:
     def indices(self, direction: Floats) -> Floats:
         """n x d, also for one index."""
         return (self.x @ direction).reshape(len(self.x), -1)
-
-    def influence(
-        self, direction: Floats, smoother: Smoother, kind: str, halves: Bools | None = None
-    ) -> Floats:
-        """Each row's share of the direction's error, index by index.
-
-        With ``halves`` it is that of a one-step estimator, whose instruments in each half of the
-        rows use the slope of the link as fitted to the other half.
-        """
-        if len(direction) ** 2 == direction.size:
-            return np.zeros((len(self.x), direction.size))
-        state, instruments, _ = self.equation(direction, smoother, kind)
-        if kind == "uncentered":
-            # The refitted link centres these instruments, whether or not the equation does.
-            instruments = state.profiled * self._votes
-        if halves is not None:
-            instruments = self._split_instruments(direction, smoother, halves) * self._votes
-        # Smoothing flattens the link's slope, which would overstate the error.
-        sharper = self.linearize(direction, replace(smoother, bandwidth=smoother.bandwidth / 2))
-        shares = instruments @ np.linalg.pinv(instruments.T @ sharper.profiled, 1e-10).T
-        leverage = np.clip(linalg.row_dot(shares, state.profiled), 0, 0.8)
-        residual = self.held_out(state.fit, state.residual) / np.sqrt(1 - leverage)
-        turns = (shares * residual[:, None]).reshape(len(shares), -1, state.tangent.shape[1])
-        return (turns @ state.tangent.T).reshape(len(shares), -1)
-
-    def _split_instruments(self, direction: Floats, smoother: Smoother, halves: Bools) -> Floats:
-        index = self.x @ direction
-        slopes = np.empty((len(index), self.regressors.shape[1], direction.size // len(direction)))
-        for half in (halves, ~halves):
-            other = self.take(np.flatnonzero(~half))
-            # Half the rows call for a wider window.
-            wider = replace(smoother, bandwidth=1.15 * smoother.bandwidth)
-
-            def slope(at: Floats, other: Profile = other, wider: Smoother = wider) -> Floats:
-                points = at if index.ndim == 2 else at[:, 0]
-                fit = other.smooth(other.x @ direction, other.response, wider, at=points)
-                return fit.slope.reshape(len(at), -1)
-
-            table = tabulate(other.indices(direction), slope)
-            slopes[half] = table(self.indices(direction)[half]).reshape(-1, *slopes.shape[1:])
-        gradient = linalg.row_products(self._fitted(slopes), self.x @ starts.complement(direction))
-        return self._unexplained(index, gradient, smoother)
 
     def levelled(self, response: Floats, direction: Floats, smoother: Smoother) -> Profile:
         """The problem for a new response, less its own trend along the index.
@@ -367,5 +277,5 @@ def rarest_share(sample: Sample) -> float:
     return 1 / (sample.treatment.degree + 1)
 
 
-def _shorten(step: Floats) -> Floats:
+def shorten(step: Floats) -> Floats:
     return step * min(1.0, _LONGEST_STEP / max(float(np.linalg.norm(step)), 1e-300))

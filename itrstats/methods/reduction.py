@@ -12,7 +12,9 @@ import numpy as np
 from itrstats import linalg
 from itrstats._typing import Floats, Ints
 from itrstats.methods import starts
+from itrstats.methods.influence import direction_influence
 from itrstats.methods.profile import Profile
+from itrstats.methods.search import first_index, next_index
 from itrstats.nuisance.folds import splits
 from itrstats.smoothing.product import ProductSmoother
 
@@ -179,9 +181,9 @@ class Search:
         profile = self._profile
         for dimension in range(min(MOST_INDICES, self.rank)):
             if not dimension:
-                direction = profile.search("epanechnikov")
+                direction = first_index(profile)
             else:
-                direction = profile.extend(direction)
+                direction = next_index(profile, direction)
             smoother = profile.best_smoother(direction, "epanechnikov")[1]
             steps = 3 if self.data.exact else min(self.steps, 10)
             direction = profile.solve(direction, smoother, "efficient", steps, 0.5)[0]
@@ -243,7 +245,7 @@ class Search:
         direction = linalg.least_squares(self.x, reduction.index(self.data.x), self.data.weights)
         direction = direction[:, 0] if reduction.dimension == 1 else direction
         smoother = self._profile.best_smoother(direction, "epanechnikov")[1]
-        influence = self._profile.influence(direction, smoother, "efficient")
+        influence = direction_influence(self._profile, direction, smoother, "efficient")
         influence = influence.reshape(*self.data.y.shape, -1).sum(axis=1) * self.reuse[:, None]
         back = np.kron(np.eye(reduction.dimension), self.whitener)
         return back @ linalg.sandwich(influence, self.data.units) @ back.T

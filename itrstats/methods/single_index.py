@@ -19,8 +19,10 @@ from itrstats.methods.base import (
     column_option,
 )
 from itrstats.methods.index_model import report_indices
+from itrstats.methods.influence import direction_influence
 from itrstats.methods.pilot import extend_baseline, pilot_rows
 from itrstats.methods.profile import Profile, Smoother, narrowing, rarest_share
+from itrstats.methods.search import first_index
 from itrstats.nuisance.study import Baseline, Study
 
 _ESTIMATORS = ("efficient", "no_link", "uncentered", "least_squares")
@@ -61,6 +63,7 @@ class SingleIndex(Estimator):
     """
 
     name = "single_index"
+    most_columns = 2_000
     title = "Single-index treatment effect"
 
     estimator: str = "efficient"
@@ -104,7 +107,7 @@ class SingleIndex(Estimator):
         )
         covariance = None
         if errors:
-            influence = profile.influence(direction, smoother, self.estimator)
+            influence = direction_influence(profile, direction, smoother, self.estimator)
             covariance = whitener @ linalg.sandwich(influence, units) @ whitener.T
         model, covariance = report_indices(
             sample,
@@ -126,7 +129,7 @@ class SingleIndex(Estimator):
         """Search for the index, and settle the baseline and the link's smoother."""
         baseline = study.baseline()
         profile = _profile(study, centre, whitener, study.sample.outcome - baseline.held_out)
-        direction = profile.search("epanechnikov")
+        direction = first_index(profile)
         return alternate(study, study.assignment.mean, baseline, profile, direction, self._smoother)
 
     def _start_from(self, rows: Bools, study: Study, centre: Floats, whitener: Floats) -> _Start:

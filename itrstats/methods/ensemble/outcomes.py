@@ -11,6 +11,7 @@ from itrstats._typing import Bools, Floats, Ints
 from itrstats.formula.sample import Sample
 from itrstats.methods.index_model import IndexModel, constant_model
 from itrstats.methods.profile import Profile
+from itrstats.methods.search import first_index
 from itrstats.nuisance.bart import Bart, fit_bart
 from itrstats.nuisance.screening import forward_select
 
@@ -63,7 +64,7 @@ def _single_index(x: Floats, y: Floats, weights: Floats) -> IndexModel:
         return constant_model(x.shape[1], linalg.mean(y[:, None], weights))
     centre[used], whitener = linalg.whiten(x[:, used], weights)
     profile = Profile((x - centre)[:, used] @ whitener, np.ones((len(x), 1)), y, weights, 1.0)
-    direction = profile.search("epanechnikov")
+    direction = first_index(profile)
     for _ in range(2):
         smoother = profile.best_smoother(direction, "epanechnikov")[1]
         direction, _ = profile.solve(direction, smoother, "efficient", 8, 0.2)
