@@ -12,6 +12,7 @@ import pandas as pd
 from itrstats._typing import Floats
 from itrstats.errors import ConvergenceWarning, DataError, FormulaError, warn
 from itrstats.formula import Design, History, Shape, build_design, later_treatments
+from itrstats.formula.limits import check_size
 from itrstats.formula.rows import ONLY_DECISION
 from itrstats.inference.stages import regrets
 from itrstats.methods.base import Estimator
@@ -68,7 +69,12 @@ class Fitter:
 
         def wide(shape: Shape) -> bool:
             shapes.append(shape)
-            return self.methods[self._choose(shape, history is not ONLY_DECISION)[0]].wide
+            kind = self.methods[self._choose(shape, history is not ONLY_DECISION)[0]]
+            if kind.most_columns is not None:
+                fix = "Use fewer terms, or method='spas', which selects among them."
+                what = f"covariate columns for {kind.name}"
+                check_size(shape.columns, kind.most_columns, what, fix)
+            return kind.wide
 
         options: dict[str, Any] = {"namespace": self.namespace, "wide": wide, "history": history}
         design = build_design(formula, self.frame, **options, **shared.design_options())

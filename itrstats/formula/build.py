@@ -14,10 +14,12 @@ from itrstats.formula.encoding import Encoder, columns_of, learn_encoder
 from itrstats.formula.expressions import Memory
 from itrstats.formula.filling import Filling
 from itrstats.formula.frame import Column, Table, as_frame, listing, read_columns
+from itrstats.formula.limits import MOST_DENSE_COLUMNS, check_cells, check_size
+from itrstats.formula.misreads import check_swept
 from itrstats.formula.options import is_formula, locate, locate_propensity
 from itrstats.formula.order import canonical_order
 from itrstats.formula.outcome import absent_outcomes, is_binary, read_response
-from itrstats.formula.plan import make_plan
+from itrstats.formula.plan import make_plan, right_hand_sides
 from itrstats.formula.redundancy import Screen
 from itrstats.formula.rows import ONLY_DECISION, History, check_missing_option, select_rows
 from itrstats.formula.sample import Incomplete
@@ -41,6 +43,11 @@ def _learn_columns(
     encoders: list[Encoder], table: Table, *, wide: bool, spare: int, where: str
 ) -> tuple[list[Encoder], list[Floats], dict[str, str]]:
     """Encode parts that enter one model, less their redundant columns; earlier parts prevail."""
+    width = sum(len(encoder.recipes) for encoder in encoders)
+    check_cells(len(table), width)
+    if not wide:
+        fix = "Use fewer terms, or a method for wide data such as spas."
+        check_size(width, MOST_DENSE_COLUMNS, f"columns in {where}", fix)
     matrices = [encoder.matrix(table) for encoder in encoders]
     places = [(i, j) for i, encoder in enumerate(encoders) for j in range(len(encoder.recipes))]
     if not places:
@@ -81,13 +88,6 @@ def _set_aside_note(set_aside: Mapping[str, str], where: str = "") -> list[str]:
     note = f"{count} set aside{where}: {_reasons(set_aside)}."
     warn(note)
     return [note]
-
-
-def _working_models(option: str, given: Any) -> dict[str, str]:
-    formulas = [] if given is None else [given] if isinstance(given, str) else given
-    if not isinstance(formulas, list | tuple) or not all(isinstance(f, str) for f in formulas):
-        raise FormulaError(f"{option} must be a list of right-hand sides, as in ['x1', 'x1 + x2'].")
-    return {f"{option} {k}": "~" + f.strip().removeprefix("~") for k, f in enumerate(formulas, 1)}
 
 
 def _check_censoring(
@@ -160,9 +160,12 @@ def build_design(
     taken = [source.name for source in sources if source.in_data]
     models = {"propensity": propensity, "baseline": baseline}
     for option, given in (("selection", selection), ("outcome", outcome)):
-        if given is not None and missing != "keep":
+        if given is None:
+            continue
+        if missing != "keep":
             raise ValueError(f"{option}= models missing outcomes, so it needs missing='keep'.")
-        models |= _working_models(option, given)
+        for number, text in enumerate(right_hand_sides(option, given), 1):
+            models[f"{option} {number}"] = f"~{text}"
     plan = make_plan(
         formula,
         frame,
@@ -201,6 +204,7 @@ def build_design(
         labels = columns_of(factor for factor in plan.factors if factor.categorical)
         filling = Filling.learn(columns, table.rows, fillable, labels)
         table = Table(filling.apply(columns, len(frame)), table.rows)
+    check_swept(plan.swept, table)
     survival = Survival.learn(plan.outcome, table, horizon, estimand, event) if censored else None
     values, gaps = read_response(plan.outcome, table, memory, event, survival, absent, learn=True)
     treatment = learn_treatment(plan.treatment, table, reference)

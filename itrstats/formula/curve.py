@@ -17,11 +17,12 @@ from itrstats.formula.encoding import Encoder, columns_of, learn_encoder
 from itrstats.formula.expressions import Expression, Memory, resolve
 from itrstats.formula.filling import Filling
 from itrstats.formula.frame import Column, Table, listing, read_columns
-from itrstats.formula.options import check_weights, locate
+from itrstats.formula.misreads import check_swept
+from itrstats.formula.options import check_weights, locate, read_units
 from itrstats.formula.order import Key, canonical_order
 from itrstats.formula.outcome import absent_outcomes, read_outcome
 from itrstats.formula.parsing import parse_factor, parse_terms, split, split_formula
-from itrstats.formula.plan import Terms
+from itrstats.formula.plan import Terms, right_hand_sides
 from itrstats.formula.rows import ONLY_DECISION, check_missing_option, select_rows
 from itrstats.formula.sample import Arms, Sample
 from itrstats.formula.survival import is_censored
@@ -73,20 +74,13 @@ def is_curve(formula: Any, frame: pd.DataFrame) -> bool:
     return not parsed.has_dot and [len(term) for term in parsed.terms] == [1]
 
 
-def _texts(option: str, given: Any) -> list[str]:
-    texts = [given] if isinstance(given, str) else given
-    if not isinstance(texts, list | tuple) or not all(isinstance(text, str) for text in texts):
-        raise FormulaError(f"{option} must be a list of right-hand sides, as in ['u', 'z + u'].")
-    return [text.strip().removeprefix("~") for text in texts]
-
-
 def _read_models(
     models: Mapping[str, Any], covariate: Terms, read: Any, barred: Sequence[Expression]
 ) -> dict[str, Terms]:
     """An option that is None gets one model: the covariate, and the other models' terms."""
     working: dict[str, Terms] = {}
     for option, given in models.items():
-        for number, text in enumerate([] if given is None else _texts(option, given), 1):
+        for number, text in enumerate([] if given is None else right_hand_sides(option, given), 1):
             terms = working[f"{option} {number}"] = read(text)
             used = set(columns_of(factor for term in terms for factor in term))
             for role in barred:
@@ -131,8 +125,12 @@ def build_curve(
         raise FormulaError("mrkee is for missing outcomes. For censored ones use another method.")
     free = [name for name in labels if name not in {*taken, *columns_of(ends)}]
 
+    swept: list[str] = []
+
     def read(text: str) -> Terms:
-        terms = parse_terms(text, labels, free).terms
+        parsed = parse_terms(text, labels, free)
+        terms = parsed.terms
+        swept.extend(parsed.swept)
         return [tuple(resolve(f, labels, namespace, len(frame)) for f in term) for term in terms]
 
     covariate = read(middle)
@@ -158,6 +156,7 @@ def build_curve(
     categorical = columns_of(factor for factor in factors if factor.categorical)
     filling = Filling.learn(columns, kept, fillable, categorical)
     table = Table(filling.apply(columns, len(frame)), kept)
+    check_swept(swept, table)
     if filling.flags:
         notes.append(f"Gaps in {listing(filling.flags.values())} were filled and flagged.")
 
@@ -194,9 +193,7 @@ def build_curve(
             "a treatment, put it after a '|'."
         )
     mass = np.ones(len(table)) if weights is None else check_weights(ordered, weights)
-    units = np.arange(len(table)) if cluster is None else pd.factorize(ordered[cluster.name])[0]
-    if not units.any():
-        raise DataError("Every row is in the same cluster. Give a finer cluster, or none.")
+    units = read_units(ordered, cluster)
     encoders = {name: learn_encoder(terms, ordered, filling) for name, terms in working.items()}
     sample = Sample(
         outcome=values[order],

@@ -19,6 +19,7 @@ from itrstats.formula.options import (
     Source,
     check_weights,
     locate_propensity,
+    read_units,
     warn_if_contradicted,
 )
 from itrstats.formula.order import Key, canonical_order
@@ -241,14 +242,7 @@ def assemble(
     assigned = assigned[order]
     weights = np.ones(n) if roles.weights is None else check_weights(table, roles.weights)
     weights = weights / weights.mean()
-    units = np.arange(n)
-    if roles.cluster is not None:
-        units = pd.factorize(table[roles.cluster.name])[0]
-        if not units.any():
-            raise DataError(
-                "Every row is in the same cluster, which leaves nothing to measure uncertainty "
-                "by. Give a finer cluster, or none."
-            )
+    units = read_units(table, roles.cluster)
     known = None
     if roles.propensity is not None:
         known = _frozen(roles.propensity.read(table, roles.treatment))

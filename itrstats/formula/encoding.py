@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -15,6 +16,7 @@ from itrstats.formula.expressions import Expression
 from itrstats.formula.factors import Coding, learn_coding
 from itrstats.formula.filling import Filling
 from itrstats.formula.frame import Table, as_frame, missing_by_column, read_columns
+from itrstats.formula.limits import MOST_CROSSED_CATEGORIES, check_cells, check_columns, check_size
 from itrstats.formula.sample import Categorical
 
 
@@ -109,6 +111,7 @@ class Encoder:
 
     def matrix(self, table: Table) -> Floats:
         """The matrix for complete rows."""
+        check_cells(len(table), len(self.recipes))
         matrix = np.empty((len(table), len(self.recipes)))
         if not len(table):
             return matrix
@@ -175,6 +178,8 @@ def _recipes(terms: Iterable[Sequence[int]], codings: Sequence[Coding]) -> Itera
             yield Recipe(label, label, (Piece(term[0], 0, False),))
             continue
         categorical = [factor for factor in term if factor not in numeric]
+        what = f"categorical variables in {label}"
+        check_size(len(categorical), MOST_CROSSED_CATEGORIES, what, "Cross fewer of them.")
         for block in _blocks(categorical, spanned.setdefault(numeric, set())):
             choices = [
                 [
@@ -184,6 +189,7 @@ def _recipes(terms: Iterable[Sequence[int]], codings: Sequence[Coding]) -> Itera
                 for factor in term
                 if factor in numeric or factor in block
             ]
+            check_columns(math.prod(map(len, choices)))
             # The first factor varies fastest, as in R and patsy.
             for choice in itertools.product(*reversed(choices)):
                 names, pieces = zip(*reversed(choice), strict=True)
@@ -201,4 +207,8 @@ def learn_encoder(
     numbers = {expression: number for number, expression in enumerate(expressions)}
     codings = tuple(learn_coding(expression, table) for expression in expressions)
     numbered = ([numbers[expression] for expression in term] for term in terms)
-    return Encoder(codings, tuple(_recipes(numbered, codings)), filling)
+    recipes = []
+    for recipe in _recipes(numbered, codings):
+        recipes.append(recipe)
+        check_columns(len(recipes))
+    return Encoder(codings, tuple(recipes), filling)

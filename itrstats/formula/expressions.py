@@ -7,6 +7,7 @@ import builtins
 import copy
 import importlib
 import os
+import re
 import sys
 from collections import ChainMap
 from collections.abc import Collection, Mapping
@@ -19,12 +20,16 @@ import numpy as np
 import pandas as pd
 
 from itrstats.errors import DataError, FormulaError
-from itrstats.formula.frame import Table, no_such_column
+from itrstats.formula.frame import Table, find_column, no_such_column
+from itrstats.formula.limits import MOST_BASIS_COLUMNS, check_size
+from itrstats.formula.misreads import numbers_as_text, warn_of_twins
 from itrstats.formula.parsing import Factor, quoted_name
 from itrstats.formula.transforms import PROVIDED, RESERVED, Categories, provided
 
 #: What each call in an expression learned from the fitted rows, by the call's number.
 Memory = dict[int, Any]
+
+_COMPARISON = re.compile(r"[=!]=|\.(isin|eq|ne|map)\b")
 
 
 def caller_namespace() -> Mapping[str, Any]:
@@ -55,8 +60,15 @@ class Expression:
             values = table[self.columns[0]]
             return Categories(values) if self.categorical else values
 
+        if learn and _COMPARISON.search(self.code) and ".str." not in self.code:
+            for name in self.columns:
+                warn_of_twins(table[name], name)
+
         def call(number: int, function: Any, /, *args: Any, **options: Any) -> Any:
             if getattr(function, "__is_stateful_transform__", False):
+                for size in (*args[1:2], options.get("df"), options.get("degree")):
+                    if isinstance(size, int):
+                        check_size(size, MOST_BASIS_COLUMNS, "columns in a basis", "Ask for fewer.")
                 state = memory.setdefault(number, {}) if learn else dict(memory[number])
                 result = function(*args, _state=state, **options)
                 return getattr(result, "__wrapped__", result)
@@ -81,7 +93,8 @@ class Expression:
                 return eval(self.code, scope)
         except Exception as error:
             kind = FormulaError if learn else DataError
-            raise kind(f"{self.name} failed with {type(error).__name__}: {error}") from error
+            message = f"{self.name} failed with {type(error).__name__}: {error}"
+            raise kind(message + numbers_as_text(self.columns, table)) from error
 
 
 class _Resolver(ast.NodeTransformer):
@@ -105,10 +118,11 @@ class _Resolver(ast.NodeTransformer):
         self.local = {node for node in names if node.id in bound}
 
     def column(self, name: str) -> ast.expr:
-        if name not in self.available:
+        column = find_column(name, self.available)
+        if column is None:
             raise FormulaError(no_such_column(name, self.available))
-        self.columns[name] = None
-        return ast.Subscript(ast.Name("__data", ast.Load()), ast.Constant(name), ast.Load())
+        self.columns[column] = None
+        return ast.Subscript(ast.Name("__data", ast.Load()), ast.Constant(column), ast.Load())
 
     def outside(self, name: str, *, called: bool) -> bool:
         """Look for a name that is no column, and say whether it was found."""

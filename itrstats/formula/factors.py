@@ -12,8 +12,11 @@ import pandas as pd
 
 from itrstats._typing import Floats, Ints
 from itrstats.errors import DataError, FormulaError, warn
+from itrstats.formula.cells import column_of
 from itrstats.formula.expressions import Expression, Memory
-from itrstats.formula.frame import Column, Table, column_of, listing
+from itrstats.formula.frame import Column, Table, listing
+from itrstats.formula.limits import MOST_LEVELS, check_size
+from itrstats.formula.misreads import check_levels, check_not_free_text, spelling, text_advice
 from itrstats.formula.transforms import Amounts, Categories
 
 
@@ -39,13 +42,16 @@ def is_numeric(values: Column) -> bool:
     return values.dtype.kind in "fiu"
 
 
+def distinct_values(values: Column) -> list[Any]:
+    """For a message, so it takes values of any type."""
+    return list({repr(value): value for value in np.asarray(values, object).ravel()}.values())
+
+
 def as_numbers(values: Column, name: str) -> Floats:
     """Finite floats, or an error that says what else was there."""
     if values.dtype.kind not in "fiub":
-        raise DataError(
-            f"{name} must be numeric, but holds values such as {listing(values[:1].tolist())}. "
-            "Convert it, for example with pd.to_numeric."
-        )
+        advice = text_advice(distinct_values(values))
+        raise DataError(f"{name} must be numeric, but holds values such as {advice}")
     numbers = np.asarray(values, float)
     if not np.isfinite(numbers).all():
         bad = ~np.isfinite(numbers).reshape(len(numbers), -1).all(axis=1)
@@ -77,8 +83,8 @@ def learn_levels(values: Column, name: str, given: Sequence[Any] | None = None) 
     except TypeError:
         kinds = sorted({type(value).__name__ for value in values})
         raise DataError(
-            f"{name} holds values that cannot be put in order ({', '.join(kinds)}). Convert it "
-            "to one type, with pd.to_numeric or .astype(str)."
+            f"{name} holds values that cannot be put in order ({', '.join(kinds)}), such as "
+            f"{text_advice(distinct_values(values))} For labels, use .astype(str)."
         ) from None
 
 
@@ -93,9 +99,14 @@ def level_codes(values: Column, levels: Sequence[Any], name: str) -> Ints:
     labels = [_plain(label) for label in pd.Index(seen)]
     unseen = [label for label in labels if label not in known]
     if unseen:
+        spelled = {spelling(level): level for level in levels}
+        near = [(label, spelled[spelling(label)]) for label in unseen if spelling(label) in spelled]
+        fix = "Recode those rows or leave them out."
+        if near:
+            fix = f"Did you mean {near[0][1]!r} for {near[0][0]!r}? Write it as it was at fit."
         raise DataError(
             f"{name} has the level {listing(unseen)}, which is not among those of the fit "
-            f"({listing(levels)}). Recode those rows or leave them out."
+            f"({listing(levels)}). {fix}"
         )
     return np.array([known[label] for label in labels], dtype=np.intp)[codes]
 
@@ -198,17 +209,15 @@ def learn_coding(expression: Expression, table: Table) -> Coding:
         coding = Coding(expression, memory)
     elif values.dtype.kind in "mMc" and marked is not result:
         raise DataError(
-            f"{name} has the type {values.dtype}, which is neither real numbers nor categories. "
+            f"{name} has values such as {values[0]}, neither real numbers nor categories. "
             "Convert it to a number (of days, say), or leave it out of the formula."
         )
     else:
         levels = learn_levels(values, name, marked.levels)
-        if len(levels) > max(20, len(table) / 2):
-            raise DataError(
-                f"{name} has {len(levels)} levels in {len(table)} rows ({listing(levels, 3)}). "
-                f"If it is an identifier, leave it out, as in '. - {name}'; if it holds numbers "
-                "as text, convert it with pd.to_numeric."
-            )
+        if marked.levels is None:
+            check_levels(levels, values, name, marked=marked is result)
+        check_not_free_text(levels, values, name, marked=marked is result)
+        check_size(len(levels), MOST_LEVELS, f"levels in {name}", "Merge the rare ones.")
         if len(levels) < 2:
             # One column of zeros, which is then named and set aside like any constant.
             coding = Coding(expression, memory, ("",), levels)

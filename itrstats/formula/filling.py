@@ -11,8 +11,9 @@ import pandas as pd
 
 from itrstats._typing import Ints
 from itrstats.errors import DataError
+from itrstats.formula.cells import column_of, settled
 from itrstats.formula.factors import is_numeric, learn_levels
-from itrstats.formula.frame import Column, Table, column_of, missing_by_column
+from itrstats.formula.frame import Column, Table, missing_by_column
 
 _FEW_VALUES = 10
 
@@ -58,6 +59,8 @@ class Filling:
         filled = dict(columns)
         for name, gap in gaps.items():
             values = pd.Series(columns[name])
+            if values.dtype == np.float32:
+                values = pd.Series(settled(columns[name]))
             if values.dtype != np.float64:
                 # A narrow or nullable type may not hold the value; categories keep their order.
                 keeps = (

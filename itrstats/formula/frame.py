@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import difflib
 import re
-from collections.abc import Iterable, Mapping
+import unicodedata
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,13 +14,29 @@ import pandas as pd
 
 from itrstats._typing import Bools, Ints
 from itrstats.errors import DataError
-
-#: A NumPy array or a pandas extension array.
-Column = Any
+from itrstats.formula.cells import Column, readable, settled
+from itrstats.formula.limits import check_rows
 
 # Past this many columns, pandas' cost for each lookup outweighs one copy of them all.
 _BULK = 50
-_FLOAT = np.dtype(np.float64)
+# The mark as it is read in UTF-8, and in a Western code page. It keeps a name's quotes on, too.
+_BYTE_ORDER_MARK = re.compile('^(?:\ufeff|ï»¿)+("?)(.*)\\1$', re.DOTALL)
+
+
+def _converted(data: Any) -> pd.DataFrame:
+    """A frame of another library, such as polars or Arrow."""
+    try:
+        frame = data.to_pandas()
+    except ImportError:
+        # polars converts through pyarrow, which it does not require.
+        return pd.DataFrame(data.to_dict(as_series=False))
+    if not isinstance(frame, pd.DataFrame):
+        raise DataError("The data is a single column. Pass the whole frame.")
+    for name, dtype in frame.dtypes.items():
+        # These come in order of appearance, which must not decide the reference.
+        if isinstance(dtype, pd.CategoricalDtype) and not dtype.ordered:
+            frame[name] = frame[name].cat.reorder_categories(dtype.categories.sort_values())
+    return frame
 
 
 def as_frame(data: Any) -> pd.DataFrame:
@@ -39,7 +56,7 @@ def as_frame(data: Any) -> pd.DataFrame:
     ):
         frame = pd.DataFrame(data)
     elif hasattr(data, "to_pandas"):
-        frame = data.to_pandas()
+        frame = _converted(data)
     else:
         raise DataError(
             f"The data must have named columns, but it is of type {type(data).__name__}. "
@@ -48,9 +65,9 @@ def as_frame(data: Any) -> pd.DataFrame:
     if isinstance(frame.columns, pd.MultiIndex):
         raise DataError("The columns have several levels of names. Give each a single name.")
     names = frame.columns.tolist()
-    if not all(isinstance(name, str) for name in names):
-        frame = frame.set_axis([str(name) for name in names], axis=1)
-    return frame
+    check_rows(len(frame))
+    plain = [_BYTE_ORDER_MARK.sub(r"\2", str(name)) for name in names]
+    return frame if plain == names else frame.set_axis(plain, axis=1)
 
 
 def listing(items: Iterable[Any], limit: int = 8, show: Any = repr) -> str:
@@ -68,13 +85,48 @@ def no_such_column(name: str, columns: Iterable[str]) -> str:
     close = close or [c for c in folded if re.match(re.escape(name.casefold()) + r"\W", c)]
     if not close:
         return f"The data has no column {name!r}. Its columns are {listing(folded.values())}."
+    if len(folded) == 1 and re.search("[;\t|,]", close[0]):
+        return (
+            f"The data has a single column, {folded[close[0]]!r}. Read the file with the sep= "
+            "that it uses."
+        )
     meant = folded[close[0]]
     hint = "" if meant.isidentifier() else f" In a formula, write it in backticks: `{meant}`."
     return f"The data has no column {name!r}. Did you mean {meant!r}?{hint}"
 
 
-def column_of(series: pd.Series) -> Column:
-    return series.to_numpy() if isinstance(series.dtype, np.dtype) else series.array
+def _written(name: str) -> str:
+    return unicodedata.normalize("NFKC", name).strip()
+
+
+def find_column(name: str, columns: Collection[str]) -> str | None:
+    """The column of this name, or else the only one whose name looks the same on the screen."""
+    if name in columns:
+        return name
+    alike = [column for column in columns if _written(column) == _written(name)]
+    return alike[0] if len(alike) == 1 else None
+
+
+def aligned(series: pd.Series, rows: pd.Index, option: str) -> pd.Series:
+    """A Series with a value for each row, matched by its index."""
+    if series.index.equals(rows):
+        return series
+    problem = None
+    if series.index.nlevels != rows.nlevels:
+        problem = "it has another number of levels"
+    elif not series.index.is_unique:
+        problem = f"it repeats {listing(series.index[series.index.duplicated()][:1])}"
+    elif not (found := rows.isin(series.index)).all():
+        problem = f"it lacks {listing(rows[~found][:1])}"
+    elif not rows.is_unique and len(series) >= len(rows):
+        # It has a value for each row, yet rows that share a label would all get the same one.
+        problem = f"the data repeats {listing(rows[rows.duplicated()][:1])}"
+    if problem:
+        raise DataError(
+            f"{option} is a Series whose index does not match the rows: {problem}. Give it "
+            "their index, or pass .to_numpy() to match by position."
+        )
+    return series.reindex(rows)
 
 
 def read_columns(frame: pd.DataFrame, names: Iterable[str]) -> dict[str, Column]:
@@ -83,9 +135,11 @@ def read_columns(frame: pd.DataFrame, names: Iterable[str]) -> dict[str, Column]
     places = {name: place for place, name in enumerate(frame.columns.tolist())}
     repeated = set() if frame.columns.is_unique else set(frame.columns[frame.columns.duplicated()])
     for name in names:
-        if name not in places:
+        own = find_column(name, places)
+        if own is None:
             raise DataError(no_such_column(name, places))
-        if name in repeated:
+        places[name] = places[own]
+        if own in repeated:
             raise DataError(f"Several columns are named {name!r}. Rename or drop all but one.")
 
     found: dict[str, Column] = {}
@@ -99,7 +153,10 @@ def read_columns(frame: pd.DataFrame, names: Iterable[str]) -> dict[str, Column]
         for alike in by_dtype.values():
             block = frame.iloc[:, [places[name] for name in alike]].to_numpy()
             found.update(zip(alike, block.T, strict=True))
-    return {name: found[name] if name in found else column_of(frame[name]) for name in names}
+    return {
+        name: found[name] if name in found else readable(frame.iloc[:, places[name]], name)
+        for name in names
+    }
 
 
 def _is_missing(values: Column) -> Bools:
@@ -114,23 +171,6 @@ def missing_by_column(columns: Mapping[str, Column]) -> dict[str, Bools]:
     return {name: gap for name, gap in gaps.items() if gap.any()}
 
 
-def _settled(values: Column) -> Column:
-    """Complete values as float64, int64 or bool wherever they are numbers."""
-    dtype = values.dtype
-    if dtype is _FLOAT or isinstance(dtype, pd.CategoricalDtype):
-        return values
-    kind = dtype.kind
-    if kind == "O" and isinstance(dtype, np.dtype):
-        inferred = pd.api.types.infer_dtype(values)
-        if inferred in ("integer", "floating", "mixed-integer-float", "decimal"):
-            kind = "i" if inferred == "integer" else "f"
-        elif inferred == "boolean":
-            kind = "b"
-    # Narrow integers would overflow without a word in I(x ** 2).
-    wide = {"f": np.float64, "i": np.int64, "u": np.int64, "b": np.bool_}.get(kind)
-    return values if wide is None else np.asarray(values, dtype=wide)
-
-
 @dataclass(frozen=True, eq=False)
 class Table:
     """Some complete rows of some columns, gathered only when a column is asked for."""
@@ -142,7 +182,7 @@ class Table:
         return len(self.rows)
 
     def __getitem__(self, name: str) -> Column:
-        return _settled(self.columns[name][self.rows])
+        return settled(self.columns[name][self.rows])
 
     def take(self, rows: Ints) -> Table:
         return Table(self.columns, self.rows[rows])

@@ -16,8 +16,10 @@ import pandas as pd
 
 from itrstats._typing import Floats, Ints
 from itrstats.errors import DataError, warn
+from itrstats.formula.cells import readable
 from itrstats.formula.factors import as_numbers
-from itrstats.formula.frame import Column, Table, column_of, listing, no_such_column
+from itrstats.formula.frame import Column, Table, aligned, find_column, listing, no_such_column
+from itrstats.formula.misreads import warn_of_twins
 from itrstats.formula.treatment import TreatmentCoding
 
 
@@ -32,28 +34,37 @@ class Source:
 def locate(given: Any, option: str, frame: pd.DataFrame, extra: dict[str, Column]) -> Source:
     """Find an option's values, adding them to ``extra`` unless they are a column."""
     if isinstance(given, str):
-        if given not in frame.columns:
+        column = find_column(given, frame.columns)
+        if column is None:
             raise DataError(f"{option}={given!r}: {no_such_column(given, frame.columns)}")
-        return Source(given, True)
+        return Source(column, True)
     if isinstance(given, pd.Series):
         # weights=df.w gives the column w a role just as weights="w" does.
         if isinstance(given.name, str) and given.equals(frame.get(given.name)):
             return Source(given.name, True)
-        if not given.index.equals(frame.index):
-            if not given.index.is_unique or not frame.index.isin(given.index).any():
-                raise DataError(
-                    f"The index of {option} cannot be matched with the data's. Give it the "
-                    "data's index, or pass .to_numpy() to match by position."
-                )
-            given = given.reindex(frame.index)
+        given = aligned(given, frame.index, option)
     elif np.shape(given) != (len(frame),):
         raise DataError(
             f"{option} must be a column's name or one value for each of the {len(frame)} rows, "
             f"but its shape is {np.shape(given)}."
         )
     name = f"{option}="
-    extra[name] = column_of(pd.Series(given))
+    extra[name] = readable(pd.Series(given), option)
     return Source(name, False)
+
+
+def read_units(table: Table, cluster: Source | None) -> Ints:
+    """Each row's independent unit, numbered from 0."""
+    if cluster is None:
+        return np.arange(len(table))
+    units, labels = pd.factorize(table[cluster.name])
+    warn_of_twins(labels, f"The cluster ({cluster.name})")
+    if not units.any():
+        raise DataError(
+            "Every row is in the same cluster, which leaves nothing to measure uncertainty "
+            "by. Give a finer cluster, or none."
+        )
+    return units
 
 
 def check_weights(table: Table, source: Source) -> Floats:

@@ -11,8 +11,9 @@ import pandas as pd
 from itrstats._typing import Bools, Floats, Ints
 from itrstats.errors import DataError, FormulaError
 from itrstats.formula.expressions import Expression, Memory
-from itrstats.formula.factors import as_numbers, as_values
+from itrstats.formula.factors import as_numbers, as_values, distinct_values
 from itrstats.formula.frame import Column, Table, listing, missing_by_column
+from itrstats.formula.misreads import text_advice
 from itrstats.formula.sample import Incomplete
 from itrstats.formula.survival import Survival
 from itrstats.formula.transforms import Categories
@@ -28,6 +29,12 @@ def read_outcome(
         raise FormulaError(f"The outcome {name} has several columns. Fit one at a time.")
     if event is not None:
         return _indicator(values, event, name, learn)
+    if values.dtype.kind in "OU" and len(distinct_values(values)) > 2:
+        advice = text_advice(distinct_values(values))
+        raise DataError(
+            f"The outcome {name} must be numbers or True/False, but has values such as {advice} "
+            f"For categories, name the event, as in I({expression.columns[0]} == {values[0]!r})."
+        )
     if isinstance(result, Categories) or values.dtype.kind not in "fiub":
         example = listing(values[:1].tolist())
         raise DataError(

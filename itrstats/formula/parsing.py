@@ -11,7 +11,8 @@ from collections.abc import Collection, Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 from itrstats.errors import FormulaError
-from itrstats.formula.frame import no_such_column
+from itrstats.formula.frame import find_column, no_such_column
+from itrstats.formula.limits import MOST_COLUMNS
 
 
 class Factor(NamedTuple):
@@ -26,7 +27,7 @@ _Terms = dict[frozenset[Factor], Term]
 
 _QUOTED = r"""`[^`]*`|"(?:[^"\\]|\\.)*"|'(?:[^'\\]|\\.)*'"""
 _STRUCTURE = re.compile(_QUOTED + r"""|[][(){}~|`"']""")
-_TOKEN = re.compile(r"\s*(\*\*|%in%|`[^`]*`|[\w.]+|\S)")
+_TOKEN = re.compile(r"\s*(\*\*|%in%|`[^`]*`|[\w.\u0300-\u036f]+|\S)")
 _TRAILER = re.compile(r"\s*[(\[]|\.\w+")
 _OPERATORS = frozenset(["+", "-", "*", "/", ":", "**", "^", "%in%", "(", ")", "."])
 _PAIRS = {"(": ")", "[": "]", "{": "}"}
@@ -78,9 +79,10 @@ def split_formula(formula: str) -> tuple[str, str, str]:
 
 
 def _column(name: str, columns: Collection[str]) -> Factor:
-    if name not in columns:
+    column = find_column(name, columns)
+    if column is None:
         raise FormulaError(no_such_column(name, columns))
-    return Factor(name)
+    return Factor(column)
 
 
 def _code(source: str, columns: Collection[str]) -> Factor:
@@ -142,6 +144,12 @@ def _keyed(terms: Iterable[Term]) -> _Terms:
 
 
 def _cross(left: _Terms, right: _Terms) -> _Terms:
+    # A square has each product twice.
+    if len(left) * len(right) > 2 * MOST_COLUMNS:
+        raise FormulaError(
+            f"Crossing {len(left):,} terms with {len(right):,} makes too many: the limit is "
+            f"{MOST_COLUMNS:,} columns. Use fewer interactions."
+        )
     return _keyed(a + b for a in left.values() for b in right.values())
 
 
@@ -251,18 +259,22 @@ class Parsed(NamedTuple):
     terms: tuple[Term, ...]
     has_dot: bool
     removes_intercept: bool
+    #: The columns that only a ``.`` brought in.
+    swept: tuple[str, ...]
 
 
 def parse_terms(text: str, columns: Collection[str], dot: Sequence[str] = ()) -> Parsed:
     """Expand a sum of terms, in which ``.`` stands for the columns in ``dot``."""
     parser = _Parser(text, columns, dot)
     has_dot = "." in parser.pending
+    written = set(parser.pending)
     terms = parser.sum()
     if parser.pending:
         error = parser.stuck("an operator such as '+'")
         raise FormulaError(f"{error} A name with spaces goes in backticks.")
     ordered = sorted(filter(None, terms.values()), key=len)
-    return Parsed(tuple(ordered), has_dot, parser.removes_intercept)
+    swept = dict.fromkeys(f.text for term in ordered for f in term if f not in written)
+    return Parsed(tuple(ordered), has_dot, parser.removes_intercept, tuple(swept))
 
 
 def parse_factor(text: str, columns: Collection[str], role: str) -> Factor:

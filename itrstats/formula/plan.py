@@ -27,6 +27,8 @@ class Plan:
     #: Every factor of the covariates, ``adjust`` and the working formulas.
     factors: tuple[Expression, ...]
     notes: tuple[str, ...]
+    #: The columns that only a ``.`` brought in.
+    swept: tuple[str, ...]
 
 
 def _variables(terms: Terms) -> tuple[str, ...]:
@@ -39,6 +41,14 @@ def _adjust_text(adjust: Any) -> str:
     if isinstance(adjust, list | tuple | pd.Index) and all(isinstance(a, str) for a in adjust):
         return " + ".join(f"Q({name!r})" for name in adjust) or "1"
     raise FormulaError("adjust must be terms, as in 'z1 + z2', or a list of column names.")
+
+
+def right_hand_sides(option: str, given: Any) -> list[str]:
+    """The working models of ``selection=`` or ``outcome=``, without their tildes."""
+    texts = [given] if isinstance(given, str) else given
+    if not isinstance(texts, list | tuple) or not all(isinstance(text, str) for text in texts):
+        raise FormulaError(f"{option} must be a list of right-hand sides, as in ['x1', 'x1 + x2'].")
+    return [text.strip().removeprefix("~") for text in texts]
 
 
 def read_ends(
@@ -87,6 +97,7 @@ def make_plan(
     n_rows = len(frame)
     resolved: dict[Factor, Expression] = {}
     notes: list[str] = []
+    swept: dict[str, None] = {}
 
     def bind(parsed: Parsed, where: str, treated: bool = False) -> Terms:
         for term in parsed.terms:
@@ -95,6 +106,7 @@ def make_plan(
                     resolved[factor] = resolve(factor, columns, namespace, n_rows)
         terms = [tuple(resolved[factor] for factor in term) for term in parsed.terms]
         used = set(_variables(terms))
+        swept.update(dict.fromkeys(parsed.swept))
         # One input of several may be a covariate, as the earlier score is in I(after - before).
         for role, expression in (("outcome", outcome), ("treatment", treatment))[
             : 1 if treated else 2
@@ -150,4 +162,4 @@ def make_plan(
         for option, text in working.items()
     }
     factors, once = tuple(resolved.values()), tuple(dict.fromkeys(notes))
-    return Plan(outcome, treatment, covariates, adjusters, models, factors, once)
+    return Plan(outcome, treatment, covariates, adjusters, models, factors, once, tuple(swept))

@@ -14,6 +14,8 @@ from itrstats.errors import DataError, FormulaError
 from itrstats.formula.expressions import Expression, Memory
 from itrstats.formula.factors import as_numbers, as_values, is_numeric, learn_levels, level_codes
 from itrstats.formula.frame import Table, listing
+from itrstats.formula.limits import MOST_ARMS, MOST_DEGREE, check_size
+from itrstats.formula.misreads import check_levels
 from itrstats.formula.sample import Arms, Dose, Treatment
 from itrstats.formula.transforms import Amounts, Categories
 
@@ -51,6 +53,7 @@ class TreatmentCoding:
 def _dose(doses: Floats, degree: Any, reference: Any, name: str) -> Dose:
     if isinstance(degree, bool) or not isinstance(degree, Integral) or degree < 1:
         raise FormulaError(f"The degree in {name} must be a whole number, 1 or more.")
+    check_size(int(degree), MOST_DEGREE, f"powers of the dose in {name}", "Lower the degree.")
     distinct = len(pd.unique(doses))
     if distinct <= int(degree):
         fix = f"Use degree={distinct - 1}, or C() for arms." if distinct > 1 else "It must vary."
@@ -103,6 +106,8 @@ def learn_treatment(expression: Expression, table: Table, reference: Any) -> Tre
             return TreatmentCoding(expression, memory, _dose(doses, degree, reference, name))
 
     levels = learn_levels(values, name, marked.levels)
+    if marked.levels is None:
+        check_levels(levels, values, name, marked=marked is result, most_codes=MOST_NUMERIC_ARMS)
     if len(levels) < 2:
         raise DataError(
             f"The treatment {name} has only one arm ({listing(levels)}) in the fitted rows, and "
@@ -113,6 +118,7 @@ def learn_treatment(expression: Expression, table: Table, reference: Any) -> Tre
             f"The treatment {name} has {len(levels)} arms in {len(table)} rows. If it is a dose, "
             "convert it with pd.to_numeric; otherwise merge some arms."
         )
+    check_size(len(levels), MOST_ARMS, f"arms in {name}", "Merge some, or use Dose().")
     written = _reference_in(marked.contrast, levels, name)
     if reference is None:
         reference = levels[0] if written is None else written

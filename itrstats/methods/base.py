@@ -83,6 +83,8 @@ class Estimator:
     title: ClassVar[str]
     #: Whether it takes more columns than rows.
     wide: ClassVar[bool] = False
+    #: The most covariate columns that it takes, if its cost grows with their square or cube.
+    most_columns: ClassVar[int | None] = None
     takes_dose: ClassVar[bool] = True
     needs_binary: ClassVar[bool] = False
 

@@ -73,6 +73,7 @@ class CateSdr(Estimator):
     """
 
     name = "cate_sdr"
+    most_columns = 500
     title = "Treatment effect by sufficient dimension reduction"
     takes_dose = False
 

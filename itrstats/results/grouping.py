@@ -10,6 +10,7 @@ import pandas as pd
 from itrstats._typing import Floats, Ints
 from itrstats.errors import DataError
 from itrstats.formula import Design
+from itrstats.formula.misreads import warn_of_twins
 from itrstats.options import suggestion
 from itrstats.results.labels import for_rows
 
@@ -63,6 +64,7 @@ def groups_of(design: Design, by: Any, quantiles: int) -> tuple[Ints, pd.Index]:
         values = pd.Series(ranges, name=values.name)
     codes, levels = pd.factorize(values, sort=True)
     labels = list(levels)
+    warn_of_twins(levels, str(values.name or "by"))
     if len(labels) > _MOST_GROUPS:
         raise DataError(f"by makes {len(labels)} groups; the limit is {_MOST_GROUPS}. Merge some.")
     if (codes < 0).any():

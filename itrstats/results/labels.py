@@ -12,6 +12,7 @@ from itrstats import linalg
 from itrstats._typing import Floats
 from itrstats.errors import DataError, warn
 from itrstats.formula import Arms, Design, Treatment
+from itrstats.formula.frame import aligned
 from itrstats.inference.estimates import Estimates
 
 
@@ -104,13 +105,8 @@ def for_rows(option: str, values: Any, rows: pd.Index) -> Any:
     """A value for each row: a Series is matched by its index, an array by position."""
     if np.ndim(values) != 1:
         raise DataError(f"{option} must have one value for each row, as a Series or a 1-D array.")
-    if isinstance(values, pd.Series) and not values.index.equals(rows):
-        if not values.index.is_unique or not rows.isin(values.index).all():
-            raise DataError(
-                f"{option} is a Series whose index does not match the rows. Give it their index, "
-                "or pass an array in their order."
-            )
-        return values.loc[rows]
+    if isinstance(values, pd.Series):
+        return aligned(values, rows, option)
     if len(values) != len(rows):
         raise DataError(f"{option} has {len(values)} values for {len(rows)} rows. Give one each.")
     return values
