@@ -16,6 +16,7 @@ from itrstats.results.band import Band
 from itrstats.results.curve import CurveResults
 from itrstats.results.results import Results
 from itrstats.results.staged import StagedResults
+from itrstats.results.storage import load
 
 __all__ = [
     "Band",
@@ -30,10 +31,11 @@ __all__ = [
     "cate_sdr",
     "compare",
     "cste",
-    "ensemble",
     "datasets",
+    "ensemble",
     "fit",
     "imave",
+    "load",
     "mrkee",
     "simulate",
     "single_index",

@@ -16,6 +16,8 @@ from itrstats.methods.base import EffectModel
 from itrstats.methods.cste.model import LogisticModel
 from itrstats.smoothing.local import local_fit
 
+_POINTS = 256
+
 
 def on_one_index(model: EffectModel, width: int) -> bool:
     return model.index(np.zeros((1, width))).shape[1] == 1
@@ -37,6 +39,32 @@ def fitted_along(model: EffectModel, sample: Sample, contrast: Floats, at: Float
         return local_fit(axis, effect, bandwidth=0.7 * axis.std(), **options).value[:, 0, 0]
     order = np.argsort(axis)
     return np.interp(at, axis[order], effect[order])
+
+
+@dataclass(frozen=True, eq=False)
+class Population:
+    """Where people lie along the axis, and their fitted effect, without naming any one row."""
+
+    #: A histogram, over all but a few far outliers.
+    edges: Floats
+    mass: Floats
+    at: Floats
+    effect: Floats
+
+
+def population(model: EffectModel, sample: Sample, contrast: Floats, grid: Floats) -> Population:
+    """It spans a band's ``grid`` too."""
+    positions = axis_values(model, sample.x, contrast)
+    # A few far outliers would squeeze everyone else into a corner.
+    ends = np.r_[linalg.quantile(positions, np.array([0.005, 0.995]), sample.weights), grid]
+    low, high = ends.min(), ends.max()
+    margin = 0.04 * (high - low) or 0.5 * abs(high) or 0.5
+    span = low - margin, high + margin
+    mass, edges = np.histogram(positions, 45, span, weights=sample.weights)
+    at = np.unique(positions[(positions >= span[0]) & (positions <= span[1])])
+    if len(at) > min(_POINTS, len(positions) / 5):
+        at = np.unique(np.linspace(at[0], at[-1], _POINTS))
+    return Population(edges, mass, at, fitted_along(model, sample, contrast, at))
 
 
 @dataclass(frozen=True, eq=False)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -16,21 +17,33 @@ _POOLED_ROWS = 2000
 POINTWISE_DF = 15.0
 
 
-def _jackknife(cross: CrossFit, x: Floats, contrasts: Floats) -> Floats:
-    refits = np.array([model.effects(x) @ contrasts.T for model in cross.models])
+def _variance(models: Sequence[EffectModel], x: Floats, contrasts: Floats) -> Floats:
+    refits = np.array([model.effects(x) @ contrasts.T for model in models])
     return (len(refits) - 1) * refits.var(axis=0)
 
 
-def pointwise_se(cross: CrossFit, x: Floats, contrasts: Floats) -> Floats:
-    """By the jackknife over the folds' refits, each of which found its own index and link."""
-    require_overlap(cross.study)
-    sample = cross.study.sample
-    head = slice(_POOLED_ROWS)
-    pooled = linalg.mean(_jackknife(cross, sample.x[head], contrasts), sample.weights[head])
-    trust = np.column_stack([cross.scores.trust(contrast) for contrast in contrasts])
-    floor = average(cross.study, cross.scores.effects @ contrasts.T, trust).se ** 2
-    own = _jackknife(cross, x, contrasts)
-    return np.sqrt(np.maximum(0.7 * own + 0.3 * pooled, floor))
+@dataclass(frozen=True, eq=False)
+class Jackknife:
+    """Over the folds' refits, each of which found its own index and link. It holds no rows."""
+
+    models: tuple[EffectModel, ...]
+    contrasts: Floats
+    #: For each contrast, the mean variance of the study's rows, and that of the average effect.
+    pooled: Floats
+    floor: Floats
+
+    @classmethod
+    def of(cls, cross: CrossFit, contrasts: Floats) -> Jackknife:
+        require_overlap(cross.study)
+        sample, head = cross.study.sample, slice(_POOLED_ROWS)
+        variances = _variance(cross.models, sample.x[head], contrasts)
+        trust = np.column_stack([cross.scores.trust(contrast) for contrast in contrasts])
+        floor = average(cross.study, cross.scores.effects @ contrasts.T, trust).se ** 2
+        return cls(cross.models, contrasts, linalg.mean(variances, sample.weights[head]), floor)
+
+    def se(self, x: Floats) -> Floats:
+        own = _variance(self.models, x, self.contrasts)
+        return np.sqrt(np.maximum(0.7 * own + 0.3 * self.pooled, self.floor))
 
 
 def bootstrap_se(draws: Sequence[EffectModel], x: Floats, contrasts: Floats) -> Floats:

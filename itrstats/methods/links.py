@@ -65,10 +65,12 @@ def curve_grid(index: Floats, size: int = 200) -> Floats:
     distinct = np.unique(index.round(10))
     if len(distinct) > 20:
         distinct = np.unique(np.clip(distinct, *_reach(index)))
-    if len(distinct) <= size:
+    if len(distinct) <= max(20, min(size, len(index) / 5)):
         return distinct
-    even = np.linspace(distinct[0], distinct[-1], size)
-    return np.unique(np.r_[np.quantile(distinct, np.linspace(0, 1, size)), even])
+    # The grid is saved with the rule, so it must not follow the rows closely enough to list them.
+    shares = np.linspace(0, 1, min(size, len(distinct) // 5))
+    dense = np.interp(np.linspace(0, 1, size), shares, np.quantile(distinct, shares))
+    return np.unique(np.r_[dense, np.linspace(distinct[0], distinct[-1], size)])
 
 
 def tabulate(index: Floats, function: Callable[[Floats], Floats]) -> Curve | Surface:

@@ -10,7 +10,7 @@ import pandas as pd
 
 from itrstats import linalg
 from itrstats._typing import Floats
-from itrstats.inference.axis import axis_values
+from itrstats.inference.axis import Population, axis_values, population
 from itrstats.inference.band import Strip
 from itrstats.methods.base import EffectModel
 from itrstats.results.labels import Contrasts
@@ -19,6 +19,8 @@ if TYPE_CHECKING:
     from itrstats.results.rule import Rule
 
 _VERDICTS = np.array(["harm", "undecided", "benefit"], dtype=object)
+#: Start, end, the effect's sign and the share of the rows.
+Regions = list[tuple[float, float, int, float]]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -36,27 +38,20 @@ class Band:
     _model: EffectModel
     _contrasts: Contrasts
     _strips: tuple[Strip, ...]
-    #: For each contrast: start, end, the effect's sign and the share of the rows.
-    _regions: tuple[list[tuple[float, float, int, float]], ...]
+    _regions: tuple[Regions, ...]
+    #: Whether it has the default options, and so is the band that a saved file holds.
+    _usual: bool
     scale: str = "difference"
 
-    @classmethod
-    def _of(
-        cls,
-        rule: Rule,
-        model: EffectModel,
-        contrasts: Contrasts,
-        strips: list[Strip],
-        level: float,
-        method: str,
-        scale: str = "difference",
-    ) -> Band:
-        sample = rule._study.sample
-        regions = tuple(
-            strip.regions(axis_values(model, sample.x, contrast), sample.weights)
-            for strip, contrast in zip(strips, contrasts.matrix, strict=True)
-        )
-        return cls(level, method, rule, model, contrasts, tuple(strips), regions, scale)
+    @property
+    def _populations(self) -> list[Population]:
+        def compute() -> list[Population]:
+            return [
+                population(self._model, self._rule._study.sample, contrast, strip.grid)
+                for strip, contrast in zip(self._strips, self._contrasts.matrix, strict=True)
+            ]
+
+        return self._rule._answer("populations", compute, self._usual)
 
     @property
     def frame(self) -> pd.DataFrame:

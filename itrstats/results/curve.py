@@ -23,6 +23,8 @@ from itrstats.methods.mrkee import Mrkee
 from itrstats.methods.mrkee.model import CurveFit, Curves
 from itrstats.options import check_jobs
 from itrstats.parallel import single_threaded
+from itrstats.results.absent import require
+from itrstats.results.answers import USUAL_LEVEL, Savable
 from itrstats.results.bootstrap import Bootstrap
 from itrstats.results.curve_band import CurveBand
 from itrstats.results.curve_report import curve_summary
@@ -33,7 +35,7 @@ from itrstats.results.table import ParameterTable
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class CurveResults(ParameterTable):
+class CurveResults(ParameterTable, Savable):
     """The mean outcome along one covariate; with a treatment, each arm's and their differences.
 
     ``params`` is the curve on its grid. With arms its index also names the arm or the contrast.
@@ -73,7 +75,7 @@ class CurveResults(ParameterTable):
     @property
     def nobs(self) -> int:
         """The fitted rows, with an outcome or without."""
-        return len(self._design.rows)
+        return self._answer("nobs", lambda: len(self._design.rows))
 
     @property
     def converged(self) -> bool:
@@ -114,6 +116,7 @@ class CurveResults(ParameterTable):
 
     def _rows(self, new: Any) -> tuple[Floats, pd.Index]:
         if new is None:
+            require(self._design.z)
             return self._design.z, self._design.rows
         frame = as_frame(new)
         return self._names.covariate.transform(frame)[:, 0], frame.index
@@ -173,13 +176,18 @@ class CurveResults(ParameterTable):
 
         Its verdicts are ``against`` a number: by default 0 for a difference, else the mean outcome.
         """
+        usual = level == USUAL_LEVEL and against is None
         if against is None:
             against = 0.0 if self._names.arms else self._fit.mean
         if not (isinstance(against, Real) and np.isfinite(against)):
             raise ValueError(f"against must be a number, not {against!r}.")
         with single_threaded():
-            strips = curve_band(self._fit, self._design.sample, level, self._seed)
-        return CurveBand(level, float(against), self, tuple(strips))
+            strips = self._answer(
+                "band",
+                lambda: curve_band(self._fit, self._design.sample, level, self._seed),
+                level == USUAL_LEVEL,
+            )
+        return CurveBand(level, float(against), self, tuple(strips), usual)
 
     def bootstrap(
         self,
@@ -198,6 +206,7 @@ class CurveResults(ParameterTable):
         check_count("reps", reps, 2)
         check_count("seed", seed, 0)
         check_jobs(n_jobs)
+        require(self._design.sample)
         task: Any = CurveTask(self._design.sample, self._estimator, self._curves, seed)
         draw: Any = curve_draw
         draws = run_draws(draw, task, reps, n_jobs, "bootstrap" if progress else None)
@@ -207,7 +216,8 @@ class CurveResults(ParameterTable):
 
     def summary(self, level: float = 0.95, *, bootstrap: Bootstrap | None = None) -> Summary:
         """What was fitted and assumed, and the curves at some points."""
-        return curve_summary(self, level, bootstrap)
+        usual = level == USUAL_LEVEL and bootstrap is None
+        return self._answer("summary", lambda: curve_summary(self, level, bootstrap), usual)
 
     def plot(
         self,

@@ -27,6 +27,8 @@ class CurveBand:
     against: float
     _results: CurveResults
     _strips: tuple[Strip, ...]
+    #: Whether it has the default options, and so is the band that a saved file holds.
+    _usual: bool
 
     @property
     def _labels(self) -> list[str]:
@@ -57,6 +59,9 @@ class CurveBand:
     @property
     def regions(self) -> pd.DataFrame:
         """``contrast, start, end, verdict, share``: the share is of all the fitted rows."""
+        return self._results._answer("regions", self._regions, self._usual).copy()
+
+    def _regions(self) -> pd.DataFrame:
         sample = self._results._design.sample
         rows = [
             (label, start, end, self._words(sign), share)

@@ -13,20 +13,23 @@ from itrstats import linalg
 from itrstats._typing import Floats
 from itrstats.errors import DataError
 from itrstats.inference import averages, resampling
+from itrstats.inference.axis import Population, axis_values, population
 from itrstats.inference.band import Strip, effect_band
 from itrstats.inference.diagnostics import require_events
-from itrstats.inference.estimates import check_level, critical_value, freedom
+from itrstats.inference.estimates import Estimates, check_level, critical_value, freedom
 from itrstats.inference.heterogeneity import HeterogeneityTest, heterogeneity_test
 from itrstats.inference.log_odds import on_log_odds
-from itrstats.inference.pointwise import POINTWISE_DF, bootstrap_se, pointwise_se
+from itrstats.inference.pointwise import POINTWISE_DF, Jackknife, bootstrap_se
 from itrstats.inference.scores import CrossFit
 from itrstats.methods.base import EffectModel, check_choice, check_count
 from itrstats.parallel import single_threaded
-from itrstats.results.band import Band
+from itrstats.results.absent import require
+from itrstats.results.answers import USUAL_LEVEL, answer
+from itrstats.results.band import Band, Regions
 from itrstats.results.exhibits import PermutationCurve
 from itrstats.results.grouping import groups_of
 from itrstats.results.importance import importance
-from itrstats.results.labels import estimate_table, stack
+from itrstats.results.labels import Contrasts, estimate_table, stack
 from itrstats.results.parameters import Parameters
 
 
@@ -42,22 +45,31 @@ class Effects(Parameters):
         check_choice("scale", scale, ("difference", "risk_ratio", "odds_ratio"))
         contrasts = self._naming.contrasts(dose)
         labels = pd.Index(contrasts.labels, name="contrast")
+        effects = self._answer(scale, partial(self._average, scale, contrasts.matrix), dose is None)
+        table = estimate_table(effects, labels, level)
         if scale == "difference":
-            effects = averages.average_effects(self._cross.scores, contrasts.matrix)
-            return estimate_table(effects, labels, level)
-        if scale == "odds_ratio" and not self._design.binary:
-            raise DataError("An odds ratio needs a binary outcome. Use scale='difference'.")
-        require_events(self._study, contrasts.matrix, scale == "odds_ratio")
-        logs = averages.log_ratios(self._cross.scores, contrasts.matrix, scale == "odds_ratio")
-        table = estimate_table(logs, labels, level)
+            return table
         table[["estimate", "lower", "upper"]] = np.exp(table[["estimate", "lower", "upper"]])
         return table.assign(se=table["se"] * table["estimate"])
+
+    def _average(self, scale: str, contrasts: Floats) -> Estimates:
+        """A ratio is given as its logarithm."""
+        if scale == "difference":
+            return averages.average_effects(self._cross.scores, contrasts)
+        if scale == "odds_ratio" and not self._design.binary:
+            raise DataError("An odds ratio needs a binary outcome. Use scale='difference'.")
+        require_events(self._study, contrasts, scale == "odds_ratio")
+        return averages.log_ratios(self._cross.scores, contrasts, scale == "odds_ratio")
 
     def arm_means(self, level: float = 0.95, *, dose: Any = None) -> pd.DataFrame:
         """The mean outcome had everyone been given each arm (or dose), doubly robust."""
         contrasts = self._naming.contrasts(dose)
         labels = pd.Index([contrasts.reference, *contrasts.choices], name=self._naming.name)
-        means = averages.treatment_means(self._cross.scores, contrasts.matrix)
+        means = self._answer(
+            "arm_means",
+            lambda: averages.treatment_means(self._cross.scores, contrasts.matrix),
+            dose is None,
+        )
         return estimate_table(means, labels, level)
 
     def subgroups(
@@ -84,7 +96,7 @@ class Effects(Parameters):
             tables.append(estimate_table(effects, labels, level).assign(**extra))
         return stack(contrasts.labels, tables)
 
-    @cached_property
+    @answer("importance")
     def _importance(self) -> pd.Series:
         return importance(self, self._naming.contrasts().matrix)
 
@@ -95,7 +107,7 @@ class Effects(Parameters):
         """
         return self._importance.copy()
 
-    @cached_property
+    @answer("heterogeneity")
     def _heterogeneity(self) -> HeterogeneityTest:
         return heterogeneity_test(self._cross)
 
@@ -128,9 +140,9 @@ class Effects(Parameters):
             raise ValueError("Here dose must be a number or a list, the same for every row.")
         contrasts = self._naming.contrasts(dose)
         values = self._effects(x, scale) @ contrasts.matrix.T
-        se_at, df = self._pointwise(method, reps, scale)
+        se_at, df = self._pointwise(method, reps, dose, scale)
         margin = critical_value(level, df)
-        errors = linalg.on_complete_rows(lambda k: se_at(k, contrasts.matrix), x)
+        errors = linalg.on_complete_rows(se_at, x)
         tables = [
             pd.DataFrame(
                 {
@@ -150,14 +162,21 @@ class Effects(Parameters):
     def _link_draws(self) -> dict[int, list[EffectModel]]:
         return {}
 
+    def _jackknife(self, dose: Any = None, scale: str = "difference") -> Jackknife:
+        return self._answer(
+            "jackknife",
+            lambda: Jackknife.of(self._cross_on(scale), self._naming.contrasts(dose).matrix),
+            dose is None and scale == "difference",
+        )
+
     def _pointwise(
-        self, method: str, reps: int | None, scale: str
-    ) -> tuple[Callable[[Floats, Floats], Floats], float]:
-        """Standard errors as a function of rows and contrasts, and their degrees of freedom."""
+        self, method: str, reps: int | None, dose: Any, scale: str
+    ) -> tuple[Callable[[Floats], Floats], float]:
+        """Standard errors as a function of rows, and their degrees of freedom."""
         if method == "honest":
             if reps is not None:
                 raise ValueError("reps counts the draws of method='paper'. Leave it out.")
-            return partial(pointwise_se, self._cross_on(scale)), POINTWISE_DF
+            return self._jackknife(dose, scale).se, POINTWISE_DF
         if not self._estimator.relinks:
             raise ValueError(
                 f"{self.method} has no bootstrap with its indices held fixed, as cate_sdr has. "
@@ -170,7 +189,7 @@ class Effects(Parameters):
                 draws = self._draws(resampling.link_draw, reps, None, None, progress, "bootstrap")
             self._link_draws[reps] = draws.values
         models = self._link_draws[reps]
-        return partial(bootstrap_se, models), min(
+        return partial(bootstrap_se, models, contrasts=self._naming.contrasts(dose).matrix), min(
             len(models) - 1, freedom(self._study.sample.units)
         )
 
@@ -200,22 +219,45 @@ class Effects(Parameters):
         contrasts = self._naming.contrasts(dose)
         key, model = (level, method, contrasts.choices, scale), self._model_on(scale)
         if key not in self._bands:
-            with single_threaded():
-                own = None
-                if method == "paper":
-                    own = self._estimator.paper_band(
-                        self._study, self._fit, level, scale == "log_odds"
-                    )
-                if own is None:
-                    cross = self._cross_on(scale)
-                    strips = effect_band(cross, contrasts.matrix, level, method == "honest")
-                else:
-                    strips = [
-                        Strip(own[0], one[0], one[1], one[2], False)
-                        for one in np.moveaxis(own[1], 2, 0)
-                    ]
-            self._bands[key] = Band._of(self, model, contrasts, strips, level, method, scale)
+            usual = key == (USUAL_LEVEL, "honest", self._naming.contrasts().choices, "difference")
+            compute = partial(self._strips, contrasts, level, method, scale)
+            strips, regions = self._answer("band", compute, usual)
+            self._bands[key] = Band(
+                level, method, self, model, contrasts, strips, regions, usual, scale
+            )
         return self._bands[key]
+
+    def _strips(
+        self, contrasts: Contrasts, level: float, method: str, scale: str
+    ) -> tuple[tuple[Strip, ...], tuple[Regions, ...]]:
+        sample, model = self._study.sample, self._model_on(scale)
+        require(sample)
+        with single_threaded():
+            own = None
+            if method == "paper":
+                own = self._estimator.paper_band(self._study, self._fit, level, scale == "log_odds")
+            if own is None:
+                cross = self._cross_on(scale)
+                strips = effect_band(cross, contrasts.matrix, level, method == "honest")
+            else:
+                strips = [
+                    Strip(own[0], one[0], one[1], one[2], False)
+                    for one in np.moveaxis(own[1], 2, 0)
+                ]
+        regions = tuple(
+            strip.regions(axis_values(model, sample.x, contrast), sample.weights)
+            for strip, contrast in zip(strips, contrasts.matrix, strict=True)
+        )
+        return tuple(strips), regions
+
+    def _populations(self, dose: Any = None, scale: str = "difference") -> list[Population]:
+        """For the plot of a rule that has no band."""
+        model, contrasts = self._model_on(scale), self._naming.contrasts(dose).matrix
+        return self._answer(
+            "populations",
+            lambda: [population(model, self._study.sample, c, np.empty(0)) for c in contrasts],
+            dose is None and scale == "difference",
+        )
 
     def permutation_curve(
         self,

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -10,6 +9,7 @@ import pandas as pd
 
 from itrstats.methods.base import PenaltyPath
 from itrstats.methods.tree import TreeModel, routes
+from itrstats.results.answers import answer
 from itrstats.results.labels import index_names, leaf_names
 from itrstats.results.rule import Rule
 from itrstats.results.tree import condition, leaf_arms
@@ -63,7 +63,7 @@ class Extras(Rule):
             raise AttributeError(f"These {self.method} results have no tree: it is for strl.")
         return self._model
 
-    @cached_property
+    @answer("rules")
     def _rules(self) -> pd.DataFrame:
         tree, sample = self._tree, self._study.sample
         numbers, count = tree.leaf_numbers(sample.x), len(tree.leaves)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -21,6 +20,8 @@ from itrstats.methods.base import check_count
 from itrstats.methods.tree import TreeModel
 from itrstats.options import check_jobs
 from itrstats.parallel import single_threaded
+from itrstats.results.absent import require
+from itrstats.results.answers import answer
 from itrstats.results.bootstrap import Bootstrap
 from itrstats.results.labels import estimate_table, index_names, leaf_names
 from itrstats.results.rule import Rule
@@ -28,12 +29,21 @@ from itrstats.results.table import ParameterTable
 
 
 class Parameters(Rule, ParameterTable):
-    @cached_property
+    @answer("lacks_overlap")
+    def _lacks_overlap(self) -> bool:
+        return lacks_overlap(self._study)
+
+    @answer("spreads")
+    def _spreads(self) -> Floats:
+        """Each column's standard deviation."""
+        return linalg.spread(self._study.sample.x, self._study.sample.weights)
+
+    @answer("cross_fit")
     def _cross(self) -> CrossFit:
         with single_threaded():
             return cross_fit(self._study, self._estimator, self._fit)
 
-    @cached_property
+    @answer("parameters")
     def _parameters(self) -> tuple[str, list[str], Estimates]:
         """The table's title, its rows' names, and its numbers."""
         sample, columns = self._study.sample, self._encoder.columns
@@ -47,7 +57,7 @@ class Parameters(Rule, ParameterTable):
             return self._leaf_effects(self._model)
         contrasts, used = self._naming.contrasts(), projected_columns(self._model, sample)
         names = _crossed(contrasts.labels, ["Intercept", *(columns[j] for j in used)])
-        if not lacks_overlap(self._study):
+        if not self._lacks_overlap:
             estimates = linear_projection(self._cross.scores, contrasts.matrix, sample.x[:, used])
             return "Best linear projection of the effect", names, estimates
         fitted = self._model.effects(sample.x) @ contrasts.matrix.T
@@ -61,7 +71,7 @@ class Parameters(Rule, ParameterTable):
 
     def _leaf_effects(self, tree: TreeModel) -> tuple[str, list[str], Estimates]:
         names = _crossed(self._naming.contrasts().labels, leaf_names(len(tree.leaves)))
-        if not lacks_overlap(self._study):
+        if not self._lacks_overlap:
             return "Effects in the leaves (honest)", names, honest_leaf_effects(self._cross, tree)
         values = np.array([leaf.effects for leaf in tree.leaves]).T.ravel()
         return "Effects in the leaves, from the outcome's model alone", names, _bare(values)
@@ -115,6 +125,7 @@ class Parameters(Rule, ParameterTable):
         dose: Any = None,
     ) -> resampling.Draws:
         settings = self._study.settings
+        require(self._study.sample, *vars(settings).values(), *vars(self._estimator).values())
         n_jobs = settings.n_jobs if n_jobs is None else n_jobs
         seed = settings.seed if seed is None else seed
         check_count("reps", reps, 2)

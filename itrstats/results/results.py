@@ -11,7 +11,7 @@ import pandas as pd
 from itrstats.errors import DataError, warn
 from itrstats.formula import Arms, Design
 from itrstats.inference import diagnostics
-from itrstats.inference.estimates import check_level
+from itrstats.inference.estimates import Estimates, check_level
 from itrstats.inference.heterogeneity import qini_curve
 from itrstats.inference.policy import Policy
 from itrstats.inference.scores import Scores, lacks_overlap
@@ -25,6 +25,8 @@ from itrstats.nuisance.completion import complete
 from itrstats.nuisance.study import Study
 from itrstats.parallel import single_threaded
 from itrstats.results import report
+from itrstats.results.absent import Absent, require
+from itrstats.results.answers import USUAL_LEVEL
 from itrstats.results.bootstrap import Bootstrap
 from itrstats.results.effects import Effects
 from itrstats.results.exhibits import Diagnostics, Qini
@@ -61,10 +63,6 @@ class Results(Effects, Extras):
     def _summaries(self) -> dict[float, Summary]:
         return {}
 
-    @cached_property
-    def _values(self) -> dict[float, pd.DataFrame]:
-        return {}
-
     def summary(self, level: float = 0.95, *, bootstrap: Bootstrap | None = None) -> Summary:
         """A report that ends in a plain conclusion. Pass a `bootstrap` to use its intervals."""
         check_level(level)
@@ -72,7 +70,9 @@ class Results(Effects, Extras):
             if bootstrap is not None:
                 return report.build(self, level, bootstrap)
             if level not in self._summaries:
-                self._summaries[level] = report.build(self, level, None)
+                self._summaries[level] = self._answer(
+                    "summary", lambda: report.build(self, level, None), level == USUAL_LEVEL
+                )
         return self._summaries[level]
 
     def plot(self, kind: str | None = None, ax: Any = None, **options: Any) -> Any:
@@ -97,7 +97,7 @@ class Results(Effects, Extras):
         policy = make_policy(self._naming, self._sign, cost, budget, design.rows, order)
         if data is None:
             return held_out_decisions(self._cross, policy), policy
-        if _share_rows(design, self._design):
+        if not isinstance(self._design.sample, Absent) and _share_rows(design, self._design):
             warn(
                 "data has rows that the rule was fitted to, so the rule looks better than it is. "
                 "Give only held-out rows, or leave data out to cross-fit."
@@ -110,6 +110,7 @@ class Results(Effects, Extras):
 
     def _held_out_study(self, design: Design) -> Study:
         """New rows get nuisance models of their own: they may have been assigned differently."""
+        require(*vars(self._settings).values())
         arms = self._naming.arms
         if arms:
             counts = np.bincount(design.sample.assigned, minlength=len(arms))
@@ -137,18 +138,17 @@ class Results(Effects, Extras):
         under a budget is the best arm given out by lot. ``propensity`` is that of ``data``.
         """
         check_level(level)
-        if any(option is not None for option in (data, propensity, cost, budget)):
-            return self._value(*self._decisions(data, propensity, cost, budget), level)
-        if level not in self._values:
-            self._values[level] = self._value(*self._decisions(None, None), level)
-        return self._values[level].copy()
-
-    def _value(self, decisions: Decisions, policy: Policy, level: float) -> pd.DataFrame:
         contrasts = self._naming.contrasts()
         labels = [contrasts.reference, *contrasts.choices]
         choices = np.arange(len(labels)) if self._naming.arms else np.array(labels)
+        options = (data, propensity, cost, budget)
+
+        def compute() -> Estimates:
+            return rule_value(*self._decisions(*options), choices)
+
+        estimates = self._answer("value", compute, all(option is None for option in options))
         names = ["rule", "observed", *(f"all {text(label)}" for label in labels), "gain"]
-        return estimate_table(rule_value(decisions, policy, choices), names, level)
+        return estimate_table(estimates, names, level)
 
     def _arms(self, member: str) -> Arms:
         if not isinstance(self._naming.treatment, Arms):

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -15,11 +14,12 @@ from itrstats.methods.base import EffectModel, Estimator, Fit, check_choice
 from itrstats.methods.cste.model import LogisticModel
 from itrstats.methods.index_model import IndexModel
 from itrstats.nuisance.study import Settings, Study
+from itrstats.results.answers import Savable, answer
 from itrstats.results.labels import Naming, index_names
 from itrstats.results.policy import make_policy
 
 
-class Rule:
+class Rule(Savable):
     _design: Design
     _study: Study
     _estimator: Estimator
@@ -40,7 +40,7 @@ class Rule:
     def __delattr__(self, name: str) -> None:
         self.__setattr__(name, None)
 
-    @cached_property
+    @answer("naming")
     def _naming(self) -> Naming:
         return Naming.of(self._design)
 
@@ -72,7 +72,7 @@ class Rule:
     @property
     def nobs(self) -> int:
         """The number of rows that were fitted."""
-        return len(self._study.sample)
+        return self._answer("nobs", lambda: len(self._study.sample))
 
     @property
     def converged(self) -> bool:

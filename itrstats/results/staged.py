@@ -21,6 +21,7 @@ from itrstats.inference.stages import Step, sequence_values
 from itrstats.inference.value import held_out_decisions
 from itrstats.parallel import single_threaded
 from itrstats.results import report
+from itrstats.results.answers import USUAL_LEVEL, Savable, answer
 from itrstats.results.conclusion import about_value
 from itrstats.results.labels import estimate_table, text
 from itrstats.results.results import Results
@@ -30,7 +31,7 @@ _MOST_SEQUENCES = 256
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class StagedResults:
+class StagedResults(Savable):
     """Rules for decisions in order of time. ``stages[t]`` is a full `Results` for each.
 
     An earlier stage's outcome is the observed one plus what the later rules would have added.
@@ -96,7 +97,7 @@ class StagedResults:
         with single_threaded():
             return sequence_values(steps, outcome, codes)
 
-    @cached_property
+    @answer("value")
     def _own_value(self) -> Estimates:
         steps = []
         for stage, places in zip(self.stages, self._places, strict=True):
@@ -132,6 +133,9 @@ class StagedResults:
 
     def summary(self, level: float = 0.95) -> Summary:
         """Each stage's fit, then the value of the whole sequence."""
+        return self._answer("summary", lambda: self._summary(level), level == USUAL_LEVEL)
+
+    def _summary(self, level: float) -> Summary:
         blocks: list[Block] = []
         said = []
         for number, stage in enumerate(self.stages, 1):

@@ -9,12 +9,10 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.patches import Rectangle
 
-from itrstats import linalg
 from itrstats._typing import Floats
-from itrstats.inference.axis import axis_values, fitted_along
+from itrstats.inference.axis import Population
 from itrstats.inference.estimates import check_level
-from itrstats.inference.scores import lacks_overlap
-from itrstats.methods.base import EffectModel, check_choice
+from itrstats.methods.base import check_choice
 from itrstats.results.plots import marks
 from itrstats.results.plots.canvas import Canvas
 from itrstats.results.plots.style import GREY, INK, LITERAL, PALE, VERDICTS, Look
@@ -37,19 +35,17 @@ def curve(
     dose: Any = None,
     scale: str = "difference",
 ) -> Any:
-    if not lacks_overlap(results._study):
+    if not results._lacks_overlap:
         return results.band(level, method, dose=dose, scale=scale).plot(ax)
     check_level(level)
     check_choice("method", method, ("honest", "paper"))
     contrasts = results._naming.contrasts(dose)
     canvas = Canvas(ax, len(contrasts.labels), sharey=True)
     heights = []
-    for (panel, look, name), contrast in zip(
-        canvas.series(contrasts.labels), contrasts.matrix, strict=True
+    for (panel, look, name), people in zip(
+        canvas.series(contrasts.labels), results._populations(dose, scale), strict=True
     ):
-        at, effect = _population(
-            canvas, panel, look, results, results._model_on(scale), contrast, np.empty(0)
-        )
+        at, effect = _population(canvas, panel, look, results, people)
         style = look.line if len(at) > 12 else look.point
         canvas.key(panel.plot(at, effect, gid="fitted", **style)[0], "fitted curve", name)
         heights.append(effect)
@@ -67,10 +63,10 @@ def plot_band(band: Band, ax: Any = None) -> Any:
     tables, regions = marks.by_contrast(band.frame), marks.by_contrast(band.regions)
     heights = [band.frame[["estimate", "lower", "upper"]].to_numpy().ravel()]
     curves = []
-    for (panel, look, name), strip, contrast in zip(
-        canvas.series(names), band._strips, band._contrasts.matrix, strict=True
+    for (panel, look, name), strip, people in zip(
+        canvas.series(names), band._strips, band._populations, strict=True
     ):
-        at, effect = _population(canvas, panel, look, rule, band._model, contrast, strip.grid)
+        at, effect = _population(canvas, panel, look, rule, people)
         if rule.dimension == 1:
             style: dict[str, Any] = {"color": INK, "linewidth": 0.8}
             if canvas.overlaid:
@@ -95,43 +91,27 @@ def plot_band(band: Band, ax: Any = None) -> Any:
 
 
 def _population(
-    canvas: Canvas,
-    ax: Axes,
-    look: Look,
-    rule: Rule,
-    model: EffectModel,
-    contrast: Floats,
-    grid: Floats,
+    canvas: Canvas, ax: Axes, look: Look, rule: Rule, people: Population
 ) -> tuple[Floats, Floats]:
     """Draw the axis's histogram, and return points along it with the fitted effect at each."""
-    sample = rule._study.sample
-    positions = axis_values(model, sample.x, contrast)
-    # A few far outliers would squeeze everyone else into a corner.
-    ends = np.r_[linalg.quantile(positions, np.array([0.005, 0.995]), sample.weights), grid]
-    low, high = ends.min(), ends.max()
-    margin = 0.04 * (high - low) or 0.5 * abs(high) or 0.5
-    span = low - margin, high + margin
+    span = people.edges[0], people.edges[-1]
     if look.number:
         ax.set_xlim(min(span[0], ax.get_xlim()[0]), max(span[1], ax.get_xlim()[1]))
     else:
         ax.set_xlim(*span)
     if not look.number or rule.dimension != 1:
-        mass, edges = np.histogram(positions, 45, span, weights=sample.weights)
         style: dict[str, Any] = {"color": PALE, "fill": True}
         if canvas.overlaid and rule.dimension != 1:
             style = {**look.line, "linewidth": 0.8}
         bars = ax.stairs(
-            0.85 * _FLOOR * mass / mass.max(),
-            edges,
+            0.85 * _FLOOR * people.mass / people.mass.max(),
+            people.edges,
             transform=ax.get_xaxis_transform(),
             gid="distribution",
             **style,
         )
         canvas.key(bars, "distribution of people")
-    distinct, rows = np.unique(positions, return_index=True)
-    rows = rows[(distinct >= span[0]) & (distinct <= span[1])]
-    rows = rows[np.linspace(0, len(rows) - 1, min(len(rows), marks.MOST_POINTS)).astype(int)]
-    return positions[rows], fitted_along(model, sample, contrast, positions[rows])
+    return people.at, people.effect
 
 
 def _frame(canvas: Canvas, heights: Floats, rows: int) -> tuple[float, float]:

@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
-from itrstats import linalg
 from itrstats._typing import Floats
 from itrstats.results.bootstrap import Bootstrap
 from itrstats.results.plots import marks
@@ -58,10 +57,7 @@ def coefficients(
 
 def _spreads(results: Results, names: pd.Index) -> Floats:
     """The standard deviation of each parameter's covariate; NaN if it has none."""
-    sample = results._study.sample
-    spreads = dict(
-        zip(results._encoder.columns, linalg.spread(sample.x, sample.weights), strict=True)
-    )
+    spreads = dict(zip(results._encoder.columns, results._spreads, strict=True))
     blocks = ["", *(f"{b}: " for b in [*results.basis, *results._naming.contrasts().labels])]
     crossed = {block + name: value for block in blocks for name, value in spreads.items()}
     return np.array([crossed.get(name, np.nan) for name in names])
