@@ -56,7 +56,13 @@ class Facts:
         return lines + [f"{left}    {right}".rstrip() for left, right in columns]
 
     def html(self) -> str:
-        return str(_simple_table(None, self.pairs, html.escape).as_html())
+        # A notebook aligns cells to the right, which strands short values far from their names.
+        left = 'style="text-align: left"'
+        rows = "".join(
+            f"<tr><th {left}>{html.escape(name)}</th><td {left}>{html.escape(value)}</td></tr>\n"
+            for name, value in self.pairs
+        )
+        return f"<table>\n{rows}</table>"
 
     def latex(self) -> str:
         rows = "".join(f"{_latex(name)} & {_latex(value)} \\\\\n" for name, value in self.pairs)
@@ -83,8 +89,8 @@ class Table:
         return lines
 
     def html(self) -> str:
-        table = _simple_table(self.header, self.rows, html.escape, html.escape(self.title))
-        return str(table.as_html())
+        table = _simple_table(self.header, self.rows, html.escape)
+        return f"<p><b>{html.escape(self.title)}</b></p>\n{table.as_html()}"
 
     def latex(self) -> str:
         table = _simple_table(self.header, self.rows, _latex)
@@ -126,18 +132,14 @@ Block = Facts | Table | Prose
 
 
 def _simple_table(
-    header: Sequence[str] | None,
-    rows: Sequence[Sequence[str]],
-    escape: Callable[[str], str],
-    title: str = "",
+    header: Sequence[str], rows: Sequence[Sequence[str]], escape: Callable[[str], str]
 ) -> Any:
     from statsmodels.iolib.table import SimpleTable
 
     return SimpleTable(
         [[escape(cell) for cell in row[1:]] for row in rows],
-        headers=None if header is None else [escape(name) for name in header],
+        headers=[escape(name) for name in header],
         stubs=[escape(row[0]) for row in rows],
-        title=title,
     )
 
 
