@@ -7,20 +7,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from itrstats._typing import Floats
-from itrstats.errors import DataError, FormulaError, warn
-from itrstats.formula.design import Design, Roles, assemble, option_sources, order_keys
-from itrstats.formula.encoding import Encoder, columns_of, learn_encoder
+from itrstats.errors import DataError, FormulaError
+from itrstats.formula.design import Design, Roles, assemble, order_keys
+from itrstats.formula.encoding import columns_of, learn_encoder
 from itrstats.formula.expressions import Memory
 from itrstats.formula.filling import Filling
 from itrstats.formula.frame import Column, Table, as_frame, listing, read_columns
-from itrstats.formula.limits import MOST_DENSE_COLUMNS, check_cells, check_size
-from itrstats.formula.misreads import check_swept
-from itrstats.formula.options import is_formula, locate, locate_propensity
+from itrstats.formula.misreads import check_swept, tiny_arm_notes
+from itrstats.formula.options import is_formula, locate, locate_propensity, option_sources
 from itrstats.formula.order import canonical_order
 from itrstats.formula.outcome import absent_outcomes, is_binary, read_response
 from itrstats.formula.plan import make_plan, right_hand_sides
-from itrstats.formula.redundancy import Screen
+from itrstats.formula.pruning import learn_columns, set_aside_note, with_reasons
 from itrstats.formula.rows import ONLY_DECISION, History, check_missing_option, select_rows
 from itrstats.formula.sample import Incomplete
 from itrstats.formula.survival import Survival, is_censored
@@ -37,57 +35,6 @@ class Shape(NamedTuple):
     binary: bool
     #: 0 for a dose.
     arms: int
-
-
-def _learn_columns(
-    encoders: list[Encoder], table: Table, *, wide: bool, spare: int, where: str
-) -> tuple[list[Encoder], list[Floats], dict[str, str]]:
-    """Encode parts that enter one model, less their redundant columns; earlier parts prevail."""
-    width = sum(len(encoder.recipes) for encoder in encoders)
-    check_cells(len(table), width)
-    if not wide:
-        fix = "Use fewer terms, or a method for wide data such as spas."
-        check_size(width, MOST_DENSE_COLUMNS, f"columns in {where}", fix)
-    matrices = [encoder.matrix(table) for encoder in encoders]
-    places = [(i, j) for i, encoder in enumerate(encoders) for j in range(len(encoder.recipes))]
-    if not places:
-        return encoders, matrices, {}
-
-    def precedence(column: int) -> tuple[Any, ...]:
-        part, number = places[column]
-        return part, encoders[part].precedence(number)
-
-    names = [name for encoder in encoders for name in encoder.columns]
-    joined = matrices[0] if matrices[0].shape[1] == len(names) else np.hstack(matrices)
-    screen = Screen(joined, names, precedence)
-    if wide or len(screen.kept) + spare > len(table):
-        screen.drop_duplicates()
-    if not wide:
-        count = len(screen.kept)
-        if count + spare > len(table):
-            raise DataError(
-                f"Too few rows: {len(table)} for the {count} columns of {where}, which need at "
-                f"least {count + spare}. Use fewer terms, or merge rare levels."
-            )
-        screen.drop_collinear()
-    if screen.reasons:
-        for part, encoder in enumerate(encoders):
-            kept = [places[column][1] for column in screen.kept if places[column][0] == part]
-            encoders[part], matrices[part] = encoder.keep(kept), matrices[part].take(kept, axis=1)
-    return encoders, matrices, {names[j]: screen.reasons[j] for j in sorted(screen.reasons)}
-
-
-def _reasons(set_aside: Mapping[str, str]) -> str:
-    return listing(set_aside.items(), show=lambda item: f"{item[0]} ({item[1]})")
-
-
-def _set_aside_note(set_aside: Mapping[str, str], where: str = "") -> list[str]:
-    if not set_aside:
-        return []
-    count = "1 column was" if len(set_aside) == 1 else f"{len(set_aside)} columns were"
-    note = f"{count} set aside{where}: {_reasons(set_aside)}."
-    warn(note)
-    return [note]
 
 
 def _check_censoring(
@@ -222,23 +169,24 @@ def build_design(
                 len(table), len(encoders[0].columns), is_binary(values, gaps), len(treatment.arms)
             )
         )
-    (covariates, adjusters), matrices, set_aside = _learn_columns(
+    (covariates, adjusters), matrices, set_aside = learn_columns(
         encoders, table, wide=wide, spare=spare, where="the formula"
     )
     if not covariates.columns:
         raise DataError(
-            f"No covariate is left after setting aside {_reasons(set_aside)}. The effect can "
+            f"No covariate is left after setting aside {with_reasons(set_aside)}. The effect can "
             "only vary with a covariate that varies, so add one."
         )
-    notes = [*plan.notes, *_gap_notes(filling, table, gaps), *_set_aside_note(set_aside)]
+    notes = [*plan.notes, *_gap_notes(filling, table, gaps), *set_aside_note(set_aside)]
+    notes += tiny_arm_notes(assigned, treatment.arms, treatment.name)
     working = {}
     for option, terms in plan.working.items():
         where = f"the {option} formula"
-        (working[option],), matrix, unused = _learn_columns(
+        (working[option],), matrix, unused = learn_columns(
             [learn_encoder(terms, table, filling)], table, wide=wide, spare=2, where=where
         )
         matrices += matrix
-        notes += _set_aside_note(unused, f" from {where}")
+        notes += set_aside_note(unused, f" from {where}")
 
     roles = Roles(
         formula=formula,

@@ -12,13 +12,12 @@ import pandas as pd
 from itrstats._typing import Floats
 from itrstats.errors import DataError, FormulaError, warn
 from itrstats.formula.build import FEWEST_ROWS
-from itrstats.formula.design import option_sources
 from itrstats.formula.encoding import Encoder, columns_of, learn_encoder
 from itrstats.formula.expressions import Expression, Memory, resolve
 from itrstats.formula.filling import Filling
 from itrstats.formula.frame import Column, Table, listing, read_columns
 from itrstats.formula.misreads import check_swept
-from itrstats.formula.options import check_weights, locate, read_units
+from itrstats.formula.options import check_weights, locate, option_sources, read_units
 from itrstats.formula.order import Key, canonical_order
 from itrstats.formula.outcome import absent_outcomes, read_outcome
 from itrstats.formula.parsing import parse_factor, parse_terms, split, split_formula

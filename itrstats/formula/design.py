@@ -19,6 +19,7 @@ from itrstats.formula.options import (
     Source,
     check_weights,
     locate_propensity,
+    option_sources,
     read_units,
     warn_if_contradicted,
 )
@@ -192,13 +193,6 @@ class Design:
 
 def _column_name(source: Source | None) -> str | None:
     return source.name if source is not None and source.in_data else None
-
-
-def option_sources(
-    weights: Source | None, cluster: Source | None, propensity: KnownPropensity | None
-) -> list[Source]:
-    given = [source for source in (weights, cluster) if source is not None]
-    return given + (propensity.sources if propensity else [])
 
 
 def order_keys(

@@ -15,7 +15,7 @@ import pandas as pd
 from itrstats.errors import DataError, warn
 from itrstats.formula.frame import Column, Table, listing
 
-_NUMBER = re.compile(r"[-+\u2212(]?[$€£¥]?-?[.,]?\d[\d.,'\u2019\s]*(e[-+]?\d+)?\s*[%$€£)]?", re.I)
+_NUMBER = re.compile(r"[-+\u2212(]?[$€£¥]?-?[.,]?\d[\d.,'\u2019\s]*(e[-+]?\d+)?\s*[-%$€£)]?", re.I)
 _MONTH = r"(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
 _DATE = re.compile(
     rf"(\d{{4}}([-/.])\d\d?\2\d\d?|\d\d?([-/.])\d\d?\3\d{{2,4}}|\d\d?[- ]?{_MONTH}[- ]?\d{{2,4}}"
@@ -31,6 +31,7 @@ _DATE_NAME = re.compile(r"(?i:(.*[\W_])?(date|timestamp))|.*[a-z]Date")
 # More levels than this are taken for categories only when the formula says so.
 _MOST_UNMARKED_LEVELS = 100
 _FEW_VALUES = 20
+_TINY_ARM = 5
 
 
 def spelling(label: Any) -> str:
@@ -45,8 +46,8 @@ def _twins(labels: Iterable[Any], name: str) -> str | None:
         if isinstance(label, str) and first.setdefault(spelling(label), label) != label:
             return (
                 f"{name} has the labels {first[spelling(label)]!r} and {label!r}, which differ "
-                "only by spaces or case. If they are one, tidy the column with "
-                ".str.strip().str.lower()."
+                "only by spaces, case or Unicode form. If they are one, tidy the column with "
+                ".str.normalize('NFKC').str.strip().str.lower()."
             )
     return None
 
@@ -83,7 +84,9 @@ def text_advice(labels: Sequence[Any]) -> str:
     elif marked and not words:
         fix = "Read the file with decimal=',' or thousands=',', whichever the comma is"
     else:
-        return f"{listing((words or texts)[:3])}. Convert it to one type with pd.to_numeric."
+        parsed = pd.to_numeric(pd.Series(texts, dtype=object).astype(str), errors="coerce")
+        odd = [text for text, gap in zip(texts, parsed.isna(), strict=True) if gap]
+        return f"{listing((odd or texts)[:3])}. Convert it to one type with pd.to_numeric."
     return f"{listing((words or marked)[:3])}. {fix}, or convert it to one type with pd.to_numeric."
 
 
@@ -94,6 +97,23 @@ def numbers_as_text(names: Iterable[str], table: Table) -> str:
         if any(map(_is_number, texts)) or any(map(_GAP.fullmatch, texts)):
             return f". {name} holds text, such as {text_advice(texts)}"
     return ""
+
+
+def tiny_arm_notes(assigned: Column, arms: Sequence[Any], name: str) -> list[str]:
+    """An arm of a few rows is often a slip of typing, and its effect can come out at any size."""
+    if not arms:
+        return []
+    counts = np.bincount(assigned, minlength=len(arms))
+    tiny = [f"{arm!r}: {n}" for arm, n in zip(arms, counts, strict=True) if n <= _TINY_ARM]
+    if not tiny:
+        return []
+    note = (
+        f"{name} has too few rows in an arm ({listing(tiny, show=str)}) for its effect or "
+        "intervals to be trusted. Correct the label if it is mistyped, merge the arm with "
+        "another, or leave those rows out."
+    )
+    warn(note)
+    return [note]
 
 
 def _are_codes(levels: Sequence[Any], values: Column, most: int) -> bool:

@@ -143,6 +143,13 @@ class KnownPropensity:
         return known / totals[:, None]
 
 
+def option_sources(
+    weights: Source | None, cluster: Source | None, propensity: KnownPropensity | None
+) -> list[Source]:
+    given = [source for source in (weights, cluster) if source is not None]
+    return given + (propensity.sources if propensity else [])
+
+
 def is_formula(given: Any) -> bool:
     return isinstance(given, str) and given.lstrip().startswith("~")
 

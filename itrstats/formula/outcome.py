@@ -33,7 +33,7 @@ def read_outcome(
         advice = text_advice(distinct_values(values))
         raise DataError(
             f"The outcome {name} must be numbers or True/False, but has values such as {advice} "
-            f"For categories, name the event, as in I({expression.columns[0]} == {values[0]!r})."
+            f"If they are categories, name the event: I({expression.columns[0]} == ...)."
         )
     if isinstance(result, Categories) or values.dtype.kind not in "fiub":
         example = listing(values[:1].tolist())

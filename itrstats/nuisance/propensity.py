@@ -58,10 +58,14 @@ def _fit_arms(learners: Learners, arms: Arms, estimator: Any) -> Assignment:
     sample = learners.sample
     codes = sample.assigned.astype(np.intp)
     fitted = learners.classify("propensity", codes, arms.count, estimator)
-    floor = _FLOOR * np.bincount(codes, sample.weights, arms.count) / sample.weights.sum()
-    chances = np.maximum(fitted.held_out, floor)
-    chances /= chances.sum(axis=1, keepdims=True)
-    return _from_probabilities(chances, (fitted.held_out < floor).any(axis=1), fitted.name)
+    shares = np.bincount(codes, sample.weights, arms.count) / sample.weights.sum()
+    # A fold that holds all of a tiny arm has a model that never saw it. That is no poor overlap.
+    counts = np.zeros((learners.folds.max() + 1, arms.count))
+    np.add.at(counts, (learners.folds, codes), 1)
+    held_out = np.where((counts == counts.sum(axis=0))[learners.folds], shares, fitted.held_out)
+    chances = np.maximum(held_out, _FLOOR * shares)
+    bounded = (chances > held_out).any(axis=1)
+    return _from_probabilities(chances / chances.sum(axis=1, keepdims=True), bounded, fitted.name)
 
 
 def _fit_dose(learners: Learners, dose: Dose, estimator: Any) -> Assignment:

@@ -11,7 +11,7 @@ import numpy as np
 from itrstats import linalg
 from itrstats._typing import Bools, Floats, Ints
 from itrstats.errors import DataError, warn
-from itrstats.formula.sample import Sample
+from itrstats.formula.sample import Arms, Sample
 from itrstats.nuisance import completion
 from itrstats.nuisance.folds import N_FOLDS
 from itrstats.nuisance.learners import Learners, Prediction
@@ -87,6 +87,14 @@ class Study:
             )
         if units < min(_FEW_CLUSTERS, len(self.sample)):
             said.append(f"With only {units} clusters, standard errors are rough.")
+        elif units < len(self.sample) and isinstance(self.sample.treatment, Arms):
+            assigned = self.sample.assigned
+            fewest = min(
+                linalg.count_units(self.sample.units[assigned == arm])
+                for arm in np.unique(assigned)
+            )
+            if fewest < N_FOLDS:
+                said.append(f"An arm lies in only {fewest} cluster(s), so its intervals are rough.")
         return said
 
     def checked(self) -> Study:

@@ -142,6 +142,11 @@ class Ensemble(Estimator):
 def _blend(study: Study, names: list[str]) -> Fit:
     sample, settings = study.sample, study.settings
     parts = splits(assign_folds(sample, settings.seed))[: 1 if len(sample) > _ONE_FOLD else None]
+    if any(np.ptp(sample.assigned[train]) == 0 for train, _ in parts):
+        raise DataError(
+            "An arm or dose is so rare that one fold holds all its rows, which leaves the "
+            "ensemble's members nothing to compare. Give it more rows, or use another method."
+        )
     judged = np.concatenate([test for _, test in parts])
     bar = "ensemble" if settings.progress else None
     held_out = {name: np.zeros(sample.terms.shape) for name in names}

@@ -58,7 +58,8 @@ class ArmBart(ArmModel):
 def _single_index(x: Floats, y: Floats, weights: Floats) -> IndexModel:
     used: Ints = np.arange(x.shape[1])
     if 4 * len(used) > len(x) or len(used) > 40:
-        used = forward_select(x, y[:, None], weights, min(len(x) // 8, 20))
+        limit = min(len(x) // 8, 20)
+        used = forward_select(x, y[:, None], weights, limit) if limit else used[:0]
     centre, directions = np.zeros(x.shape[1]), np.zeros((x.shape[1], 1))
     if not np.ptp(x[:, used], axis=0).any() or np.ptp(y) == 0:
         return constant_model(x.shape[1], linalg.mean(y[:, None], weights))
@@ -73,7 +74,9 @@ def _single_index(x: Floats, y: Floats, weights: Floats) -> IndexModel:
 
 
 def arm_indices(sample: Sample, seed: int) -> ArmIndices:
-    members = (sample.assigned == arm for arm in range(sample.terms.shape[1] + 1))
+    members = [sample.assigned == arm for arm in range(sample.terms.shape[1] + 1)]
+    # A fold can hold all of a tiny arm, of which the other rows are then the best guess.
+    members = [rows if rows.any() else ~rows for rows in members]
     return ArmIndices(
         tuple(
             _single_index(sample.x[rows], sample.outcome[rows], sample.weights[rows])
