@@ -23,4 +23,5 @@ packages = find_namespace_packages(include=["itrstats", "itrstats.*"], exclude=[
 setup(
     packages=[*packages, "itrstats.data"],
     ext_modules=cythonize(extensions, compiler_directives=DIRECTIVES, build_dir="build"),
+    options={"build_ext": {"parallel": True}},
 )
