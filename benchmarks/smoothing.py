@@ -1,27 +1,18 @@
-"""Time the kernel core against its targets: python -m benchmarks.smoothing"""
+"""Time the kernel core against its targets."""
 
-import time
 import warnings
-from collections.abc import Callable
 from functools import partial
 
 import numpy as np
 from statsmodels.nonparametric.kernel_regression import KernelReg
 from threadpoolctl import threadpool_limits
 
+from benchmarks import common
 from itrstats._typing import Floats
 from itrstats.smoothing import local_polynomial
 from itrstats.smoothing.local import local_fit
 
-
-def seconds(call: Callable[[], object], repeats: int = 5) -> float:
-    """The least CPU time of several calls."""
-    times = []
-    for _ in range(repeats):
-        start = time.process_time()
-        call()
-        times.append(time.process_time() - start)
-    return min(times)
+seconds = partial(common.cpu_time, repeats=5)
 
 
 def sample(n: int) -> tuple[Floats, Floats]:
@@ -52,14 +43,14 @@ def against_statsmodels() -> None:
     row("KernelReg (Gaussian), n = 10,000", theirs)
     # Bandwidths that give the two kernels the same standard deviation.
     for kernel, bandwidth in [("epanechnikov", 0.1 * 5**0.5), ("gaussian", 0.1)]:
-        ours = seconds(partial(local_polynomial, x, y, bandwidth=bandwidth, kernel=kernel), 3)
+        ours = seconds(partial(local_polynomial, x, y, bandwidth=bandwidth, kernel=kernel))
         what = f"local_polynomial, n = 10,000, {kernel}"
         row(what, ours, f"{theirs / ours:.0f} times faster", "at least 100")
 
 
 def gaussian_growth() -> None:
     for n in (10_000, 100_000, 1_000_000):
-        ours = seconds(partial(local_polynomial, *sample(n), bandwidth=0.1, kernel="gaussian"), 2)
+        ours = seconds(partial(local_polynomial, *sample(n), bandwidth=0.1, kernel="gaussian"))
         row(f"local_polynomial, n = {n:,}, gaussian", ours, f"{1e9 * ours / n:,.0f} ns a row")
 
 
@@ -68,7 +59,7 @@ def inner_loop() -> None:
     for n, m, r, degree in [(10, 1, 1, 1), (1000, 1, 1, 1), (1000, 1, 30, 1), (1000, 4, 1, 2)]:
         x, y, t = rng.normal(size=n), rng.normal(size=(n, r)), rng.normal(size=(n, m))
         call = partial(local_fit, x, y, bandwidth=0.5, regressors=t, degree=degree)
-        row(f"local_fit, n = {n}, m = {m}, r = {r}, degree {degree}", seconds(call, 50))
+        row(f"local_fit, n = {n}, m = {m}, r = {r}, degree {degree}", seconds(call, repeats=50))
 
 
 def main() -> None:

@@ -49,6 +49,8 @@ def obstacle(kind: type[Estimator], design: Design) -> str | None:
         return f"it compares arms, and {design.treatment_name} is a dose."
     if kind.needs_binary and not design.binary:
         return "it needs a binary outcome: 0/1, True/False, or two labels with event=."
+    if kind.most_columns is not None and design.sample.x.shape[1] > kind.most_columns:
+        return f"it takes at most {kind.most_columns:,} covariate columns."
     if not kind.wide and width + design.sample.treatment.n_terms + 2 > rows:
         return f"{width} columns are too many for {rows} rows."
     return None

@@ -73,7 +73,7 @@ class Shared:
         check_choice("goal", self.goal, ("maximize", "minimize"))
         check_choice("progress", self.progress, (True, False))
         check_count("seed", self.seed, 0)
-        check_jobs(self.n_jobs)
+        _check_jobs(self.n_jobs)
         if not (self.baseline is None or isinstance(self.baseline, str) or _learns(self.baseline)):
             raise TypeError(
                 "baseline must be a formula such as '~ x1 + x2' or a scikit-learn regressor, "
@@ -96,9 +96,21 @@ class Shared:
         )
 
 
-def check_jobs(n_jobs: object) -> None:
+def _check_jobs(n_jobs: object) -> None:
     if not isinstance(n_jobs, Integral) or n_jobs == 0:
         raise ValueError(f"n_jobs must be a number of workers, or -1 for all, not {n_jobs!r}.")
+
+
+def draw_options(
+    reps: int, n_jobs: int | None, seed: int | None, usual_jobs: int, usual_seed: int
+) -> tuple[int, int]:
+    """The workers and the seed of a resampling, which by default are the fit's."""
+    n_jobs = usual_jobs if n_jobs is None else n_jobs
+    seed = usual_seed if seed is None else seed
+    check_count("reps", reps, 2)
+    check_count("seed", seed, 0)
+    _check_jobs(n_jobs)
+    return n_jobs, seed
 
 
 def _learns(value: Any) -> bool:

@@ -9,9 +9,11 @@ import numpy as np
 from itrstats import linalg
 from itrstats._typing import Floats, Ints
 from itrstats.errors import DataError
+from itrstats.formula.sample import Arms
 from itrstats.inference.axis import effect_axis
 from itrstats.inference.estimates import Estimates
 from itrstats.inference.scores import CrossFit, Scores, average, require_overlap
+from itrstats.nuisance.study import Study
 
 
 def average_effects(scores: Scores, contrasts: Floats) -> Estimates:
@@ -26,8 +28,23 @@ def treatment_means(scores: Scores, contrasts: Floats) -> Estimates:
     return average(scores.study, scores.baseline[:, None] + scores.effects @ shifts.T)
 
 
+def _require_events(study: Study, contrasts: Floats, odds: bool) -> None:
+    """An arm with no events has a mean that is 0 but for noise, and a ratio would be that noise."""
+    sample = study.sample
+    if not isinstance(sample.treatment, Arms):
+        return
+    for arm in [0, *(1 + np.flatnonzero(contrasts.any(axis=0)))]:
+        outcomes = sample.outcome[sample.assigned == arm]
+        if (outcomes == 0).all() or (odds and (outcomes == 1).all()):
+            raise DataError(
+                f"In one arm every outcome is {outcomes[0]:g}, so the ratio is 0 or infinite. "
+                "Use scale='difference'."
+            )
+
+
 def log_ratios(scores: Scores, contrasts: Floats, odds: bool) -> Estimates:
     """The logarithms of risk ratios, or of odds ratios, by the delta method."""
+    _require_events(scores.study, contrasts, odds)
     means = treatment_means(scores, contrasts)
     values = means.values
     if values.min() <= 0 or (odds and values.max() >= 1):

@@ -103,24 +103,9 @@ def sensitivity(scores: Scores, contrasts: Floats, level: float, binary: bool) -
     }
 
 
-def require_events(study: Study, contrasts: Floats, odds: bool) -> None:
-    """An arm with no events has a mean that is 0 but for noise, and a ratio would be that noise."""
-    sample = study.sample
-    if not isinstance(sample.treatment, Arms):
-        return
-    for arm in [0, *(1 + np.flatnonzero(contrasts.any(axis=0)))]:
-        outcomes = sample.outcome[sample.assigned == arm]
-        if (outcomes == 0).all() or (odds and (outcomes == 1).all()):
-            raise DataError(
-                f"In one arm every outcome is {outcomes[0]:g}, so the ratio is 0 or infinite. "
-                "Use scale='difference'."
-            )
-
-
 def _risk_ratios(scores: Scores, contrast: Floats, level: float) -> Floats:
     """The estimate and its interval's nearer end, turned to lie above 1; NaN if there is none."""
     try:
-        require_events(scores.study, contrast[None], odds=False)
         ratios = log_ratios(scores, contrast[None], odds=False)
     except DataError:
         return np.full(2, np.nan)

@@ -28,6 +28,13 @@ def critical_value(level: float, df: float | Floats) -> Floats:
     return np.asarray(stdtrit(df, 0.5 + level / 2))
 
 
+def two_sided(values: Floats, se: Floats, df: float | Floats) -> Floats:
+    """The p-values of t tests against 0. A value with no error is either 0 or surely not."""
+    from scipy.special import stdtr
+
+    return np.asarray(2 * stdtr(df, -np.abs(values) / np.maximum(se, 1e-150)))
+
+
 @dataclass(frozen=True, eq=False)
 class Estimates:
     """A variance of 0 marks a value that was fixed rather than estimated."""
@@ -46,11 +53,8 @@ class Estimates:
 
     @property
     def pvalues(self) -> Floats:
-        from scipy.special import stdtr
-
-        ratio = np.abs(self.values) / np.where(self.se > 0, self.se, np.nan)
-        ratio[(self.values == 0) & (self.se == 0)] = 0
-        return np.asarray(2 * stdtr(self.df, -ratio))
+        fixed = (self.se == 0) & (self.values != 0)
+        return np.where(fixed, np.nan, two_sided(self.values, self.se, self.df))
 
     def interval(self, level: float) -> tuple[Floats, Floats]:
         margin = critical_value(level, self.df) * self.se

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -19,6 +19,8 @@ from itrstats.nuisance.completion import complete
 from itrstats.nuisance.folds import unit_strata
 from itrstats.nuisance.study import Study
 from itrstats.parallel import each
+
+T = TypeVar("T")
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,7 +50,7 @@ class Draws:
 
 
 def run_draws(
-    function: Callable[[Task, int], Any], task: Task, reps: int, n_jobs: int, progress: str | None
+    function: Callable[[T, int], Any], task: T, reps: int, n_jobs: int, progress: str | None
 ) -> Draws:
     """Ctrl-C keeps the draws so far. Both that and any failed draw are warned of."""
     values, interrupted = [], False
@@ -83,7 +85,7 @@ def run_draws(
     return Draws(values, failures, interrupted)
 
 
-def _attempt(shared: tuple[Callable[[Task, int], Any], Task], draw: int) -> Any:
+def _attempt(shared: tuple[Callable[[T, int], Any], T], draw: int) -> Any:
     function, task = shared
     try:
         return function(task, draw)

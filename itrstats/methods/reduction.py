@@ -177,13 +177,11 @@ class Search:
 
     def _starts(self) -> Iterator[Floats]:
         """For 0, 1, ... indices, orthonormal directions from Gauss-Newton steps on all rows."""
-        yield np.empty((self.rank, 0))
+        direction = np.empty((self.rank, 0))
+        yield direction
         profile = self._profile
         for dimension in range(min(MOST_INDICES, self.rank)):
-            if not dimension:
-                direction = first_index(profile)
-            else:
-                direction = next_index(profile, direction)
+            direction = next_index(profile, direction) if dimension else first_index(profile)
             smoother = profile.best_smoother(direction, "epanechnikov")[1]
             steps = 3 if self.data.exact else min(self.steps, 10)
             direction = profile.solve(direction, smoother, "efficient", steps, 0.5)[0]

@@ -13,6 +13,7 @@ from itrstats._typing import Floats
 from itrstats.inference.axis import Population, axis_values, population
 from itrstats.inference.band import Strip
 from itrstats.methods.base import EffectModel
+from itrstats.results.band_tables import BandTables, region_table
 from itrstats.results.labels import Contrasts
 
 if TYPE_CHECKING:
@@ -24,7 +25,7 @@ Regions = list[tuple[float, float, int, float]]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Band:
+class Band(BandTables):
     """A band that holds at once over the whole index and every contrast.
 
     It covers the mean effect among the people at each value of the fitted index. ``method`` is
@@ -54,21 +55,8 @@ class Band:
         return self._rule._answer("populations", compute, self._usual)
 
     @property
-    def frame(self) -> pd.DataFrame:
-        """``contrast, index, estimate, lower, upper`` on a grid."""
-        parts = [
-            pd.DataFrame(
-                {
-                    "contrast": label,
-                    "index": strip.grid,
-                    "estimate": strip.estimate,
-                    "lower": strip.lower,
-                    "upper": strip.upper,
-                }
-            )
-            for label, strip in zip(self._contrasts.labels, self._strips, strict=True)
-        ]
-        return pd.concat(parts, ignore_index=True)
+    def _labels(self) -> list[str]:
+        return self._contrasts.labels
 
     @property
     def regions(self) -> pd.DataFrame:
@@ -78,7 +66,7 @@ class Band:
             for label, regions in zip(self._contrasts.labels, self._regions, strict=True)
             for start, end, sign, share in regions
         ]
-        return pd.DataFrame(rows, columns=["contrast", "start", "end", "verdict", "share"])
+        return region_table(rows)
 
     def _positions(self, x: Floats) -> list[Floats]:
         """Where rows lie on each contrast's axis."""
@@ -114,9 +102,3 @@ class Band:
         if self.method == "paper":
             return f"{title}, as in the papers: drawn on the data that chose the index"
         return title
-
-    def __repr__(self) -> str:
-        return f"{self._title}\n{self.regions.to_string(index=False)}"
-
-    def _repr_html_(self) -> str:
-        return f"<p><b>{self._title}</b></p>{self.regions.to_html(index=False)}"

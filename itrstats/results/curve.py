@@ -16,19 +16,19 @@ from itrstats.formula import as_frame
 from itrstats.formula.curve import CurveDesign, CurveNames
 from itrstats.formula.frame import listing
 from itrstats.inference.curve import CurveTask, curve_band, curve_draw, within_range
-from itrstats.inference.estimates import Estimates, critical_value
+from itrstats.inference.estimates import Estimates
 from itrstats.inference.resampling import run_draws
-from itrstats.methods.base import check_choice, check_count
+from itrstats.methods.base import check_choice
 from itrstats.methods.mrkee import Mrkee
 from itrstats.methods.mrkee.model import CurveFit, Curves
-from itrstats.options import check_jobs
+from itrstats.options import draw_options
 from itrstats.parallel import single_threaded
 from itrstats.results.absent import require
 from itrstats.results.answers import USUAL_LEVEL, Savable
 from itrstats.results.bootstrap import Bootstrap
 from itrstats.results.curve_band import CurveBand
 from itrstats.results.curve_report import curve_summary
-from itrstats.results.labels import estimate_table, stack, text
+from itrstats.results.labels import estimate_table, pointwise_table, stack, text
 from itrstats.results.results import Results
 from itrstats.results.summary import Summary
 from itrstats.results.table import ParameterTable
@@ -159,16 +159,12 @@ class CurveResults(ParameterTable, Savable):
         self, new: Any = None, level: float = 0.95, *, arm: Any = None
     ) -> pd.DataFrame:
         """`predict` with pointwise intervals: a row for each person and ``contrast``."""
-        from scipy.special import stdtr
-
         curves, chosen, (z, rows) = self._curves, self._chosen(arm), self._places(new)
-        margin, tables = critical_value(level, curves.df), []
+        tables = []
         for curve in chosen:
-            value, se = curves.at(curve, z)
-            lower, upper = (within_range(curves, curve, value + k * margin * se) for k in (-1, 1))
-            pvalue = 2 * stdtr(curves.df, -np.abs(value) / np.maximum(se, 1e-150))
-            columns = {"estimate": value, "se": se, "lower": lower, "upper": upper}
-            tables.append(pd.DataFrame({**columns, "pvalue": pvalue}, rows))
+            tables.append(pointwise_table(*curves.at(curve, z), curves.df, rows, level))
+            for end in ("lower", "upper"):
+                tables[-1][end] = within_range(curves, curve, tables[-1][end].to_numpy())
         return stack([self._labels[curve] for curve in chosen], tables)
 
     def band(self, level: float = 0.95, *, against: float | None = None) -> CurveBand:
@@ -201,15 +197,10 @@ class CurveResults(ParameterTable, Savable):
 
         Ctrl-C stops it and keeps the draws so far. ``n_jobs`` and ``seed`` default to the fit's.
         """
-        n_jobs = self._n_jobs if n_jobs is None else n_jobs
-        seed = self._seed if seed is None else seed
-        check_count("reps", reps, 2)
-        check_count("seed", seed, 0)
-        check_jobs(n_jobs)
+        n_jobs, seed = draw_options(reps, n_jobs, seed, self._n_jobs, self._seed)
         require(self._design.sample)
-        task: Any = CurveTask(self._design.sample, self._estimator, self._curves, seed)
-        draw: Any = curve_draw
-        draws = run_draws(draw, task, reps, n_jobs, "bootstrap" if progress else None)
+        task = CurveTask(self._design.sample, self._estimator, self._curves, seed)
+        draws = run_draws(curve_draw, task, reps, n_jobs, "bootstrap" if progress else None)
         selected = pd.Series(1.0, list(self._names.covariate.variables), name="selected")
         values, failed = np.array(draws.values), draws.failures.total()
         return Bootstrap(failed, draws.interrupted, self.params, values, selected, self._curves.df)
@@ -247,7 +238,4 @@ class CurveResults(ParameterTable, Savable):
         raise AttributeError(f"'CurveResults' object has no attribute {name!r}")
 
     def __repr__(self) -> str:
-        return f"<CurveResults: mrkee, {self._names.formula}, {self.nobs} rows>"
-
-    def _repr_html_(self) -> str:
-        return self.summary().as_html()
+        return f"<itrstats {self.method} results, {self.nobs} rows: see .summary()>"

@@ -9,14 +9,15 @@ import numpy as np
 import pandas as pd
 
 from itrstats.inference.band import Strip
-from itrstats.results.labels import number, stack
+from itrstats.results.band_tables import BandTables, region_table
+from itrstats.results.labels import number
 
 if TYPE_CHECKING:
     from itrstats.results.curve import CurveResults
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class CurveBand:
+class CurveBand(BandTables):
     """A band that holds at once along the curve, or along every difference between arms.
 
     Verdicts compare it with ``against``: ``"above"``, ``"below"`` or ``"undecided"``; for a
@@ -46,17 +47,6 @@ class CurveBand:
         return np.array(words, object)[1 + self._results._sign * np.asarray(signs)]
 
     @property
-    def frame(self) -> pd.DataFrame:
-        """``contrast, index, estimate, lower, upper``, where ``index`` is the covariate."""
-        tables = [
-            pd.DataFrame(
-                {"index": s.grid, "estimate": s.estimate, "lower": s.lower, "upper": s.upper}
-            )
-            for s in self._strips
-        ]
-        return stack(self._labels, tables).reset_index(drop=True)
-
-    @property
     def regions(self) -> pd.DataFrame:
         """``contrast, start, end, verdict, share``: the share is of all the fitted rows."""
         return self._results._answer("regions", self._regions, self._usual).copy()
@@ -68,7 +58,7 @@ class CurveBand:
             for label, strip in zip(self._labels, self._shifted, strict=True)
             for start, end, sign, share in strip.regions(sample.x[:, 0], sample.weights)
         ]
-        return pd.DataFrame(rows, columns=["contrast", "start", "end", "verdict", "share"])
+        return region_table(rows)
 
     def classify(self, new: Any = None) -> pd.Series | pd.DataFrame:
         """Each row's verdict, undecided beyond the band. With over two arms, a column for each."""
@@ -85,9 +75,3 @@ class CurveBand:
     @property
     def _title(self) -> str:
         return f"{100 * self.level:g}% simultaneous band, against {number(self.against)}"
-
-    def __repr__(self) -> str:
-        return f"{self._title}\n{self.regions.to_string(index=False)}"
-
-    def _repr_html_(self) -> str:
-        return f"<p><b>{self._title}</b></p>{self.regions.to_html(index=False)}"

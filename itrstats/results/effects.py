@@ -15,8 +15,7 @@ from itrstats.errors import DataError
 from itrstats.inference import averages, resampling
 from itrstats.inference.axis import Population, axis_values, population
 from itrstats.inference.band import Strip, effect_band
-from itrstats.inference.diagnostics import require_events
-from itrstats.inference.estimates import Estimates, check_level, critical_value, freedom
+from itrstats.inference.estimates import Estimates, check_level, freedom
 from itrstats.inference.heterogeneity import HeterogeneityTest, heterogeneity_test
 from itrstats.inference.log_odds import on_log_odds
 from itrstats.inference.pointwise import POINTWISE_DF, Jackknife, bootstrap_se
@@ -29,7 +28,7 @@ from itrstats.results.band import Band, Regions
 from itrstats.results.exhibits import PermutationCurve
 from itrstats.results.grouping import groups_of
 from itrstats.results.importance import importance
-from itrstats.results.labels import Contrasts, estimate_table, stack
+from itrstats.results.labels import Contrasts, estimate_table, pointwise_table, stack
 from itrstats.results.parameters import Parameters
 
 
@@ -58,7 +57,6 @@ class Effects(Parameters):
             return averages.average_effects(self._cross.scores, contrasts)
         if scale == "odds_ratio" and not self._design.binary:
             raise DataError("An odds ratio needs a binary outcome. Use scale='difference'.")
-        require_events(self._study, contrasts, scale == "odds_ratio")
         return averages.log_ratios(self._cross.scores, contrasts, scale == "odds_ratio")
 
     def arm_means(self, level: float = 0.95, *, dose: Any = None) -> pd.DataFrame:
@@ -131,8 +129,6 @@ class Effects(Parameters):
         as right. ``"paper"``, for ``cate_sdr``, is a weighted bootstrap of ``reps`` draws (200 by
         default) that takes the fitted indices as known.
         """
-        from scipy.special import stdtr
-
         check_choice("method", method, ("honest", "paper"))
         check_level(level)
         x, rows = self._rows(new)
@@ -141,19 +137,9 @@ class Effects(Parameters):
         contrasts = self._naming.contrasts(dose)
         values = self._effects(x, scale) @ contrasts.matrix.T
         se_at, df = self._pointwise(method, reps, dose, scale)
-        margin = critical_value(level, df)
         errors = linalg.on_complete_rows(se_at, x)
         tables = [
-            pd.DataFrame(
-                {
-                    "estimate": value,
-                    "se": se,
-                    "lower": value - margin * se,
-                    "upper": value + margin * se,
-                    "pvalue": 2 * stdtr(df, -np.abs(value) / np.maximum(se, 1e-300)),
-                },
-                rows,
-            )
+            pointwise_table(value, se, df, rows, level)
             for value, se in zip(values.T, errors.T, strict=True)
         ]
         return stack(contrasts.labels, tables)

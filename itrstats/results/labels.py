@@ -13,7 +13,7 @@ from itrstats._typing import Floats
 from itrstats.errors import DataError, warn
 from itrstats.formula import Arms, Design, Treatment
 from itrstats.formula.frame import aligned
-from itrstats.inference.estimates import Estimates
+from itrstats.inference.estimates import Estimates, critical_value, two_sided
 
 
 @dataclass(frozen=True, eq=False)
@@ -150,3 +150,12 @@ def estimate_table(estimates: Estimates, index: Any, level: float) -> pd.DataFra
     lower, upper = estimates.interval(level)
     columns = {"estimate": estimates.values, "se": estimates.se, "lower": lower, "upper": upper}
     return pd.DataFrame({**columns, "pvalue": estimates.pvalues}, index=index)
+
+
+def pointwise_table(
+    values: Floats, se: Floats, df: float, rows: pd.Index, level: float
+) -> pd.DataFrame:
+    """`estimate_table` for more rows than a covariance matrix could hold."""
+    margin = critical_value(level, df) * se
+    columns = {"estimate": values, "se": se, "lower": values - margin, "upper": values + margin}
+    return pd.DataFrame({**columns, "pvalue": two_sided(values, se, df)}, rows)

@@ -16,9 +16,8 @@ from itrstats.inference.estimates import Estimates, freedom
 from itrstats.inference.leaves import honest_leaf_effects
 from itrstats.inference.parameters import has_basis, projected_columns
 from itrstats.inference.scores import CrossFit, cross_fit, lacks_overlap
-from itrstats.methods.base import check_count
 from itrstats.methods.tree import TreeModel
-from itrstats.options import check_jobs
+from itrstats.options import draw_options
 from itrstats.parallel import single_threaded
 from itrstats.results.absent import require
 from itrstats.results.answers import answer
@@ -126,11 +125,7 @@ class Parameters(Rule, ParameterTable):
     ) -> resampling.Draws:
         settings = self._study.settings
         require(self._study.sample, *vars(settings).values(), *vars(self._estimator).values())
-        n_jobs = settings.n_jobs if n_jobs is None else n_jobs
-        seed = settings.seed if seed is None else seed
-        check_count("reps", reps, 2)
-        check_count("seed", seed, 0)
-        check_jobs(n_jobs)
+        n_jobs, seed = draw_options(reps, n_jobs, seed, settings.n_jobs, settings.seed)
         contrasts = self._naming.contrasts(dose).matrix
         task = resampling.Task(self._study, self._estimator, self._fit, contrasts, seed)
         return resampling.run_draws(function, task, reps, n_jobs, name if progress else None)

@@ -60,7 +60,9 @@ def bars(ax):
     return np.array(ax.collections[0].get_segments())
 
 
-@pytest.mark.parametrize("kind", sorted(set(KINDS) - {"bootstrap", "contour", "path", "tree", "components"}))
+@pytest.mark.parametrize(
+    "kind", sorted(set(KINDS) - {"bootstrap", "contour", "path", "tree", "components"})
+)
 @pytest.mark.parametrize("name", ["three", "dose"])
 def test_every_kind_draws_on_one_axes_and_leaves_the_style(request, name, kind):
     ax = plt.subplots()[1]

@@ -339,3 +339,16 @@ def test_files_of_every_version_still_load(name):
                 np.testing.assert_allclose(found[key], values, rtol=1e-8, atol=1e-10)
         assert loaded.method == CASES[name][0]
         assert "No. observations" in loaded.summary().as_text()
+
+
+@pytest.mark.parametrize("name", CASES)
+@pytest.mark.parametrize("rows", [0, 2])
+def test_new_rows_that_are_all_incomplete_get_missing_answers(name, rows):
+    new = NEW.head(rows).assign(x1=np.nan)
+    for stage in itr.load(SAVED / f"{name}-v1.itr").stages:
+        answers = [stage.predict(new), stage.band().classify(new)]
+        if isinstance(stage, itr.Results):
+            answers += [stage.index(new), stage.recommend(new), stage.recommend(new, budget=0.5)]
+        for answer in answers:
+            assert len(answer) == rows and answer.isna().all(axis=None)
+        assert stage.predict_interval(new)["se"].isna().all()
