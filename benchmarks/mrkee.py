@@ -1,16 +1,17 @@
-"""mrkee on Table 2.1 of Sun's thesis, and its speed."""
+"""mrkee on Table 2.1 of Sun's thesis, its speed, and ACTG 175."""
 
 from __future__ import annotations
 
 import argparse
+from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from common import chosen, cpu_time, main, mean, percent, replicate, show
 
 import itrstats as itr
+from benchmarks import common
 
 POINTS = pd.DataFrame({"z": np.linspace(0.01, 0.99, 50)})
 #: The digits say which of the right and wrong selection models, then outcome models, are used.
@@ -55,16 +56,16 @@ def run(name: str, seed: int) -> dict[str, Any]:
 
 def accuracy(arguments: argparse.Namespace) -> None:
     def row(name: str) -> list[Any]:
-        runs = replicate(partial(run, name), arguments, 200, name)
+        runs = common.replicate(partial(run, name), arguments, 200, name)
         errors, se = np.stack(runs["error"]), runs["se"].to_numpy()
         draws = np.random.default_rng(0).integers(len(runs), size=(200, len(runs)))
         ratios = [se[rows].mean() / errors[rows].std(axis=0, ddof=1).mean() for rows in draws]
         ratio = f"{se.mean() / errors.std(axis=0, ddof=1).mean():.2f} ({np.std(ratios):.2f})"
-        covers = [percent(runs[kind]) for kind in ("pointwise", "band")]
-        return [name, mean((errors**2).mean(axis=1)), THESIS[name], ratio, *covers]
+        covers = [common.percent(runs[kind]) for kind in ("pointwise", "band")]
+        return [name, common.mean((errors**2).mean(axis=1)), THESIS[name], ratio, *covers]
 
     header = ["estimator", "MISE", "thesis", "se / spread", "intervals cover, %", "band covers, %"]
-    show(header, (row(name) for name in THESIS if chosen(arguments, name)))
+    common.show(header, (row(name) for name in THESIS if common.chosen(arguments, name)))
 
 
 def speed(arguments: argparse.Namespace) -> None:
@@ -72,15 +73,37 @@ def speed(arguments: argparse.Namespace) -> None:
 
     def row(n: int) -> list[Any]:
         study = itr.simulate.sun_missing(n, seed=arguments.seed)
-        ours = cpu_time(lambda: fit("mr 1111", study), 3 if n < 100_000 else 1)
+        ours = common.cpu_time(lambda: fit("mr 1111", study), 3 if n < 100_000 else 1)
         if n > 2000:
             return [n, f"{ours:.3f}", "", ""]
         known = study.data.dropna()
-        theirs = cpu_time(lambda: KernelReg(known["y"], known["z"], "c", bw="cv_ls").fit())
+        theirs = common.cpu_time(lambda: KernelReg(known["y"], known["z"], "c", bw="cv_ls").fit())
         return [n, f"{ours:.3f}", f"{theirs:.2f}", f"{theirs / ours:.0f}"]
 
-    show(["rows", "mrkee, s", "KernelReg, s", "ratio"], map(row, (2000, 20_000, 200_000)))
+    common.show(["rows", "mrkee, s", "KernelReg, s", "ratio"], map(row, (2000, 20_000, 200_000)))
+
+
+def studies(arguments: argparse.Namespace) -> None:
+    actg = common.public_study(arguments, "actg175.csv")
+    terms = "cd40 + cd420 + cd820 + age + wtkg + karnof + symptom + str2 + drugs + race + offtrt"
+    points = pd.DataFrame({"cd40": [200, 350, 500]})
+
+    def rows(formula: str) -> Iterator[list[Any]]:
+        robust = itr.mrkee(formula, actg, selection=terms, outcome=terms)
+        table = robust.predict_interval(points)
+        naive = itr.mrkee(formula, actg, estimator="complete").predict(points)
+        spread = robust.bootstrap(arguments.reps or 200, seed=arguments.seed, progress=False).bse
+        if spread.index.nlevels > 1:
+            spread = spread[table["contrast"].iloc[0]]
+        resampled = np.interp(points["cd40"], spread.index, spread)
+        label = "`" + formula.replace("|", "\\|") + "`"
+        columns = points["cd40"], naive, table["estimate"], table["se"], resampled
+        for at, *figures in zip(*columns, strict=True):
+            yield [label, at, *(f"{figure:.1f}" for figure in figures)]
+
+    header = ["formula", "cd40", "complete cases", "multiply robust", "se", "bootstrap se"]
+    common.show(header, [*rows("cd496 ~ cd40"), *rows("cd496 ~ cd40 | treat")])
 
 
 if __name__ == "__main__":
-    main(__doc__, {"accuracy": accuracy, "speed": speed})
+    common.main(__doc__, {"accuracy": accuracy, "speed": speed, "studies": studies})

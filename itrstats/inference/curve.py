@@ -21,6 +21,18 @@ def within_range(curves: Curves, curve: int, values: Floats) -> Floats:
     return np.clip(values, *((low, high) if curve < curves.arms else (low - high, high - low)))
 
 
+def limits(curves: Curves, curve: int, estimate: Floats, margin: Floats) -> Floats:
+    """Lower and upper limits. An arm's are even on the link's scale, as a rare event needs."""
+    plain = within_range(curves, curve, np.array([estimate - margin, estimate + margin]))
+    if curve >= curves.arms or curves.family == "gaussian":
+        return plain
+    kind = FAMILIES[curves.family]
+    inside = (estimate > kind.low) & (estimate < kind.high)
+    safe = np.where(inside, estimate, 0.5)
+    centre, step = kind.link(safe), margin / kind.variance(safe)
+    return np.where(inside, kind.mean(np.array([centre - step, centre + step])), plain)
+
+
 def curve_band(fit: CurveFit, sample: Sample, level: float, seed: int) -> list[Strip]:
     """Jointly over the main curves, and all but the covariate's thin ends."""
     curves, z = fit.curves, sample.x[:, 0]
@@ -36,7 +48,7 @@ def curve_band(fit: CurveFit, sample: Sample, level: float, seed: int) -> list[S
     strips = []
     for curve, width in zip(curves.main, widths, strict=True):
         estimate = curves.values[curve, inside]
-        lower, upper = within_range(curves, curve, np.array([estimate - width, estimate + width]))
+        lower, upper = limits(curves, curve, estimate, width)
         strips.append(Strip(curves.grid[inside], estimate, lower, upper, discrete))
     return strips
 

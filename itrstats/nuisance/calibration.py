@@ -70,5 +70,6 @@ def _explanation(columns: Floats) -> str:
     return (
         f"The {rows} rows with an outcome cannot be weighted to resemble all rows: {cause}. "
         "Some kinds of people almost never have an outcome. Use fewer or simpler models in "
-        "selection= and outcome=, or restrict the data to people who could have had one."
+        "selection= and outcome=, without any column that records whether it is missing, or "
+        "restrict the data to people who could have had one."
     )

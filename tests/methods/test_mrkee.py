@@ -79,7 +79,7 @@ def test_families(family):
     df["y"] = df["y"].where(rng.random(4000) < 0.3 + 0.6 * u)
     band = itr.mrkee("y ~ z", df, family=family, outcome="z + u").band().frame
     truth = (kind.fitted(band["index"] - 0.5) + kind.fitted(band["index"] + 0.5)) / 2
-    assert truth.between(band["lower"], band["upper"]).all()
+    assert ((band["lower"] < truth) & (truth < band["upper"])).all()
     assert (band["upper"] - band["lower"]).median() < 0.4
 
 
@@ -113,6 +113,40 @@ def test_bootstrap_agrees_with_the_sandwich():
     draws = fit.bootstrap(40, progress=False)
     assert (draws.bse / fit.bse).mean() == pytest.approx(1, abs=0.15)
     assert fit.tidy(bootstrap=draws)["se"].equals(draws.bse)
+
+
+@pytest.mark.parametrize("estimator", ["mr", "aipw"])
+def test_errors_allow_for_the_outcome_model(estimator):
+    # Nothing balances v, so the error of its coefficient is most of the curve's.
+    rng = np.random.default_rng(5)
+    df = pd.DataFrame(rng.normal(size=(1000, 3)), columns=["u", "v", "y"])
+    df["z"], df["y"] = rng.random(1000), (df["y"] + df["u"]).where(df["v"] > 0.6)
+    fit = itr.mrkee("y ~ z", df, estimator=estimator, selection="z", outcome="u + v", bandwidth=1)
+    ratios = fit.bse / fit.bootstrap(60, progress=False).bse
+    assert ratios.median() == pytest.approx(1, abs=0.2)
+
+
+@pytest.mark.parametrize("estimator", ["mr", "aipw"])
+def test_people_without_outcomes_are_pointed_out(estimator):
+    df = SMALL.assign(site=SMALL.index % 8)
+    gap, lost = df["y"].mask(df["z"].between(0.4, 0.55)), df["y"].mask(df["site"] == 3)
+    with pytest.warns(itr.DataWarning, match="from 0.[34].* to 0.5.* has an outcome"):
+        itr.mrkee("y ~ z", df.assign(y=gap), estimator=estimator, **MODELS)
+    models = {"selection": "u", "outcome": "u + C(site)"}
+    with pytest.warns(itr.DataWarning, match="44 rows are of a kind"):
+        fit = itr.mrkee("y ~ z", df.assign(y=lost), estimator=estimator, **models)
+    assert "44 rows" in str(fit.summary())
+
+
+def test_rare_events():
+    rng = np.random.default_rng(6)
+    df = pd.DataFrame({"z": rng.random(600), "y": 1.0 * (rng.random(600) < 0.03)})
+    band = itr.mrkee("y ~ z", df).band().frame
+    assert (band["lower"] > 0).all()
+    assert (band["upper"] + band["lower"] > 2 * band["estimate"]).all()
+    groups = df.assign(z=df["z"].round(), y=df["y"] * (df["z"] > 0.5))
+    with pytest.warns(itr.DataWarning, match="covariate is 0, .* all equal"):
+        itr.mrkee("y ~ z", groups)
 
 
 def test_order_units_and_zero_weights():
@@ -179,7 +213,8 @@ def test_defaults():
     [
         ("y ~ z + u", {}, "one covariate"),
         ("y ~ C(z > 0.5)", {}, "numeric covariate"),
-        ("y ~ z | u", {}, "is a dose"),
+        ("y ~ z | mg", {}, "is a dose"),
+        ("y ~ z | u", {}, "cannot be in selection"),
         ("y ~ z", {"outcome": ["y"]}, "cannot be in outcome"),
         ("y ~ z", {"outcome": 3}, "right-hand sides"),
         ("y ~ z", {"adjust": "u"}, "cannot use adjust"),
@@ -192,5 +227,6 @@ def test_defaults():
     ],
 )
 def test_bad_input(formula, options, message):
+    df = SMALL.assign(seen=SMALL["y"].notna(), mg=np.linspace(1, 50, len(SMALL)))
     with pytest.raises(ValueError, match=message):
-        itr.mrkee(formula, SMALL.assign(seen=SMALL["y"].notna()), **{**MODELS, **options})
+        itr.mrkee(formula, df, **{**MODELS, **options})

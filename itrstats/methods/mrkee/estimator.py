@@ -4,18 +4,19 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
 from itrstats import linalg
-from itrstats._typing import Floats
+from itrstats._typing import Floats, Ints
 from itrstats.errors import DataError
 from itrstats.formula.sample import Sample
 from itrstats.methods.base import check_choice, check_positive
+from itrstats.methods.mrkee.cautions import cautions
 from itrstats.methods.mrkee.model import CurveFit, Curves
-from itrstats.methods.mrkee.scores import HEAVY, make_scores
-from itrstats.methods.mrkee.smooth import smooth_arm
+from itrstats.methods.mrkee.scores import Scores, make_scores
+from itrstats.methods.mrkee.smooth import ArmCurve, smooth_arm
 from itrstats.smoothing.bins import FEW_VALUES
 from itrstats.smoothing.likelihood import FAMILIES
 
@@ -120,7 +121,7 @@ class Mrkee:
         codes = np.unique(sample.units, return_inverse=True)[1]
         count = codes.max() + 1
         degree = int(self.degree or 2) if bandwidths else None
-        parts, scores, totals = [], [], []
+        parts, scores, totals, notes = [], [], [], []
         for arm in range(arms):
             rows = np.flatnonzero(sample.assigned == arm)
             own = sample.take(rows)
@@ -129,9 +130,10 @@ class Mrkee:
             scores.append(make_scores(own, self.estimator, family))
             bandwidth = bandwidths[arm] if bandwidths else None
             part = smooth_arm(z, scores[-1], int(seen.sum()), grid, family, degree, bandwidth)
-            places = codes[rows[part.rows]], part.bins
-            totals.append(sparse.csr_matrix((part.errors, places), (count, part.operator.shape[1])))
+            totals += _totals(part, scores[-1], codes[rows], count)
             parts.append(part)
+            for note in cautions(own, scores[-1], grid, degree is None):
+                notes.append(f"In one arm: {note[0].lower()}{note[1:]}" if arms > 1 else note)
 
         mix = np.vstack([np.eye(arms), np.eye(arms)[1:] - np.eye(arms)[0]])
         separate = block_diag(*(part.operator for part in parts)).reshape(arms, len(grid), -1)
@@ -149,13 +151,20 @@ class Mrkee:
         values = np.concatenate([one.values for one in scores])
         mean = float(linalg.mean(values, np.concatenate([one.weights for one in scores])))
         converged = all(one.converged for one in scores) and all(p.converged for p in parts)
-        heaviest = max(one.heaviest for one in scores)
-        caution = (
-            f"One outcome stands for {heaviest:.0f} rows, so the curve leans on it. Some kinds "
-            "of people almost never have an outcome."
-        )
-        cautions = (caution,) if heaviest > HEAVY else ()
-        return CurveFit(curves, operator, joined, mean, converged, cautions)
+        return CurveFit(curves, operator, joined, mean, converged, tuple(dict.fromkeys(notes)))
+
+
+def _totals(part: ArmCurve, scores: Scores, units: Ints, count: int) -> list[Any]:
+    """Each unit's share of the error in an arm's bins, and in its coefficients."""
+    from scipy import sparse
+
+    bins = sparse.csr_matrix(
+        (part.errors, (units[part.rows], part.bins)), (count, part.bins.max() + 1)
+    )
+    members = sparse.csr_matrix(
+        (np.ones(len(units)), (units, np.arange(len(units)))), (count, len(units))
+    )
+    return [bins, members @ sparse.csr_matrix(scores.influence)]
 
 
 def _grid(places: Sequence[Floats]) -> Floats:

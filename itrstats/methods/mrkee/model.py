@@ -45,9 +45,9 @@ class Curves:
 @dataclass(frozen=True, eq=False)
 class CurveFit:
     curves: Curves
-    #: (Curves x grid) x bins: how the curves move with the bins' means.
+    #: (Curves x grid) x parts: how the curves move with bins' means and models' coefficients.
     operator: Floats
-    #: Sparse, units x bins: each unit's part in the error of those means.
+    #: Sparse, units x parts: each unit's share of the error in those.
     totals: Any
     #: The estimated mean outcome of all rows.
     mean: float

@@ -22,7 +22,7 @@ _QUADRATIC_STRETCH = 2.0
 @dataclass(frozen=True, eq=False)
 class ArmCurve:
     values: Floats
-    #: Grid x bins.
+    #: Grid x (bins, then the coefficients that predict the outcome).
     operator: Floats
     bandwidth: float | None
     #: The rows that took part; the bin of each, and its part in the error of that bin's mean.
@@ -68,4 +68,7 @@ def smooth_arm(
         operator, own = np.split(operators, [len(grid)])
     leverage = np.diagonal(own)[bins] * shares
     errors = shares * (held_out - fitted[bins]) / np.maximum(1 - leverage, 0.3)
+    moved = np.zeros((len(mass), scores.slopes.shape[1]))
+    np.add.at(moved, bins, shares[:, None] * scores.slopes[rows])
+    operator = np.hstack([operator, operator @ moved])
     return ArmCurve(values, operator, bandwidth, rows, bins, errors, converged)
