@@ -15,19 +15,15 @@ from itrstats.methods.mrkee.model import CurveFit, Curves
 from itrstats.smoothing.likelihood import FAMILIES
 
 
-def within_range(curves: Curves, curve: int, values: Floats) -> Floats:
-    """Limits cut back to what the family's mean, or a difference of two, can be."""
-    low, high = FAMILIES[curves.family].low, FAMILIES[curves.family].high
-    return np.clip(values, *((low, high) if curve < curves.arms else (low - high, high - low)))
-
-
 def limits(curves: Curves, curve: int, estimate: Floats, margin: Floats) -> Floats:
     """Lower and upper limits. An arm's are even on the link's scale, as a rare event needs."""
-    plain = within_range(curves, curve, np.array([estimate - margin, estimate + margin]))
+    kind = FAMILIES[curves.family]
+    low, high = kind.low, kind.high
+    possible = (low, high) if curve < curves.arms else (low - high, high - low)
+    plain = np.clip(np.array([estimate - margin, estimate + margin]), *possible)
     if curve >= curves.arms or curves.family == "gaussian":
         return plain
-    kind = FAMILIES[curves.family]
-    inside = (estimate > kind.low) & (estimate < kind.high)
+    inside = (estimate > low) & (estimate < high)
     safe = np.where(inside, estimate, 0.5)
     centre, step = kind.link(safe), margin / kind.variance(safe)
     return np.where(inside, kind.mean(np.array([centre - step, centre + step])), plain)

@@ -15,7 +15,7 @@ from itrstats.errors import warn
 from itrstats.formula import as_frame
 from itrstats.formula.curve import CurveDesign, CurveNames
 from itrstats.formula.frame import listing
-from itrstats.inference.curve import CurveTask, curve_band, curve_draw, within_range
+from itrstats.inference.curve import CurveTask, curve_band, curve_draw, limits
 from itrstats.inference.estimates import Estimates
 from itrstats.inference.resampling import run_draws
 from itrstats.methods.base import check_choice
@@ -105,9 +105,10 @@ class CurveResults(ParameterTable, Savable):
         curves = self._curves
         estimates = Estimates(curves.values.ravel(), curves.covariance, curves.df)
         table = estimate_table(estimates, self._index, level).copy()
-        for end in ("lower", "upper"):
-            limits = table[end].to_numpy().reshape(curves.values.shape)
-            table[end] = np.ravel([within_range(curves, *pair) for pair in enumerate(limits)])
+        margins = (table["upper"] - table["estimate"]).to_numpy().reshape(curves.values.shape)
+        table["lower"], table["upper"] = np.hstack(
+            [limits(curves, k, curves.values[k], margin) for k, margin in enumerate(margins)]
+        )
         return self._or_bootstrap(table, level, bootstrap)
 
     def cov_params(self) -> pd.DataFrame:
@@ -162,9 +163,10 @@ class CurveResults(ParameterTable, Savable):
         curves, chosen, (z, rows) = self._curves, self._chosen(arm), self._places(new)
         tables = []
         for curve in chosen:
-            tables.append(pointwise_table(*curves.at(curve, z), curves.df, rows, level))
-            for end in ("lower", "upper"):
-                tables[-1][end] = within_range(curves, curve, tables[-1][end].to_numpy())
+            value, se = curves.at(curve, z)
+            table = pointwise_table(value, se, curves.df, rows, level)
+            lower, upper = limits(curves, curve, value, table["upper"].to_numpy() - value)
+            tables.append(table.assign(lower=lower, upper=upper))
         return stack([self._labels[curve] for curve in chosen], tables)
 
     def band(self, level: float = 0.95, *, against: float | None = None) -> CurveBand:

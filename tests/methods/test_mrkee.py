@@ -76,6 +76,10 @@ def test_families(family):
     whole = itr.mrkee("y ~ z", df[:400], family=family, bandwidth=0.8)
     for at, value in whole.params.iloc[25:76:25].items():
         assert value == pytest.approx(local_glm(df[:400], 1, at, 0.8, kind, 2), abs=0.01)
+    table = whole.predict_interval(whole.params.index.to_frame()).drop(columns="contrast")
+    np.testing.assert_allclose(table, whole.tidy())
+    linked = kind.link(table[["lower", "estimate", "upper"]].to_numpy())
+    np.testing.assert_allclose(linked.mean(axis=1), linked[:, 1], atol=1e-9)
     df["y"] = df["y"].where(rng.random(4000) < 0.3 + 0.6 * u)
     band = itr.mrkee("y ~ z", df, family=family, outcome="z + u").band().frame
     truth = (kind.fitted(band["index"] - 0.5) + kind.fitted(band["index"] + 0.5)) / 2
