@@ -16,6 +16,7 @@ from itrstats.formula.limits import check_size
 from itrstats.formula.rows import ONLY_DECISION
 from itrstats.inference.stages import regrets
 from itrstats.methods.base import Estimator
+from itrstats.nuisance.balancing import with_known_propensity
 from itrstats.nuisance.completion import complete
 from itrstats.nuisance.study import Study
 from itrstats.options import Shared, make_estimator, split_options
@@ -80,7 +81,8 @@ class Fitter:
 
         options: dict[str, Any] = {"namespace": self.namespace, "wide": wide, "history": history}
         design = build_design(formula, self.frame, **options, **shared.design_options())
-        return replace(design, sample=complete(design.sample, shared.seed)), shapes[0]
+        sample = complete(with_known_propensity(design.sample, shared.seed), shared.seed)
+        return replace(design, sample=sample), shapes[0]
 
     def _fit(
         self,
@@ -125,6 +127,11 @@ class Fitter:
     def stages(self, formulas: Sequence[str], options: Mapping[str, Any]) -> StagedResults:
         if not formulas:
             raise FormulaError("The list of formulas is empty. Give one for each decision.")
+        if self.method != "auto" and self.methods[self.method].needs_binary:
+            raise FormulaError(
+                f"{self.method} takes one decision: an earlier stage's outcome has the later "
+                "regrets added, and is no longer binary. Use strl or spas."
+            )
         futures = later_treatments(formulas, self.frame, self.namespace)
         parts: list[tuple[Design, Shape, Shared]] = []
         lost = None
@@ -166,5 +173,5 @@ def _with_regrets(design: Design, added: Floats) -> Design:
     outcome = design.sample.outcome.copy()
     outcome[design.position] += added[design.kept]
     sample = replace(design.sample, outcome=outcome, incomplete=None)
-    roles = replace(design.roles, binary=False)
+    roles = replace(design.roles, binary=False, adds_regrets=True)
     return replace(design, roles=roles, sample=sample, notes=(*design.notes, _PSEUDO_OUTCOME))

@@ -53,6 +53,14 @@ class Roles:
     survival: Survival | None
     #: The columns whose gaps drop no row.
     optional: tuple[str, ...]
+    #: Whether the fitted outcome had the later decisions' regrets added, which new rows' lacks.
+    adds_regrets: bool = False
+
+    def adjust_columns(self, count: int) -> tuple[str, ...]:
+        """The names of a sample's ``adjust``, which may end in a known propensity."""
+        extra = count - len(self.adjust.columns)
+        numbers = [""] if extra == 1 else [f" {number + 1}" for number in range(extra)]
+        return (*self.adjust.columns, *(f"known propensity{number}" for number in numbers))
 
     def encode(
         self, data: Any, *, propensity: Any = None, history: History = ONLY_DECISION
@@ -138,6 +146,15 @@ class Design:
         """Held-out rows, in the same roles and with the encoding learned at fit."""
         return self.roles.encode(data, propensity=propensity)
 
+    def fitted_part(self, values: Any) -> Any:
+        """Values for every row of the frame that was given, cut to the fitted rows; else as is."""
+        if np.ndim(values) != 1 or len(values) != self.n_input:
+            return values
+        if not isinstance(values, pd.Series):
+            return np.asarray(values)[self.kept]
+        part = values.iloc[self.kept]
+        return part if part.index.equals(self.rows) else values
+
     @property
     def formula(self) -> str:
         return self.roles.formula
@@ -168,7 +185,7 @@ class Design:
 
     @property
     def adjust_columns(self) -> tuple[str, ...]:
-        return self.roles.adjust.columns
+        return self.roles.adjust_columns(self.sample.adjust.shape[1])
 
     @property
     def set_aside(self) -> Mapping[str, str]:

@@ -61,7 +61,7 @@ class Filling:
             values = pd.Series(columns[name])
             if values.dtype == np.float32:
                 values = pd.Series(settled(columns[name]))
-            if values.dtype != np.float64:
+            if values.dtype != np.float64 or type(self.values[name]) is not float:
                 # A narrow or nullable type may not hold the value; categories keep their order.
                 keeps = (
                     isinstance(values.dtype, pd.CategoricalDtype)

@@ -162,6 +162,8 @@ def locate_propensity(
         return None
     if hasattr(given, "fit") and not isinstance(given, pd.DataFrame | pd.Series):
         return None
+    if isinstance(given, str) and "+" in given and find_column(given, frame.columns) is None:
+        raise DataError(f"A propensity formula starts with '~', as in '~ {given}'.")
 
     def entry(value: Any, option: str) -> float | Source:
         return float(value) if isinstance(value, Real) else locate(value, option, frame, extra)

@@ -161,5 +161,10 @@ def make_plan(
         )
         for option, text in working.items()
     }
+    # What these models use is a confounder, also to a method that has no such model.
+    listed = {*modifiers, *_variables(adjusters)}
+    for term in (*models.get("propensity", ()), *models.get("baseline", ())):
+        if not listed.issuperset(_variables([term])) and term not in adjusters:
+            adjusters.append(term)
     factors, once = tuple(resolved.values()), tuple(dict.fromkeys(notes))
     return Plan(outcome, treatment, covariates, adjusters, models, factors, once, tuple(swept))

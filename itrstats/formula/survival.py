@@ -84,6 +84,11 @@ def _read(outcome: Expression, table: Table) -> tuple[Floats, pd.Series]:
             f"Surv(time, event) must be the whole outcome, not part of {outcome.name}."
         )
     time, status = (as_values(part, outcome.name, len(table)) for part in pair)
+    if time.dtype.kind in "mM":
+        raise DataError(
+            f"The time in {outcome.name} must be a number in the units of horizon=. For a "
+            "duration, write Surv(time.dt.days, event)."
+        )
     time = as_numbers(time, f"The time in {outcome.name}")
     if (time < 0).any():
         raise DataError(

@@ -32,6 +32,12 @@ def _categories(data: Any, contrast: Any = None, levels: Any = None, contrasts: 
     return Categories(data, contrasts if contrast is None else contrast, levels)
 
 
+def _survival(time: Any, event: Any, *more: Any) -> tuple[Any, Any]:
+    if more:
+        raise ValueError("write Surv(time, event); late entry and intervals are not modelled")
+    return time, event
+
+
 def _spline(x: Any, *args: Any, _state: dict[str, Any], **options: Any) -> Any:
     """B-splines that stay level past the fitted range, where a cubic would run away."""
     from formulaic.transforms import basis_spline
@@ -54,7 +60,7 @@ _spline.__is_stateful_transform__ = True  # type: ignore[attr-defined]
 _OWN = {
     "C": _categories,
     "Dose": Amounts,
-    "Surv": lambda time, event: (time, event),
+    "Surv": _survival,
     "I": lambda values: values,
     "bs": _spline,
     "np": np,

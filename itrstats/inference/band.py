@@ -144,7 +144,9 @@ def _choose_bandwidth(
     inside = (centres >= grid[0]) & (centres <= grid[-1])
     span = (grid[-1] - grid[0]) * min(1000 / freedom(units), 1.0) ** 0.1
     pilot = _weights(centres, centres, span * 0.2, mass, 1) @ means
-    variances = np.bincount(bins, (shares * (scores - pilot[bins])) ** 2)
+    cells, cell = np.unique(units * len(mass) + bins, return_inverse=True)
+    totals = np.bincount(cell, shares * (scores - pilot[bins]))
+    variances = np.bincount(cells % len(mass), totals**2)
     risks = []
     for share in _BANDWIDTHS:
         own = _weights(centres, centres, span * share, mass, 1)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from itrstats import linalg
-from itrstats._typing import Floats
+from itrstats._typing import Floats, Ints
 from itrstats.errors import DataError
 from itrstats.formula.sample import Arms
 from itrstats.inference.averages import average_effects, log_ratios
@@ -73,6 +73,20 @@ def balance(study: Study) -> tuple[Floats, Floats]:
         return (means[1:] - means[0]) / pooled
 
     return differences(raw), differences(_inverse_weights(study)) * _if_overlap(study)
+
+
+def confounded_within(study: Study, groups: Ints) -> bool:
+    """Whether some group's treatments stray from their propensities, beyond any doubt of chance."""
+    sample = study.sample
+    for group in range(groups.max() + 1):
+        rows = np.flatnonzero(groups == group)
+        weights = sample.weights[rows]
+        totals = linalg.unit_totals(study.surprise[rows] * weights[:, None], sample.units[rows])
+        # A small group that lacks a rare arm shows too little of its own spread.
+        expected = np.einsum("n,nkk->k", weights**2, study.assignment.covariance[rows])
+        if (totals.sum(axis=0) ** 2 > 20 * np.maximum((totals**2).sum(axis=0), expected)).any():
+            return True
+    return False
 
 
 def sensitivity(scores: Scores, contrasts: Floats, level: float, binary: bool) -> dict[str, Floats]:

@@ -24,6 +24,7 @@ from itrstats.methods.index_model import constant_model, report_indices
 from itrstats.methods.influence import direction_influence
 from itrstats.methods.profile import Profile, Smoother, interior, rarest_share
 from itrstats.methods.search import first_index, next_index
+from itrstats.nuisance.dependence import effect_inflation
 from itrstats.nuisance.folds import assign_folds, splits
 from itrstats.nuisance.propensity import riesz_weights
 from itrstats.nuisance.study import Study
@@ -238,7 +239,9 @@ class _Search:
         )
         self.centre[columns], self.whitener[columns] = centre, whitener
         x = (sample.x[:, columns] - centre) @ whitener
-        self.profile = Profile(x, regressors, response, weights, rarest_share(sample))
+        self.profile = Profile(
+            x, regressors, response, weights, rarest_share(sample), None, effect_inflation(sample)
+        )
         self.direction = np.empty((self.rank, 0))
 
     def _screen(self, study: Study, regressors: Floats, response: Floats, weights: Floats) -> Ints:

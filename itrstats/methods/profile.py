@@ -64,12 +64,14 @@ class Profile:
     rarest: float = 0.5
     #: The rows that count towards the direction, if not all do.
     trusted: Bools | None = None
+    #: How many rows tell as much of the link as one would, were there no clusters.
+    inflation: float = 1.0
 
     def take(self, rows: Ints | slice) -> Profile:
         parts = (self.x, self.regressors, self.response, self.weights)
         x, regressors, response, weights = (part[rows] for part in parts)
         trusted = None if self.trusted is None else self.trusted[rows]
-        return Profile(x, regressors, response, weights, self.rarest, trusted)
+        return Profile(x, regressors, response, weights, self.rarest, trusted, self.inflation)
 
     def smooth(
         self, index: Floats, values: Floats, smoother: Smoother, at: Floats | None = None
@@ -82,7 +84,7 @@ class Profile:
                 at=at,
                 weights=self.weights,
                 regressors=self.regressors,
-                min_points=int((4 * index.shape[1] + 4) / self.rarest),
+                min_points=int((4 * index.shape[1] + 4) * self.inflation / self.rarest),
             )
         return local_fit(
             index,
@@ -93,7 +95,9 @@ class Profile:
             regressors=self.regressors,
             degree=smoother.degree,
             kernel=smoother.kernel,
-            min_points=min(int((6 * smoother.degree + 4) / self.rarest), len(index)),
+            min_points=min(
+                int((6 * smoother.degree + 4) * self.inflation / self.rarest), len(index)
+            ),
         )
 
     @property
@@ -117,7 +121,9 @@ class Profile:
         assert fit.leverage is not None
         residual = self.held_out(fit, self.response - self.fitted(fit.value)[:, 0])
         error = linalg.mean(residual**2, self.votes[:, 0]) + 1e-24 * self.response.var() + 1e-300
-        return float(len(residual) * np.log(error) + fit.leverage @ (self.votes[:, 0] > 0))
+        # Leaving one row out charges 2 for each degree of freedom, but leaves its cluster in.
+        freedom = (3 * self.inflation - 2) * fit.leverage @ (self.votes[:, 0] > 0)
+        return float((len(residual) * np.log(error) + freedom) / self.inflation)
 
     def best_smoother(
         self, direction: Floats, kernel: str, degrees: tuple[int, ...] = (1, 2)
@@ -249,6 +255,7 @@ class Profile:
             np.r_[response, 0 * response],
             np.r_[self.weights, _TREND_PRIOR * self.weights],
             self.rarest / 2,
+            inflation=self.inflation,
         )
         itself = np.ones(1) if direction.ndim == 1 else np.eye(indices.shape[1])
         trend = joint.curve(itself, smoother)(indices)[:, 0]

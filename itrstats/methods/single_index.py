@@ -23,6 +23,7 @@ from itrstats.methods.influence import direction_influence
 from itrstats.methods.pilot import extend_baseline, pilot_rows
 from itrstats.methods.profile import Profile, Smoother, narrowing, rarest_share
 from itrstats.methods.search import first_index
+from itrstats.nuisance.dependence import effect_inflation
 from itrstats.nuisance.study import Baseline, Study
 
 _ESTIMATORS = ("efficient", "no_link", "uncentered", "least_squares")
@@ -158,7 +159,15 @@ class SingleIndex(Estimator):
 def _profile(study: Study, centre: Floats, whitener: Floats, response: Floats) -> Profile:
     sample = study.sample
     x = (sample.x - centre) @ whitener
-    return Profile(x, study.surprise, response, sample.weights, rarest_share(sample))
+    return Profile(
+        x,
+        study.surprise,
+        response,
+        sample.weights,
+        rarest_share(sample),
+        None,
+        effect_inflation(sample),
+    )
 
 
 def _transformed(profile: Profile, study: Study) -> Profile:
@@ -170,4 +179,5 @@ def _transformed(profile: Profile, study: Study) -> Profile:
         (profile.regressors * profile.response[:, None]).ravel(),
         np.repeat(profile.weights, count),
         profile.rarest / count,
+        inflation=profile.inflation,
     )

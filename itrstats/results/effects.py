@@ -11,10 +11,11 @@ import pandas as pd
 
 from itrstats import linalg
 from itrstats._typing import Floats
-from itrstats.errors import DataError
+from itrstats.errors import DataError, warn
 from itrstats.inference import averages, resampling
 from itrstats.inference.axis import Population, axis_values, population
 from itrstats.inference.band import Strip, effect_band
+from itrstats.inference.diagnostics import confounded_within
 from itrstats.inference.estimates import Estimates, check_level, freedom
 from itrstats.inference.heterogeneity import HeterogeneityTest, heterogeneity_test
 from itrstats.inference.log_odds import on_log_odds
@@ -83,6 +84,12 @@ class Effects(Parameters):
         contrasts, tables = self._naming.contrasts(dose), []
         if by is not None:
             groups, labels = groups_of(self._design, by, quantiles)
+            if confounded_within(self._study, groups):
+                warn(
+                    "These groups differ in their treatment by more than the propensity explains, "
+                    "so their effects may be biased. If they were settled before the treatment, "
+                    "fit again with them in adjust=."
+                )
         for contrast in contrasts.matrix:
             if by is None:
                 ranked = averages.ranked_effects(self._cross, contrast, quantiles)
@@ -142,7 +149,20 @@ class Effects(Parameters):
             pointwise_table(value, se, df, rows, level)
             for value, se in zip(values.T, errors.T, strict=True)
         ]
-        return stack(contrasts.labels, tables)
+        table = stack(contrasts.labels, tables)
+        limits = (table[name].to_numpy() for name in ("estimate", "lower", "upper"))
+        table["lower"], table["upper"] = self._possible(scale, *limits)
+        return table
+
+    def _possible(
+        self, scale: str, estimate: Floats, lower: Floats, upper: Floats
+    ) -> tuple[Floats, Floats]:
+        """A difference of risks lies within 1 of 0. The limits still hold the estimate."""
+        if not self._roles.binary or scale != "difference":
+            return lower, upper
+        return np.maximum(lower, np.minimum(estimate, -1)), np.minimum(
+            upper, np.maximum(estimate, 1)
+        )
 
     @cached_property
     def _link_draws(self) -> dict[int, list[EffectModel]]:
@@ -230,6 +250,12 @@ class Effects(Parameters):
                     Strip(own[0], one[0], one[1], one[2], False)
                     for one in np.moveaxis(own[1], 2, 0)
                 ]
+        strips = [
+            Strip(
+                s.grid, s.estimate, *self._possible(scale, s.estimate, s.lower, s.upper), s.discrete
+            )
+            for s in strips
+        ]
         regions = tuple(
             strip.regions(axis_values(model, sample.x, contrast), sample.weights)
             for strip, contrast in zip(strips, contrasts.matrix, strict=True)

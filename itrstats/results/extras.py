@@ -33,7 +33,8 @@ class Extras(Rule):
     def arm_bases(self) -> dict[Any, pd.DataFrame]:
         """For each arm, the coefficients of the indices of its own mean outcome."""
         bases = self._extra("arm_bases", "cate_sdr, when its imputation reduces each arm's model")
-        names = [*self._encoder.columns, *self._roles.adjust.columns]
+        columns = self._encoder.columns
+        names = [*columns, *self._roles.adjust_columns(len(bases[0]) - len(columns))]
         return {
             arm: pd.DataFrame(basis, names, index_names(basis.shape[1]), copy=True)
             for arm, basis in zip(self._naming.arms, bases, strict=True)
@@ -44,7 +45,9 @@ class Extras(Rule):
         """The variables that the selected model of the outcome's main effect depends on."""
         chosen = self._extra("prognostic", "cste and spas")
         sources = (*self._encoder.sources, *self._roles.adjust.sources)
-        return list(dict.fromkeys(name for j in np.flatnonzero(chosen) for name in sources[j]))
+        # Any further column is a known propensity, which is no variable.
+        used = np.flatnonzero(chosen[: len(sources)])
+        return list(dict.fromkeys(name for j in used for name in sources[j]))
 
     @property
     def path(self) -> pd.DataFrame:

@@ -25,7 +25,7 @@ def column_of(design: Design, by: Any, option: str = "by") -> pd.Series:
             hint = suggestion(by, map(str, design.data.columns))
             raise DataError(f"{option} names {by!r}, which is not a column of the data.{hint}")
         return design.data[by]
-    values = for_rows(option, by, design.rows)
+    values = for_rows(option, design.fitted_part(by), design.rows)
     return values if isinstance(values, pd.Series) else pd.Series(values, design.rows)
 
 
@@ -57,7 +57,15 @@ def _cut(values: Floats, weights: Floats, quantiles: int) -> pd.Categorical:
 
 def groups_of(design: Design, by: Any, quantiles: int) -> tuple[Ints, pd.Index]:
     """Codes in the sample's order, and their labels. Many distinct numbers are cut at quantiles."""
-    values = column_of(design, by)
+    values, roles = column_of(design, by), design.roles
+    for role, read in (("outcome", roles.outcome), ("treatment", roles.treatment.expression)):
+        if read.columns == (values.name,) or (
+            role == "outcome" and roles.survival and values.name in read.columns
+        ):
+            raise DataError(
+                f"by is the {role}, {values.name}. Effects are unbiased only in groups that were "
+                "settled before the treatment, so group by a covariate."
+            )
     if pd.api.types.is_numeric_dtype(values) and values.nunique() > _MOST_LEVELS:
         weights = design.sample.weights[design.position]
         ranges = _cut(values.to_numpy(float, na_value=np.nan), weights, quantiles)

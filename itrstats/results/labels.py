@@ -82,6 +82,10 @@ class Naming:
 
     def checked_doses(self, dose: Any) -> Floats:
         assert not isinstance(self.treatment, Arms)
+        if isinstance(dose, str):
+            raise ValueError(
+                f"dose must be numbers, not {dose!r}. For a column, pass df[{dose!r}]."
+            )
         doses = np.asarray(dose, float).ravel()
         low, high = self.treatment.low, self.treatment.high
         slack = 0.01 * (high - low)

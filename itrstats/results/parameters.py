@@ -80,8 +80,13 @@ class Parameters(Rule, ParameterTable):
         _, names, estimates = self._parameters
         table = estimate_table(estimates, names, level)
         # What was fixed, or left out by selection, was not tested.
-        table["pvalue"] = table["pvalue"].where(table["se"] > 0)
-        return self._or_bootstrap(table, level, bootstrap)
+        tested = table["se"].to_numpy() > 0
+        if has_basis(self._model):
+            # Nor was an index's only coefficient, which its scale keeps from 0.
+            basis = self.basis.to_numpy()
+            tested &= np.repeat(np.count_nonzero(basis, axis=0) > 1, len(basis))
+        table = self._or_bootstrap(table, level, bootstrap)
+        return table.assign(pvalue=table["pvalue"].where(tested))
 
     def cov_params(self) -> pd.DataFrame:
         """The covariance of ``params``."""

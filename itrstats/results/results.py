@@ -92,8 +92,14 @@ class Results(Effects, Extras):
     ) -> tuple[Decisions, Policy]:
         if data is None and propensity is not None:
             raise ValueError("propensity= describes held-out rows, so it needs data= too.")
+        if data is not None and self._roles.adds_regrets:
+            raise ValueError(
+                "An earlier stage's value includes what the later rules add, which it cannot tell "
+                "for new rows by itself. Call value(data) on the results of all the stages."
+            )
         design = self._design if data is None else self._design.encode(data, propensity=propensity)
         order = np.argsort(design.position)
+        cost = design.fitted_part(cost)
         policy = make_policy(self._naming, self._sign, cost, budget, design.rows, order)
         if data is None:
             return held_out_decisions(self._cross, policy), policy

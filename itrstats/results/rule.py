@@ -139,6 +139,8 @@ class Rule(Savable):
         """
         x, rows = self._rows(new)
         effects = self._effects(x, scale)
+        if new is None and isinstance(dose, pd.Series | np.ndarray):
+            dose = self._design.fitted_part(dose)
         own = self._naming.own_doses(dose, rows)
         if own is not None:
             values = linalg.row_dot(effects, self._naming.treatment.terms(own))
@@ -160,5 +162,6 @@ class Rule(Savable):
         reference. Those who gain most come first, and ties go to the earlier row.
         """
         x, rows = self._rows(new)
+        cost = self._design.fitted_part(cost) if new is None else cost
         policy = make_policy(self._naming, self._sign, cost, budget, rows)
         return self._naming.label(policy.decide(self._effects(x)), rows)

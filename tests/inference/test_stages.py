@@ -84,3 +84,10 @@ def test_a_row_that_a_later_stage_drops_leaves_the_earlier_ones():
 def test_formulas_out_of_order_are_errors(formulas, message):
     with pytest.raises(itr.FormulaError, match=message):
         itr.fit(formulas, DATA, "single_index")
+
+
+def test_what_one_stage_cannot_do(res):
+    with pytest.raises(ValueError, match="results of all the stages"):
+        res.stages[0].value(smart(200, 1))
+    with pytest.raises(itr.FormulaError, match="cste takes one decision"):
+        itr.cste(FORMULAS, DATA.assign(y=DATA.y > 0))

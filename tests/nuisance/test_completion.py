@@ -77,6 +77,7 @@ def test_events_may_be_coded_in_any_usual_way():
         ({}, {"horizon": 1e4}, "past the end of follow-up"),
         ({"time": LIVES.time - 5}, {"horizon": 5}, "negative"),
         ({"event": np.arange(600) % 3}, {"horizon": 5}, "coded 0, 1, 2"),
+        ({"time": pd.to_timedelta(LIVES.time, "D")}, {"horizon": 5}, "dt.days"),
         ({"event": 0}, {"horizon": 5}, "No event"),
         ({}, {"horizon": 5, "selection": "x1"}, "missing='keep'"),
     ],

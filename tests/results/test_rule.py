@@ -56,3 +56,35 @@ def test_results_cannot_be_changed_and_pickle():
         table.iloc[0] = 99.0
     pd.testing.assert_series_equal(pickle.loads(pickle.dumps(THREE)).params, before)
     assert_allclose(np.diag(THREE.cov_params()), THREE.bse**2)
+
+
+def test_an_only_coefficient_is_not_tested():
+    assert itr.fit("y ~ x1 | treat", ARMS).pvalues.isna().all()
+    assert THREE.pvalues.notna().all()
+
+
+def test_values_for_every_given_row_serve_though_some_were_dropped():
+    data = DOSES.assign(y=DOSES.y.mask(DOSES.x1 > 1)).set_axis(np.arange(600) // 2)
+    with pytest.warns(itr.DataWarning, match="dropped"):
+        res = itr.fit("y ~ x1 + x2 | treat", data)
+    kept = data.dropna()
+    for given in (data, {name: column.to_numpy() for name, column in data.items()}):
+        assert res.predict(dose=given["treat"]).equals(res.predict(dose=kept["treat"]))
+        assert res.recommend(cost=given["x2"]).equals(res.recommend(cost=kept["x2"]))
+        assert_allclose(res.subgroups(given["x2"])["se"], res.subgroups("x2")["se"])
+    with pytest.raises(ValueError, match="dose must be numbers"):
+        res.predict(dose="treat")
+
+
+def test_a_kept_gap_in_text_may_arrive_as_a_number():
+    data = ARMS.assign(g=np.resize(["u", "u", "v", None], 600))
+    res = itr.fit("y ~ x1 + g | treat", data, missing="keep")
+    assert res.predict({"x1": 0, "g": np.nan}).equals(res.predict({"x1": 0, "g": None}))
+
+
+@pytest.mark.filterwarnings("ignore::itrstats.DataWarning")
+def test_limits_of_a_risk_difference_are_possible():
+    res = itr.single_index("I(y > y.median()) ~ x1 + x2 | treat", ARMS.head(60))
+    for table in (res.predict_interval(), res.band().frame):
+        ends = table.query("-1 <= estimate <= 1")[["lower", "upper"]]
+        assert ends.abs().max(axis=None) == 1

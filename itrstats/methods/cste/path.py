@@ -21,8 +21,9 @@ def bic(problem: Problem, state: State) -> float:
     """Wang, Li and Leng's modified BIC, with the links' degrees of freedom at Akaike's price."""
     rows, width = len(problem.outcome), max(len(problem.columns), 10)
     price = np.log(rows) * np.log(np.log(width))
-    count = np.count_nonzero(state.directions)
-    return float(problem.relaxed_deviance(state) + price * count + 2 * state.links.freedom)
+    counts = problem.inflation[:, problem.groups][state.directions != 0]
+    links = 2 * state.links.freedom * counts.max(initial=problem.inflation.min())
+    return float(problem.relaxed_deviance(state) + price * counts.sum() + links)
 
 
 def _noise_level(problem: Problem, expected: float) -> float:

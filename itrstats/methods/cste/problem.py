@@ -12,6 +12,7 @@ from itrstats.formula.sample import Sample
 from itrstats.methods import starts
 from itrstats.methods.cste import _descent
 from itrstats.methods.cste.links import Links, fit_links
+from itrstats.nuisance.dependence import design_effects
 from itrstats.smoothing.logistic import expit
 
 #: The compiled core's code for each penalty, and its concavity.
@@ -68,6 +69,11 @@ class Problem:
         self.columns = np.ascontiguousarray(x.T)
         #: 2 x groups: multiples of the penalty, infinite where a group may not enter.
         self.prices = np.tile(np.sqrt(self.sizes) * (penalty is not None), (2, 1))
+        #: 2 x groups: how much more each gains by chance, for the clusters and the weights.
+        self.inflation = np.ones(self.prices.shape)
+        for most, effects in zip(self.inflation, design_effects(sample), strict=True):
+            np.maximum.at(most, self.groups, effects)
+        self.prices *= np.sqrt(self.inflation)
         self.prices[:, self.groups[list(exempt)]] = 0
         self.prices[0, self.groups[width:]] = np.inf
         if extra <= len(sample) / 20:

@@ -110,6 +110,8 @@ class Spas(Estimator):
     def __post_init__(self) -> None:
         check_choice("criterion", self.criterion, ("bic", "cv"))
         check_positive("gamma", self.gamma or None)
+        if self.criterion == "cv" and self.gamma != Spas.gamma:
+            raise ValueError("gamma is part of the BIC, so criterion='cv' has no use for it.")
         check_count("df", self.df)
         check_choice("regret", self.regret, ("additive", "forest"))
 

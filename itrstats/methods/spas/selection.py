@@ -10,6 +10,7 @@ from itrstats import linalg
 from itrstats._typing import Floats, Ints
 from itrstats.formula.sample import Sample
 from itrstats.methods.spas.model import AdditiveModel, Component, Expansion
+from itrstats.nuisance.dependence import design_effects
 
 #: How a term is in the model: by its main effect alone, or with a straight or curved interaction.
 MAIN, STRAIGHT, CURVED = range(3)
@@ -32,6 +33,9 @@ class Refits:
         blocks = [linalg.with_intercept(self._arms)]
         self._places: dict[int, tuple[Ints, Ints, Ints]] = {}
         start, count = blocks[0].shape[1], self._arms.shape[1]
+        effects = design_effects(sample)
+        #: How much more an interaction and a main effect gain by chance, for clusters and weights.
+        self._inflation = {k: effects[:, list(terms[k].columns)].max(axis=1) for k in candidates}
         for number in candidates:
             values = terms[number](sample.confounders)
             blocks += [values, linalg.row_products(values, self._arms)]
@@ -45,7 +49,7 @@ class Refits:
             start = ends[2]
         centred = sample.outcome - self._share @ sample.outcome
         self._gram = linalg.gram(np.column_stack([*blocks, centred]), self._share)
-        self._scores: dict[frozenset[tuple[int, int]], float] = {}
+        self._scores: dict[frozenset[tuple[int, int]], tuple[float, float]] = {}
 
     def _columns(self, support: Support) -> Ints:
         own = [self._places[number][form] for number, form in sorted(support.items())]
@@ -69,15 +73,21 @@ class Refits:
         key, rows = frozenset(support.items()), len(self.sample)
         if key not in self._scores:
             size = len(self._columns(support))
-            crossed = size - len(self._columns(dict.fromkeys(support, MAIN)))
             score = np.inf
             if size < rows / 2:
-                score = rows * np.log(self._solve(support)[1])
                 # Each further column gains more by chance as they use up the rows.
-                score += 2 * crossed + 2 * size**2 / (rows - size)
-                score += (2 * np.log(max(len(support), 1)) + 6) * (crossed > 0)
-            self._scores[key] = float(score)
-        return self._scores[key] + price * len(support)
+                score = rows * np.log(self._solve(support)[1]) + 2 * size**2 / (rows - size)
+            count, worst = 0.0, 0.0
+            for number, form in support.items():
+                (crossed, main), places = self._inflation[number], self._places[number]
+                count += main
+                if form != MAIN:
+                    score += 2 * (len(places[form]) - len(places[MAIN])) * crossed
+                    worst = max(worst, crossed)
+            score += (2 * np.log(max(len(support), 1)) + 6) * worst
+            self._scores[key] = float(score), count
+        score, count = self._scores[key]
+        return score + price * count
 
     def tidy(self, support: Support, fixed: set[int], modifiable: Floats, drop: bool) -> Support:
         """While the BIC falls: change an interaction's form, or if ``drop`` add or drop a term."""

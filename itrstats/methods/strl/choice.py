@@ -39,6 +39,8 @@ class Judge:
     gains: Floats
     residual: Floats
     min_leaf: int
+    #: The least factor that clusters put on a variance. The residuals can hide it.
+    inflation: float = 1.0
 
     def _leaves(self, tree: Fork | None, rows: Ints) -> Iterator[Ints]:
         if tree is None:
@@ -92,7 +94,7 @@ class Judge:
         contrast = 1.0 * (assigned == first) - (assigned == second)
         terms = weights * inverse[assigned] * contrast * self.residual
         clustering = (np.bincount(sample.units, terms) ** 2).sum() - (terms**2).sum()
-        return float(np.sqrt(variance + max(clustering, 0)))
+        return float(np.sqrt(variance + max(clustering, (self.inflation - 1) * variance)))
 
     def choose(self, found: Sequence[Fork | None], tie: float) -> Fork | None:
         """The smallest tree that no larger one beats by more than noise."""

@@ -15,6 +15,7 @@ from itrstats.methods.strl.outcome import by_bart, by_regressor
 from itrstats.methods.strl.reading import tree_model
 from itrstats.methods.strl.search import DEEPEST, chain_maker, search
 from itrstats.methods.strl.variables import variables
+from itrstats.nuisance.dependence import effect_inflation, plain_residual
 from itrstats.nuisance.study import Study
 
 _TREES, _DRAWS = 25, 400
@@ -110,9 +111,14 @@ class Strl(Estimator):
         scale = settings.sign / (linalg.spread(sample.outcome, sample.weights) or 1.0)
         gains = scale * (means - means.mean(axis=1, keepdims=True))
         residual = sample.outcome - means[np.arange(len(sample)), sample.assigned.astype(int)]
+        inflation = effect_inflation(sample)
+        if inflation > 1:
+            # The outcome model takes what a cluster shares for signal, which leaves too little.
+            plain = plain_residual(sample)
+            residual = plain + (residual - plain) / inflation
         min_leaf = self.min_leaf or max(5, len(sample) // 100)
         candidates = variables(sample, outcome.uses(sample.x.shape[1]), gains)
-        judge = Judge(sample, candidates, gains, scale * residual, min_leaf)
+        judge = Judge(sample, candidates, gains, scale * residual, min_leaf, inflation)
         tree = None
         if candidates:
             make = chain_maker(

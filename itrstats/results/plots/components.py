@@ -31,8 +31,9 @@ def components(results: Results, ax: Any, *, part: str = "effect", dose: Any = N
     if canvas.overlaid:
         raise ValueError(f"There are {len(parts)} components. Give one Axes for each.")
     x, weights = sample.confounders[: marks.MOST_POINTS], sample.weights[: marks.MOST_POINTS]
-    encoders = results._encoder, results._roles.adjust
-    recipes = [recipe for encoder in encoders for recipe in encoder.recipes]
+    encoder = results._encoder
+    terms = [recipe.term for recipe in (*encoder.recipes, *results._roles.adjust.recipes)]
+    terms += results._design.adjust_columns[len(terms) - len(encoder.recipes) :]
     categorical = {term.columns: term for term in sample.categorical}
     for panel, component in zip(canvas.axes, parts, strict=False):
         columns = tuple(component.expansion.columns)
@@ -41,11 +42,11 @@ def components(results: Results, ax: Any, *, part: str = "effect", dose: Any = N
         along = x[:, columns[0]]
         if columns in categorical:
             along = categorical[columns].codes(x)
-            levels = encoders[0].coding_of(columns[0]).levels or ()
+            levels = encoder.coding_of(columns[0]).levels or ()
             panel.set_xticks(range(len(levels)), list(map(text, levels)), **LITERAL)
         elif len(columns) > 1:
             # The columns of a spline or a polynomial are functions of the variable itself.
-            data = results._design.data[encoders[0].sources[columns[0]][0]]
+            data = results._design.data[encoder.sources[columns[0]][0]]
             along = data.to_numpy()[np.argsort(results._design.position)[: len(x)]]
         places, rows = np.unique(along, return_index=True)
         for number, name in enumerate(names):
@@ -60,7 +61,7 @@ def components(results: Results, ax: Any, *, part: str = "effect", dose: Any = N
             transform=panel.get_xaxis_transform(),
         )
         marks.zero_line(panel)
-        name_axes(panel, recipes[columns[0]].term)
+        name_axes(panel, terms[columns[0]])
     title = f"Components of the {'effect' if part == 'effect' else 'baseline'}"
     return canvas.finish(
         title + ("" if parts else ": none was selected"), None, results._naming.outcome

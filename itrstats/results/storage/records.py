@@ -106,7 +106,7 @@ RECORDS: dict[str, Record] = {
     "roles": Record(
         design.Roles,
         "formula outcome outcome_memory binary event treatment covariates adjust working weights "
-        "cluster propensity missing set_aside survival optional",
+        "cluster propensity missing set_aside survival optional adds_regrets",
     ),
     "curve_design": Record(curve.CurveDesign, "names", rows="sample rows z"),
     "curve_names": Record(

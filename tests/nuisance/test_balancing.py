@@ -1,0 +1,47 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+import itrstats as itr
+
+pytestmark = pytest.mark.filterwarnings("ignore::itrstats.DataWarning")
+
+
+def study(n=500):
+    """The treatment harms, but goes to those whom ``z`` favours."""
+    rng = np.random.default_rng(0)
+    x, z, noise = rng.normal(size=(3, n))
+    chance = np.where(z > 0, 0.8, 0.2)
+    a = 1 * (rng.random(n) < chance)
+    return pd.DataFrame({"x": x, "z": z, "p": chance, "a": a, "y": 4 * (z > 0) - 2 * a + noise})
+
+
+@pytest.mark.parametrize("propensity", ["p", "~ I(z > 0)"])
+@pytest.mark.parametrize("method", ["cate_sdr", "cste", "spas", "strl"])
+def test_a_model_of_the_outcome_heeds_the_propensity(method, propensity):
+    outcome, truth = ("I(y > 1)", -0.16) if method == "cste" else ("y", -2)
+    res = itr.fit(f"{outcome} ~ x | a", study(), method, propensity=propensity)
+    assert res.predict().mean() == pytest.approx(truth, rel=0.4)
+    name = "known propensity" if propensity == "p" else "I(z > 0)[T.True]"
+    assert list(res.diagnostics().balance.index) == ["x", name]
+    if method == "spas":
+        assert res.prognostic == ([] if propensity == "p" else ["z"])
+        assert res.plot("components", part="main").get_xlabel() in name
+    if method == "cate_sdr":
+        assert list(res.arm_bases[0].index) == ["x", name]
+
+
+def test_a_propensity_that_the_covariates_foretell_adds_nothing():
+    data = study().assign(p=lambda data: 1 / (1 + np.exp(-data["z"])))
+    res = itr.fit("y ~ x + z | a", data, propensity="p")
+    assert list(res.diagnostics().balance.index) == ["x", "z"]
+
+
+def test_groups_that_the_treatment_or_the_outcome_made():
+    data = study()
+    res = itr.fit("y ~ x | a", data)
+    for by, role in (("a", "treatment"), ("y", "outcome")):
+        with pytest.raises(itr.DataError, match=f"by is the {role}"):
+            res.subgroups(by)
+    with pytest.warns(itr.DataWarning, match="more than the propensity explains"):
+        res.subgroups("p")
