@@ -89,7 +89,7 @@ def _attempt(shared: tuple[Callable[[T, int], Any], T], draw: int) -> Any:
     function, task = shared
     try:
         return function(task, draw)
-    except ValueError as error:
+    except (ValueError, np.linalg.LinAlgError) as error:
         return str(error).rstrip(".")
 
 

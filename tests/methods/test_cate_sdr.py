@@ -31,7 +31,7 @@ def res(data):
     return itr.cate_sdr(FORMULA, data)
 
 
-@pytest.mark.parametrize(("design", "n"), [("M1", 250), ("M2", 400), ("M2", 3000)])
+@pytest.mark.parametrize(("design", "n"), [("M1", 250), ("M2", 400), ("M2", 1600)])
 def test_finds_the_papers_truth(design, n):
     study = itr.simulate.huang_yang(design, n, seed=1)
     res = itr.cate_sdr(study.formula, study.data)

@@ -14,6 +14,7 @@ def draw(n, seed=0):
     return np.column_stack([chance, x[:, 1]]), rng.random(n) < chance, rng.uniform(0.5, 2, n)
 
 
+@pytest.mark.filterwarnings("ignore:Values in x were outside bounds")
 def test_agrees_with_a_general_optimizer():
     columns, observed, weights = draw(40)
     full = np.column_stack([np.ones(40), columns]) * weights[:, None]
