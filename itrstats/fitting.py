@@ -17,7 +17,7 @@ from itrstats.formula.rows import ONLY_DECISION
 from itrstats.inference.stages import regrets
 from itrstats.methods.base import Estimator
 from itrstats.nuisance.balancing import with_known_propensity
-from itrstats.nuisance.completion import complete
+from itrstats.nuisance.completion import complete, complete_from_later
 from itrstats.nuisance.study import Study
 from itrstats.options import Shared, make_estimator, split_options
 from itrstats.results.results import Results
@@ -139,6 +139,11 @@ class Fitter:
             shared, own = split_options(_for_stage(options, number, len(formulas)))
             history = History(number > 0, futures[number], lost)
             design, shape = self.design(formulas[number], shared, history)
+            if parts:
+                later = parts[-1][0]
+                places = places_in(design, later)
+                sample = complete_from_later(design.sample, later.sample, places, shared.seed)
+                design = replace(design, sample=sample)
             parts.append((design, shape, shared))
             lost = design.lost
         # A dose at any stage settles the method for all.
@@ -152,8 +157,8 @@ class Fitter:
             added[design.kept] += regrets(results._study, results._fit)[design.position]
             stages.insert(0, results)
         first = parts[-1][0]
-        places = tuple(places_in(first, stage._design) for stage in stages)
-        return StagedResults(tuple(stages), places, first.sample.outcome)
+        in_first = tuple(places_in(first, stage._design) for stage in stages)
+        return StagedResults(tuple(stages), in_first, first.sample.outcome)
 
 
 def _for_stage(options: Mapping[str, Any], number: int, count: int) -> dict[str, Any]:

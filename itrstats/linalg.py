@@ -111,3 +111,14 @@ def on_complete_rows(function: Callable[[Floats], Floats], x: Floats) -> Floats:
     values = np.full((len(x), *known.shape[1:]), np.nan)
     values[~gaps] = known
     return values
+
+
+def fences(x: Floats) -> Floats:
+    """2 x columns: the limits past which a value is far out. The rows' order must be random."""
+    head = x[:10_000]
+    trim = min(max(2, len(head) // 100), len(head) // 5)
+    places = np.array([trim, len(head) // 4, (3 * len(head) - 1) // 4, len(head) - 1 - trim])
+    low, lower, upper, high = np.sort(head, axis=0)[places]
+    # In a column that is mostly one value, the others say too little of what is usual.
+    reach = np.where(upper > lower, 4 * (high - low), np.inf)
+    return np.array([low - reach, high + reach])

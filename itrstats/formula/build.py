@@ -13,7 +13,7 @@ from itrstats.formula.encoding import columns_of, learn_encoder
 from itrstats.formula.expressions import Memory
 from itrstats.formula.filling import Filling
 from itrstats.formula.frame import Column, Table, as_frame, listing, read_columns
-from itrstats.formula.misreads import check_swept, tiny_arm_notes
+from itrstats.formula.misreads import check_swept, far_out_notes, tiny_arm_notes
 from itrstats.formula.options import is_formula, locate, locate_propensity, option_sources
 from itrstats.formula.order import canonical_order
 from itrstats.formula.outcome import absent_outcomes, is_binary, read_response
@@ -32,6 +32,7 @@ class Shape(NamedTuple):
 
     rows: int
     columns: int
+    #: Surviving a horizon is not: a likelihood would have to leave the censored rows out.
     binary: bool
     #: 0 for a dose.
     arms: int
@@ -164,11 +165,8 @@ def build_design(
     spare = treatment.kind.n_terms + 2
     encoders = [learn_encoder(terms, table, filling) for terms in (plan.covariates, plan.adjust)]
     if callable(wide):
-        wide = wide(
-            Shape(
-                len(table), len(encoders[0].columns), is_binary(values, gaps), len(treatment.arms)
-            )
-        )
+        binary = is_binary(values, gaps) and not censored
+        wide = wide(Shape(len(table), len(encoders[0].columns), binary, len(treatment.arms)))
     (covariates, adjusters), matrices, set_aside = learn_columns(
         encoders, table, wide=wide, spare=spare, where="the formula"
     )
@@ -179,13 +177,15 @@ def build_design(
         )
     notes = [*plan.notes, *_gap_notes(filling, table, gaps), *set_aside_note(set_aside)]
     notes += tiny_arm_notes(assigned, treatment.arms, treatment.name)
+    for matrix, encoder in zip(matrices, (covariates, adjusters), strict=True):
+        notes += far_out_notes(matrix, encoder.columns, np.asarray(encoder.groups, np.intp))
     working = {}
     for option, terms in plan.working.items():
         where = f"the {option} formula"
-        (working[option],), matrix, unused = learn_columns(
+        (working[option],), more, unused = learn_columns(
             [learn_encoder(terms, table, filling)], table, wide=wide, spare=2, where=where
         )
-        matrices += matrix
+        matrices += more
         notes += set_aside_note(unused, f" from {where}")
 
     roles = Roles(

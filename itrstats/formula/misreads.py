@@ -12,6 +12,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from itrstats import linalg
+from itrstats._typing import Floats, Ints
 from itrstats.errors import DataError, warn
 from itrstats.formula.frame import Column, Table, listing
 
@@ -111,6 +113,24 @@ def tiny_arm_notes(assigned: Column, arms: Sequence[Any], name: str) -> list[str
         f"{name} has too few rows in an arm ({listing(tiny, show=str)}) for its effect or "
         "intervals to be trusted. Correct the label if it is mistyped, merge the arm with "
         "another, or leave those rows out."
+    )
+    warn(note)
+    return [note]
+
+
+def far_out_notes(x: Floats, names: Sequence[str], groups: Ints) -> list[str]:
+    """A value such as an age of 999 is often a code for a gap, and can steer a whole fit."""
+    low, high = linalg.fences(x)
+    counts = ((x < low) | (x > high)).sum(axis=0)
+    # A spline's columns are lopsided by design.
+    counts *= np.bincount(groups)[groups] == 1
+    if not counts.any():
+        return []
+    found = [f"{names[column]}: {counts[column]}" for column in counts.nonzero()[0].tolist()]
+    note = (
+        f"Some values lie very far from the rest of their column ({listing(found, show=str)}), "
+        "and may steer the fit. If they are codes for a gap, make them missing; if real, consider "
+        "a logarithm."
     )
     warn(note)
     return [note]

@@ -87,11 +87,14 @@ class Incomplete:
     #: How many rows each known outcome stands for, once the outcome has been completed.
     factors: Floats
     follow_up: FollowUp | None = None
+    #: Once completed: the rows of a kind whose outcome is all but never known.
+    remote: Bools | None = None
 
     def take(self, rows: Ints) -> Incomplete:
         seen = self.follow_up
         seen = seen and replace(seen, time=seen.time[rows], event=seen.event[rows])
-        return Incomplete(self.known[rows], self.factors[rows], seen)
+        remote = None if self.remote is None else self.remote[rows]
+        return Incomplete(self.known[rows], self.factors[rows], seen, remote)
 
 
 @dataclass(frozen=True, eq=False)

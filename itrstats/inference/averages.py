@@ -18,14 +18,18 @@ from itrstats.nuisance.study import Study
 
 def average_effects(scores: Scores, contrasts: Floats) -> Estimates:
     require_overlap(scores.study)
-    return average(scores.study, scores.effects @ contrasts.T)
+    return scores.average(lambda one: one.effects @ contrasts.T)
+
+
+def _outcomes(scores: Scores, contrasts: Floats) -> Floats:
+    shifts = np.vstack([np.zeros(contrasts.shape[1]), contrasts])
+    return scores.baseline[:, None] + scores.effects @ shifts.T
 
 
 def treatment_means(scores: Scores, contrasts: Floats) -> Estimates:
     """The mean outcome under the reference, and then under each other treatment."""
     require_overlap(scores.study)
-    shifts = np.vstack([np.zeros(contrasts.shape[1]), contrasts])
-    return average(scores.study, scores.baseline[:, None] + scores.effects @ shifts.T)
+    return scores.average(lambda one: _outcomes(one, contrasts))
 
 
 def _require_events(study: Study, contrasts: Floats, odds: bool) -> None:
@@ -45,7 +49,9 @@ def _require_events(study: Study, contrasts: Floats, odds: bool) -> None:
 def log_ratios(scores: Scores, contrasts: Floats, odds: bool) -> Estimates:
     """The logarithms of risk ratios, or of odds ratios, by the delta method."""
     _require_events(scores.study, contrasts, odds)
-    means = treatment_means(scores, contrasts)
+    require_overlap(scores.study)
+    # The log scale already stretches the interval of an arm with few events.
+    means = average(scores.study, _outcomes(scores, contrasts))
     values = means.values
     if values.min() <= 0 or (odds and values.max() >= 1):
         raise DataError(
@@ -61,8 +67,10 @@ def log_ratios(scores: Scores, contrasts: Floats, odds: bool) -> Estimates:
 
 def group_effects(scores: Scores, contrast: Floats, groups: Ints, count: int) -> Estimates:
     require_overlap(scores.study)
-    values = (scores.effects @ contrast)[:, None]
-    parts = [average(scores.study, values, groups[:, None] == group) for group in range(count)]
+    parts = [
+        scores.average(lambda one: one.effects @ contrast[:, None], groups[:, None] == group)
+        for group in range(count)
+    ]
     return Estimates(
         np.concatenate([part.values for part in parts]),
         np.diag([part.covariance[0, 0] for part in parts]),

@@ -12,7 +12,8 @@ from itrstats import linalg
 from itrstats._typing import Floats, Ints
 from itrstats.inference.axis import Axis, fitted_along, index_axis, on_one_index
 from itrstats.inference.estimates import check_level, freedom
-from itrstats.inference.scores import CrossFit, require_overlap
+from itrstats.inference.scores import CrossFit, Scores, require_overlap
+from itrstats.inference.tails import unseen_variance
 from itrstats.smoothing.bins import FEW_VALUES, bin_axis
 from itrstats.smoothing.local import equivalent_weights
 
@@ -203,6 +204,19 @@ def simultaneous(
     return parts
 
 
+def _for_rare_outcomes(scores: Scores, smooth: Smooth, loading: Floats) -> Floats:
+    """The factor on a curve's half-widths that adds its `unseen_variance`."""
+
+    def total(values: Floats, power: int) -> Floats:
+        weights = (smooth.shares * loading) ** power if power else smooth.shares
+        sums = np.bincount(smooth.bins, weights * values, len(smooth.mass))
+        return np.abs(smooth.operator) ** (power or 1) @ sums
+
+    seen = smooth.operator**2 @ np.bincount(smooth.bins, smooth.errors**2, len(smooth.mass))
+    unseen = unseen_variance(scores.study.sample, scores.residual, total)
+    return np.sqrt(1 + unseen / np.maximum(seen, 1e-300))
+
+
 def effect_band(cross: CrossFit, contrasts: Floats, level: float, honest: bool) -> list[Strip]:
     """The band for the mean effect at each value of the fitted axis, jointly over contrasts."""
     require_overlap(cross.study)
@@ -225,6 +239,10 @@ def effect_band(cross: CrossFit, contrasts: Floats, level: float, honest: bool) 
     ]
     allowances = [axis.allowance for axis in axes]
     widths = simultaneous(smooths, allowances, sample.units, level, cross.study.settings.seed)
+    if cross.scores.precision is None:
+        loadings = Scores.unit(cross.study).effects @ contrasts.T
+        for width, smooth, loading in zip(widths, smooths, loadings.T, strict=True):
+            width *= _for_rare_outcomes(cross.scores, smooth, loading)
     fitted = cross.model.effects(sample.x) @ contrasts.T
     strips = []
     for smooth, width, contrast, effect in zip(smooths, widths, contrasts, fitted.T, strict=True):

@@ -5,11 +5,12 @@ from __future__ import annotations
 import numpy as np
 
 from itrstats import linalg
-from itrstats._typing import Floats, Ints
+from itrstats._typing import Bools, Floats, Ints
 from itrstats.errors import DataError
 from itrstats.formula.sample import Arms
 from itrstats.inference.averages import average_effects, log_ratios
-from itrstats.inference.scores import Scores, lacks_overlap
+from itrstats.inference.estimates import critical_value
+from itrstats.inference.scores import CrossFit, Scores
 from itrstats.nuisance.propensity import riesz_weights
 from itrstats.nuisance.study import Study
 
@@ -45,7 +46,7 @@ def overlap(study: Study) -> dict[str, Floats]:
 
 
 def _if_overlap(study: Study) -> float:
-    return np.nan if lacks_overlap(study) else 1.0
+    return np.nan if study.lacks_overlap else 1.0
 
 
 def balance(study: Study) -> tuple[Floats, Floats]:
@@ -129,3 +130,11 @@ def _risk_ratios(scores: Scores, contrast: Floats, level: float) -> Floats:
 def _distances(values: Floats, lower: Floats, upper: Floats) -> Floats:
     """From zero to the estimate, and to the interval."""
     return np.array([np.abs(values), np.maximum(np.maximum(lower, -upper), 0)])
+
+
+def misfit(cross: CrossFit, contrasts: Floats) -> Bools:
+    """For which contrasts the fit's mean effect strays from the scores' beyond doubt of chance."""
+    fitted = cross.model.effects(cross.study.sample.x) @ contrasts.T
+    effects = average_effects(cross.scores, contrasts)
+    gaps = effects.values - linalg.mean(fitted, cross.study.sample.weights)
+    return np.abs(gaps) > critical_value(0.997, effects.df) * effects.se

@@ -6,14 +6,16 @@ import numpy as np
 
 from itrstats._typing import Floats
 from itrstats.inference.estimates import Estimates
-from itrstats.inference.scores import CrossFit, Scores, average, require_overlap
+from itrstats.inference.scores import CrossFit, Scores, require_overlap
 from itrstats.methods.tree import TreeModel
 
 
 def _within(scores: Scores, members: Floats) -> Estimates:
     """Term by term, the mean score of each column's members."""
     terms, leaves = scores.effects.shape[1], members.shape[1]
-    return average(scores.study, np.repeat(scores.effects, leaves, axis=1), np.tile(members, terms))
+    return scores.average(
+        lambda one: np.repeat(one.effects, leaves, axis=1), np.tile(members, terms)
+    )
 
 
 def leaf_means(scores: Scores, tree: TreeModel) -> Estimates:

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -10,22 +11,16 @@ from itrstats import linalg
 from itrstats._typing import Floats, Ints
 from itrstats.errors import DataError
 from itrstats.inference.estimates import Estimates
+from itrstats.inference.tails import unseen_variance
 from itrstats.methods.base import EffectModel, Estimator, Fit
 from itrstats.nuisance.folds import assign_folds, splits
 from itrstats.nuisance.propensity import riesz_weights
 from itrstats.nuisance.study import Study
 from itrstats.parallel import each
 
-#: Past this share of rows with a bounded propensity, weighting only extrapolates.
-_NO_OVERLAP = 0.2
-
-
-def lacks_overlap(study: Study) -> bool:
-    return bool(linalg.mean(study.assignment.bounded, study.sample.weights) > _NO_OVERLAP)
-
 
 def require_overlap(study: Study) -> None:
-    if lacks_overlap(study):
+    if study.lacks_overlap:
         share = linalg.mean(study.assignment.bounded, study.sample.weights)
         raise DataError(
             f"There is no overlap: for {share:.0%} of the rows the covariates all but decide the "
@@ -57,15 +52,38 @@ class Scores:
     @classmethod
     def of(cls, study: Study, baseline: Floats, effects: Floats) -> Scores:
         """From an outcome model's values at the study's rows."""
-        sample, assignment = study.sample, study.assignment
+        sample = study.sample
         residual = sample.outcome - baseline - linalg.row_dot(sample.terms, effects)
-        weights = riesz_weights(assignment, sample.terms)
+        unit = cls.unit(study)
         return cls(
             study,
-            baseline + (1 - linalg.row_dot(assignment.mean, weights)) * residual,
-            effects + weights * residual[:, None],
+            baseline + unit.baseline * residual,
+            effects + unit.effects * residual[:, None],
             residual,
         )
+
+    @classmethod
+    def unit(cls, study: Study) -> Scores:
+        """What a residual of 1 adds to each score."""
+        weights = riesz_weights(study.assignment, study.sample.terms)
+        baseline = 1 - linalg.row_dot(study.assignment.mean, weights)
+        return cls(study, baseline, weights, np.ones(len(baseline)))
+
+    def average(self, pick: Callable[[Scores], Floats], within: Floats | None = None) -> Estimates:
+        """The `average` of the columns that a linear function picks, allowing for rare outcomes."""
+        plain = average(self.study, pick(self), within)
+        return replace(plain, covariance=plain.covariance + np.diag(self.unseen(pick, within)))
+
+    def unseen(self, pick: Callable[[Scores], Floats], within: Floats | None = None) -> Floats:
+        """The `unseen_variance` of those averages."""
+        loadings = pick(self.unit(self.study))
+        shares = _shares(self.study, loadings.shape, within)
+        loadings = loadings * shares
+
+        def total(values: Floats, power: int) -> Floats:
+            return values @ (loadings**power if power else shares)
+
+        return unseen_variance(self.study.sample, self.residual, total)
 
     def under(self, assigned: Floats | float) -> Floats:
         """Scores of the outcome, had each row been given this treatment."""
@@ -75,15 +93,19 @@ class Scores:
         )
 
 
+def _shares(study: Study, shape: tuple[int, ...], within: Floats | None) -> Floats:
+    weights = study.sample.weights[:, None] * (np.ones(shape) if within is None else within)
+    totals = weights.sum(axis=0)
+    return weights / np.where(totals > 0, totals, 1.0)
+
+
 def average(study: Study, values: Floats, within: Floats | None = None) -> Estimates:
     """The mean of each column of ``values``, over the rows that ``within`` marks for it."""
-    sample = study.sample
-    weights = sample.weights[:, None] * (np.ones(values.shape) if within is None else within)
-    totals, counts = weights.sum(axis=0), (weights > 0).sum(axis=0)
-    shares = weights / np.where(totals > 0, totals, 1.0)
+    sample, shares = study.sample, _shares(study, values.shape, within)
+    counts = (shares > 0).sum(axis=0)
     means = (shares * values).sum(axis=0)
     if within is not None:
-        counts = np.array([linalg.count_units(sample.units[column > 0]) for column in weights.T])
+        counts = np.array([linalg.count_units(sample.units[column > 0]) for column in shares.T])
     units = linalg.count_units(sample.units)
     counts = np.minimum(counts, units)
     # A group's mean takes a degree of freedom from the group, not from the whole study.

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -72,9 +72,15 @@ def rule_value(decisions: Decisions, policy: Policy, choices: Floats) -> Estimat
         best = net(single)
     fixed = np.column_stack([net(choice) for choice in choices])
     observed = sample.outcome - charge(sample.assigned)
-    return value_table(
+    table = value_table(
         scores.study, decisions.allowance, net(decisions.chosen), observed, fixed, best
     )
+
+    def columns(one: Scores) -> Floats:
+        rule = one.under(decisions.chosen)
+        return np.column_stack([rule, 0 * rule, *map(one.under, choices), rule - one.under(single)])
+
+    return replace(table, covariance=table.covariance + np.diag(scores.unseen(columns)))
 
 
 def gains_by_recommendation(decisions: Decisions, arms: Arms) -> Estimates:

@@ -11,6 +11,7 @@ from itrstats import linalg
 from itrstats._typing import Bools, Floats
 from itrstats.methods.base import Estimator, Fit
 from itrstats.methods.index_model import constant_model
+from itrstats.nuisance.balancing import averaged_over_adjust
 from itrstats.nuisance.learners import fit_estimator
 from itrstats.nuisance.propensity import riesz_weights
 from itrstats.nuisance.study import Study
@@ -62,7 +63,8 @@ class ConstantEffect(Estimator):
     wide = True
 
     def fit(self, study: Study) -> Fit:
-        model = constant_model(study.sample.x.shape[1], constant_effects(study, _centred(study)))
+        own = averaged_over_adjust(study)
+        model = constant_model(study.sample.x.shape[1], constant_effects(own, _centred(own)))
         return Fit(model, study.baseline(model.effects(study.sample.x)))
 
 

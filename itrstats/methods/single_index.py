@@ -23,6 +23,7 @@ from itrstats.methods.influence import direction_influence
 from itrstats.methods.pilot import extend_baseline, pilot_rows
 from itrstats.methods.profile import Profile, Smoother, narrowing, rarest_share
 from itrstats.methods.search import first_index
+from itrstats.nuisance.balancing import averaged_over_adjust
 from itrstats.nuisance.dependence import effect_inflation
 from itrstats.nuisance.study import Baseline, Study
 
@@ -85,7 +86,8 @@ class SingleIndex(Estimator):
     def quick_fit(self, study: Study) -> Fit:
         return self._fit(study, errors=False)
 
-    def _fit(self, study: Study, errors: bool) -> Fit:
+    def _fit(self, given: Study, errors: bool) -> Fit:
+        study = averaged_over_adjust(given)
         sample = study.sample
         centre, whitener = linalg.whiten(sample.x, sample.weights)
         if not whitener.shape[1]:
@@ -111,13 +113,15 @@ class SingleIndex(Estimator):
             influence = direction_influence(profile, direction, smoother, self.estimator)
             covariance = whitener @ linalg.sandwich(influence, units) @ whitener.T
         model, covariance = report_indices(
-            sample,
+            given.sample,
             centre,
             whitener @ direction[:, None],
             profile.final_curve(direction, smoother),
             covariance,
             self.anchor,
         )
+        if study is not given:
+            baseline = given.baseline(model.effects(sample.x))
         shape = "linear" if smoother.degree == 1 else "quadratic"
         details = {
             "Estimator": self.estimator,

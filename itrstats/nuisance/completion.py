@@ -23,6 +23,8 @@ _STEPS = 60
 #: The least chance of being still followed that a weight is built on.
 _FLOOR = 0.02
 _FEWEST_KNOWN = 5
+#: The scores, the known outcomes' weights, and each row's chance of being known.
+_Completed = tuple[Floats, Floats, Floats]
 
 
 def complete(sample: Sample, seed: int) -> Sample:
@@ -36,21 +38,50 @@ def complete(sample: Sample, seed: int) -> Sample:
                 "rest. Merge it with another or leave it out; if censored, try an earlier horizon."
             )
     if gaps.follow_up is None:
-        outcome, factors = _complete_missing(sample, gaps, seed)
+        outcome, factors, chances = _complete_missing(sample, gaps, seed)
     else:
-        outcome, factors = _complete_censored(sample, gaps, gaps.follow_up, seed)
-    return replace(sample, outcome=outcome, incomplete=replace(gaps, factors=factors))
+        outcome, factors, chances = _complete_censored(sample, gaps, gaps.follow_up, seed)
+    gaps = replace(gaps, factors=factors, remote=chances < _FLOOR)
+    return replace(sample, outcome=outcome, incomplete=gaps)
+
+
+def complete_from_later(sample: Sample, later: Sample, places: Ints, seed: int) -> Sample:
+    """Complete it again, taking over the completed outcomes of the rows that reached ``later``.
+
+    Whether those are seen may then depend on the later history too. ``places`` are their places
+    in ``sample``, or -1. Both samples are complete already.
+    """
+    gaps = sample.incomplete
+    if gaps is None:
+        return sample
+    reached = places >= 0
+    unknown = np.isnan(np.delete(gaps.known, places[reached]))
+    if unknown.any() and not unknown.all():
+        # Nothing tells those who dropped out from those who needed no further decision.
+        return sample
+    known = gaps.known.copy()
+    known[places[reached]] = later.outcome[reached]
+    return complete(replace(sample, incomplete=replace(gaps, known=known)), seed)
 
 
 def cautions(sample: Sample) -> list[str]:
-    gaps = sample.incomplete
-    heavy = 0 if gaps is None else np.count_nonzero(gaps.factors >= 0.999 / _FLOOR)
-    if not heavy:
+    gaps, said = sample.incomplete, []
+    if gaps is None or gaps.remote is None:
         return []
-    return [
-        f"{heavy} row(s) each stand for {1 / _FLOOR:g} or more whose outcomes are unknown, so the "
-        "estimates lean on them. If the outcome is censored, try an earlier horizon."
-    ]
+    if heavy := np.count_nonzero(gaps.factors >= 0.999 / _FLOOR):
+        said.append(
+            f"{heavy} row(s) each stand for {1 / _FLOOR:g} or more whose outcomes are unknown, so "
+            "the estimates lean on them."
+        )
+    if (remote := linalg.mean(gaps.remote, sample.weights)) > _FLOOR:
+        fate = "having an outcome" if gaps.follow_up is None else "being followed to the horizon"
+        said.append(
+            f"{remote:.0%} of the rows had under a {_FLOOR:.0%} chance of {fate}. What is said of "
+            "people like them is extrapolated from others, and the intervals do not allow for it."
+        )
+    if said and gaps.follow_up is not None:
+        said[-1] += " Try an earlier horizon."
+    return said
 
 
 def _strata(sample: Sample) -> list[Ints]:
@@ -64,9 +95,9 @@ def _predictors(sample: Sample, columns: Floats) -> Floats:
     return columns if isinstance(sample.treatment, Arms) else np.hstack([columns, sample.terms])
 
 
-def _complete_missing(sample: Sample, gaps: Incomplete, seed: int) -> tuple[Floats, Floats]:
+def _complete_missing(sample: Sample, gaps: Incomplete, seed: int) -> _Completed:
     """Within each arm, calibrate the observed rows to all rows on every working model's fit."""
-    outcome, factors = gaps.known.copy(), np.ones(len(sample))
+    outcome, (factors, reach) = gaps.known.copy(), np.ones((2, len(sample)))
     for rows in _strata(sample):
         known = gaps.known[rows]
         seen = ~np.isnan(known)
@@ -80,11 +111,11 @@ def _complete_missing(sample: Sample, gaps: Incomplete, seed: int) -> tuple[Floa
             everyone.classify(role, seen.astype(np.intp), 2).held_out[:, 1]
             for role in _roles(part, "selection")
         ]
-        means = []
-        for role in _roles(part, "outcome"):
-            model = observed.regress(role, known[seen, None])
-            means.append(model.predict(part)[:, 0])
-            means[-1][seen] = model.held_out[:, 0]
+        reach[rows] = np.min(chances, axis=0)
+        means = [
+            observed.regress(role, known[seen, None]).extended(part, seen)[:, 0]
+            for role in _roles(part, "outcome")
+        ]
         factors[rows] = calibrate(np.column_stack([*chances, *means]), seen, part.weights)
         # Calibration balances the models' fits, so any blend of them leaves the mean as it is.
         fits = linalg.with_intercept(np.column_stack(means) - np.mean(known[seen]))
@@ -92,7 +123,7 @@ def _complete_missing(sample: Sample, gaps: Incomplete, seed: int) -> tuple[Floa
             fits[seen], known[seen], (part.weights * factors[rows])[seen]
         )
         outcome[rows] = blend + factors[rows] * np.where(seen, known - blend, 0)
-    return outcome, factors
+    return outcome, factors, reach
 
 
 def _roles(sample: Sample, option: str) -> list[str]:
@@ -102,8 +133,8 @@ def _roles(sample: Sample, option: str) -> list[str]:
 
 def _complete_censored(
     sample: Sample, gaps: Incomplete, follow_up: FollowUp, seed: int
-) -> tuple[Floats, Floats]:
-    outcome, factors = np.empty((2, len(sample)))
+) -> _Completed:
+    outcome, factors, reach = np.empty((3, len(sample)))
     folds, x = assign_folds(sample, seed), _predictors(sample, sample.confounders)
     time = np.minimum(follow_up.time, follow_up.horizon)
     died, lost = follow_up.event & (follow_up.time <= follow_up.horizon), np.isnan(gaps.known)
@@ -121,7 +152,8 @@ def _complete_censored(
             outcome[own], factors[own] = _censoring_scores(
                 time[own], gaps.known[own], death, loss, np.unique(cuts), follow_up.mean
             )
-    return outcome, factors
+            reach[own] = np.exp(-loss.cumulative(follow_up.horizon, True))
+    return outcome, factors, reach
 
 
 def _censoring_scores(

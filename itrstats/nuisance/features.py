@@ -34,6 +34,9 @@ class Features:
     """An intercept, standardized columns, their products and their splines."""
 
     used: Ints
+    #: 2 x used. A value beyond these counts as the nearest that was not: otherwise its held-out
+    #: error would alone choose the model.
+    fences: Floats
     centre: Floats
     scale: Floats
     low: Floats
@@ -47,6 +50,13 @@ class Features:
     @classmethod
     def learn(cls, x: Floats, weights: Floats, targets: Floats | None) -> Features:
         """Terms for predicting ``targets``; without targets, the columns as they stand."""
+        fences = np.repeat([[-np.inf], [np.inf]], x.shape[1], axis=1)
+        if targets is not None:
+            fences = linalg.fences(x)
+            far = (x < fences[0]) | (x > fences[1])
+            if far.any():
+                near = np.where(far, np.nan, x)
+                x = np.clip(x, np.nanmin(near, axis=0), np.nanmax(near, axis=0))
         used, curved = _choose_columns(x, weights, targets)
         centre, scale = linalg.standardize(x[:, used], weights)
         scaled = (x[:, used] - centre) / scale
@@ -60,10 +70,18 @@ class Features:
         sizes = [len(used), pairs.shape[1], len(smooth) * splines.rotation.shape[2]]
         families = _families(sizes, curved, x.shape[1] > MAX_CURVED and targets is not None)
         low, high = scaled.min(axis=0), scaled.max(axis=0)
-        return cls(used, centre, scale, low, high, pairs, smooth, splines, families)
+        return cls(
+            used, fences[:, used], centre, scale, low, high, pairs, smooth, splines, families
+        )
+
+    def _scaled(self, x: Floats) -> Floats:
+        x = x[:, self.used]
+        scaled = (x - self.centre) / self.scale
+        far = (x < self.fences[0]) | (x > self.fences[1])
+        return np.where(far, np.clip(scaled, self.low, self.high), scaled) if far.any() else scaled
 
     def __call__(self, x: Floats) -> Floats:
-        scaled = (x[:, self.used] - self.centre) / self.scale
+        scaled = self._scaled(x)
         # A curve is not to be trusted beyond the data; a line may go on.
         held = np.clip(scaled, self.low, self.high)
         products = held[:, self.pairs[0]] * held[:, self.pairs[1]]
@@ -75,8 +93,7 @@ class Features:
         """``self(x) @ coefficients`` without ever holding every row's terms."""
         lines = 1 + len(self.used)
         if not coefficients[lines:].any():
-            scaled = (x[:, self.used] - self.centre) / self.scale
-            return coefficients[0] + scaled @ coefficients[1:lines]
+            return coefficients[0] + self._scaled(x) @ coefficients[1:lines]
         starts = range(0, max(len(x), 1), _CHUNK)
         return np.concatenate([self(x[start : start + _CHUNK]) @ coefficients for start in starts])
 

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from itrstats._typing import Floats, Ints
+from itrstats._typing import Bools, Floats, Ints
 from itrstats.errors import DataError
 from itrstats.formula.sample import Sample
 from itrstats.nuisance.features import MAX_CURVED
@@ -31,6 +31,12 @@ class Prediction:
     #: For the rows of another sample.
     predict: Callable[[Sample], Floats]
     name: str
+
+    def extended(self, whole: Sample, own: Ints | Bools) -> Floats:
+        """For a larger sample, among whose rows ``own`` are those that this was fitted to."""
+        values = self.predict(whole)
+        values[own] = self.held_out
+        return values
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from itrstats import linalg
 from itrstats._typing import Bools, Floats, Ints
 from itrstats.formula.sample import Arms, Dose
+from itrstats.nuisance.doses import dose_moments
 from itrstats.nuisance.learners import Learners
 
 #: No estimated probability falls below this share of its arm's overall frequency.
@@ -26,6 +26,8 @@ class Assignment:
     #: The rows whose probability (or dose's variance) was raised to the floor.
     bounded: Bools
     name: str
+    #: Whether the study is changed so that ``adjust`` plays no part: see `nuisance.balancing`.
+    averaged: bool = False
 
     @property
     def probabilities(self) -> Floats:
@@ -42,13 +44,13 @@ def fit_assignment(learners: Learners, estimator: Any = None) -> Assignment:
     """Use the known propensity if there is one, else cross-fit a model of it."""
     sample = learners.sample
     if sample.propensity is not None:
-        return _from_probabilities(sample.propensity, np.zeros(len(sample), bool), "known")
+        return from_probabilities(sample.propensity, np.zeros(len(sample), bool), "known")
     if isinstance(sample.treatment, Dose):
-        return _fit_dose(learners, sample.treatment, estimator)
+        return Assignment(*dose_moments(learners, estimator, _FLOOR))
     return _fit_arms(learners, sample.treatment, estimator)
 
 
-def _from_probabilities(chances: Floats, bounded: Bools, name: str) -> Assignment:
+def from_probabilities(chances: Floats, bounded: Bools, name: str) -> Assignment:
     mean = chances[:, 1:]
     covariance = mean[:, :, None] * (np.eye(mean.shape[1]) - mean[:, None, :])
     return Assignment(mean, covariance, bounded, name)
@@ -65,47 +67,7 @@ def _fit_arms(learners: Learners, arms: Arms, estimator: Any) -> Assignment:
     held_out = np.where((counts == counts.sum(axis=0))[learners.folds], shares, fitted.held_out)
     chances = np.maximum(held_out, _FLOOR * shares)
     bounded = (chances > held_out).any(axis=1)
-    return _from_probabilities(chances / chances.sum(axis=1, keepdims=True), bounded, fitted.name)
-
-
-def _fit_dose(learners: Learners, dose: Dose, estimator: Any) -> Assignment:
-    """Shift and stretch one distribution of residuals to each row's mean and spread."""
-    sample = learners.sample
-    weights = sample.weights
-    given = sample.terms[:, :1]
-    location = learners.regress("propensity", given, estimator)
-    residual = given - location.held_out
-    size = learners.regress("propensity", np.abs(residual), estimator).held_out
-    size = np.maximum(size, 0.3 * linalg.mean(np.abs(residual), weights))
-    least = np.sqrt(_FLOOR) * linalg.mean(np.abs(given - linalg.mean(given, weights)), weights)
-    bounded = size[:, 0] < least
-    shape = (residual / np.maximum(size, 1e-12))[:, 0]
-    size = np.maximum(size, least)
-    moments = _power_moments(location.held_out[:, 0], size[:, 0], shape, weights, 2 * dose.degree)
-    powers = np.arange(1, dose.degree + 1)
-    mean = moments[:, powers]
-    covariance = moments[:, powers[:, None] + powers] - mean[:, :, None] * mean[:, None, :]
-    if dose.degree > 1:
-        # Whatever a shift and a stretch get wrong about the higher powers' means is regressed out.
-        missed = sample.terms[:, 1:] - mean[:, 1:]
-        mean[:, 1:] += learners.regress("propensity", missed, estimator).held_out
-    covariance += 1e-9 * np.diag(np.diag(linalg.gram(sample.terms, weights / weights.sum())))
-    return Assignment(mean, covariance, bounded, location.name)
-
-
-def _power_moments(
-    location: Floats, size: Floats, shape: Floats, weights: Floats, highest: int
-) -> Floats:
-    """E[(location + size * shape)^k] for k up to ``highest``, by the binomial theorem."""
-    from math import comb
-
-    scaled = [size**k * linalg.mean(shape**k, weights) for k in range(highest + 1)]
-    return np.column_stack(
-        [
-            sum(comb(power, k) * location ** (power - k) * scaled[k] for k in range(power + 1))
-            for power in range(highest + 1)
-        ]
-    )
+    return from_probabilities(chances / chances.sum(axis=1, keepdims=True), bounded, fitted.name)
 
 
 def riesz_weights(assignment: Assignment, terms: Floats) -> Floats:

@@ -18,6 +18,8 @@ from itrstats.nuisance.learners import Learners, Prediction
 from itrstats.nuisance.propensity import Assignment, fit_assignment
 
 _FEW_CLUSTERS = 20
+#: Past this share of rows with a bounded propensity, weighting only extrapolates.
+_NO_OVERLAP = 0.2
 
 
 @dataclass(frozen=True)
@@ -75,6 +77,10 @@ class Study:
         if self._assignment is None:
             self._assignment = fit_assignment(self.learners, self.settings.propensity)
         return self._assignment
+
+    @property
+    def lacks_overlap(self) -> bool:
+        return bool(linalg.mean(self.assignment.bounded, self.sample.weights) > _NO_OVERLAP)
 
     def cautions(self) -> list[str]:
         """Sentences about whatever weakens every estimate from these rows."""

@@ -15,7 +15,7 @@ from itrstats.inference.averages import linear_projection
 from itrstats.inference.estimates import Estimates, freedom
 from itrstats.inference.leaves import honest_leaf_effects
 from itrstats.inference.parameters import has_basis, projected_columns
-from itrstats.inference.scores import CrossFit, cross_fit, lacks_overlap
+from itrstats.inference.scores import CrossFit, cross_fit
 from itrstats.methods.tree import TreeModel
 from itrstats.options import draw_options
 from itrstats.parallel import single_threaded
@@ -30,7 +30,7 @@ from itrstats.results.table import ParameterTable
 class Parameters(Rule, ParameterTable):
     @answer("lacks_overlap")
     def _lacks_overlap(self) -> bool:
-        return lacks_overlap(self._study)
+        return self._study.lacks_overlap
 
     @answer("spreads")
     def _spreads(self) -> Floats:

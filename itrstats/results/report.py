@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from itrstats.formula import Arms, Design
-from itrstats.inference.scores import lacks_overlap
+from itrstats.inference.diagnostics import misfit
 from itrstats.methods.tree import TreeModel
 from itrstats.results.band import Band
 from itrstats.results.bootstrap import Bootstrap
@@ -107,7 +107,7 @@ def shortlist(names: tuple[str, ...] | list[str], most: int = 12) -> str:
 
 def _imbalance(results: Results) -> list[str]:
     """Differences that weighting leaves, and that are too large to be chance."""
-    if not results._naming.arms or lacks_overlap(results._study):
+    if not results._naming.arms or results._study.lacks_overlap:
         return []
     balance = results.diagnostics().balance["after"].abs()
     counts = np.sort(np.bincount(results._study.sample.assigned))
@@ -118,6 +118,18 @@ def _imbalance(results: Results) -> list[str]:
     return [
         f"After weighting, the arms still differ in {shortlist(names)}, by up to "
         f"{balance.max():.2f} standard deviations. See diagnostics(), and try another propensity=."
+    ]
+
+
+def _misfit(results: Results) -> list[str]:
+    contrasts = results._naming.contrasts()
+    strayed = np.compress(misfit(results._cross, contrasts.matrix), contrasts.labels)
+    if not len(strayed):
+        return []
+    return [
+        f"The fitted effects do not average to the doubly robust effect ({shortlist(list(strayed))}"
+        f"), so the model of {results.method} does not suit these data. Do not rely on params, "
+        "predict() or recommend(); itr.compare() may find a method that does better."
     ]
 
 
@@ -183,8 +195,8 @@ def value_block(value: pd.DataFrame, level: float) -> Table:
 
 
 def build(results: Results, level: float, bootstrap: Bootstrap | None) -> Summary:
-    blocks, closing = fit_blocks(results, level, bootstrap), [NO_OVERLAP]
-    if not lacks_overlap(results._study):
+    blocks, closing, said = fit_blocks(results, level, bootstrap), [NO_OVERLAP], notes(results)
+    if not results._study.lacks_overlap:
         ate, value = results.ate(level=level), results.value(level=level)
         blocks += [
             estimate_block("Average effect (doubly robust)", ate, level),
@@ -192,7 +204,7 @@ def build(results: Results, level: float, bootstrap: Bootstrap | None) -> Summar
             value_block(value, level),
         ]
         closing = conclusion(results, level, ate, value)
-    said = notes(results)
+        said += _misfit(results)
     if said:
         blocks.append(Prose("Notes", said))
     return Summary(results._estimator.title, [*blocks, Prose("Conclusion", closing)])

@@ -14,7 +14,7 @@ from itrstats.inference import diagnostics
 from itrstats.inference.estimates import Estimates, check_level
 from itrstats.inference.heterogeneity import qini_curve
 from itrstats.inference.policy import Policy
-from itrstats.inference.scores import Scores, lacks_overlap
+from itrstats.inference.scores import Scores
 from itrstats.inference.value import (
     Decisions,
     gains_by_recommendation,
@@ -205,7 +205,7 @@ class Results(Effects, Extras):
         ]
         balance = stack(naming.contrasts().labels if naming.arms else ["dose"], tables)
         overlap = pd.DataFrame(diagnostics.overlap(study), arms)
-        return Diagnostics(overlap, balance, not lacks_overlap(study), self)
+        return Diagnostics(overlap, balance, not study.lacks_overlap, self)
 
     def sensitivity(self, level: float = 0.95, *, dose: Any = None) -> pd.DataFrame:
         """How strong a hidden confounder would have to be to undo each average effect.

@@ -16,9 +16,9 @@ from itrstats.errors import DataError
 from itrstats.formula import Design, History, as_frame
 from itrstats.inference.estimates import Estimates
 from itrstats.inference.policy import Policy
-from itrstats.inference.scores import lacks_overlap
 from itrstats.inference.stages import Step, sequence_values
 from itrstats.inference.value import held_out_decisions
+from itrstats.nuisance.completion import complete_from_later
 from itrstats.parallel import single_threaded
 from itrstats.results import report
 from itrstats.results.answers import USUAL_LEVEL, Savable, answer
@@ -113,13 +113,18 @@ class StagedResults(Savable):
     def _held_out_value(self, data: Any) -> Estimates:
         frame, steps = as_frame(data), []
         designs = encode_stages(frame, self.stages)
-        for stage, design in zip(self.stages, designs, strict=True):
+        studies = [s._held_out_study(d) for s, d in zip(self.stages, designs, strict=True)]
+        sample, seed = studies[-1].sample, studies[-1].settings.seed
+        for number in reversed(range(len(designs) - 1)):
+            places = places_in(designs[number], designs[number + 1])
+            sample = complete_from_later(studies[number].sample, sample, places, seed)
+        for stage, design, whole in zip(self.stages, designs, studies, strict=True):
             places = places_in(designs[0], design)
-            study = stage._held_out_study(design).take(np.flatnonzero(places >= 0))
+            study = whole.take(np.flatnonzero(places >= 0))
             effects = stage._model.effects(study.sample.x)
             chosen = Policy(stage._naming.treatment, stage._sign).decide(effects)
             steps.append(Step(study, places[places >= 0], effects, chosen))
-        return self._values(steps, steps[0].study.sample.outcome)
+        return self._values(steps, sample.outcome)
 
     def value(self, data: Any = None, level: float = 0.95) -> pd.DataFrame:
         """The mean outcome under the rules, as observed, and under each fixed sequence for all.
@@ -144,7 +149,7 @@ class StagedResults(Savable):
                 *report.fit_blocks(stage, level),
             ]
             said += [f"Stage {number}: {note}" for note in report.notes(stage)]
-        if any(lacks_overlap(stage._study) for stage in self.stages):
+        if any(stage._study.lacks_overlap for stage in self.stages):
             closing = [report.NO_OVERLAP]
         else:
             value = self.value(level=level)

@@ -45,3 +45,39 @@ def test_groups_that_the_treatment_or_the_outcome_made():
             res.subgroups(by)
     with pytest.warns(itr.DataWarning, match="more than the propensity explains"):
         res.subgroups("p")
+
+
+def modified_by_a_confounder(n):
+    """Among those with ``z``, the treatment varies most and helps most. On average it harms."""
+    rng = np.random.default_rng(1)
+    x1, x2, noise = rng.normal(size=(3, n))
+    z = 1 * (rng.random(n) < 0.3)
+    a = 1 * (rng.random(n) < np.where(z, 0.5, 0.07))
+    y = x2 + z + a * (0.5 * x1 - 1 + 2.4 * z) + noise
+    return pd.DataFrame({"x1": x1, "x2": x2, "z": z, "a": a, "y": y})
+
+
+@pytest.mark.parametrize(
+    ("method", "options"),
+    [("single_index", {}), ("spas", {}), ("ensemble", {"members": ["linear", "single_index"]})],
+)
+def test_effects_average_over_an_adjust_variable_that_modifies_them(method, options):
+    data = modified_by_a_confounder(4000)
+    res = itr.fit("y ~ x1 + x2 | a", data, method, adjust="z", **options)
+    assert res.predict().mean() == pytest.approx(-0.28, abs=0.2)
+    if method == "single_index":
+        assert res.index().std() == pytest.approx(1)
+
+
+def test_risk_differences_average_over_it_too():
+    res = itr.cste("I(y > 0) ~ x1 + x2 | a", modified_by_a_confounder(4000), adjust="z")
+    # The truth is about -0.09, and weighting by overlap gives about +0.05.
+    assert res.predict().mean() == pytest.approx(-0.09, abs=0.06)
+
+
+def test_a_doses_effect_averages_over_it_too():
+    data, rng = modified_by_a_confounder(3000), np.random.default_rng(2)
+    data["a"] = rng.normal(size=3000) * np.where(data.z, 2, 0.7)
+    data["y"] = data.z + data.a * (0.5 * data.x1 - 1 + 2.4 * data.z) + rng.normal(size=3000)
+    res = itr.fit("y ~ x1 + x2 | Dose(a, degree=1)", data, adjust="z", reference=0)
+    assert res.predict(dose=1).to_numpy().mean() == pytest.approx(-0.28, abs=0.15)

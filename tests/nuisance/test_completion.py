@@ -120,3 +120,27 @@ def test_filling_is_learned_once_and_flagged():
     assert "30 of 600 outcomes are missing" in text and f"x: {gap.sum()}" in text
     assert res.value(data).loc["rule", "estimate"] == pytest.approx(0.9, abs=0.3)
     assert res.bootstrap(3, progress=False).failed == 0
+
+
+def test_people_who_cannot_be_followed_to_the_horizon_are_warned_of():
+    rng = np.random.default_rng(0)
+    x, entry, a = rng.normal(size=1000), rng.uniform(0, 5, 1000), rng.integers(2, size=1000)
+    life, end = rng.exponential(5, 1000), 6 - entry
+    data = pd.DataFrame({"t": np.minimum(life, end), "d": life <= end, "x": x, "a": a, "e": entry})
+    with pytest.warns(itr.DataWarning, match="chance of being followed to the horizon"):
+        res = itr.fit("Surv(t, d) ~ x + e | a", data, horizon=3, estimand="survival")
+    assert res.method == "single_index"
+
+
+def test_a_last_outcome_may_be_missing_by_the_interim_response():
+    rng = np.random.default_rng(0)
+    x, r, noise = rng.normal(size=(3, 2000))
+    a1, a2 = rng.integers(2, size=(2, 2000))
+    y = x + 2 * r + a1 + a2 * r + noise
+    seen = rng.random(2000) < np.where(r > 0, 0.95, 0.4)
+    data = pd.DataFrame({"x": x, "r": r, "a1": a1, "a2": a2, "y": np.where(seen, y, np.nan)})
+    stages = ["y ~ x | a1", "y ~ x + a1 + r | a2"]
+    res = itr.fit(stages, data.iloc[:1000], "spas", missing="keep")
+    for table, rows in ((res.value(), y[:1000]), (res.value(data.iloc[1000:]), y[1000:])):
+        assert table.estimate["observed"] == pytest.approx(rows.mean(), abs=0.15)
+        assert table.estimate["rule"] == pytest.approx(1.4, abs=0.4)

@@ -95,3 +95,16 @@ def test_the_users_models_are_used_and_left_unfitted():
     assert res.params.equals(itr.fit(study.formula, study.data, n_jobs=2, **models).params)
     with pytest.raises(itr.DataError, match="cannot take weights"):
         itr.fit(study.formula, study.data, baseline=KNeighborsRegressor(), weights=study.data.x1**2)
+
+
+def test_one_far_out_value_is_warned_of_and_spoils_no_other_row():
+    rng = np.random.default_rng(0)
+    age, x = rng.normal(50, 10, 1000), rng.normal(size=1000)
+    a = 1 * (rng.random(1000) < 1 / (1 + np.exp((50 - age) / 10)))
+    data = pd.DataFrame({"age": age, "x": x, "a": a, "y": age / 5 + a + rng.normal(size=1000)})
+    clean = itr.fit("y ~ x | a", data, adjust="age").ate().iloc[0]
+    data.loc[0, "age"] = 999
+    with pytest.warns(itr.DataWarning, match=r"very far from the rest of their column \(age: 1\)"):
+        spoiled = itr.fit("y ~ x | a", data, adjust="age").ate().iloc[0]
+    assert spoiled["estimate"] == pytest.approx(clean["estimate"], abs=0.2)
+    assert spoiled["se"] < 0.2

@@ -1,6 +1,7 @@
 import html
 import re
 
+import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
@@ -68,3 +69,14 @@ def test_conf_int_speaks_of_alpha(two_arms):
     assert_allclose(two_arms.conf_int(0.1), two_arms.confint(0.9))
     with pytest.raises(ValueError, match="alpha"):
         two_arms.conf_int(5)
+
+
+@pytest.mark.filterwarnings("ignore::itrstats.DataWarning")
+@pytest.mark.parametrize(("method", "suits"), [("spas", False), ("single_index", True)])
+def test_a_fit_that_the_scores_contradict_is_said_not_to_suit(method, suits):
+    rng = np.random.default_rng(0)
+    x1, x2, noise = rng.normal(size=(3, 1500))
+    a = 1 * (rng.random(1500) < 1 / (1 + np.exp(-x1 * x2)))
+    data = pd.DataFrame({"x1": x1, "x2": x2, "a": a, "y": 2 * x1 * x2 + noise})
+    said = " ".join(itr.fit("y ~ x1 + x2 | a", data, method).summary().as_text().split())
+    assert ("does not suit these data" in said) != suits

@@ -25,6 +25,7 @@ from itrstats.methods.cste.model import LogisticModel
 from itrstats.methods.cste.problem import PENALTIES, Problem, State
 from itrstats.methods.index_model import IndexModel, constant_model, report_indices
 from itrstats.methods.links import Constant, Curve, curve_grid
+from itrstats.nuisance.balancing import averaged_over_adjust
 from itrstats.nuisance.folds import assign_folds, splits
 from itrstats.nuisance.study import Study
 from itrstats.parallel import each
@@ -116,7 +117,9 @@ class Cste(Estimator):
             )
 
     def _fit(self, study: Study, errors: bool) -> Fit:
-        sample = study.sample.observed()
+        # Plain logistic regression is left as its users know it.
+        weighted = study if self.link == "linear" else averaged_over_adjust(study)
+        sample, people = weighted.sample.observed(), study.sample.observed()
         problem = self._problem(sample)
         extras: dict[str, object] = {}
         details = {"Links": self.link, "Penalty": "none"}
@@ -124,7 +127,7 @@ class Cste(Estimator):
             state = paths.first_state(problem, 0.0)
         else:
             path = paths.trace(problem)
-            scores = path.bics if self.criterion == "bic" else self._cross_validate(study, path)
+            scores = path.bics if self.criterion == "bic" else self._cross_validate(weighted, path)
             # Of equal solutions, the one with the largest penalty.
             best = int(np.argmax(scores <= scores.min() + 1e-3))
             state = problem.state(path.directions[best])
@@ -144,10 +147,10 @@ class Cste(Estimator):
                 extras["backfitted"] = curve
                 details["Bandwidth"] = f"{curve.bandwidth:.3g} SD"
             inner = _covariance(problem, state, sample) if errors else None
-            ratios, covariance = self._report(sample, problem.centre, directions[0], link, inner)
+            ratios, covariance = self._report(people, problem.centre, directions[0], link, inner)
         else:
             ratios = constant_model(sample.x.shape[1], state.links.coefficients[0][:, 0])
-        model = _with_baseline(ratios, problem, state, directions[1], sample)
+        model = _with_baseline(ratios, problem, state, directions[1], people)
         extras["prognostic"] = model.prognostic
         cautions = _SEPARATED if np.mean(np.abs(state.links.log_odds) > 6) > 0.2 else ()
         baseline = study.baseline(model.effects(study.sample.x))

@@ -18,6 +18,7 @@ from itrstats.methods.imave import Imave
 from itrstats.methods.regression import constant_effects
 from itrstats.methods.single_index import SingleIndex
 from itrstats.methods.spas import Spas
+from itrstats.nuisance.balancing import averaged_over_adjust
 from itrstats.nuisance.folds import assign_folds, splits
 from itrstats.nuisance.study import Study
 from itrstats.parallel import each
@@ -139,7 +140,8 @@ class Ensemble(Estimator):
         return _blend(study, list(original.extras["members"]))
 
 
-def _blend(study: Study, names: list[str]) -> Fit:
+def _blend(given: Study, names: list[str]) -> Fit:
+    study = averaged_over_adjust(given)
     sample, settings = study.sample, study.settings
     parts = splits(assign_folds(sample, settings.seed))[: 1 if len(sample) > _ONE_FOLD else None]
     if any(np.ptp(sample.assigned[train]) == 0 for train, _ in parts):
@@ -192,7 +194,7 @@ def _blend(study: Study, names: list[str]) -> Fit:
     listed = ", ".join(f"{names[k]} {weights[k]:.2f}" for k in np.argsort(-weights)[: len(models)])
     extras = {"members": dict(zip(names, weights.tolist(), strict=True))}
     return Fit(
-        model, study.baseline(model.effects(sample.x)), details={"Members": listed}, extras=extras
+        model, given.baseline(model.effects(sample.x)), details={"Members": listed}, extras=extras
     )
 
 

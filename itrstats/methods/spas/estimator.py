@@ -20,6 +20,7 @@ from itrstats.methods.base import (
 from itrstats.methods.spas.model import Expansion, expansions
 from itrstats.methods.spas.problem import Problem
 from itrstats.methods.spas.selection import CURVED, MAIN, Refits, Support
+from itrstats.nuisance.balancing import averaged_over_adjust
 from itrstats.nuisance.folds import assign_folds, splits
 from itrstats.nuisance.learners import fit_estimator
 from itrstats.nuisance.study import Study
@@ -124,7 +125,7 @@ class Spas(Estimator):
         return grid, Refits(sample, terms, candidates, self.gamma)
 
     def fit(self, study: Study) -> Fit:
-        sample, settings = study.sample, study.settings
+        sample, settings = averaged_over_adjust(study).sample, study.settings
         grid, refits = self._grid(sample)
         first = grid.largest * grid.problem.scale * _FIRST[[row for row, _ in grid.cells]]
         table = {

@@ -11,7 +11,6 @@ from matplotlib.axes import Axes
 
 from itrstats._typing import Floats, Ints
 from itrstats.inference.estimates import check_level
-from itrstats.inference.scores import lacks_overlap
 from itrstats.methods.base import check_count
 from itrstats.results.grouping import column_of, groups_of
 from itrstats.results.labels import text
@@ -43,7 +42,7 @@ def covariate(
     effects = results._model.effects(sample.x[rows]) @ contrasts.matrix.T
     places = [_Places(results, column, quantiles, rows) for column in columns]
     tables = []
-    if not lacks_overlap(results._study):
+    if not results._study.lacks_overlap:
         found = (results.subgroups(c, level, quantiles=quantiles, dose=dose) for c in columns)
         tables = [marks.by_contrast(table) for table in found]
     # With one Axes for each column, the contrasts have to share it.

@@ -8,7 +8,6 @@ import numpy as np
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from itrstats.formula import Dose
-from itrstats.inference.scores import lacks_overlap
 from itrstats.results.labels import text
 from itrstats.results.plots import marks
 from itrstats.results.plots.canvas import Canvas, height_for, name_axes, name_rows
@@ -23,7 +22,7 @@ _BALANCED = 0.1
 
 def overlap(results: Results, ax: Any) -> Any:
     naming, study = results._naming, results._study
-    title = "No overlap" if lacks_overlap(study) else "Overlap"
+    title = "No overlap" if study.lacks_overlap else "Overlap"
     if isinstance(naming.treatment, Dose):
         return _dose_overlap(results, naming.treatment, ax, title)
     sample, chances = study.sample, study.assignment.probabilities

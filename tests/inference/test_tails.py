@@ -1,0 +1,49 @@
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+from scipy import stats
+
+import itrstats as itr
+from itrstats.formula import build_design
+from itrstats.inference.averages import average_effects, treatment_means
+from itrstats.inference.scores import Scores, average
+from itrstats.nuisance.study import Settings, Study
+
+ARM = np.repeat([0, 1], [1900, 100])
+
+
+def scores_of(outcome):
+    data = pd.DataFrame({"y": outcome, "a": ARM, "x": np.arange(2000.0)})
+    sample = build_design("y ~ x | a", data, namespace={}, propensity=0.05).sample
+    return Scores.of(Study(sample, Settings()), np.full(2000, outcome.mean()), np.zeros((2000, 1)))
+
+
+def with_events(count):
+    """4% of the large arm have the event, and ``count`` of the small one."""
+    return 1.0 * np.r_[np.arange(1900) < 76, np.arange(100) < count]
+
+
+def test_a_small_arm_with_few_events_seldom_shows_a_false_effect():
+    counts = np.arange(16)
+    pvalues = [average_effects(scores_of(with_events(k)), np.eye(1)).pvalues[0] for k in counts]
+    assert stats.binom.pmf(counts, 100, 0.04) @ (np.array(pvalues) < 0.05) < 0.05
+
+
+def test_an_arm_with_no_events_is_not_known_exactly():
+    upper = treatment_means(scores_of(with_events(0)), np.eye(1)).interval(0.95)[1][1]
+    assert upper == pytest.approx(stats.beta.ppf(0.975, 1, 100), rel=0.15)
+
+
+def test_normal_noise_gets_no_allowance():
+    scores = scores_of(np.random.default_rng(0).normal(size=2000))
+    plain = average(scores.study, scores.effects)
+    assert_allclose(average_effects(scores, np.eye(1)).se, plain.se)
+
+
+def test_the_band_declares_nothing_where_a_small_arm_just_lacks_events():
+    rng = np.random.default_rng(0)
+    data = pd.DataFrame({"y": with_events(2), "a": ARM, "x": rng.normal(size=2000)})
+    res = itr.single_index("y ~ x | a", data)
+    assert set(res.band().regions.verdict) == {"undecided"}
+    assert (res.subgroups("x").pvalue > 0.05).all()
