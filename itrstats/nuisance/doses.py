@@ -63,7 +63,19 @@ def dose_moments(
         missed = sample.terms[:, first:] - mean[:, first:]
         mean[:, first:] += learners.regress("propensity", missed, estimator).held_out
     covariance += 1e-9 * np.diag(np.diag(linalg.gram(sample.terms, weights / weights.sum())))
-    return mean, covariance, spread.size < least, spread.name
+    # Each further power is harder to tell from the others, however good the overlap.
+    covariance, raised = _floored(covariance, weights, (floor / 2) ** max(degree / 2, 1))
+    return mean, covariance, raised | (spread.size < least), spread.name
+
+
+def _floored(covariance: Floats, weights: Floats, floor: float) -> tuple[Floats, Bools]:
+    """Raise each row's covariance, in every direction, to a share of the mean row's."""
+    root = np.linalg.cholesky(np.average(covariance, axis=0, weights=weights))
+    inverse = np.linalg.inv(root)
+    values, vectors = np.linalg.eigh(inverse @ covariance @ inverse.T)
+    vectors = root @ vectors
+    lack = (vectors * np.maximum(floor - values, 0)[:, None, :]) @ vectors.transpose(0, 2, 1)
+    return covariance + lack, values[:, 0] < floor
 
 
 def _location_scale(learners: Learners, estimator: Any, rows: Ints | None = None) -> _Spread:

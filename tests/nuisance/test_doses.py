@@ -20,6 +20,7 @@ def doses(kind, n=6000):
     a = {
         "none for most": (rng.random(n) < chance) * rng.uniform(5, 15, n),
         "four levels": 5.0 * rng.binomial(3, chance),
+        "all but certain for some": np.maximum(rng.normal(5 + 4 * x1, 3), 0),
     }[kind]
     return pd.DataFrame({"x1": x1, "x2": x2, "a": a, "y": x1 + x2 + a / 10 * (1 + x1) + noise})
 
@@ -44,3 +45,12 @@ def test_a_doses_effect_when_a_confounder_modifies_it(kind, propensity):
 def test_the_users_regressor_models_the_common_doses_too():
     res = itr.fit("y ~ x1 + x2 | a", doses("none for most", 2000), propensity=LinearRegression())
     assert res.ate(dose=10).estimate.item() == pytest.approx(1, abs=0.25)
+
+
+def test_rows_whose_dose_is_all_but_certain_are_bounded_and_warned_of():
+    data = doses("all but certain for some", 2000)
+    with pytest.warns(itr.DataWarning, match="bounded"):
+        res = itr.fit("y ~ x1 + x2 | Dose(a)", data, reference=2)
+        effect = res.ate(dose=8).iloc[0]
+    assert effect.se < 0.25
+    assert effect.estimate == pytest.approx(0.6, abs=0.4)
