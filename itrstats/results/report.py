@@ -166,7 +166,7 @@ def parameter_block(results: Results, level: float, bootstrap: Bootstrap | None)
         title += f" (percentile intervals from {len(bootstrap.draws)} bootstrap draws)"
     unused = (table["estimate"] == 0) & ~(table["se"] > 0)
     if unused.any():
-        title += f" ({unused.sum()} that are 0 are not shown)"
+        title += f" (zeros not shown: {unused.sum()})"
     return estimate_block(title, table[~unused], level)
 
 

@@ -49,7 +49,7 @@ def coefficients(
         marks.note(panel, "Every coefficient is 0")
     title += marks.omitted(len(shown), len(used))
     if unused.any():
-        title += f"\n({unused.sum()} that are 0 are not shown)"
+        title += f"\n(zeros not shown: {unused.sum()})"
     if shown["lower"].notna().any():
         label += f", {marks.percent(level)} interval"
     return canvas.finish(title, label)
