@@ -148,3 +148,26 @@ def test_two_stages_without_overlap_still_select(regret):
 def test_regret_is_refused_for_one_stage():
     with pytest.raises(ValueError, match="several stages"):
         itr.spas(STUDY.formula, STUDY.data, regret="forest")
+
+
+def test_a_product_in_the_baseline_is_not_taken_for_a_modifier():
+    rng = np.random.default_rng(0)
+    data = pd.DataFrame(rng.normal(size=(600, 6)), columns=[f"x{k}" for k in range(6)])
+    site = rng.integers(3, size=600)
+    data["site"] = np.array(["north", "south", "west"])[site]
+    data["a"] = rng.binomial(1, np.array([0.15, 0.5, 0.85])[site])
+    effect = 1 + 0.5 * data.x1
+    data["y"] = site + 3 * site * data.x0 + data.a * effect + 0.5 * rng.normal(size=600)
+    res = itr.spas("y ~ . | a", data)
+    assert "x1" in res.modifiers
+    assert np.sqrt(np.mean((res.predict() - effect) ** 2)) < 0.15
+
+    renamed = data.assign(site=data.site.replace("north", "zenith"), x0=-7 * data.x0).iloc[:, ::-1]
+    assert_allclose(itr.spas("y ~ . | a", renamed).predict(), res.predict(), atol=1e-5)
+
+
+def test_an_earlier_treatments_interactions_do_not_hide_the_later_modifiers():
+    study = itr.simulate.sun_additive(6, p=50, seed=0)
+    with pytest.warns(itr.DataWarning, match="overlap"):
+        res = itr.spas(study.formula[1], study.data)
+    assert set(study.modifiers[1]) <= set(res.modifiers)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,11 +20,12 @@ from itrstats.methods.base import (
 )
 from itrstats.methods.spas.model import Expansion, expansions
 from itrstats.methods.spas.problem import Problem
+from itrstats.methods.spas.products import fitted_products
 from itrstats.methods.spas.selection import CURVED, MAIN, Refits, Support
 from itrstats.nuisance.balancing import averaged_over_adjust
 from itrstats.nuisance.folds import assign_folds, splits
 from itrstats.nuisance.learners import fit_estimator
-from itrstats.nuisance.study import Study
+from itrstats.nuisance.study import Settings, Study
 from itrstats.parallel import each
 
 #: The first penalty as a share of its largest useful value, and the second as a multiple of it.
@@ -68,6 +70,13 @@ def search_grid(sample: Sample, terms: list[Expansion], df: int) -> Grid:
                 break
     mains, crossed = np.transpose(solutions, (1, 0, 2))
     return Grid(cells, largest, mains, crossed, problem, converged)
+
+
+class Choice(NamedTuple):
+    support: Support
+    refits: Refits
+    path: PenaltyPath
+    converged: bool
 
 
 @dataclass(frozen=True)
@@ -124,8 +133,7 @@ class Spas(Estimator):
         candidates = np.flatnonzero(grid.mains.any(axis=0) | grid.crossed.any(axis=0))
         return grid, Refits(sample, terms, candidates, self.gamma)
 
-    def fit(self, study: Study) -> Fit:
-        sample, settings = averaged_over_adjust(study).sample, study.settings
+    def _choose(self, sample: Sample, settings: Settings) -> Choice:
         grid, refits = self._grid(sample)
         first = grid.largest * grid.problem.scale * _FIRST[[row for row, _ in grid.cells]]
         table = {
@@ -144,17 +152,31 @@ class Spas(Estimator):
         support = refits.tidy(
             grid.support(best), fixed, grid.problem.modifiable, self.criterion == "bic"
         )
+        owners = np.unique(sample.groups, return_inverse=True)[1]
+        path = PenaltyPath.of(table, grid.crossed[:, owners], grid.mains[:, owners], best)
+        return Choice(support, refits, path, grid.converged)
+
+    def fit(self, study: Study) -> Fit:
+        sample, settings = averaged_over_adjust(study).sample, study.settings
+        choice = self._choose(sample, settings)
+        for _ in range(2):
+            products = fitted_products(choice.refits, choice.support, sample.outcome)
+            if products is None:
+                break
+            before = choice.support
+            choice = self._choose(replace(sample, outcome=sample.outcome - products), settings)
+            if choice.support == before:
+                break
+        support, refits, path, converged = choice
         model, mains, _ = refits.model(support)
         if isinstance(sample.treatment, Arms) and np.isin(sample.outcome, (0, 1)).all():
             model = replace(model, limit=1.0)
         used = [column for part in mains for column in part.expansion.columns]
         prognostic = np.isin(np.arange(sample.confounders.shape[1]), used)
-        owners = np.unique(sample.groups, return_inverse=True)[1]
-        path = PenaltyPath.of(table, grid.crossed[:, owners], grid.mains[:, owners], best)
         return Fit(
             model,
             study.baseline(model.effects(sample.x)),
-            converged=grid.converged,
+            converged=converged,
             details={
                 "Selection": f"{self.criterion.upper()}, {len(support)} of {len(refits.terms)}"
             },

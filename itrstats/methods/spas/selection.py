@@ -37,9 +37,8 @@ class Refits:
         #: How much more an interaction and a main effect gain by chance, for clusters and weights.
         self._inflation = {k: effects[:, list(terms[k].columns)].max(axis=1) for k in candidates}
         for number in candidates:
-            values = terms[number](sample.confounders)
-            blocks += [values, linalg.row_products(values, self._arms)]
-            size, lines = values.shape[1], len(terms[number].columns)
+            blocks.append(self._block(number))
+            size, lines = blocks[-1].shape[1] // (1 + count), len(terms[number].columns)
             ends = start + size + np.array([0, lines, size]) * count
             self._places[number] = (
                 np.arange(start, ends[0]),
@@ -50,6 +49,18 @@ class Refits:
         centred = sample.outcome - self._share @ sample.outcome
         self._gram = linalg.gram(np.column_stack([*blocks, centred]), self._share)
         self._scores: dict[frozenset[tuple[int, int]], tuple[float, float]] = {}
+
+    def _block(self, number: int) -> Floats:
+        values = self.terms[number](self.sample.confounders)
+        return np.hstack([values, linalg.row_products(values, self._arms)])
+
+    def design(self, support: Support) -> Floats:
+        """The columns of a refit."""
+        own = [self._block(k)[:, : len(self._places[k][form])] for k, form in support.items()]
+        return np.hstack([linalg.with_intercept(self._arms), *own])
+
+    def inflation(self, number: int) -> float:
+        return float(self._inflation[number][1])
 
     def _columns(self, support: Support) -> Ints:
         own = [self._places[number][form] for number, form in sorted(support.items())]
