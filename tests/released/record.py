@@ -1,9 +1,14 @@
-"""Record each method's numbers on small data sets: python tests/released/record.py
+"""Record each method's numbers on small data sets: python tests/released/record.py [CASE ...]
 
 Run it only with a change that is meant to alter results, and say in the commit which and why.
+``--only qini`` renews just the answers whose names hold that text. What changed is printed.
 """
 
+import argparse
+import io
 import json
+import re
+import runpy
 import warnings
 from pathlib import Path
 
@@ -15,6 +20,7 @@ from sklearn.tree import DecisionTreeRegressor
 import itrstats as itr
 
 PATH = Path(__file__).with_name("record.json")
+KINDS = runpy.run_path(str(PATH.with_name("kinds.py")))
 _TREE = {"trees": 5, "draws": 30, "chains": 1}
 _STAGES = ["y ~ x1 + x2 | a", "y ~ x1 + x2 + a | later"]
 #: Method, formula and options.
@@ -79,7 +85,7 @@ def _head(table):
     return [float(f"{value:.10g}") for value in values[:5].ravel()]
 
 
-def numbers(name):
+def _of_a_method(name):
     method, formula, options = CASES[name]
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", UserWarning)
@@ -97,6 +103,88 @@ def numbers(name):
     return {key: _head(table) for key, table in found.items()}
 
 
+def _of_a_dose():
+    return KINDS["answers"](itr.single_index("y_mg ~ x1 + x2 | Dose(mg)", KINDS["study"]()))
+
+
+def _of_stages():
+    formulas, found = ["y_later ~ x1 + x2 | a", "y_later ~ x1 + x2 + a | later"], {}
+    for label, options in {"": {}, " survey": KINDS["KINDS"]["survey"][1]}.items():
+        results = itr.spas(formulas, KINDS["study"](), **options)
+        for key, data in {"value": None, "value held out": KINDS["held_out"]()}.items():
+            table = results.value(data)
+            found[f"{key}{label}"] = table["estimate"].tolist()
+            found[f"{key}{label} se"] = table["se"].tolist()
+    return {key: [float(f"{value:.10g}") for value in values] for key, values in found.items()}
+
+
+def _of_the_regressor():
+    data, new, names = KINDS["study"](), KINDS["held_out"](), ["x1", "x2"]
+    model = itr.EffectRegressor("single_index").fit(data[names], data["y"], data["a"])
+    scored = new[names], new["y"], new["a"]
+    model.results_.report(page := io.StringIO())
+    text = re.sub(r"<(style|svg)\b.*?</\1>|<[^>]*>", " ", page.getvalue(), flags=re.S)
+    tables = {
+        "predict": model.predict(new[names]),
+        "score": [model.score(*scored)],
+        "score weighted": [model.score(*scored, sample_weight=new["w"])],
+    }
+    found = {key: KINDS["digest"](table) for key, table in tables.items()}
+    # The wording is free to change; the report must go on stating the average effect.
+    stated = [float(number) for number in re.findall(r"-?\d+\.\d+", text)]
+    effect = model.results_.ate().iloc[0][["estimate", "lower", "upper"]]
+    return found | {"report": [min(stated, key=lambda one: abs(one - true)) for true in effect]}
+
+
+def _of_a_comparison():
+    table = itr.compare("y ~ x1 + x2 | a", KINDS["study"](), ["single_index", "spas"])
+    return {"compare": KINDS["digest"](table.drop(columns="seconds").sort_index())}
+
+
+_OTHERS = {
+    "dose answers": _of_a_dose,
+    "staged values": _of_stages,
+    "regressor": _of_the_regressor,
+    "compare": _of_a_comparison,
+}
+NAMES = [*CASES, *KINDS["KINDS"], *_OTHERS]
+
+
+def numbers(name):
+    if name in CASES:
+        return _of_a_method(name)
+    with KINDS["quietly"]():
+        return _OTHERS[name]() if name in _OTHERS else KINDS["answers"](KINDS["fit"](name))
+
+
+def agree(found, expected):
+    same_length = len(found) == len(expected)
+    return same_length and np.allclose(found, expected, rtol=1e-6, atol=1e-9, equal_nan=True)
+
+
+def _entry(name, answers):
+    if name in CASES:
+        return f"{json.dumps(name)}: {json.dumps(answers)}"
+    lines = (f" {json.dumps(key)}: {json.dumps(values)}" for key, values in answers.items())
+    return f"{json.dumps(name)}: {{\n" + ",\n".join(lines) + "\n}"
+
+
+def renew(names, only=""):
+    record = json.loads(PATH.read_text())
+    for name in names:
+        known = record.setdefault(name, {})
+        for key, values in numbers(name).items():
+            if only in key and not (key in known and agree(values, known[key])):
+                print(f"{name}: {key} {'changed' if key in known else 'is new'}")
+                known[key] = values
+    PATH.write_text("{\n" + ",\n".join(_entry(*item) for item in record.items()) + "\n}\n")
+
+
 if __name__ == "__main__":
-    lines = (f"{json.dumps(name)}: {json.dumps(numbers(name))}" for name in CASES)
-    PATH.write_text("{\n" + ",\n".join(lines) + "\n}\n")
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("cases", nargs="*", metavar="CASE", help=f"of {NAMES}; by default all")
+    parser.add_argument("--only", default="", metavar="TEXT")
+    arguments = parser.parse_args()
+    if unknown := set(arguments.cases) - set(NAMES):
+        parser.error(f"there is no case {sorted(unknown)}")
+    renew(arguments.cases or NAMES, arguments.only)

@@ -4,15 +4,18 @@ import json
 import runpy
 from pathlib import Path
 
-import numpy as np
 import pytest
 
 RECORD = runpy.run_path(str(Path(__file__).with_name("record.py")))
 
 
-@pytest.mark.parametrize("name", RECORD["CASES"])
+@pytest.mark.parametrize("name", RECORD["NAMES"])
 def test_the_numbers_are_those_on_record(name):
+    """A question that was refused is not on record, and may come to have an answer."""
     expected, found = json.loads(RECORD["PATH"].read_text())[name], RECORD["numbers"](name)
-    assert found.keys() == expected.keys()
-    for key, values in expected.items():
-        np.testing.assert_allclose(found[key], values, rtol=1e-6, atol=1e-9, err_msg=key)
+    changed = [
+        f"{key}: {found.get(key, 'refused')}, not {values}"
+        for key, values in expected.items()
+        if not RECORD["agree"](found.get(key, []), values)
+    ]
+    assert not changed, "\n".join(changed)

@@ -58,6 +58,18 @@ def test_a_file_with_rows_answers_as_it_did_and_can_be_refitted(name, version, t
         assert len(loaded.bootstrap(2, progress=False).draws) == 2
 
 
+@pytest.mark.parametrize("version", VERSIONS[1:])
+@pytest.mark.parametrize("stem", MAKE["KIND_STEMS"])
+def test_the_default_fit_to_each_kind_of_study_opens_whole(stem, version, tmp_path):
+    loaded, expected = opened(stem, version)
+    agree(MAKE["KINDS"]["answers"](loaded, expected), expected)
+    assert "No. observations" in loaded.summary().as_text()
+    loaded.save(tmp_path / "again.itr", data=stem.endswith("-rows"))
+    keys = expected.keys() & MAKE["KINDS"]["OF_THE_RULE"]
+    again = MAKE["KINDS"]["answers"](itr.load(tmp_path / "again.itr"), keys)
+    agree(again, {key: expected[key] for key in keys})
+
+
 def test_the_vocabulary_is_that_of_the_current_version():
     """If this fails, the format has changed: raise its version and add a migration."""
     expected = json.loads((SAVED / f"vocabulary-v{VERSION}.json").read_text())

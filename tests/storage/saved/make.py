@@ -4,6 +4,7 @@ A file that exists is left alone, because its worth is that an older version wro
 """
 
 import json
+import runpy
 from pathlib import Path
 
 import numpy as np
@@ -39,6 +40,10 @@ KEPT = {
     "no_overlap": ("spas", "y ~ x1 + x2 | high", {}),
 }
 WITH_ROWS = ("single_index",)
+HERE = Path(__file__).parent
+KINDS = runpy.run_path(str(HERE.parents[1] / "released" / "kinds.py"))
+#: The default fit to each kind of study, kept since version 2. A Dask frame's rows are not saved.
+KIND_STEMS = [*KINDS["KINDS"], *(f"{name}-rows" for name in KINDS["KINDS"] if name != "dask")]
 
 
 def study(n=211, seed=0):
@@ -127,11 +132,24 @@ def keep(stem, name, data, record):
         path.with_suffix(".json").write_text(json.dumps(record(results)) + "\n")
 
 
+def keep_kind(stem):
+    path, rows = HERE / f"{stem}-v{VERSION}.itr", stem.endswith("-rows")
+    if not path.exists():
+        results = KINDS["fit"](stem.removesuffix("-rows"))
+        with KINDS["quietly"]():
+            results.save(path, data=rows)
+        # The file says which questions it can answer, and the fit what the answers are.
+        found = KINDS["answers"](results, KINDS["answers"](itr.load(path)))
+        path.with_suffix(".json").write_text(json.dumps(found) + "\n")
+
+
 if __name__ == "__main__":
     for name in CASES:
         keep(name, name, name in WITH_ROWS, numbers)
     for name in CASES | KEPT:
         keep(f"{name}-rows", name, True, answers)
+    for stem in KIND_STEMS:
+        keep_kind(stem)
     path = Path(__file__).with_name(f"vocabulary-v{VERSION}.json")
     if not path.exists():
         lines = (f'"{tag}": {json.dumps(sorted(one.fields))}' for tag, one in RECORDS.items())
