@@ -1,6 +1,7 @@
 """What a release saved opens whole, and answers as it did."""
 
 import json
+import re
 import runpy
 from pathlib import Path
 
@@ -10,38 +11,60 @@ import pytest
 import itrstats as itr
 from itrstats.curves.storage import RECORDS
 from itrstats.storage.values import FORMS
+from itrstats.storage.version2 import migrate, migrate_value
 from itrstats.storage.versions import VERSION
 
 SAVED = Path(__file__).with_name("saved")
 MAKE = runpy.run_path(str(SAVED / "make.py"))
-VERSIONS = range(1, VERSION + 1)
+#: An unreleased version that has no files yet is tested on files that are written afresh.
+FRESH = VERSION if MAKE["RELEASED"] < VERSION and not any(SAVED.glob(f"*-v{VERSION}.itr")) else None
+VERSIONS = [
+    pytest.param(version, marks=[pytest.mark.slow] if version == FRESH else [])
+    for version in range(1, VERSION + 1)
+]
 pytestmark = pytest.mark.filterwarnings(
     "ignore::itrstats.ConvergenceWarning", "ignore::itrstats.DataWarning"
 )
+#: Answers that a loaded file computes from its rows, and that were corrected on purpose since it
+#: was written. By the last version with the old answer and a pattern for the answer's name: the
+#: share by which each column of its table may have moved. 0 is unchanged, and None is not compared.
+#: For example, ``(2, r"ate \d"): (0, 0.1, None, None, None)`` frees the interval of ``ate`` and
+#: lets its standard error move by a tenth. The new numbers belong in tests/released/record.json.
+CORRECTED = {}
 
 
-def opened(stem, version):
+def opened(stem, version, folder):
     path = SAVED / f"{stem}-v{version}.itr"
+    if version == FRESH:
+        MAKE["write"](stem, path := folder / path.name)
     return itr.load(path), json.loads(path.with_suffix(".json").read_text())
 
 
-def agree(found, expected):
+def agree(found, expected, version):
     assert found.keys() == expected.keys()
     for key, values in expected.items():
         if isinstance(values, str):
             assert found[key] == values
-        else:
-            np.testing.assert_allclose(found[key], values, rtol=1e-8, atol=1e-10, err_msg=key)
+            continue
+        shares = (0,)
+        for (last, pattern), corrected in CORRECTED.items():
+            if version <= last and re.fullmatch(pattern, key):
+                shares = corrected
+        assert len(found[key]) == len(values), key
+        for column, share in enumerate(shares):
+            if share is not None:
+                new, old = (table[column :: len(shares)] for table in (found[key], values))
+                np.testing.assert_allclose(new, old, rtol=share or 1e-8, atol=1e-10, err_msg=key)
 
 
 @pytest.mark.parametrize("version", VERSIONS)
 @pytest.mark.parametrize("name", MAKE["CASES"])
 def test_a_rule_answers_as_it_did_and_can_be_saved_again(name, version, tmp_path):
-    loaded, expected = opened(name, version)
+    loaded, expected = opened(name, version, tmp_path)
     loaded.save(tmp_path / "again.itr")
     for results in (loaded, itr.load(tmp_path / "again.itr")):
         for found, known in zip(MAKE["numbers"](results), expected, strict=True):
-            agree(found, known)
+            agree(found, known, version)
         assert results.method == MAKE["CASES"][name][0]
         assert "No. observations" in results.summary().as_text()
 
@@ -49,10 +72,10 @@ def test_a_rule_answers_as_it_did_and_can_be_saved_again(name, version, tmp_path
 @pytest.mark.parametrize("version", VERSIONS)
 @pytest.mark.parametrize("name", MAKE["CASES"] | MAKE["KEPT"])
 def test_a_file_with_rows_answers_as_it_did_and_can_be_refitted(name, version, tmp_path):
-    loaded, expected = opened(f"{name}-rows", version)
+    loaded, expected = opened(f"{name}-rows", version, tmp_path)
     loaded.save(tmp_path / "again.itr", data=True)
     for results in (loaded, itr.load(tmp_path / "again.itr")):
-        agree(MAKE["answers"](results), expected)
+        agree(MAKE["answers"](results), expected, version)
     assert "No. observations" in loaded.summary(0.8).as_text()
     if name in ("single_index", "cate_sdr", "mrkee"):
         assert len(loaded.bootstrap(2, progress=False).draws) == 2
@@ -61,17 +84,45 @@ def test_a_file_with_rows_answers_as_it_did_and_can_be_refitted(name, version, t
 @pytest.mark.parametrize("version", VERSIONS[1:])
 @pytest.mark.parametrize("stem", MAKE["KIND_STEMS"])
 def test_the_default_fit_to_each_kind_of_study_opens_whole(stem, version, tmp_path):
-    loaded, expected = opened(stem, version)
-    agree(MAKE["KINDS"]["answers"](loaded, expected), expected)
+    loaded, expected = opened(stem, version, tmp_path)
+    agree(MAKE["KINDS"]["answers"](loaded, expected), expected, version)
     assert "No. observations" in loaded.summary().as_text()
     loaded.save(tmp_path / "again.itr", data=stem.endswith("-rows"))
     keys = expected.keys() & MAKE["KINDS"]["OF_THE_RULE"]
     again = MAKE["KINDS"]["answers"](itr.load(tmp_path / "again.itr"), keys)
-    agree(again, {key: expected[key] for key in keys})
+    agree(again, {key: expected[key] for key in keys}, version)
+
+
+def vocabulary(version):
+    return json.loads((SAVED / f"vocabulary-v{version}.json").read_text())
 
 
 def test_the_vocabulary_is_that_of_the_current_version():
-    """If this fails, the format has changed: raise its version and add a migration."""
-    expected = json.loads((SAVED / f"vocabulary-v{VERSION}.json").read_text())
-    assert {tag: sorted(record.fields) for tag, record in RECORDS.items()} == expected
+    """If this fails, the format has changed: add a migration, and run make.py --vocabulary."""
+    assert {tag: sorted(record.fields) for tag, record in RECORDS.items()} == vocabulary(VERSION)
     assert not RECORDS.keys() & {*FORMS, "array"}
+
+
+def test_every_record_of_version_2_migrates_to_one_of_version_3():
+    """The saved files do not hold every kind of record."""
+    new = vocabulary(3)
+    for tag, fields in vocabulary(2).items():
+        ((tag, content),) = migrate_value({tag: dict.fromkeys(fields)}).items()
+        assert sorted(content) == new[tag], tag
+
+
+def test_added_defaults_reach_every_stage_and_nested_record_and_nothing_else(monkeypatch):
+    monkeypatch.setattr("itrstats.storage.version2.ADDED_FIELDS", {"leaf": {"size": 0}})
+    monkeypatch.setattr(
+        "itrstats.storage.version2.ADDED_VALUES", {("rule", "rows"): {"extra": None}}
+    )
+
+    def document(leaf, rows):
+        # The value that is named "leaf" is no record of that tag.
+        effect = {"leaf": {"tuple": [{"split": {"yes": {"leaf": leaf}}}, {"array": "a"}]}}
+        stages = [{"effect": effect, "rows": rows}, {"rows": None}]
+        return {"kind": "stages", "content": {"stages": stages, "rows": {"n": 1}}}
+
+    old = document({"arm": 1}, {"n": 1})
+    migrate(old, {})
+    assert old == document({"arm": 1, "size": 0}, {"n": 1, "extra": None})

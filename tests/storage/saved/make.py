@@ -1,8 +1,10 @@
 """Write the saved rules that every later version must load: python tests/storage/saved/make.py
 
-A file that exists is left alone, because its worth is that an older version wrote it.
+It writes the vocabulary and the files of the unreleased version alone, over any that exist. Those
+of a released version are never written again, because their worth is that older code wrote them.
 """
 
+import argparse
 import json
 import runpy
 from pathlib import Path
@@ -14,6 +16,8 @@ import itrstats as itr
 from itrstats.curves.storage import RECORDS
 from itrstats.storage.versions import VERSION
 
+#: The newest format that a release writes. Raise it with the release.
+RELEASED = 2
 #: Method, formula and options.
 CASES = {
     "single_index": ("single_index", "y ~ bs(x1, df=4) + np.exp(x2 / 3) + C(site) | arm", {}),
@@ -124,33 +128,30 @@ def answers(results):
     return found
 
 
-def keep(stem, name, data, record):
-    path = Path(__file__).with_name(f"{stem}-v{VERSION}.itr")
-    if not path.exists():
-        results = fit(name)
-        results.save(path, data=data)
-        path.with_suffix(".json").write_text(json.dumps(record(results)) + "\n")
-
-
-def keep_kind(stem):
-    path, rows = HERE / f"{stem}-v{VERSION}.itr", stem.endswith("-rows")
-    if not path.exists():
-        results = KINDS["fit"](stem.removesuffix("-rows"))
-        with KINDS["quietly"]():
+def write(stem, path):
+    """Save a fit, and beside it the fit's answers."""
+    name, rows = stem.removesuffix("-rows"), stem.endswith("-rows")
+    with KINDS["quietly"]():
+        if stem in KIND_STEMS:
+            results = KINDS["fit"](name)
             results.save(path, data=rows)
-        # The file says which questions it can answer, and the fit what the answers are.
-        found = KINDS["answers"](results, KINDS["answers"](itr.load(path)))
-        path.with_suffix(".json").write_text(json.dumps(found) + "\n")
+            # The file says which questions it can answer, and the fit what the answers are.
+            found = KINDS["answers"](results, KINDS["answers"](itr.load(path)))
+        else:
+            results = fit(name)
+            results.save(path, data=rows or name in WITH_ROWS)
+            found = answers(results) if rows else numbers(results)
+    path.with_suffix(".json").write_text(json.dumps(found) + "\n")
 
 
 if __name__ == "__main__":
-    for name in CASES:
-        keep(name, name, name in WITH_ROWS, numbers)
-    for name in CASES | KEPT:
-        keep(f"{name}-rows", name, True, answers)
-    for stem in KIND_STEMS:
-        keep_kind(stem)
-    path = Path(__file__).with_name(f"vocabulary-v{VERSION}.json")
-    if not path.exists():
-        lines = (f'"{tag}": {json.dumps(sorted(one.fields))}' for tag, one in RECORDS.items())
-        path.write_text("{\n" + ",\n".join(lines) + "\n}\n")
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--vocabulary", action="store_true", help="write nothing else")
+    arguments = parser.parse_args()
+    if VERSION <= RELEASED:
+        parser.error(f"version {VERSION} is released. Raise VERSION, and add a migration")
+    lines = (f'"{tag}": {json.dumps(sorted(one.fields))}' for tag, one in RECORDS.items())
+    (HERE / f"vocabulary-v{VERSION}.json").write_text("{\n" + ",\n".join(lines) + "\n}\n")
+    if not arguments.vocabulary:
+        for stem in [*CASES, *(f"{name}-rows" for name in CASES | KEPT), *KIND_STEMS]:
+            write(stem, HERE / f"{stem}-v{VERSION}.itr")

@@ -1,0 +1,48 @@
+"""From format version 2 to version 3, which has more fields and more named values.
+
+This works on JSON alone, so that no change to a class can break it. A default is written as the
+file would hold it: ``None``, ``False``, ``1.0``, ``"text"`` or ``{"tuple": []}``.
+"""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+Node = dict[str, Any]
+
+#: By a record's tag, the fields that version 3 added, with the values that keep a file's meaning.
+ADDED_FIELDS: dict[str, Node] = {}
+#: The same for the values of a section, by the kind of content and the section's name, such as
+#: ``("rule", "tables")``. Each stage of several is a ``"rule"``.
+ADDED_VALUES: dict[tuple[str, str], Node] = {}
+
+
+def migrate(document: Node, arrays: dict[str, np.ndarray]) -> None:
+    _migrate_content(document["kind"], document["content"])
+
+
+def _migrate_content(kind: str, content: Node) -> None:
+    for name, section in content.items():
+        if name == "stages":
+            for rule in section:
+                _migrate_content("rule", rule)
+        elif section is not None:
+            content[name] = ADDED_VALUES.get((kind, name), {}) | _migrate_each(section)
+
+
+def _migrate_each(named: Node) -> Node:
+    return {name: migrate_value(node) for name, node in named.items()}
+
+
+def migrate_value(node: Any) -> Any:
+    """Give the records in a value their new fields, wherever they stand."""
+    if isinstance(node, list):
+        return [migrate_value(item) for item in node]
+    if not isinstance(node, dict):
+        return node
+    ((tag, content),) = node.items()
+    if not isinstance(content, dict):
+        return {tag: migrate_value(content)}
+    return {tag: ADDED_FIELDS.get(tag, {}) | _migrate_each(content)}
