@@ -1,6 +1,7 @@
 """What MkDocs needs to build the site from pages that also read well in the repository."""
 
 import html
+import inspect
 import json
 import posixpath
 import re
@@ -85,8 +86,22 @@ def on_page_content(content, **_):
 
 
 class SharedOptions(griffe.Extension):
-    """Read from the imported package the docstrings that it completes on import."""
+    """Read from the imported package the signatures and docstrings that it completes on import."""
 
     def on_function_instance(self, func, **_):
-        if any("documents_shared_options" in str(d.value) for d in func.decorators):
-            func.docstring.value = griffe.dynamic_import(func.path).__doc__
+        if not any("shows_options" in str(d.value) for d in func.decorators):
+            return
+        imported = griffe.dynamic_import(func.path)
+        if func.docstring:
+            func.docstring.value = imported.__doc__
+        func.parameters = griffe.Parameters(
+            *(
+                griffe.Parameter(
+                    one.name,
+                    annotation=None if one.annotation is one.empty else one.annotation,
+                    kind=griffe.ParameterKind[one.kind.name.lower()],
+                    default=None if one.default is one.empty else repr(one.default),
+                )
+                for one in inspect.signature(imported).parameters.values()
+            )
+        )

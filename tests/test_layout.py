@@ -12,7 +12,7 @@ PACKAGE = Path(itrstats.__file__).parent
 #: A folder imports only from the rows above it.
 ROWS = [
     "errors _utils _version",
-    "sample",
+    "options sample",
     "smoothing",
     "learners",
     "formula",

@@ -11,7 +11,7 @@ import pandas as pd
 from itrstats.analysis.analysis import Analysis
 from itrstats.analysis.columns import with_named_models
 from itrstats.analysis.labels import Naming
-from itrstats.analysis.options import Shared, make_estimator, split_options
+from itrstats.analysis.options import make_estimator, settings_of
 from itrstats.analysis.support import compare_where_possible
 from itrstats.design import Design, History, Shape, build_design
 from itrstats.design.rows import ONLY_DECISION
@@ -22,6 +22,7 @@ from itrstats.methods.table import METHODS, automatic, obstacle
 from itrstats.nuisance.balancing import with_known_propensity
 from itrstats.nuisance.dose_shape import lack_of_fit, learn_shape
 from itrstats.nuisance.outcomes import score_outcome
+from itrstats.options import Shared, split_options
 from itrstats.sample import Dose
 
 #: The p-value below which a polynomial's lack of fit is warned of, and not only noted.
@@ -60,7 +61,7 @@ class Fitter:
             return kind.wide
 
         options: dict[str, Any] = {"namespace": self.namespace, "wide": wide, "history": history}
-        design = build_design(formula, self.frame, **options, **shared.design_options())
+        design = build_design(formula, self.frame, **options, **vars(shared))
         check(design)
         sample = score_outcome(with_known_propensity(design.sample, shared.seed), shared.seed)
         return replace(design, sample=sample), shapes[0]
@@ -81,7 +82,7 @@ class Fitter:
             )
         estimator = with_named_models(make_estimator(kind, own, design.encoder), design)
         design = with_dose_shape(design, shared.seed)
-        comparison = compare_where_possible(design, shared.settings(design))
+        comparison = compare_where_possible(design, settings_of(shared, design))
         try:
             if reason_not := obstacle(kind, comparison.design):
                 raise DataError(f"After trimming, {method} cannot be fitted: {reason_not}")
@@ -90,7 +91,7 @@ class Fitter:
             if comparison.compared is None:
                 raise
             # Too few rows lie outside the gaps for this method, so it can only extrapolate.
-            comparison = compare_where_possible(design, shared.settings(design), narrow=False)
+            comparison = compare_where_possible(design, settings_of(shared, design), narrow=False)
             fitted = estimator.fit(comparison.study.checked())
         study, compared = comparison.study, comparison.compared
         if self.blends(shared) and not kind.blends:

@@ -12,7 +12,7 @@ from itrstats._utils import linalg
 from itrstats._utils.arrays import Floats
 from itrstats.analysis.analysis import Analysis
 from itrstats.analysis.fitting import Fitter, with_dose_shape
-from itrstats.analysis.options import Shared
+from itrstats.analysis.options import settings_of
 from itrstats.analysis.support import compare_where_possible
 from itrstats.design import Design
 from itrstats.design.options import locate_propensity
@@ -22,19 +22,8 @@ from itrstats.formula import caller_namespace
 from itrstats.formula.frame import listing
 from itrstats.inference.compliers import Offer, among_compliers
 from itrstats.inference.scores import Scores, require_overlap
+from itrstats.options import Shared, Trait, options_with
 
-#: The options that say what the data mean. The others choose models, and so make a candidate.
-_OF_THE_DATA = [
-    "event",
-    "weights",
-    "cluster",
-    "missing",
-    "horizon",
-    "estimand",
-    "censored",
-    "exposure",
-    "instrument",
-]
 #: The quantiles of a dose that stand for its arms: the middle of each fifth.
 _DOSES = np.linspace(0.1, 0.9, 5)
 
@@ -43,7 +32,7 @@ def describing(
     analysis: Analysis, options: Mapping[str, Any], data: pd.DataFrame
 ) -> dict[str, Any]:
     """Those of the fit's options that are needed to read other rows of its study."""
-    kept = {name: options[name] for name in _OF_THE_DATA}
+    kept = {name: options[name] for name in options_with(Trait.OF_THE_DATA)}
     if locate_propensity(options["propensity"], data, {}) is not None:
         kept |= {"propensity": options["propensity"], "reference": options["reference"]}
     survival = analysis.roles.survival
@@ -66,7 +55,7 @@ def loss_reduction(
     design, _ = Fitter("ensemble", data, caller_namespace()).design(formula, shared, ONLY_DECISION)
     _require_arms(analysis, design)
     design = with_dose_shape(design, shared.seed)
-    comparison = compare_where_possible(design, shared.settings(design))
+    comparison = compare_where_possible(design, settings_of(shared, design))
     design, study = comparison.design, comparison.study.checked()
     require_overlap(study)
     scores = Scores.constant(study)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import inspect
 import json
 import platform
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cache
 from importlib import metadata
 from typing import Any, NamedTuple
@@ -14,15 +14,11 @@ import numpy as np
 
 from itrstats._version import __version__
 from itrstats.analysis.cache import Cache
-from itrstats.analysis.options import Shared
 from itrstats.design.rows import FEWEST_ROWS
+from itrstats.options import Trait, defaults, options_with
 
 _ANSWER = "provenance"
 _PACKAGES = ("numpy", "scipy", "pandas", "scikit-learn", "statsmodels", "formulaic", "patsy")
-#: These change no result.
-_IDLE = ("n_jobs", "progress")
-#: These list terms or labels, however many, and never rows.
-_NAMES = ("anchor", "exempt", "selection", "outcome", "members", "censored")
 
 
 class Provenance(NamedTuple):
@@ -56,24 +52,28 @@ def _written(value: Any, whole: bool = False) -> str:
             return "{" + ", ".join(f"{_written(k)}: {_written(v)}" for k, v in value.items()) + "}"
         return "[" + ", ".join(map(_written, value)) + "]"
     if hasattr(type(value), "get_params"):
-        options = _changed(value.get_params(deep=False), type(value))
+        usual = {
+            name: one.default for name, one in inspect.signature(type(value)).parameters.items()
+        }
+        options = _changed(value.get_params(deep=False), usual)
         return f"{type(value).__name__}({', '.join(options)})"
     return f"<{type(value).__name__}>"
 
 
-def _changed(options: Mapping[str, Any], *kinds: type) -> list[str]:
-    """``name=value`` for the options that are not the defaults of these classes."""
-    defaults = {
-        name: _written(parameter.default)
-        for kind in kinds
-        for name, parameter in inspect.signature(kind).parameters.items()
-    }
+def _changed(
+    options: Mapping[str, Any], usual: Mapping[str, Any], whole: Sequence[str] = ()
+) -> list[str]:
+    """``name=value`` for the options that differ from the ``usual`` values."""
     written = {
-        name: _written(value, name in _NAMES or (name == "propensity" and isinstance(value, dict)))
+        name: _written(value, name in whole or (name == "propensity" and isinstance(value, dict)))
         for name, value in options.items()
-        if name not in _IDLE
+        if name not in options_with(Trait.IDLE)
     }
-    return [f"{name}={code}" for name, code in written.items() if code != defaults.get(name)]
+    return [
+        f"{name}={code}"
+        for name, code in written.items()
+        if name not in usual or code != _written(usual[name])
+    ]
 
 
 def record(kept: Cache, formula: Any, method: str, options: Mapping[str, Any], kind: type) -> None:
@@ -81,7 +81,9 @@ def record(kept: Cache, formula: Any, method: str, options: Mapping[str, Any], k
     arguments = [_written(formula, True), "data"]
     if method != "auto":
         arguments.append(f"method={_written(method)}")
-    arguments += _changed(options, Shared, kind)
+    usual = defaults(kind) | defaults()
+    whole = options_with(Trait.LISTS_NAMES, kind) + options_with(Trait.LISTS_NAMES)
+    arguments += _changed({name: options[name] for name in usual if name in options}, usual, whole)
     call = f"itr.fit({', '.join(arguments)})"
     if len(call) > 72:
         call = "itr.fit(\n" + "".join(f"    {argument},\n" for argument in arguments) + ")"

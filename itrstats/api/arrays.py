@@ -11,7 +11,7 @@ import pandas as pd
 from scipy import sparse
 from sklearn.exceptions import DataConversionWarning
 
-from itrstats.design.options import locate, locate_propensity, option_sources
+from itrstats.design.options import locate_propensity, locate_sources, option_sources
 from itrstats.design.plan import terms_text
 from itrstats.errors import DataError, warn
 from itrstats.formula import as_frame, caller_namespace
@@ -19,9 +19,7 @@ from itrstats.formula.encoding import columns_of
 from itrstats.formula.expressions import resolve
 from itrstats.formula.frame import is_partitioned
 from itrstats.formula.parsing import parse_terms
-
-#: The options that `fit` also takes as a value for each row.
-_BY_ROW = ("weights", "cluster", "exposure", "instrument")
+from itrstats.options import Trait, options_with
 
 
 def has_names(x: Any) -> bool:
@@ -106,7 +104,7 @@ def _is_word(name: Any) -> bool:
 
 def _refuse_values(options: Mapping[str, Any]) -> None:
     """Refuse values for each row, since an estimator's parameters are not split with the rows."""
-    for option in (*_BY_ROW, "propensity"):
+    for option in (*options_with(Trait.COLUMN), "propensity"):
         given = options.get(option)
         entries = given.values() if isinstance(given, Mapping) else [given]
         if any(pd.api.types.is_list_like(one) and not hasattr(type(one), "fit") for one in entries):
@@ -119,12 +117,9 @@ def _refuse_values(options: Mapping[str, Any]) -> None:
 
 def _not_covariates(frame: pd.DataFrame, options: Mapping[str, Any]) -> Collection[str]:
     """Find the columns to which the options give another role."""
-    weights, cluster, *others = (
-        None if options.get(name) is None else locate(options[name], name, frame, {})
-        for name in _BY_ROW
-    )
+    sources = locate_sources(options, frame, {})
     known = locate_propensity(options.get("propensity"), frame, {})
-    taken = {source.name for source in option_sources(weights, cluster, known, *others)}
+    taken = {source.name for source in option_sources(sources, known)}
     if options.get("adjust") is None:
         return taken
     columns, namespace = dict.fromkeys(frame.columns), caller_namespace()

@@ -14,7 +14,7 @@ from itrstats._utils.progress import counted, working
 from itrstats.analysis.columns import named
 from itrstats.analysis.fitting import Fitter, with_dose_shape
 from itrstats.analysis.labels import Naming
-from itrstats.analysis.options import own_copy, split_options
+from itrstats.analysis.options import own_copy, settings_of
 from itrstats.analysis.support import compare_where_possible
 from itrstats.api.keywords import SharedOptions
 from itrstats.design.rows import ONLY_DECISION
@@ -27,6 +27,7 @@ from itrstats.methods.comparators import ConstantEffect, DoublyRobustLearner
 from itrstats.methods.ensemble import blended
 from itrstats.methods.table import METHODS, obstacle
 from itrstats.models.base import Estimator
+from itrstats.options import split_options
 from itrstats.results.comparison import Comparison
 
 if TYPE_CHECKING:
@@ -81,7 +82,7 @@ def compare(
         fitter = Fitter("ensemble", as_frame(data), caller_namespace())
         design, _ = fitter.design(formula, shared, ONLY_DECISION)
         design = with_dose_shape(design, shared.seed)
-        comparison = compare_where_possible(design, shared.settings(design))
+        comparison = compare_where_possible(design, settings_of(shared, design))
         design, study = comparison.design, comparison.study.checked()
         require_overlap(study)
         for label, estimator in counted(entrants.items(), "methods", len(entrants)):

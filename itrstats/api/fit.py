@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
-from dataclasses import fields
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, Literal, overload
 
 from itrstats._utils.checks import check_choice
@@ -12,9 +11,8 @@ from itrstats._utils.progress import working
 from itrstats.analysis import provenance
 from itrstats.analysis.analysis import Analysis
 from itrstats.analysis.fitting import Fitter
-from itrstats.analysis.options import Shared
-from itrstats.api.docstrings import documents_shared_options
 from itrstats.api.keywords import FitOptions, MrkeeOptions
+from itrstats.api.signatures import shows_options
 from itrstats.curves.analysis import CurveAnalysis
 from itrstats.curves.design import is_curve
 from itrstats.curves.estimator import Mrkee
@@ -49,34 +47,9 @@ def fit(
 def fit(
     formula: Formulas, data: Any, method: str = "auto", **options: Unpack[FitOptions]
 ) -> StagedResults: ...
-@documents_shared_options
+@shows_options()
 def fit(
-    formula: str | Formulas,
-    data: Any,
-    method: str = "auto",
-    *,
-    reference: Any = None,
-    goal: str | None = None,
-    event: Any = None,
-    adjust: str | None = None,
-    propensity: Any = None,
-    baseline: Any = None,
-    weights: Any = None,
-    cluster: Any = None,
-    missing: str = "drop",
-    selection: str | Sequence[str] | None = None,
-    outcome: str | Sequence[str] | None = None,
-    horizon: float | None = None,
-    estimand: str | None = None,
-    censored: Any = None,
-    exposure: Any = None,
-    instrument: Any = None,
-    trim: float | str | None = None,
-    blend: bool | None = None,
-    seed: int = 0,
-    n_jobs: int = 1,
-    progress: bool | None = None,
-    **options: Any,
+    formula: str | Formulas, data: Any, method: str = "auto", **options: Any
 ) -> Results | StagedResults | CurveResults:
     """Estimate how the effect of a treatment depends on the covariates.
 
@@ -111,9 +84,8 @@ def fit(
     >>> res.method, res.nobs
     ('single_index', 445)
     """
-    options |= _shared_among(locals())
     check_choice("method", method, ("auto", *METHODS, Mrkee.name))
-    with single_threaded(), within_memory(), working("fit", progress):
+    with single_threaded(), within_memory(), working("fit", options.get("progress")):
         fitted = _analyse(formula, data, method, caller_namespace(), options)
     for stage in fitted.stages if isinstance(fitted, StagedAnalysis) else [fitted]:
         provenance.record(stage.cache, formula, method, options, type(stage.estimator))
@@ -146,12 +118,3 @@ def _fit_large(
     if method == Mrkee.name or (method == "auto" and is_curve(formula, empty_like(data))):
         refuse("The curve of mrkee")
     return fit_partitioned(formula, data, method, namespace, options)
-
-
-def _shared_among(arguments: dict[str, Any]) -> dict[str, Any]:
-    return {field.name: arguments[field.name] for field in fields(Shared)}
-
-
-def forward(name: str, /, formula: Any, data: Any, options: dict[str, Any], **named: Any) -> Any:
-    """Call `fit` with the ``locals()`` of a method's function, which are its arguments."""
-    return fit(formula, data, name, **named, **options)

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, overload
 
 from itrstats.api import keywords
-from itrstats.api.docstrings import documents_shared_options
-from itrstats.api.fit import Formulas, forward
+from itrstats.api.fit import Formulas, fit
+from itrstats.api.signatures import shows_options
+from itrstats.methods.table import METHODS
 from itrstats.results.results import Results
 from itrstats.stages.results import StagedResults
 
@@ -23,39 +23,8 @@ def single_index(
 def single_index(
     formula: Formulas, data: Any, **options: Unpack[keywords.SingleIndexOptions]
 ) -> StagedResults: ...
-@documents_shared_options
-def single_index(
-    formula: str | Formulas,
-    data: Any,
-    *,
-    estimator: str = "efficient",
-    anchor: str | Sequence[str] | None = None,
-    bandwidth: float | None = None,
-    kernel: str = "epanechnikov",
-    max_iter: int = 100,
-    reference: Any = None,
-    goal: str | None = None,
-    event: Any = None,
-    adjust: str | None = None,
-    propensity: Any = None,
-    baseline: Any = None,
-    weights: Any = None,
-    cluster: Any = None,
-    missing: str = "drop",
-    selection: str | Sequence[str] | None = None,
-    outcome: str | Sequence[str] | None = None,
-    horizon: float | None = None,
-    estimand: str | None = None,
-    censored: Any = None,
-    exposure: Any = None,
-    instrument: Any = None,
-    trim: float | str | None = None,
-    blend: bool | None = None,
-    seed: int = 0,
-    n_jobs: int = 1,
-    progress: bool | None = None,
-    **options: Any,
-) -> Results | StagedResults:
+@shows_options(METHODS["single_index"])
+def single_index(formula: str | Formulas, data: Any, **options: Any) -> Results | StagedResults:
     """Fit a treatment effect that varies along one index of the covariates.
 
     The model is ``y = f(x) + g(index) * treatment + noise``, where neither the baseline ``f`` nor
@@ -106,7 +75,7 @@ def single_index(
     >>> bool(res.params["x2"] < 0)
     True
     """
-    return forward("single_index", **locals())
+    return fit(formula, data, "single_index", **options)
 
 
 @overload
@@ -115,41 +84,8 @@ def imave(formula: str, data: Any, **options: Unpack[keywords.ImaveOptions]) -> 
 def imave(
     formula: Formulas, data: Any, **options: Unpack[keywords.ImaveOptions]
 ) -> StagedResults: ...
-@documents_shared_options
-def imave(
-    formula: str | Formulas,
-    data: Any,
-    *,
-    dimension: int | None = None,
-    main_effect: str | float = "baseline",
-    screen: str | None = "auto",
-    keep: int | None = None,
-    anchor: str | Sequence[str] | None = None,
-    bandwidth: float | None = None,
-    max_iter: int = 100,
-    reference: Any = None,
-    goal: str | None = None,
-    event: Any = None,
-    adjust: str | None = None,
-    propensity: Any = None,
-    baseline: Any = None,
-    weights: Any = None,
-    cluster: Any = None,
-    missing: str = "drop",
-    selection: str | Sequence[str] | None = None,
-    outcome: str | Sequence[str] | None = None,
-    horizon: float | None = None,
-    estimand: str | None = None,
-    censored: Any = None,
-    exposure: Any = None,
-    instrument: Any = None,
-    trim: float | str | None = None,
-    blend: bool | None = None,
-    seed: int = 0,
-    n_jobs: int = 1,
-    progress: bool | None = None,
-    **options: Any,
-) -> Results | StagedResults:
+@shows_options(METHODS["imave"])
+def imave(formula: str | Formulas, data: Any, **options: Any) -> Results | StagedResults:
     """Fit a treatment effect that varies along a few indices of the covariates.
 
     The model is ``effect(x) = g(index1, index2, ...)``. The method takes any number of arms, and
@@ -204,7 +140,7 @@ def imave(
     >>> itr.imave(study.formula, study.data, dimension=1).basis.shape
     (4, 1)
     """
-    return forward("imave", **locals())
+    return fit(formula, data, "imave", **options)
 
 
 @overload
@@ -213,40 +149,8 @@ def cate_sdr(formula: str, data: Any, **options: Unpack[keywords.CateSdrOptions]
 def cate_sdr(
     formula: Formulas, data: Any, **options: Unpack[keywords.CateSdrOptions]
 ) -> StagedResults: ...
-@documents_shared_options
-def cate_sdr(
-    formula: str | Formulas,
-    data: Any,
-    *,
-    dimension: int | None = None,
-    imputation: str = "regression",
-    smoother: str = "linear",
-    undersmooth: float = 0.05,
-    anchor: str | Sequence[str] | None = None,
-    max_iter: int = 100,
-    reference: Any = None,
-    goal: str | None = None,
-    event: Any = None,
-    adjust: str | None = None,
-    propensity: Any = None,
-    baseline: Any = None,
-    weights: Any = None,
-    cluster: Any = None,
-    missing: str = "drop",
-    selection: str | Sequence[str] | None = None,
-    outcome: str | Sequence[str] | None = None,
-    horizon: float | None = None,
-    estimand: str | None = None,
-    censored: Any = None,
-    exposure: Any = None,
-    instrument: Any = None,
-    trim: float | str | None = None,
-    blend: bool | None = None,
-    seed: int = 0,
-    n_jobs: int = 1,
-    progress: bool | None = None,
-    **options: Any,
-) -> Results | StagedResults:
+@shows_options(METHODS["cate_sdr"])
+def cate_sdr(formula: str | Formulas, data: Any, **options: Any) -> Results | StagedResults:
     """Fit a few indices to imputed treatment effects, with no propensity model.
 
     The model is ``effect(x) = g(index1, index2, ...)``. Each arm's mean outcome is reduced to a few
@@ -299,7 +203,7 @@ def cate_sdr(
     >>> itr.cate_sdr(study.formula, study.data, dimension=2).basis.shape
     (10, 2)
     """
-    return forward("cate_sdr", **locals())
+    return fit(formula, data, "cate_sdr", **options)
 
 
 @overload
@@ -308,41 +212,8 @@ def cste(formula: str, data: Any, **options: Unpack[keywords.CsteOptions]) -> Re
 def cste(
     formula: Formulas, data: Any, **options: Unpack[keywords.CsteOptions]
 ) -> StagedResults: ...
-@documents_shared_options
-def cste(
-    formula: str | Formulas,
-    data: Any,
-    *,
-    penalty: str | None = "scad",
-    criterion: str = "bic",
-    exempt: str | Sequence[str] | None = None,
-    link: str = "spline",
-    anchor: str | Sequence[str] | None = None,
-    bandwidth: float | None = None,
-    max_iter: int = 200,
-    reference: Any = None,
-    goal: str | None = None,
-    event: Any = None,
-    adjust: str | None = None,
-    propensity: Any = None,
-    baseline: Any = None,
-    weights: Any = None,
-    cluster: Any = None,
-    missing: str = "drop",
-    selection: str | Sequence[str] | None = None,
-    outcome: str | Sequence[str] | None = None,
-    horizon: float | None = None,
-    estimand: str | None = None,
-    censored: Any = None,
-    exposure: Any = None,
-    instrument: Any = None,
-    trim: float | str | None = None,
-    blend: bool | None = None,
-    seed: int = 0,
-    n_jobs: int = 1,
-    progress: bool | None = None,
-    **options: Any,
-) -> Results | StagedResults:
+@shows_options(METHODS["cste"])
+def cste(formula: str | Formulas, data: Any, **options: Any) -> Results | StagedResults:
     """Fit the covariate-specific treatment effect curve of a binary outcome.
 
     The model is ``logit P(y = 1) = g1(index1) * treatment + g2(index2)``. Both links are unknown
@@ -391,4 +262,4 @@ def cste(
     >>> "x1" in itr.cste(study.formula, study.data).modifiers
     True
     """
-    return forward("cste", **locals())
+    return fit(formula, data, "cste", **options)

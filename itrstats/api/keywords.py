@@ -1,4 +1,4 @@
-"""The options as editors and type checkers see them in overloads."""
+"""The options as editors and type checkers see them. A test holds them to the declarations."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ class SharedOptions(TypedDict, total=False):
     reference: Any
     goal: str | None
     event: Any
-    adjust: str | None
+    adjust: str | Sequence[str] | None
     propensity: Any
     baseline: Any
     weights: Any

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, overload
 
 from itrstats.api import keywords
-from itrstats.api.docstrings import documents_shared_options
-from itrstats.api.fit import Formulas, forward
+from itrstats.api.fit import Formulas, fit
+from itrstats.api.signatures import shows_options
+from itrstats.curves.estimator import Mrkee
 from itrstats.curves.results import CurveResults
+from itrstats.methods.table import METHODS
 from itrstats.results.results import Results
 from itrstats.stages.results import StagedResults
 
@@ -22,43 +23,8 @@ def strl(formula: str, data: Any, **options: Unpack[keywords.StrlOptions]) -> Re
 def strl(
     formula: Formulas, data: Any, **options: Unpack[keywords.StrlOptions]
 ) -> StagedResults: ...
-@documents_shared_options
-def strl(
-    formula: str | Formulas,
-    data: Any,
-    *,
-    max_depth: int = 4,
-    min_leaf: int | None = None,
-    tie: float = 2.5,
-    outcome_model: Any = None,
-    trees: int | None = None,
-    draws: int | None = None,
-    chains: int = 4,
-    iterations: int = 2000,
-    splits: float = 3.0,
-    reference: Any = None,
-    goal: str | None = None,
-    event: Any = None,
-    adjust: str | None = None,
-    propensity: Any = None,
-    baseline: Any = None,
-    weights: Any = None,
-    cluster: Any = None,
-    missing: str = "drop",
-    selection: str | Sequence[str] | None = None,
-    outcome: str | Sequence[str] | None = None,
-    horizon: float | None = None,
-    estimand: str | None = None,
-    censored: Any = None,
-    exposure: Any = None,
-    instrument: Any = None,
-    trim: float | str | None = None,
-    blend: bool | None = None,
-    seed: int = 0,
-    n_jobs: int = 1,
-    progress: bool | None = None,
-    **options: Any,
-) -> Results | StagedResults:
+@shows_options(METHODS["strl"])
+def strl(formula: str | Formulas, data: Any, **options: Any) -> Results | StagedResults:
     """Fit a small decision tree that recommends an arm, at one decision or several.
 
     An outcome model estimates each participant's best arm, and Markov chains search for the trees
@@ -112,7 +78,7 @@ def strl(
     >>> "x1" in itr.strl(study.formula, study.data, max_depth=2).modifiers
     True
     """
-    return forward("strl", **locals())
+    return fit(formula, data, "strl", **options)
 
 
 @overload
@@ -121,39 +87,8 @@ def spas(formula: str, data: Any, **options: Unpack[keywords.SpasOptions]) -> Re
 def spas(
     formula: Formulas, data: Any, **options: Unpack[keywords.SpasOptions]
 ) -> StagedResults: ...
-@documents_shared_options
-def spas(
-    formula: str | Formulas,
-    data: Any,
-    *,
-    criterion: str = "bic",
-    gamma: float = 0.1,
-    df: int = 4,
-    regret: str = "additive",
-    ratio: float | None = None,
-    reference: Any = None,
-    goal: str | None = None,
-    event: Any = None,
-    adjust: str | None = None,
-    propensity: Any = None,
-    baseline: Any = None,
-    weights: Any = None,
-    cluster: Any = None,
-    missing: str = "drop",
-    selection: str | Sequence[str] | None = None,
-    outcome: str | Sequence[str] | None = None,
-    horizon: float | None = None,
-    estimand: str | None = None,
-    censored: Any = None,
-    exposure: Any = None,
-    instrument: Any = None,
-    trim: float | str | None = None,
-    blend: bool | None = None,
-    seed: int = 0,
-    n_jobs: int = 1,
-    progress: bool | None = None,
-    **options: Any,
-) -> Results | StagedResults:
+@shows_options(METHODS["spas"])
+def spas(formula: str | Formulas, data: Any, **options: Any) -> Results | StagedResults:
     """Select, among very many covariates, those that modify the treatment effect.
 
     The model is additive, ``y = sum f_j(x_j) + treatment * (c + sum g_j(x_j)) + noise``, and an
@@ -200,7 +135,7 @@ def spas(
     >>> {"x1", "x10"} <= set(itr.spas(study.formula, study.data).modifiers)
     True
     """
-    return forward("spas", **locals())
+    return fit(formula, data, "spas", **options)
 
 
 @overload
@@ -209,35 +144,8 @@ def ensemble(formula: str, data: Any, **options: Unpack[keywords.EnsembleOptions
 def ensemble(
     formula: Formulas, data: Any, **options: Unpack[keywords.EnsembleOptions]
 ) -> StagedResults: ...
-@documents_shared_options
-def ensemble(
-    formula: str | Formulas,
-    data: Any,
-    *,
-    members: Sequence[str] | None = None,
-    reference: Any = None,
-    goal: str | None = None,
-    event: Any = None,
-    adjust: str | None = None,
-    propensity: Any = None,
-    baseline: Any = None,
-    weights: Any = None,
-    cluster: Any = None,
-    missing: str = "drop",
-    selection: str | Sequence[str] | None = None,
-    outcome: str | Sequence[str] | None = None,
-    horizon: float | None = None,
-    estimand: str | None = None,
-    censored: Any = None,
-    exposure: Any = None,
-    instrument: Any = None,
-    trim: float | str | None = None,
-    blend: bool | None = None,
-    seed: int = 0,
-    n_jobs: int = 1,
-    progress: bool | None = None,
-    **options: Any,
-) -> Results | StagedResults:
+@shows_options(METHODS["ensemble"])
+def ensemble(formula: str | Formulas, data: Any, **options: Any) -> Results | StagedResults:
     """Average several models of the treatment effect, with cross-validated weights.
 
     Use it for the most accurate effects when their functional form is unknown. Inference refits the
@@ -271,41 +179,11 @@ def ensemble(
     >>> res.members.idxmax()
     'single_index'
     """
-    return forward("ensemble", **locals())
+    return fit(formula, data, "ensemble", **options)
 
 
-@documents_shared_options
-def mrkee(
-    formula: str,
-    data: Any,
-    *,
-    estimator: str = "mr",
-    family: str = "auto",
-    bandwidth: float | None = None,
-    degree: int | None = None,
-    reference: Any = None,
-    goal: str | None = None,
-    event: Any = None,
-    adjust: str | None = None,
-    propensity: Any = None,
-    baseline: Any = None,
-    weights: Any = None,
-    cluster: Any = None,
-    missing: str = "drop",
-    selection: str | Sequence[str] | None = None,
-    outcome: str | Sequence[str] | None = None,
-    horizon: float | None = None,
-    estimand: str | None = None,
-    censored: Any = None,
-    exposure: Any = None,
-    instrument: Any = None,
-    trim: float | str | None = None,
-    blend: bool | None = None,
-    seed: int = 0,
-    n_jobs: int = 1,
-    progress: bool | None = None,
-    **options: Any,
-) -> CurveResults:
+@shows_options(Mrkee)
+def mrkee(formula: str, data: Any, **options: Unpack[keywords.MrkeeOptions]) -> CurveResults:
     """Estimate the curve ``E(y | z)`` when some outcomes are missing at random.
 
     ``selection`` and ``outcome`` list working models for the probability that the outcome is
@@ -355,4 +233,4 @@ def mrkee(
     >>> itr.mrkee("y ~ z", df, selection=["np.exp(u)"], outcome=["z + u"]).nobs
     500
     """
-    return forward("mrkee", **locals())
+    return fit(formula, data, "mrkee", **options)

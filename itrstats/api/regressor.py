@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import fields
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
@@ -17,19 +15,20 @@ from itrstats._utils.parallel import single_threaded
 from itrstats._utils.progress import working
 from itrstats.analysis.fitting import Fitter
 from itrstats.analysis.held_out import describing, loss_reduction
-from itrstats.analysis.options import Shared
 from itrstats.api.arrays import as_study, covariate_frame, has_names
+from itrstats.api.keywords import FitOptions
+from itrstats.api.signatures import shows_options
 from itrstats.errors import DataError, warn
 from itrstats.formula import caller_namespace
 from itrstats.formula.limits import within_memory
 from itrstats.methods.table import METHODS
+from itrstats.options import defaults
 from itrstats.results.results import Results
 
 if TYPE_CHECKING:
-    from typing_extensions import Self
+    from typing_extensions import Self, Unpack
 
-_SHARED = tuple(field.name for field in fields(Shared))
-_OWN = {field.name for kind in METHODS.values() for field in fields(kind)}  # type: ignore[arg-type]
+_OWN = {name for kind in METHODS.values() for name in defaults(kind)}
 
 
 def _require_treatment(treatment: Any, call: str) -> None:
@@ -85,36 +84,10 @@ class EffectRegressor(RegressorMixin, BaseEstimator):
         "confounders": True,
     }
 
-    def __init__(
-        self,
-        method: str = "auto",
-        *,
-        reference: Any = None,
-        goal: str | None = None,
-        event: Any = None,
-        adjust: str | Sequence[str] | None = None,
-        propensity: Any = None,
-        baseline: Any = None,
-        weights: str | None = None,
-        cluster: str | None = None,
-        missing: str = "drop",
-        selection: str | Sequence[str] | None = None,
-        outcome: str | Sequence[str] | None = None,
-        horizon: float | None = None,
-        estimand: str | None = None,
-        censored: Any = None,
-        exposure: str | None = None,
-        instrument: str | None = None,
-        trim: float | str | None = None,
-        blend: bool | None = None,
-        seed: int = 0,
-        n_jobs: int = 1,
-        progress: bool | None = None,
-        **options: Any,
-    ) -> None:
-        given = dict(locals())
+    @shows_options()
+    def __init__(self, method: str = "auto", **options: Unpack[FitOptions]) -> None:
         self.method = method
-        for name, value in ({name: given[name] for name in _SHARED} | options).items():
+        for name, value in {**defaults(), **options}.items():
             setattr(self, name, value)
 
     def get_params(self, deep: bool = True) -> dict[str, Any]:

@@ -15,7 +15,7 @@ from itrstats.curves.working import PROBIT
 from itrstats.design.build import FEWEST_ROWS
 from itrstats.design.cautions import check_dot_columns
 from itrstats.design.codes import code_notes
-from itrstats.design.options import check_weights, locate, option_sources, read_units
+from itrstats.design.options import check_weights, locate, read_units
 from itrstats.design.order import Key, canonical_order
 from itrstats.design.outcome import absent_outcomes, read_outcome
 from itrstats.design.plan import Terms, right_hand_sides
@@ -120,7 +120,7 @@ def build_curve(
     extra: dict[str, Column] = {}
     weights = None if weights is None else locate(weights, "weights", frame, extra)
     cluster = None if cluster is None else locate(cluster, "cluster", frame, extra)
-    sources = option_sources(weights, cluster, None)
+    sources = [source for source in (weights, cluster) if source is not None]
     taken = [source.name for source in sources if source.in_data]
     labels = dict.fromkeys(frame.columns.tolist())
 

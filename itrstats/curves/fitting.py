@@ -7,13 +7,14 @@ from typing import Any, cast
 
 import pandas as pd
 
-from itrstats.analysis.options import Shared, make_estimator, split_options
+from itrstats.analysis.options import make_estimator
 from itrstats.curves.analysis import CurveAnalysis
 from itrstats.curves.design import CurveNames, build_curve
 from itrstats.curves.estimator import ESTIMATORS, Mrkee
 from itrstats.curves.working import PROBIT
 from itrstats.errors import ConvergenceWarning, FormulaError, warn
 from itrstats.formula import Encoder
+from itrstats.options import Shared, split_options
 
 _CONFOUNDING = (
     "it compares the arms as they were assigned. To adjust for confounders use another method, "

@@ -18,8 +18,8 @@ from itrstats.design.options import (
     KnownPropensity,
     Source,
     is_formula,
-    locate,
     locate_propensity,
+    locate_sources,
     option_sources,
 )
 from itrstats.design.order import canonical_order
@@ -41,6 +41,7 @@ from itrstats.formula.encoding import columns_of, gaps_handled, learn_encoder
 from itrstats.formula.expressions import Memory
 from itrstats.formula.filling import Filling
 from itrstats.formula.frame import Column, Table, as_frame, listing, read_columns
+from itrstats.options import Shared
 from itrstats.sample import Incomplete, is_binary
 
 
@@ -119,10 +120,7 @@ class Located(NamedTuple):
     """What the formula and the options name, before any row is read."""
 
     plan: Plan
-    weights: Source | None
-    cluster: Source | None
-    exposure: Source | None
-    offer: Source | None
+    sources: dict[str, Source]
     propensity: KnownPropensity | None
     #: The values that were given beside the data.
     extra: dict[str, Column]
@@ -135,33 +133,20 @@ class Located(NamedTuple):
 def locate_roles(
     formula: str,
     frame: pd.DataFrame,
-    *,
+    shared: Shared,
     namespace: Mapping[str, Any],
-    adjust: Any,
-    propensity: Any,
-    baseline: Any,
-    weights: Any,
-    cluster: Any,
-    missing: str,
-    selection: Any = None,
-    outcome: Any = None,
-    exposure: Any = None,
-    instrument: Any = None,
     future: Sequence[str] = (),
 ) -> Located:
+    missing, baseline = shared.missing, shared.baseline
     check_missing_option(missing)
     extra: dict[str, Column] = {}
-    weights = None if weights is None else locate(weights, "weights", frame, extra)
-    cluster = None if cluster is None else locate(cluster, "cluster", frame, extra)
-    exposure = None if exposure is None else locate(exposure, "exposure", frame, extra)
-    offer = None if instrument is None else locate(instrument, "instrument", frame, extra)
-    known = locate_propensity(propensity, frame, extra)
+    sources = locate_sources(vars(shared), frame, extra)
+    known = locate_propensity(shared.propensity, frame, extra)
     if isinstance(baseline, str) and not is_formula(baseline):
         raise FormulaError(f"A baseline formula starts with '~', as in '~ {baseline}'.")
-    sources = option_sources(weights, cluster, known, exposure, offer)
-    taken = [source.name for source in sources if source.in_data]
-    models = {"propensity": propensity, "baseline": baseline}
-    for option, given in (("selection", selection), ("outcome", outcome)):
+    taken = [source.name for source in option_sources(sources, known) if source.in_data]
+    models = {"propensity": shared.propensity, "baseline": baseline}
+    for option, given in (("selection", shared.selection), ("outcome", shared.outcome)):
         if given is None:
             continue
         if missing != "keep":
@@ -171,7 +156,7 @@ def locate_roles(
     plan = make_plan(
         formula,
         frame,
-        adjust=adjust,
+        adjust=shared.adjust,
         working={option: text for option, text in models.items() if is_formula(text)},
         taken=[*taken, *future],
         namespace=namespace,
@@ -181,57 +166,29 @@ def locate_roles(
     kept = names if missing == "keep" else gaps_handled([plan.outcome, *plan.factors])
     needed = {*plan.treatment.columns, *taken, *timed}
     optional = tuple(name for name in kept if name not in needed)
-    return Located(plan, weights, cluster, exposure, offer, known, extra, names, taken, optional)
+    return Located(plan, sources, known, extra, names, taken, optional)
 
 
 def build_design(
     formula: str,
     data: Any,
     *,
-    reference: Any = None,
-    adjust: Any = None,
-    propensity: Any = None,
-    baseline: Any = None,
-    weights: Any = None,
-    cluster: Any = None,
-    missing: str = "drop",
     namespace: Mapping[str, Any],
-    event: Any = None,
-    horizon: Any = None,
-    estimand: str | None = None,
-    censored: Any = None,
-    selection: Any = None,
-    outcome: Any = None,
-    exposure: Any = None,
-    instrument: Any = None,
     wide: bool | Callable[[Shape], bool] = False,
     history: History = ONLY_DECISION,
+    **options: Any,
 ) -> Design:
     """Read one decision from the data, and learn how to encode further rows.
 
     ``namespace`` holds the caller's variables. ``wide`` says that the method can take more
     columns than rows, so that only constant and duplicate columns are set aside; a function
-    is asked that once the shape is known.
+    is asked that once the shape is known. ``options`` are those of `Shared`.
     """
-    frame = as_frame(data)
-    found = locate_roles(
-        formula,
-        frame,
-        namespace=namespace,
-        adjust=adjust,
-        propensity=propensity,
-        baseline=baseline,
-        weights=weights,
-        cluster=cluster,
-        missing=missing,
-        selection=selection,
-        outcome=outcome,
-        exposure=exposure,
-        instrument=instrument,
-        future=history.future,
-    )
-    plan, weights, cluster, exposure, offer, known, extra, names, taken, optional = found
-    sources = option_sources(weights, cluster, known, exposure, offer)
+    frame, shared = as_frame(data), Shared(**options)
+    found = locate_roles(formula, frame, shared, namespace, history.future)
+    plan, sources, known, extra, names, taken, optional = found
+    weights, exposure, offer = map(sources.get, ("weights", "exposure", "instrument"))
+    event, models = shared.event, shared.selection or shared.outcome
     early = [name for name in columns_of(plan.factors) if name in history.future]
     if early:
         raise FormulaError(
@@ -239,14 +196,14 @@ def build_design(
             "is decided. Remove it there, and list the formulas in order of time."
         )
     timed = is_censored(plan.outcome)
-    _check_censoring(timed, selection or outcome, horizon, estimand, censored)
-    _check_exposure_and_instrument(plan, exposure, offer, history, selection or outcome)
+    _check_censoring(timed, models, shared.horizon, shared.estimand, shared.censored)
+    _check_exposure_and_instrument(plan, exposure, offer, history, models)
     columns = read_columns(frame, [*names, *taken]) | extra
     rows = select_rows(
         columns,
         len(frame),
         weights,
-        missing,
+        shared.missing,
         FEWEST_ROWS,
         plan.treatment.columns,
         history,
@@ -264,16 +221,18 @@ def build_design(
     check_dot_columns(plan.from_dot, table)
     survival = history.survival
     if timed and survival is None:
-        survival = Survival.learn(plan.outcome, table, horizon, estimand, event, censored)
+        survival = Survival.learn(
+            plan.outcome, table, shared.horizon, shared.estimand, event, shared.censored
+        )
     values, gaps = read_response(plan.outcome, table, memory, event, survival, absent, learn=True)
     gap_notes = _gap_notes(filling, table, gaps, exposure is not None)
     if exposure is not None:
         values, gaps = as_rates(values, gaps, table, exposure, plan.outcome.name)
     binary = is_binary(values, gaps) and exposure is None
-    treatment = learn_treatment(plan.treatment, table, reference)
-    instrument = offer and Instrument.learn(offer, table, treatment)
+    treatment = learn_treatment(plan.treatment, table, shared.reference)
+    instrument = None if offer is None else Instrument.learn(offer, table, treatment)
     assigned = treatment.read(table)
-    keys = order_keys(table, assigned, treatment, plan.factors, sources, cluster)
+    keys = order_keys(table, assigned, treatment, plan.factors, sources, known)
     order = canonical_order(values, keys)
 
     # Learning in canonical order makes even the rounding of a mean independent of row order.
@@ -313,14 +272,12 @@ def build_design(
         covariates=covariates,
         adjust=adjusters,
         working=working,
-        weights=weights,
-        cluster=cluster,
+        sources=sources,
         propensity=known,
-        missing=missing,
+        missing=shared.missing,
         set_aside=set_aside,
         survival=survival,
         optional=optional,
-        exposure=exposure,
         instrument=instrument,
     )
     design = assemble(roles, frame, rows, order, values, gaps, assigned, matrices, notes)

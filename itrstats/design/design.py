@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -31,6 +31,7 @@ from itrstats.errors import DataError
 from itrstats.formula.encoding import Encoder, columns_of
 from itrstats.formula.expressions import Expression, Memory
 from itrstats.formula.frame import Column, Table, as_frame, read_columns
+from itrstats.options import Trait, options_with
 from itrstats.sample import Incomplete, Sample, Uptake, is_binary
 
 #: Why a column is set aside yet still encoded: it stays in the sample as a constant.
@@ -51,8 +52,8 @@ class Roles:
     covariates: Encoder
     adjust: Encoder
     working: Mapping[str, Encoder]
-    weights: Source | None
-    cluster: Source | None
+    #: By option, where its value for each row is. Only the options that were set are here.
+    sources: Mapping[str, Source]
     propensity: KnownPropensity | None
     missing: str
     set_aside: Mapping[str, str]
@@ -61,7 +62,6 @@ class Roles:
     optional: tuple[str, ...]
     #: Whether the fitted outcome had the later decisions' regrets added, which new rows' lacks.
     adds_regrets: bool = False
-    exposure: Source | None = None
     instrument: Instrument | None = None
 
     @property
@@ -70,14 +70,16 @@ class Roles:
         return self.treatment if self.instrument is None else self.instrument.coding
 
     @property
-    def named_sources(self) -> dict[str, Source | None]:
-        offer = self.instrument.source if self.instrument else None
-        return {
-            "weights": self.weights,
-            "cluster": self.cluster,
-            "exposure": self.exposure,
-            "instrument": offer,
-        }
+    def weights(self) -> Source | None:
+        return self.sources.get("weights")
+
+    @property
+    def cluster(self) -> Source | None:
+        return self.sources.get("cluster")
+
+    @property
+    def exposure(self) -> Source | None:
+        return self.sources.get("exposure")
 
     def adjust_columns(self, count: int) -> tuple[str, ...]:
         """The names of a sample's ``adjust``, which may end in a known propensity."""
@@ -104,8 +106,8 @@ class Roles:
                 "The propensity was given as values, which say nothing of new rows. Pass "
                 "propensity= for these rows too, or fit with the name of a column."
             )
-        for option, source in self.named_sources.items():
-            if source is not None and not source.in_data:
+        for option, source in self.sources.items():
+            if not source.in_data:
                 raise DataError(
                     f"{option} was given as values, which say nothing of new rows. Put them in "
                     f"a column and fit with {option}='that column'."
@@ -117,8 +119,7 @@ class Roles:
             for recipe in encoder.recipes
             for piece in recipe.pieces
         ]
-        weights, cluster, *others = self.named_sources.values()
-        sources = option_sources(weights, cluster, roles.propensity, *others)
+        sources = option_sources(self.sources, roles.propensity)
         filling, treated = self.covariates.filling, self.treatment.expression.columns
         names = columns_of([self.outcome, self.treatment.expression, *factors])
         names = tuple(filling.flags.get(name, name) for name in names)
@@ -132,7 +133,7 @@ class Roles:
         table = Table(filling.apply(columns, len(frame)), selection.table.rows)
         outcome, gaps = self._outcome(selection.table, table)
         assigned = self.treatment.read(table)
-        keys = order_keys(table, assigned, self.treatment, factors, sources, self.cluster)
+        keys = order_keys(table, assigned, self.treatment, factors, self.sources, roles.propensity)
         order = canonical_order(outcome, keys)
         matrices = self._matrices(table.take(order))
         return assemble(roles, frame, selection, order, outcome, gaps, assigned, matrices)
@@ -291,16 +292,17 @@ def order_keys(
     assigned: Floats,
     treatment: TreatmentCoding,
     factors: Sequence[Expression],
-    sources: Iterable[Source],
-    cluster: Source | None,
+    named: Mapping[str, Source],
+    propensity: KnownPropensity | None,
 ) -> Iterator[Key]:
     """All that tells rows apart, but for the outcome."""
     yield Key(assigned, bool(treatment.arms), 1)
     labels = {name for factor in factors if factor.categorical for name in factor.columns}
     for name in sorted(columns_of(factors)):
         yield Key(table[name], name in labels, 2)
-    for source in sources:
-        yield Key(table[source.name], source is cluster, 3)
+    groups = [named.get(option) for option in options_with(Trait.GROUPS)]
+    for source in option_sources(named, propensity):
+        yield Key(table[source.name], any(source is one for one in groups), 3)
 
 
 def _frozen(array: Any, dtype: type = np.float64) -> Floats:

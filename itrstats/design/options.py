@@ -21,6 +21,7 @@ from itrstats.formula.cells import readable
 from itrstats.formula.factors import as_numbers
 from itrstats.formula.frame import Column, Table, aligned, find_column, listing, no_such_column
 from itrstats.formula.misreads import warn_of_twins
+from itrstats.options import Trait, options_with
 
 
 @dataclass(frozen=True)
@@ -143,14 +144,19 @@ class KnownPropensity:
         return known / totals[:, None]
 
 
-def option_sources(
-    weights: Source | None,
-    cluster: Source | None,
-    propensity: KnownPropensity | None,
-    *others: Source | None,
-) -> list[Source]:
-    given = [weights, cluster, *(propensity.sources if propensity else []), *others]
-    return [source for source in given if source is not None]
+def locate_sources(
+    options: Mapping[str, Any], frame: pd.DataFrame, extra: dict[str, Column]
+) -> dict[str, Source]:
+    """Find the values of each option that gives one for each row, if it was set."""
+    given = [name for name in options_with(Trait.COLUMN) if options.get(name) is not None]
+    return {name: locate(options[name], name, frame, extra) for name in given}
+
+
+def option_sources(named: Mapping[str, Source], propensity: KnownPropensity | None) -> list[Source]:
+    """All of them, in the order that breaks ties between rows, and so decides their folds."""
+    rest = dict(named)
+    first = [rest.pop(name) for name in ("weights", "cluster") if name in rest]
+    return [*first, *(propensity.sources if propensity else []), *rest.values()]
 
 
 def is_formula(given: Any) -> bool:

@@ -15,6 +15,7 @@ from itrstats.models.nodes import Leaf, Split, routes
 from itrstats.nuisance.arms import ArmOutcomes
 from itrstats.nuisance.baseline import Baseline
 from itrstats.nuisance.study import Study
+from itrstats.options import Trait
 from itrstats.sample import Sample
 
 
@@ -160,4 +161,4 @@ class Estimator:
 
 
 def column_option() -> Any:
-    return field(default=None, metadata={"columns": True})
+    return field(default=None, metadata={"columns": True, Trait.LISTS_NAMES: True})

@@ -14,7 +14,6 @@ from itrstats.analysis import diagnostics, heterogeneity, value
 from itrstats.analysis.along import along_of
 from itrstats.analysis.analysis import Analysis
 from itrstats.analysis.fitting import Fitter
-from itrstats.analysis.options import Shared, split_options
 from itrstats.design import Design
 from itrstats.design.build import locate_roles
 from itrstats.design.rows import ONLY_DECISION, account_for_rows
@@ -25,6 +24,7 @@ from itrstats.formula.expressions import marked_column
 from itrstats.formula.frame import empty_like, listing, most_collected
 from itrstats.inference.axis import over_all
 from itrstats.inference.census import Part
+from itrstats.options import Shared, Trait, options_with, split_options
 from itrstats.partitions.census import PartitionedCensus
 from itrstats.partitions.passes import Partitions
 from itrstats.partitions.sampling import Drawn, Sampler
@@ -47,8 +47,7 @@ def _needs(
             refuse(f"A study with {option}=")
     given = shared.propensity
     for option, values in (
-        ("weights", shared.weights),
-        ("cluster", shared.cluster),
+        *((name, getattr(shared, name)) for name in options_with(Trait.COLUMN)),
         *(
             ("propensity", one)
             for one in (given.values() if isinstance(given, Mapping) else [given])
@@ -63,9 +62,7 @@ def _needs(
                 f"With a large Dask frame, {option} cannot be given as values. Put them in a "
                 "column, and pass its name."
             )
-    names = ("adjust", "propensity", "baseline", "weights", "cluster", "missing")
-    options = {name: getattr(shared, name) for name in names}
-    found = locate_roles(formula, header, namespace=namespace, **options)
+    found = locate_roles(formula, header, shared, namespace)
     plan = found.plan
     if is_censored(plan.outcome):
         refuse("A censored outcome")
@@ -77,8 +74,8 @@ def _needs(
         labels=columns_of(factor for factor in plan.factors if factor.categorical),
         ends=ends,
         arm=treatment.columns[0] if treatment.code is None else marked_column(treatment),
-        weights=found.weights,
-        cluster=found.cluster.name if found.cluster else None,
+        weights=found.sources.get("weights"),
+        cluster=found.sources["cluster"].name if "cluster" in found.sources else None,
         seed=int(shared.seed),
     )
 
@@ -112,9 +109,13 @@ def fit_partitioned(
     frame, weighted = _weighted(drawn, needs, shared)
     fitter = Fitter(method, frame, namespace)
     whole, shape = fitter.design(formula, weighted, ONLY_DECISION, _check_design)
+    # The sample's own weights say nothing of the other rows.
+    sources = {
+        name: one for name, one in whole.roles.sources.items() if name != "weights" or needs.weights
+    }
     whole = replace(
         whole,
-        roles=replace(whole.roles, weights=needs.weights),
+        roles=replace(whole.roles, sources=sources),
         n_input=survey.n_input,
         n_dropped=dropped,
         missing_counts=counts,

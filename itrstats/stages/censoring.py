@@ -16,13 +16,13 @@ import numpy as np
 import pandas as pd
 
 from itrstats._utils.arrays import Floats, Ints
-from itrstats.analysis.options import Shared
 from itrstats.design import Design
 from itrstats.design.plan import read_ends
 from itrstats.design.survival import Survival, is_censored
 from itrstats.errors import DataError, FormulaError
 from itrstats.formula.frame import Table, missing_by_column, read_columns
 from itrstats.nuisance.completion import Onward, complete
+from itrstats.options import Shared
 from itrstats.sample import FollowUp
 from itrstats.stages.rows import by_frame_row, places_in
 

@@ -12,18 +12,17 @@ import numpy as np
 from itrstats._utils.arrays import Floats
 from itrstats.analysis.analysis import Analysis
 from itrstats.analysis.fitting import Fitter
-from itrstats.analysis.options import Shared, split_options
 from itrstats.design import Design, History, Shape, later_treatments
 from itrstats.errors import FormulaError, warn
 from itrstats.inference.policy import Policy
 from itrstats.inference.value import held_out_decisions
 from itrstats.nuisance.completion import cautions, complete_from_later
+from itrstats.options import Shared, Trait, options_with, split_options
 from itrstats.stages.analysis import StagedAnalysis, followed_rows
 from itrstats.stages.censoring import follow, learn_survival
 from itrstats.stages.rows import by_frame_row, by_sample_row, places_in
 from itrstats.stages.value import regrets
 
-_BY_STAGE = ("reference", "propensity", "baseline")
 _PSEUDO_OUTCOME = "The outcome is the observed one plus what the later rules would have added."
 _UNCHECKED = (
     "A later stage has no overlap, so what its rule would have added rests on its model alone. "
@@ -87,7 +86,7 @@ def fit_stages(
 
 def _for_stage(options: Mapping[str, Any], number: int, count: int) -> dict[str, Any]:
     chosen = dict(options)
-    for name in _BY_STAGE:
+    for name in options_with(Trait.BY_STAGE):
         if isinstance(options.get(name), list | tuple):
             if len(options[name]) != count:
                 raise ValueError(

@@ -74,8 +74,8 @@ class Record(NamedTuple):
 _ENCODER = {
     "roles": Record(
         Roles,
-        "formula outcome outcome_memory binary event treatment covariates adjust working weights "
-        "cluster propensity missing set_aside survival optional adds_regrets exposure instrument",
+        "formula outcome outcome_memory binary event treatment covariates adjust working sources "
+        "propensity missing set_aside survival optional adds_regrets instrument",
     ),
     "expression": Record(Expression, "name columns code categorical provided captured modules"),
     "coding": Record(Coding, "expression memory suffixes levels contrast"),

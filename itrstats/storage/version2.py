@@ -6,6 +6,7 @@ file would hold it: ``None``, ``False``, ``1.0``, ``"text"`` or ``{"tuple": []}`
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,17 @@ ADDED_FIELDS: dict[str, Node] = {}
 #: The same for the values of a section, by the kind of content and the section's name, such as
 #: ``("rule", "tables")``. Each stage of several is a ``"rule"``.
 ADDED_VALUES: dict[tuple[str, str], Node] = {}
+
+
+def _with_sources(roles: Node) -> Node:
+    """The options that name a column had a field each."""
+    sources = {option: roles.pop(option) for option in ("weights", "cluster", "exposure")}
+    sources["instrument"] = roles["instrument"] and roles["instrument"]["instrument"]["source"]
+    return roles | {"sources": {"dict": [[name, one] for name, one in sources.items() if one]}}
+
+
+#: By a record's tag, a function from its old fields to its new ones, where no default will do.
+REWRITTEN: dict[str, Callable[[Node], Node]] = {"roles": _with_sources}
 
 
 def migrate(document: Node, arrays: dict[str, np.ndarray]) -> None:
@@ -45,4 +57,4 @@ def migrate_value(node: Any) -> Any:
     ((tag, content),) = node.items()
     if not isinstance(content, dict):
         return {tag: migrate_value(content)}
-    return {tag: ADDED_FIELDS.get(tag, {}) | _migrate_each(content)}
+    return {tag: ADDED_FIELDS.get(tag, {}) | REWRITTEN.get(tag, dict)(_migrate_each(content))}

@@ -6,10 +6,10 @@ from dataclasses import fields
 import pytest
 
 import itrstats as itr
-from itrstats.analysis.options import Shared
 from itrstats.api import keywords
 from itrstats.curves.estimator import Mrkee
 from itrstats.methods.table import METHODS
+from itrstats.options import Shared
 
 STUDY = itr.simulate.ghosh(3, 200, seed=0)
 KINDS = {**METHODS, "mrkee": Mrkee}
@@ -41,25 +41,34 @@ def _keyword_only(function):
     return {one.name: one.default for one in parameters if one.kind is one.KEYWORD_ONLY}
 
 
-def test_fit_writes_out_the_shared_options():
-    assert _keyword_only(itr.fit) == _defaults(Shared)
-    assert set(keywords.SharedOptions.__annotations__) == set(_defaults(Shared))
+def _typed(options):
+    return {name: kind.__forward_arg__ for name, kind in options.__annotations__.items()}
+
+
+def _annotations(function):
+    return {name: function.__annotations__[name] for name in _keyword_only(function)}
+
+
+def test_fit_shows_the_shared_options_as_type_checkers_see_them():
+    assert _keyword_only(itr.fit) == _keyword_only(itr.EffectRegressor) == _defaults(Shared)
+    assert _typed(keywords.SharedOptions) == _annotations(itr.fit)
     assert set(keywords.FitOptions.__annotations__) == set(_defaults(Shared, *KINDS.values()))
 
 
 @pytest.mark.parametrize("name", KINDS)
-def test_a_method_writes_out_its_own_and_the_shared_options(name):
-    expected = _defaults(KINDS[name], Shared)
-    assert _keyword_only(getattr(itr, name)) == expected
-    typed = getattr(keywords, f"{KINDS[name].__name__}Options")
-    assert set(typed.__annotations__) == set(expected)
+def test_a_method_shows_its_own_and_the_shared_options_as_type_checkers_see_them(name):
+    function = getattr(itr, name)
+    assert _keyword_only(function) == _defaults(KINDS[name], Shared)
+    typed = _typed(getattr(keywords, f"{KINDS[name].__name__}Options"))
+    assert typed == _annotations(function)
 
 
 @pytest.mark.parametrize("name", KINDS)
 def test_a_method_passes_every_option_to_fit(name, monkeypatch):
-    monkeypatch.setattr("itrstats.api.fit.fit", lambda *given, **named: (given, named))
+    function = getattr(itr, name)
+    monkeypatch.setitem(function.__globals__, "fit", lambda *given, **named: (given, named))
     options = {option: object() for option in (*_defaults(KINDS[name], Shared), "mistyped")}
-    assert getattr(itr, name)("formula", "data", **options) == (("formula", "data", name), options)
+    assert function("formula", "data", **options) == (("formula", "data", name), options)
 
 
 def test_a_method_suggests_the_option_that_was_meant():

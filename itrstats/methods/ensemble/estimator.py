@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -16,6 +16,7 @@ from itrstats.models.base import Estimator, Fit
 from itrstats.models.blend import Blend
 from itrstats.models.extras import Extras
 from itrstats.nuisance.study import Study
+from itrstats.options import Trait, option
 
 #: What a method is blended with.
 _COMPANIONS = ("constant", "ratio", "linear", "smooth", "effect_bart", "boosting", "arm_indices")
@@ -31,7 +32,7 @@ class Ensemble(Estimator):
     wide = True
     blends = True
 
-    members: tuple[str, ...] | None = None
+    members: Sequence[str] | None = option(Trait.LISTS_NAMES)
 
     def __post_init__(self) -> None:
         if self.members is not None:
@@ -58,7 +59,7 @@ class Ensemble(Estimator):
         return Fit(model, baseline, extras=Extras(members=weights), fold_models=refits)
 
 
-def _suited(names: tuple[str, ...], study: Study) -> dict[str, Member]:
+def _suited(names: Sequence[str], study: Study) -> dict[str, Member]:
     members = {name: MEMBERS[name] for name in names if not obstacle(name, study.sample)}
     if any(name not in members and not obstacle(name, study.sample) for name in _SIMPLE):
         return members
