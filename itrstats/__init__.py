@@ -16,9 +16,9 @@ from itrstats.api.fit import fit
 from itrstats.api.index_methods import cate_sdr, cste, imave, single_index
 from itrstats.api.load import load
 from itrstats.api.methods import ensemble, mrkee, spas, strl
-from itrstats.curves.results import CurveResults
 from itrstats.errors import ConvergenceWarning, DataError, DataWarning, FormulaError
 from itrstats.results.band import Band
+from itrstats.results.curve import CurveResults
 from itrstats.results.results import Results
 from itrstats.stages.results import StagedResults
 

@@ -25,7 +25,7 @@ ROWS = [
     "partitions plots storage",
     "report",
     "results",
-    "stages curves",
+    "stages",
     "api",
     "datasets simulate",
 ]

@@ -21,11 +21,3 @@ def band_frame(labels: list[str], parts: Sequence[ContrastBand]) -> pd.DataFrame
         for p in parts
     ]
     return stack(labels, tables).reset_index(drop=True)
-
-
-def band_text(title: str, regions: pd.DataFrame) -> str:
-    return f"{title}\n{regions.to_string(index=False)}"
-
-
-def band_html(title: str, regions: pd.DataFrame) -> str:
-    return f"<p><b>{title}</b></p>{regions.to_html(index=False)}"

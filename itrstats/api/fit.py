@@ -10,19 +10,19 @@ from itrstats._utils.parallel import single_threaded
 from itrstats._utils.progress import working
 from itrstats.analysis import provenance
 from itrstats.analysis.analysis import Analysis
+from itrstats.analysis.curve import CurveAnalysis
+from itrstats.analysis.curve_fitting import fit_curve
 from itrstats.analysis.fitting import Fitter
 from itrstats.api.keywords import FitOptions, MrkeeOptions
 from itrstats.api.signatures import shows_options
-from itrstats.curves.analysis import CurveAnalysis
-from itrstats.curves.design import is_curve
-from itrstats.curves.estimator import Mrkee
-from itrstats.curves.fitting import fit_curve
-from itrstats.curves.results import CurveResults
+from itrstats.design.curve import is_curve
 from itrstats.formula import as_frame, caller_namespace
 from itrstats.formula.frame import empty_like, is_large
 from itrstats.formula.limits import within_memory
+from itrstats.methods.mrkee import Mrkee
 from itrstats.methods.table import METHODS
 from itrstats.partitions.fitting import fit_partitioned, refuse
+from itrstats.results.curve import CurveResults
 from itrstats.results.results import Results
 from itrstats.stages.analysis import StagedAnalysis
 from itrstats.stages.fitting import fit_stages

@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-from itrstats.curves import storage as curve
-from itrstats.curves.results import CurveResults
+from itrstats.results.curve import CurveResults
 from itrstats.results.results import Results
 from itrstats.stages import storage as stages
 from itrstats.stages.results import StagedResults
-from itrstats.storage import files, rule
+from itrstats.storage import curve, files, rule
 
 
 def load(path: files.Target) -> Results | StagedResults | CurveResults:

@@ -21,7 +21,7 @@ from itrstats.storage.records import RECORDS, Record
 from itrstats.storage.values import FORMS
 
 Arrays = Mapping[str, np.ndarray]
-Records = Mapping[str, Record]
+_TAGS = {record.kind: (tag, record) for tag, record in RECORDS.items()}
 #: JSON: named values, each of them encoded.
 Section = dict[str, Any]
 
@@ -32,11 +32,6 @@ class Writer:
         self.data = data
         self.arrays: dict[str, np.ndarray] = {}
         self._names: dict[int, str] = {}
-        self._tags: dict[type, tuple[str, Record]] = {}
-        self.learn(RECORDS)
-
-    def learn(self, records: Records) -> None:
-        self._tags |= {record.kind: (tag, record) for tag, record in records.items()}
 
     def section(self, **values: Any) -> Section:
         return {name: self.write(value) for name, value in values.items()}
@@ -57,8 +52,8 @@ class Writer:
         kind = type(value)
         if value is None or kind in (bool, int, str) or (kind is float and math.isfinite(value)):
             return value
-        if kind in self._tags:
-            tag, record = self._tags[kind]
+        if kind in _TAGS:
+            tag, record = _TAGS[kind]
             return {tag: self._fields(record, value)}
         if isinstance(value, list):
             return [self.write(item) for item in value]
@@ -89,27 +84,27 @@ class Writer:
         return {name: self.write(value) for name, value in values.items()}
 
 
-def read(node: Any, arrays: Arrays, records: Records = RECORDS) -> Any:
+def read(node: Any, arrays: Arrays) -> Any:
     if isinstance(node, list):
-        return [read(item, arrays, records) for item in node]
+        return [read(item, arrays) for item in node]
     if not isinstance(node, dict):
         return node
     ((tag, content),) = node.items()
     if tag == "array":
         return arrays[content]
     if tag in FORMS:
-        return FORMS[tag].join(*read(content, arrays, records))
-    if tag not in records:
+        return FORMS[tag].join(*read(content, arrays))
+    if tag not in RECORDS:
         raise ValueError(f"the tag {tag!r} is not known")
-    fields = records[tag].fields
+    fields = RECORDS[tag].fields
     if content.keys() != fields.keys():
         raise ValueError(f"{tag} has the wrong fields")
-    values = read_section(content, arrays, records)
-    return _build(records[tag].kind, {fields[name]: value for name, value in values.items()})
+    values = read_section(content, arrays)
+    return _build(RECORDS[tag].kind, {fields[name]: value for name, value in values.items()})
 
 
-def read_section(section: Section, arrays: Arrays, records: Records = RECORDS) -> dict[str, Any]:
-    return {name: read(node, arrays, records) for name, node in section.items()}
+def read_section(section: Section, arrays: Arrays) -> dict[str, Any]:
+    return {name: read(node, arrays) for name, node in section.items()}
 
 
 def _build(kind: Any, values: dict[str, Any]) -> Any:

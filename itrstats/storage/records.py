@@ -16,6 +16,7 @@ from itrstats.analysis.labels import Naming
 from itrstats.analysis.parameters import Parameters
 from itrstats.analysis.support import Support
 from itrstats.design import Roles, options
+from itrstats.design.curve import CurveNames
 from itrstats.design.instrument import Instrument
 from itrstats.design.survival import Survival
 from itrstats.design.treatment import TreatmentCoding
@@ -36,6 +37,7 @@ from itrstats.methods.cate_sdr import CateSdr
 from itrstats.methods.cste import Cste
 from itrstats.methods.ensemble import Ensemble
 from itrstats.methods.imave import Imave
+from itrstats.methods.mrkee import Mrkee
 from itrstats.methods.single_index import SingleIndex
 from itrstats.methods.spas import Spas
 from itrstats.methods.strl import Strl
@@ -44,6 +46,7 @@ from itrstats.models.additive import AdditiveModel
 from itrstats.models.arms import ArmDifferences
 from itrstats.models.blend import Blend
 from itrstats.models.components import Component, Expansion
+from itrstats.models.curves import Curves
 from itrstats.models.index import IndexModel
 from itrstats.models.logistic import LogisticModel
 from itrstats.models.regression import Regressions
@@ -95,6 +98,7 @@ _ENCODER = {
     "gap": Record(positivity.Gap, "conditions arm rows clear"),
     "level": Record(positivity.Level, "term level"),
     "between": Record(positivity.Between, "column low high"),
+    "curve_names": Record(CurveNames, "formula outcome covariate treatment arms working notes"),
     "naming": Record(Naming, "outcome name treatment arms doses"),
 }
 _METHODS = {
@@ -107,6 +111,7 @@ _METHODS = {
         Strl, "max_depth min_leaf tie trees draws chains iterations splits", models="outcome_model"
     ),
     "spas": Record(Spas, "criterion gamma df regret ratio"),
+    "mrkee": Record(Mrkee, "estimator family bandwidth degree"),
     "ensemble": Record(Ensemble, "members"),
 }
 _INDEX = "centre directions link basis origin anchored pivots"
@@ -143,6 +148,7 @@ _EFFECT_MODELS = {
     "arm_inputs": Record(Inputs, "columns coding crossed dose"),
 }
 _TABLES = {
+    "curves": Record(Curves, "grid values covariance df family bandwidths"),
     "penalty_path": Record(extras.PenaltyPath, "table columns modifiers prognostic chosen"),
     "backfitted": Record(extras.Backfitted, "grid values se bandwidth"),
     "reduction": Record(extras.Reduction, "centre basis smoother converged"),

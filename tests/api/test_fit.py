@@ -7,7 +7,7 @@ import pytest
 
 import itrstats as itr
 from itrstats.api import keywords
-from itrstats.curves.estimator import Mrkee
+from itrstats.methods.mrkee import Mrkee
 from itrstats.methods.table import METHODS
 from itrstats.options import Shared
 

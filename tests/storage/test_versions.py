@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import itrstats as itr
-from itrstats.curves.storage import RECORDS
+from itrstats.storage.records import RECORDS
 from itrstats.storage.values import FORMS
 from itrstats.storage.version2 import migrate, migrate_value
 from itrstats.storage.versions import VERSION

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 import itrstats as itr
-from itrstats.curves.storage import RECORDS
+from itrstats.storage.records import RECORDS
 from itrstats.storage.versions import VERSION
 
 #: The newest format that a release writes. Raise it with the release.

@@ -3,33 +3,26 @@
 from __future__ import annotations
 
 from collections import defaultdict
+from collections.abc import Callable
 from typing import Any
 
 from itrstats.analysis.absent import Absent, require
 from itrstats.analysis.cache import Cache
+from itrstats.analysis.curve import CurveAnalysis
+from itrstats.analysis.curve_band import band
 from itrstats.analysis.provenance import provenance
-from itrstats.curves.analysis import CurveAnalysis
-from itrstats.curves.band import band
-from itrstats.curves.design import CurveDesign, CurveNames
-from itrstats.curves.estimator import Mrkee
-from itrstats.curves.model import CurveFit, Curves
-from itrstats.curves.summary import document
-from itrstats.storage import records
+from itrstats.design.curve import CurveDesign
+from itrstats.models.curves import CurveFit
 from itrstats.storage.codec import Arrays, Section, Writer, read_section
-from itrstats.storage.records import Record
 
 KIND = "curve"
-RECORDS = records.RECORDS | {
-    "curve_names": Record(CurveNames, "formula outcome covariate treatment arms working notes"),
-    "mrkee": Record(Mrkee, "estimator family bandwidth degree"),
-    "curves": Record(Curves, "grid values covariance df family bandwidths"),
-}
 _SETTINGS = ("sign", "seed", "n_jobs", "automatic")
 
 
-def write(analysis: CurveAnalysis, writer: Writer) -> Section:
+def write(
+    analysis: CurveAnalysis, summary: Callable[[CurveAnalysis], object], writer: Writer
+) -> Section:
     design, fit, rows = analysis.design, analysis.fit, None
-    writer.learn(RECORDS)
     if writer.data:
         require(design.sample)
         rows = writer.section(
@@ -44,7 +37,7 @@ def write(analysis: CurveAnalysis, writer: Writer) -> Section:
         "nobs": lambda: analysis.nobs,
         "band": lambda: band(analysis),
         "regions": lambda: band(analysis).regions,
-        "summary": lambda: document(analysis),
+        "summary": lambda: summary(analysis),
     }
     return {
         "encoder": writer.section(names=design.names),
@@ -61,8 +54,7 @@ def write(analysis: CurveAnalysis, writer: Writer) -> Section:
 
 def read(content: Section, arrays: Arrays) -> CurveAnalysis:
     encoder, method, tables, answers = (
-        read_section(content[name], arrays, RECORDS)
-        for name in ("encoder", "method", "tables", "answers")
+        read_section(content[name], arrays) for name in ("encoder", "method", "tables", "answers")
     )
     rows: dict[str, Any] = defaultdict(
         lambda: Absent("rows"), read_section(content["rows"] or {}, arrays)

@@ -12,9 +12,6 @@ from itrstats._utils.arrays import Bools, Floats
 from itrstats.errors import DataError
 from itrstats.smoothing.likelihood import FAMILIES
 
-#: Ends the name of a selection model that has the probit link.
-PROBIT = " (probit)"
-
 
 @dataclass(frozen=True, eq=False)
 class WorkingFit:
@@ -22,9 +19,8 @@ class WorkingFit:
     #: Rows x coefficients: how each mean moves with them, and each row's part in their error.
     slopes: Floats
     influence: Floats
-    #: Rows whose mean the fitted rows leave open, as in a category that has none of them.
-    undetermined: Bools
-    converged: bool
+    leverage: Floats | float = 0.0
+    converged: bool = True
 
 
 def fit_working(
@@ -36,7 +32,6 @@ def fit_working(
     probit: bool = False,
 ) -> WorkingFit:
     """Fitted on ``rows``, and evaluated on all."""
-    undetermined = _undetermined(columns, rows)
     if columns.shape[1]:
         centre, matrix = linalg.whiten(columns[rows], weights[rows])
         columns = (columns - centre) @ matrix
@@ -56,7 +51,7 @@ def fit_working(
     slopes, counted = variances * ratio, counted * ratio
     solved = columns @ linalg.inverse(linalg.gram(columns, counted * slopes))
     influence = solved * (counted * (response - means))[:, None]
-    return WorkingFit(means, columns * slopes[:, None], influence, undetermined, converged)
+    return WorkingFit(means, columns * slopes[:, None], influence, converged=converged)
 
 
 def _probit_ratio(means: Floats) -> Floats:
@@ -82,7 +77,8 @@ def _glm(
         return unit * fit.predict(columns), bool(fit.converged)
 
 
-def _undetermined(columns: Floats, rows: Bools) -> Bools:
+def undetermined(columns: Floats, rows: Bools) -> Bools:
+    """Rows whose mean the fitted rows leave open, as in a category that has none of them."""
     if rows.all() or not columns.shape[1]:
         return np.zeros(len(rows), bool)
     centre, matrix = linalg.whiten(columns, np.ones(len(rows)))

@@ -10,16 +10,16 @@ import pandas as pd
 
 from itrstats._utils.checks import check_choice
 from itrstats._utils.progress import shows_progress
-from itrstats.curves import storage
-from itrstats.curves.analysis import CurveAnalysis
-from itrstats.curves.band import band
-from itrstats.curves.band_results import CurveBand
-from itrstats.curves.summary import document
+from itrstats.analysis.curve import CurveAnalysis
+from itrstats.analysis.curve_band import band
 from itrstats.report import page
+from itrstats.report.curve_summary import document
 from itrstats.report.summary import Summary
+from itrstats.results.band import CurveBand
 from itrstats.results.bootstrap import Bootstrap, draws_of
 from itrstats.results.results import Results
 from itrstats.results.table import ParameterTable
+from itrstats.storage import curve as storage
 from itrstats.storage import files
 
 
@@ -334,7 +334,7 @@ class CurveResults(ParameterTable):
         >>> "Conclusion" in file.getvalue()
         True
         """
-        from itrstats.curves.report import page as make
+        from itrstats.report.curve_page import page as make
 
         page.write(path, partial(make, self._analysis))
 
@@ -366,7 +366,7 @@ class CurveResults(ParameterTable):
         >>> loaded.nobs
         300
         """
-        files.save(path, storage.KIND, partial(storage.write, self._analysis), data)
+        files.save(path, storage.KIND, partial(storage.write, self._analysis, document), data)
 
     def plot(
         self,
@@ -405,7 +405,7 @@ class CurveResults(ParameterTable):
         >>> ax = res.plot(complete_cases=True)
         >>> plt.close(ax.figure)
         """
-        from itrstats.curves.plots import plot_arms
+        from itrstats.plots.curves import plot_arms
 
         check_choice(
             "kind", kind, (None, "curve", *(["arms"] if self._analysis.names.arms else []))

@@ -16,15 +16,15 @@ from itrstats.analysis.absent import require
 from itrstats.analysis.bootstrap import BootstrapDraws, or_bootstrap
 from itrstats.analysis.cache import Cache
 from itrstats.analysis.labels import estimate_table, pointwise_table, stack, text
-from itrstats.curves.design import CurveDesign, CurveNames
-from itrstats.curves.estimator import Mrkee
-from itrstats.curves.inference import CurveTask, curve_draw, limits
-from itrstats.curves.model import CurveFit, Curves
+from itrstats.design.curve import CurveDesign, CurveNames
 from itrstats.errors import warn
 from itrstats.formula import as_frame
 from itrstats.formula.frame import listing
 from itrstats.inference.estimates import Estimates
-from itrstats.inference.resampling import run_draws
+from itrstats.inference.resampling import resample, run_draws
+from itrstats.methods.mrkee import Mrkee
+from itrstats.models.curves import CurveFit, Curves
+from itrstats.sample import Sample
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -76,7 +76,7 @@ class CurveAnalysis:
         table = estimate_table(estimates, self.index, level).copy()
         margins = (table["upper"] - table["estimate"]).to_numpy().reshape(curves.values.shape)
         table["lower"], table["upper"] = np.hstack(
-            [limits(curves, k, curves.values[k], margin) for k, margin in enumerate(margins)]
+            [curves.limits(k, curves.values[k], margin) for k, margin in enumerate(margins)]
         )
         return or_bootstrap(table, level, bootstrap)
 
@@ -128,7 +128,7 @@ class CurveAnalysis:
         for curve in chosen:
             value, se = curves.at(curve, z)
             table = pointwise_table(value, se, curves.df, rows, level)
-            lower, upper = limits(curves, curve, value, table["upper"].to_numpy() - value)
+            lower, upper = curves.limits(curve, value, table["upper"].to_numpy() - value)
             tables.append(table.assign(lower=lower, upper=upper))
         return stack([self.labels[curve] for curve in chosen], tables)
 
@@ -141,10 +141,19 @@ class CurveAnalysis:
     ) -> BootstrapDraws:
         n_jobs, seed = draw_options(reps, n_jobs, seed, self.n_jobs, self.seed)
         require(self.design.sample)
-        task = CurveTask(self.design.sample, self.estimator, self.curves, seed)
-        draws = run_draws(curve_draw, task, reps, n_jobs, "bootstrap")
+        task = (self.design.sample, self.estimator, self.curves, seed)
+        draws = run_draws(_draw, task, reps, n_jobs, "bootstrap")
         selected = pd.Series(1.0, list(self.names.covariate.variables), name="selected")
         values, failed = np.array(draws.values), draws.failures.total()
         return BootstrapDraws(
             failed, draws.interrupted, self.tidy()["estimate"], values, selected, self.curves.df
         )
+
+
+def _draw(task: tuple[Sample, Mrkee, Curves, int], draw: int) -> Floats:
+    """The curves on resampled units, with working models and weights fitted afresh."""
+    sample, estimator, curves, seed = task
+    fit = estimator.refit(resample(sample, np.random.default_rng([seed, 1, draw])), curves)
+    if not fit.converged:
+        raise ValueError("the refit did not converge")
+    return fit.curves.values.ravel()

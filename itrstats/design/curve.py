@@ -11,7 +11,6 @@ import numpy as np
 import pandas as pd
 
 from itrstats._utils.arrays import Floats
-from itrstats.curves.working import PROBIT
 from itrstats.design.build import FEWEST_ROWS
 from itrstats.design.cautions import check_dot_columns
 from itrstats.design.codes import code_notes
@@ -29,6 +28,9 @@ from itrstats.formula.filling import Filling
 from itrstats.formula.frame import Column, Table, listing, read_columns
 from itrstats.formula.parsing import parse_factor, parse_terms, split, split_formula
 from itrstats.sample import Arms, Sample
+
+#: Ends the name of a selection model that has the probit link.
+PROBIT = " (probit)"
 
 
 @dataclass(frozen=True, eq=False)

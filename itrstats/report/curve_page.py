@@ -5,12 +5,12 @@ from __future__ import annotations
 from functools import partial
 
 from itrstats.analysis.cache import USUAL_LEVEL
+from itrstats.analysis.curve import CurveAnalysis
+from itrstats.analysis.curve_band import MeanBand, band
 from itrstats.analysis.document import Prose, Table
 from itrstats.analysis.labels import number
-from itrstats.curves.analysis import CurveAnalysis
-from itrstats.curves.band import MeanBand, band
-from itrstats.curves.plots import plot_arms, plot_curve_band
-from itrstats.curves.summary import document
+from itrstats.plots.curves import plot_arms, plot_curve_band
+from itrstats.report.curve_summary import document
 from itrstats.report.methods import methods
 from itrstats.report.page import Heading, Item, Missing, Page, attempt, figure
 from itrstats.report.sections import Sections, sorted_summary, subtitle

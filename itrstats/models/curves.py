@@ -1,4 +1,4 @@
-"""The fitted curves, which hold no rows; and their errors, which do."""
+"""The fitted curves of mrkee, which hold no rows; and their errors, which do."""
 
 from __future__ import annotations
 
@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from itrstats._utils.arrays import Floats
+from itrstats.smoothing.likelihood import FAMILIES
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +41,19 @@ class Curves:
             np.interp(z, self.grid, v[curve], np.nan, np.nan) for v in (self.values, se)
         )
         return value, error
+
+    def limits(self, curve: int, estimate: Floats, margin: Floats) -> Floats:
+        """Confidence limits. An arm's are even on the link's scale, as a rare event needs."""
+        kind = FAMILIES[self.family]
+        low, high = kind.low, kind.high
+        possible = (low, high) if curve < self.arms else (low - high, high - low)
+        plain = np.clip(np.array([estimate - margin, estimate + margin]), *possible)
+        if curve >= self.arms or self.family == "gaussian":
+            return plain
+        inside = (estimate > low) & (estimate < high)
+        safe = np.where(inside, estimate, 0.5)
+        centre, step = kind.link(safe), margin / kind.variance(safe)
+        return np.where(inside, kind.mean(np.array([centre - step, centre + step])), plain)
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,8 +8,9 @@ import numpy as np
 
 from itrstats._utils import linalg
 from itrstats._utils.arrays import Bools, Floats
-from itrstats.curves.working import PROBIT, WorkingFit, fit_working
+from itrstats.design.curve import PROBIT
 from itrstats.errors import DataError
+from itrstats.methods.mrkee.working import WorkingFit, fit_working, undetermined
 from itrstats.nuisance.calibration import calibrate
 from itrstats.sample import Sample
 
@@ -35,14 +36,6 @@ class Scores:
     converged: bool = True
 
 
-@dataclass(frozen=True, eq=False)
-class _Prediction:
-    means: Floats
-    leverage: Floats
-    slopes: Floats
-    influence: Floats
-
-
 def make_scores(sample: Sample, estimator: str, family: str) -> Scores:
     seen = ~np.isnan(sample.outcome)
     outcome, weights = np.where(seen, sample.outcome, 0.0), sample.weights
@@ -59,7 +52,7 @@ def make_scores(sample: Sample, estimator: str, family: str) -> Scores:
         else:
             fit = fit_working(columns, outcome, weights, seen, family)
             models.append(fit)
-            unmatched |= fit.undetermined
+            unmatched |= undetermined(columns, seen)
         converged &= fit.converged
     if estimator == "mr":
         means = [model.means for model in models]
@@ -72,8 +65,7 @@ def make_scores(sample: Sample, estimator: str, family: str) -> Scores:
             return Scores(
                 outcome, outcome, weights, none, none, unmatched, factors.max(), converged
             )
-        (model,) = models
-        centre = _Prediction(model.means, np.zeros(len(seen)), model.slopes, model.influence)
+        (centre,) = models
     correction = factors * (outcome - centre.means)
     return Scores(
         centre.means + correction,
@@ -118,7 +110,7 @@ def _projection(
     weights: Floats,
     models: list[WorkingFit],
     multipliers: list[Floats],
-) -> _Prediction:
+) -> WorkingFit:
     """The outcome's least-squares fit on the constraints.
 
     With the squared factors as weights, this is the regression that calibration implies.
@@ -140,4 +132,4 @@ def _projection(
         # The regression undoes whatever part of a model's error lies among the constraints.
         slopes.append(moved - basis @ (solved.T @ (weights[:, None] * moved)))
         influence.append(model.influence)
-    return _Prediction(means, leverage, np.hstack(slopes), np.hstack(influence))
+    return WorkingFit(means, np.hstack(slopes), np.hstack(influence), leverage)

@@ -7,13 +7,12 @@ from typing import Any, cast
 
 import pandas as pd
 
+from itrstats.analysis.curve import CurveAnalysis
 from itrstats.analysis.options import make_estimator
-from itrstats.curves.analysis import CurveAnalysis
-from itrstats.curves.design import CurveNames, build_curve
-from itrstats.curves.estimator import ESTIMATORS, Mrkee
-from itrstats.curves.working import PROBIT
+from itrstats.design.curve import PROBIT, CurveNames, build_curve
 from itrstats.errors import ConvergenceWarning, FormulaError, warn
 from itrstats.formula import Encoder
+from itrstats.methods.mrkee import ESTIMATORS, Mrkee
 from itrstats.options import Shared, split_options
 
 _CONFOUNDING = (

@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from itrstats._utils.arrays import Floats, Ints
-from itrstats.curves.bandwidth import ebbs
-from itrstats.curves.scores import Scores
+from itrstats._utils import linalg
+from itrstats._utils.arrays import Floats
+from itrstats.methods.mrkee.scores import Scores
+from itrstats.sample import Sample
+from itrstats.smoothing.bandwidth import ebbs
 from itrstats.smoothing.bins import bin_axis
 from itrstats.smoothing.likelihood import FAMILIES, local_means
 from itrstats.smoothing.local import local_fit
@@ -25,25 +28,25 @@ class ArmCurve:
     #: Grid x (bins, then the coefficients that predict the outcome).
     operator: Floats
     bandwidth: float | None
-    #: The rows that took part; the bin of each, and its part in the error of that bin's mean.
-    rows: Ints
-    bins: Ints
-    errors: Floats
+    #: Sparse, units x the same parts: each unit's share of the error in them.
+    totals: Any
     converged: bool
 
 
 def smooth_arm(
-    z: Floats,
+    arm: Sample,
     scores: Scores,
-    known: int,
+    units: int,
     grid: Floats,
     family: str,
     degree: int | None,
     bandwidth: float | None,
 ) -> ArmCurve:
-    """``known`` counts the outcomes. Without a ``degree``, each value of ``z`` has its own mean."""
-    rows = np.flatnonzero(scores.weights)
-    z, weights, held_out = z[rows], scores.weights[rows], scores.held_out[rows]
+    """``units`` counts those of all arms. Without a ``degree``, each value has its own mean."""
+    from scipy.sparse import csr_matrix, hstack
+
+    rows, known = np.flatnonzero(scores.weights), np.count_nonzero(~np.isnan(arm.outcome))
+    z, weights, held_out = arm.x[rows, 0], scores.weights[rows], scores.held_out[rows]
     bins = bin_axis(z)[1]
     mass = np.bincount(bins, weights / weights.mean())
     shares = weights / np.bincount(bins, weights)[bins]
@@ -71,4 +74,8 @@ def smooth_arm(
     moved = np.zeros((len(mass), scores.slopes.shape[1]))
     np.add.at(moved, bins, shares[:, None] * scores.slopes[rows])
     operator = np.hstack([operator, operator @ moved])
-    return ArmCurve(values, operator, bandwidth, rows, bins, errors, converged)
+    by_bin = csr_matrix((errors, (arm.units[rows], bins)), (units, len(mass)))
+    by_coefficient = linalg.summing(arm.units, units, np.ones(len(arm))) @ scores.influence
+    return ArmCurve(
+        values, operator, bandwidth, hstack([by_bin, csr_matrix(by_coefficient)]), converged
+    )

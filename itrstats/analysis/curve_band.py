@@ -12,10 +12,10 @@ import pandas as pd
 from itrstats._utils.parallel import single_threaded
 from itrstats.analysis.band_tables import band_frame, region_table
 from itrstats.analysis.cache import USUAL_LEVEL
+from itrstats.analysis.curve import CurveAnalysis
 from itrstats.analysis.labels import number
-from itrstats.curves.analysis import CurveAnalysis
-from itrstats.curves.inference import curve_band
-from itrstats.inference.band import ContrastBand
+from itrstats.inference.band import ContrastBand, sup_t
+from itrstats.inference.smooth import band_grid
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,9 +78,26 @@ def band(
     if not (isinstance(against, Real) and np.isfinite(against)):
         raise ValueError(f"against must be a number, not {against!r}.")
     with single_threaded():
-        parts = analysis.cache.get(
-            "band",
-            lambda: curve_band(analysis.fit, analysis.design.sample, level, analysis.seed),
-            level == USUAL_LEVEL,
-        )
+        parts = analysis.cache.get("band", lambda: _parts(analysis, level), level == USUAL_LEVEL)
     return MeanBand(analysis, level, float(against), tuple(parts), usual)
+
+
+def _parts(analysis: CurveAnalysis, level: float) -> list[ContrastBand]:
+    """Jointly over the main curves, and all but the covariate's thin ends."""
+    fit, sample, seed = analysis.fit, analysis.design.sample, analysis.seed
+    curves, z = fit.curves, sample.x[:, 0]
+    discrete = not curves.bandwidths
+    inside = np.ones(len(curves.grid), bool)
+    if not discrete:
+        shared = (z >= curves.grid[0]) & (z <= curves.grid[-1])
+        ends = band_grid(z[shared], curves.grid, sample.weights[shared])
+        first, last = np.abs(curves.grid[:, None] - ends[[0, -1]]).argmin(axis=0)
+        inside[:first] = inside[max(last, first + 1) + 1 :] = False
+    operator = fit.operator.reshape(*curves.values.shape, -1)[list(curves.main)][:, inside]
+    widths = sup_t(np.concatenate(operator), fit.totals, level, seed).reshape(len(operator), -1)
+    bands = []
+    for curve, width in zip(curves.main, widths, strict=True):
+        estimate = curves.values[curve, inside]
+        lower, upper = curves.limits(curve, estimate, width)
+        bands.append(ContrastBand(curves.grid[inside], estimate, lower, upper, discrete))
+    return bands

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from itrstats._utils.arrays import Floats
-from itrstats.curves.scores import Scores
+from itrstats.methods.mrkee.scores import Scores
 from itrstats.sample import Sample
 
 #: A row that stands for more than this many is worth a caution.

@@ -6,10 +6,10 @@ import numpy as np
 
 from itrstats.analysis.bootstrap import BootstrapDraws
 from itrstats.analysis.cache import USUAL_LEVEL
+from itrstats.analysis.curve import CurveAnalysis
 from itrstats.analysis.document import Block, Document, Facts, Prose
 from itrstats.analysis.labels import number
-from itrstats.curves.analysis import CurveAnalysis
-from itrstats.curves.estimator import ESTIMATORS
+from itrstats.methods.mrkee import ESTIMATORS
 from itrstats.report.blocks import estimate_block
 
 _ASSUMED = {

@@ -3,19 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any, ClassVar
+from dataclasses import dataclass, replace
+from typing import ClassVar
 
 import numpy as np
 
 from itrstats._utils import linalg
-from itrstats._utils.arrays import Floats, Ints
+from itrstats._utils.arrays import Floats
 from itrstats._utils.checks import check_choice, check_positive
-from itrstats.curves.cautions import cautions
-from itrstats.curves.model import CurveFit, Curves
-from itrstats.curves.scores import Scores, make_scores
-from itrstats.curves.smooth import ArmCurve, smooth_arm
 from itrstats.errors import DataError
+from itrstats.methods.mrkee.cautions import cautions
+from itrstats.methods.mrkee.scores import make_scores
+from itrstats.methods.mrkee.smooth import smooth_arm
+from itrstats.models.curves import CurveFit, Curves
 from itrstats.sample import Sample
 from itrstats.smoothing.bins import FEW_VALUES
 from itrstats.smoothing.likelihood import FAMILIES
@@ -92,26 +92,22 @@ class Mrkee:
 
         arms = sample.treatment.n_terms + 1
         codes = np.unique(sample.units, return_inverse=True)[1]
-        count = codes.max() + 1
+        sample, count = replace(sample, units=codes), codes.max() + 1
         degree = int(self.degree or 2) if bandwidths else None
-        parts, scores, totals, notes = [], [], [], []
+        parts, scores, notes = [], [], []
         for arm in range(arms):
-            rows = np.flatnonzero(sample.assigned == arm)
-            own = sample.take(rows)
-            z, seen = own.x[:, 0], ~np.isnan(own.outcome)
-            _check_support(z[seen], grid, degree)
+            own = sample.take(np.flatnonzero(sample.assigned == arm))
+            _check_support(own.x[~np.isnan(own.outcome), 0], grid, degree)
             scores.append(make_scores(own, self.estimator, family))
             bandwidth = bandwidths[arm] if bandwidths else None
-            part = smooth_arm(z, scores[-1], int(seen.sum()), grid, family, degree, bandwidth)
-            totals += _totals(part, scores[-1], codes[rows], count)
-            parts.append(part)
+            parts.append(smooth_arm(own, scores[-1], count, grid, family, degree, bandwidth))
             for note in cautions(own, scores[-1], grid, degree is None):
                 notes.append(f"In one arm: {note[0].lower()}{note[1:]}" if arms > 1 else note)
 
         mix = np.vstack([np.eye(arms), np.eye(arms)[1:] - np.eye(arms)[0]])
         separate = block_diag(*(part.operator for part in parts)).reshape(arms, len(grid), -1)
         operator = np.tensordot(mix, separate, axes=1).reshape(len(mix) * len(grid), -1)
-        joined = sparse.hstack(totals).tocsr()
+        joined = sparse.hstack([part.totals for part in parts]).tocsr()
         df = float(max(count - 1, 1))
         curves = Curves(
             grid,
@@ -125,19 +121,6 @@ class Mrkee:
         mean = float(linalg.mean(values, np.concatenate([one.weights for one in scores])))
         converged = all(one.converged for one in scores) and all(p.converged for p in parts)
         return CurveFit(curves, operator, joined, mean, converged, tuple(dict.fromkeys(notes)))
-
-
-def _totals(part: ArmCurve, scores: Scores, units: Ints, count: int) -> list[Any]:
-    """Each unit's share of the error in an arm's bins, and in its coefficients."""
-    from scipy import sparse
-
-    bins = sparse.csr_matrix(
-        (part.errors, (units[part.rows], part.bins)), (count, part.bins.max() + 1)
-    )
-    members = sparse.csr_matrix(
-        (np.ones(len(units)), (units, np.arange(len(units)))), (count, len(units))
-    )
-    return [bins, members @ sparse.csr_matrix(scores.influence)]
 
 
 def _grid(places: Sequence[Floats]) -> Floats:

@@ -1,1 +1,0 @@
-"""Multiply robust kernel estimating equations: a curve from partly missing outcomes."""
