@@ -42,6 +42,15 @@ def check_version():
         sys.exit(f"The versions differ: {versions}.")
 
 
+def check_licences():
+    package = metadata.distribution("itrstats")
+    for name in ("LICENSE", "data/README.md"):
+        if package.read_text(f"licenses/{name}") != (SOURCE / name).read_text(encoding="utf-8"):
+            sys.exit(f"The installed package's licences lack {name}.")
+    if "CC-BY-NC" not in package.metadata.get("License-Expression", ""):
+        sys.exit("The metadata do not say that nsw.csv is for non-commercial use.")
+
+
 def check_example():
     readme, names = (SOURCE / "README.md").read_text(encoding="utf-8"), {}
     exec(re.search(r"^```python\n(.*?)^```", readme, re.MULTILINE | re.DOTALL)[1], names)
@@ -65,5 +74,6 @@ if INSTALLED.parent == SOURCE:
     sys.exit("itrstats was imported from the source tree, not from an installed copy.")
 check_files()
 check_version()
+check_licences()
 check_example()
 check_regressor()

@@ -16,12 +16,21 @@ def load(name: str) -> pd.DataFrame:
     Parameters
     ----------
     name : {"streptomycin", "nhefs", "nsw", "thornton_hiv"}
-        The study. The package's ``data/README.md`` gives the source and the columns of each.
+        The study. The package's ``data/README.md`` gives each one's source, columns and licence.
 
     Returns
     -------
     DataFrame
         The study, with one row for each participant.
+
+    Notes
+    -----
+    The data are not under the package's licence. ``"nsw"`` is for non-commercial use, with
+    attribution (CC BY-NC). Its source, https://users.nber.org/~rdehejia/nswdata2.html, asks that
+    you cite Dehejia and Wahba (1999), *Journal of the American Statistical Association* 94,
+    1053-1062; Dehejia and Wahba (2002), *Review of Economics and Statistics* 84, 151-161; and
+    LaLonde (1986), *American Economic Review* 76, 604-620. The other studies come from the packages
+    ``medicaldata`` and ``causaldata``, which have the MIT licence.
 
     Examples
     --------
