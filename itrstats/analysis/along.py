@@ -22,16 +22,16 @@ from itrstats.errors import DataError
 from itrstats.formula import as_frame
 from itrstats.inference.axis import (
     Axis,
-    Extension,
-    Guess,
+    Expected,
+    Placement,
     axis_values,
     effect_axis,
     fitted_along,
     held_out_axis,
     index_axis,
 )
-from itrstats.inference.census import UNSEEN, Part
-from itrstats.inference.scores import CrossFit
+from itrstats.inference.crossfit import CrossFit
+from itrstats.inference.source import UNSEEN, Part
 from itrstats.models.base import EffectModel
 from itrstats.models.risk import MeanOutcome
 
@@ -88,13 +88,13 @@ class _Index(Along):
         axis, sample = index_axis(cross, contrasts.mean(axis=0)), self.analysis.sample
         own = self.model.explanation
         effects = own.effects(sample.x)
-        assert axis.extension is not None
+        assert axis.placement is not None
         return [
             replace(
                 axis,
-                guess=Guess(effects @ one, partial(fitted_along, own, sample, one)),
-                extension=replace(
-                    axis.extension, key=("index", *one), expect=partial(_own, own, one)
+                expected=Expected(effects @ one, partial(fitted_along, own, sample, one)),
+                placement=replace(
+                    axis.placement, key=("index", *one), expect=partial(_own, own, one)
                 ),
             )
             for one in contrasts
@@ -115,7 +115,7 @@ class _Effect(Along):
 
     def axes(self, cross: CrossFit, contrasts: Floats) -> list[Axis]:
         axes = (effect_axis(cross, contrast) for contrast in contrasts)
-        return [replace(axis, guess=Guess(axis.fitted, np.asarray)) for axis in axes]
+        return [replace(axis, expected=Expected(axis.fitted, np.asarray)) for axis in axes]
 
 
 class _Everyone(Along):
@@ -161,12 +161,12 @@ class _Risk(Along):
 
     def axes(self, cross: CrossFit, contrasts: Floats) -> list[Axis]:
         fitted, held_out = self.compared(contrasts[0]), reference_held_out(self.analysis)
-        if self.analysis.census.seen > _MOST_SEEN:
+        if self.analysis.source.training_share > _MOST_SEEN:
             self.analysis.require_memory(
                 "along='risk'", "It needs clusters that its model never saw. Name a column."
             )
-        extension = Extension("risk", partial(_unseen_risk, reference_model(self.analysis)))
-        return [replace(held_out_axis(cross, fitted, held_out), extension=extension)] * len(
+        placement = Placement("risk", partial(_unseen_risk, reference_model(self.analysis)))
+        return [replace(held_out_axis(cross, fitted, held_out), placement=placement)] * len(
             contrasts
         )
 
@@ -196,7 +196,7 @@ class _Column(Along):
         return _positions(self.categories, frame[self.column])
 
     def people(self, contrast: Floats) -> tuple[Floats, Floats]:
-        frame, rows, weights = self.analysis.census.glance([self.column])
+        frame, rows, weights = self.analysis.source.preview([self.column])
         return _positions(self.categories, frame[self.column])[rows], weights
 
     def axes(self, cross: CrossFit, contrasts: Floats) -> list[Axis]:
@@ -207,8 +207,8 @@ class _Column(Along):
         def place(part: Part) -> Floats:
             return _positions(categories, part.data[0][name])[part.data[1]]
 
-        extension = Extension(("column", name), place, columns=(name,))
-        return [Axis(values, values, 0.0, categories is not None, None, extension)] * len(contrasts)
+        placement = Placement(("column", name), place, columns=(name,))
+        return [Axis(values, values, 0.0, categories is not None, None, placement)] * len(contrasts)
 
 
 def _positions(categories: pd.Index | None, values: pd.Series) -> Floats:
@@ -252,7 +252,7 @@ def along_of(
     require(analysis.sample)
     if along == "risk":
         return _Risk(analysis, model, along)
-    data, roles = analysis.census.header, analysis.roles
+    data, roles = analysis.source.header, analysis.roles
     name = along[1:-1] if along not in data and along[:1] == along[-1:] == "`" else along
     if name not in data:
         hint = suggestion(name, [*_WORDS, *map(str, data.columns)])
@@ -267,7 +267,7 @@ def along_of(
                 f"along is the {role}, {name}. Effects are unbiased only along what was settled "
                 "before the treatment, so name a covariate."
             )
-    data = analysis.census.glance([name])[0]
+    data = analysis.source.preview([name])[0]
     return _Column(
         analysis, model, along if along != "everyone" else f"`{along}`", name, _levels(data[name])
     )

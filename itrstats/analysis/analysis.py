@@ -20,10 +20,12 @@ from itrstats.analysis.support import Support
 from itrstats.design import Design, Roles
 from itrstats.errors import DataError
 from itrstats.formula import Encoder, as_frame
-from itrstats.inference.census import Census, OwnRows
 from itrstats.inference.compliers import Offer, among_compliers
+from itrstats.inference.crossfit import CrossFit, cross_fit
+from itrstats.inference.evaluation import Evaluation
 from itrstats.inference.log_odds import on_log_odds
-from itrstats.inference.scores import CrossFit, Scores, cross_fit
+from itrstats.inference.policy import Policy
+from itrstats.inference.source import Source
 from itrstats.models.base import EffectModel, Estimator, Fit
 from itrstats.nuisance.study import Settings, Study
 from itrstats.sample import Sample
@@ -50,7 +52,7 @@ class Analysis:
     #: At an earlier stage: gives what makes each row's outcome doubly robust to the later fits.
     correction: Callable[[], Floats] | None = None
     #: If ``design`` is only a sample of a Dask frame: all of that frame's rows.
-    partitioned: Census | None = None
+    partitioned: Source | None = None
 
     @property
     def fitted(self) -> Design:
@@ -82,6 +84,11 @@ class Analysis:
     @property
     def sign(self) -> int:
         return self.settings.sign
+
+    @property
+    def policy(self) -> Policy:
+        """The rule's own, with no cost or budget."""
+        return Policy(self.naming.treatment, self.sign)
 
     @property
     def method(self) -> str:
@@ -136,15 +143,15 @@ class Analysis:
         return self.study if self.correction is None else self.cross.study
 
     @property
-    def census(self) -> Census:
-        return self.partitioned or Census(
-            OwnRows(lambda: self.cross, self.scored, lambda: (self.fitted.data, self.compared))
+    def source(self) -> Source:
+        return self.partitioned or Source(
+            lambda: self.cross, self.scored, lambda: (self.fitted.data, self.compared)
         )
 
     @property
-    def scores(self) -> Scores:
-        """For averages over all the rows."""
-        return self.census.cells().scores
+    def evaluation(self) -> Evaluation:
+        """Of all the rows."""
+        return self.source.evaluation
 
     def require_memory(self, what: str, fix: str) -> None:
         if self.partitioned:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -22,8 +21,9 @@ from itrstats.analysis.people import confounders, extrapolated
 from itrstats.errors import DataError, warn
 from itrstats.formula import as_frame
 from itrstats.inference import averages, targets
-from itrstats.inference.census import Census
 from itrstats.inference.estimates import Estimates
+from itrstats.inference.evaluation import require_overlap
+from itrstats.inference.source import Source
 from itrstats.sample import TARGETS
 
 SCALES = ("difference", "ratio", "risk_ratio", "odds_ratio", hazards.SCALE, "nnt")
@@ -102,16 +102,16 @@ def _average(analysis: Analysis, scale: str, contrasts: Floats, target: Any) -> 
     if scale.endswith("ratio"):
         plain = _is_everyone(target) and not instrumented
         means = None if plain else _means(analysis, contrasts, target)
-        return averages.log_ratios(analysis.scores, contrasts, scale == "odds_ratio", means)
+        return averages.log_ratios(analysis.evaluation, contrasts, scale == "odds_ratio", means)
     if instrumented:
         return compliers.complier_effect(_offer_means(analysis, scale))
-    census = analysis.census
+    source = analysis.source
     if scale != "difference":
-        census = Census.of(replace(analysis.cross, scores=nnt.horizon_scores(analysis)))
+        source = Source(known_scores=nnt.horizon_scores(analysis))
     if _is_everyone(target):
-        return averages.average_effects(census.cells().scores, contrasts)
+        return averages.average_effects(source.evaluation, contrasts)
     matrix = np.column_stack([np.zeros(len(contrasts)), contrasts])
-    return _in_target(analysis, census, target, matrix)
+    return _in_target(analysis, source, target, matrix)
 
 
 def _offer_means(analysis: Analysis, scale: str) -> Estimates:
@@ -122,13 +122,13 @@ def _means(analysis: Analysis, contrasts: Floats, target: Any) -> Estimates:
     if analysis.roles.instrument is not None:
         return compliers.complier_means(analysis)
     if _is_everyone(target):
-        return averages.treatment_means(analysis.scores, contrasts)
-    return _in_target(analysis, analysis.census, target, averages.outcome_matrix(contrasts))
+        return averages.treatment_means(analysis.evaluation, contrasts)
+    return _in_target(analysis, analysis.source, target, averages.outcome_matrix(contrasts))
 
 
-def _in_target(analysis: Analysis, census: Census, target: Any, matrix: Floats) -> Estimates:
+def _in_target(analysis: Analysis, source: Source, target: Any, matrix: Floats) -> Estimates:
     if isinstance(target, str):
-        return targets.within_study(census, target, matrix)
+        return targets.within_study(source, target, matrix)
     analysis.require_memory(
         "Another frame as target=", "Average predict(target), or see subgroups()."
     )
@@ -149,7 +149,7 @@ def _in_target(analysis: Analysis, census: Census, target: Any, matrix: Floats) 
             "cannot be estimated. See supported()."
         )
     return targets.transported(
-        census.cross.scores, own[:, shared], other[~(gaps | unlike)][:, shared], matrix
+        source.scores, own[:, shared], other[~(gaps | unlike)][:, shared], matrix
     )
 
 
@@ -160,6 +160,20 @@ def arm_means(
     labels = pd.Index([contrasts.reference, *contrasts.choices], name=analysis.naming.name)
     compute = partial(_means, analysis, contrasts.matrix, target)
     return estimate_table(_kept(analysis, "arm_means", compute, dose, target), labels, level)
+
+
+def scores(analysis: Analysis, dose: Any = None) -> pd.DataFrame:
+    """NaN for the rows in which the treatments cannot be compared."""
+    contrasts = analysis.naming.contrasts(dose)
+    labels = pd.Index([contrasts.reference, *contrasts.choices], name=analysis.naming.name)
+    values = np.full((len(analysis.fitted.rows), len(labels)), np.nan)
+    require_overlap(analysis.study)
+    values[analysis.compared] = (
+        analysis.evaluation.columns @ averages.outcome_matrix(contrasts.matrix).T
+        if analysis.roles.instrument is None
+        else analysis.offer.complier_scores()
+    )
+    return pd.DataFrame(values, analysis.fitted.rows, labels)
 
 
 def warn_of_gaps(analysis: Analysis, target: Any) -> None:

@@ -22,14 +22,15 @@ from itrstats.analysis.people import extrapolated
 from itrstats.analysis.predictions import possible_limits
 from itrstats.inference.axis import (
     Population,
+    axis_query,
     axis_values,
     fitted_along,
     over_all,
     population,
 )
 from itrstats.inference.band import ContrastBand, effect_band
-from itrstats.inference.census import Census
 from itrstats.inference.hazards import hazard_band
+from itrstats.inference.source import Source
 
 _VERDICTS = np.array(["harm", "undecided", "benefit"], dtype=object)
 #: Start, end, the effect's sign and the share of the rows.
@@ -151,8 +152,9 @@ def _compute(
             if hazard:
                 parts = hazard_band(hazards.histories(analysis), axes, level)
             else:
-                census = analysis.partitioned or Census.of(cross)
-                placed = census.each(partial(over_all, census), axes)
+                source = analysis.partitioned or Source(known_scores=cross.scores)
+                source.prefetch(map(axis_query, axes))
+                placed = [over_all(source, axis) for axis in axes]
                 parts = effect_band(placed, contrasts.matrix, level)
         else:
             parts = [

@@ -17,7 +17,7 @@ from itrstats.analysis.cache import USUAL_LEVEL
 from itrstats.analysis.labels import Naming, stack
 from itrstats.analysis.people import support
 from itrstats.inference import diagnostics as checks
-from itrstats.inference.census import Census, OwnRows
+from itrstats.inference.source import Source
 from itrstats.nuisance.instrument import as_offered
 from itrstats.nuisance.study import Study
 from itrstats.sample import Dose
@@ -53,8 +53,9 @@ def _comparability(analysis: Analysis) -> tuple[pd.DataFrame, pd.DataFrame, bool
     naming, study = assignment_naming(analysis), analysis.study
     if analysis.roles.instrument is not None:
         study = Study(as_offered(study.sample), study.settings, study.propensity)
-    own = OwnRows(lambda: analysis.cross, study)
-    overlap, *balances = checks.comparability(analysis.partitioned or Census(own))
+    overlap, *balances = checks.comparability(
+        analysis.partitioned or Source(lambda: analysis.cross, study)
+    )
     arms = pd.Index(naming.arms or ["dose"], name=naming.name)
     names = [*analysis.encoder.columns, *analysis.design.adjust_columns]
     tables = [
@@ -119,6 +120,10 @@ def _sensitivity(analysis: Analysis, level: float, dose: Any) -> pd.DataFrame:
     # The compliers' effect vanishes when the offer's does.
     scores = analysis.offer.outcome if analysis.roles.instrument else analysis.cross.scores
     columns = checks.sensitivity(
-        scores, analysis.scores if analysis.partitioned else scores, contrasts.matrix, level, binary
+        scores,
+        analysis.evaluation if analysis.partitioned else scores,
+        contrasts.matrix,
+        level,
+        binary,
     )
     return pd.DataFrame(columns, pd.Index(contrasts.labels, name="contrast"))

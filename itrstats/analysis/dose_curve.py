@@ -11,7 +11,7 @@ from itrstats.analysis.analysis import Analysis
 from itrstats.analysis.cache import USUAL_LEVEL
 from itrstats.inference.averages import treatment_means
 from itrstats.inference.band import sup_t
-from itrstats.inference.scores import Scores
+from itrstats.inference.evaluation import Evaluation
 from itrstats.sample import Dose
 
 _POINTS = 120
@@ -32,7 +32,7 @@ def dose_curve(analysis: Analysis, level: float = USUAL_LEVEL) -> pd.DataFrame:
     return analysis.cache.get("dose_curve", compute, level == USUAL_LEVEL)
 
 
-def _band(scores: Scores, terms: Floats, level: float, seed: int) -> pd.DataFrame:
+def _band(scores: Evaluation, terms: Floats, level: float, seed: int) -> pd.DataFrame:
     """The means of `arm_means`, with limits that hold at all of these doses together."""
     from scipy import sparse
 
@@ -42,7 +42,7 @@ def _band(scores: Scores, terms: Floats, level: float, seed: int) -> pd.DataFram
     ]
     estimate = np.concatenate([part.values[1:] for part in parts])
     se = np.concatenate([part.se[1:] for part in parts])
-    sample, columns = scores.study.sample, np.column_stack([scores.baseline, scores.effects])
+    sample, columns = scores.sample, np.column_stack([scores.baseline, scores.effects])
     errors = (columns - linalg.mean(columns, sample.weights)) * sample.weights[:, None]
     # `sup_t` reckons its degrees of freedom from errors that are uncorrelated.
     totals, root = np.linalg.qr(linalg.unit_totals(errors, sample.units))

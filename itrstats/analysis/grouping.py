@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -17,8 +18,8 @@ from itrstats.errors import DataError, warn
 from itrstats.formula.dates import in_days, time_kind
 from itrstats.formula.expressions import Expression
 from itrstats.formula.misreads import warn_of_twins
-from itrstats.inference.census import Cells, Part
 from itrstats.inference.diagnostics import confounded_within
+from itrstats.inference.source import Grouped, Part, Query
 
 MOST_LEVELS = 10
 _MOST_GROUPS = 200
@@ -61,8 +62,8 @@ def factors(design: Design) -> dict[str, Expression]:
     return {one.columns[0]: one for one in read if one.code is None}
 
 
-def warn_if_confounded(analysis: Analysis, cells: Cells, name: Any) -> None:
-    if confounded_within(cells, len(analysis.sample)):
+def _warn_if_confounded(analysis: Analysis, grouping: Grouped, name: Any) -> None:
+    if confounded_within(grouping, len(analysis.sample)):
         warn(
             f"{'These groups' if name is None else f'The groups of {name}'} differ in their "
             "treatment by more than the propensity explains, so their effects may be biased. If "
@@ -110,22 +111,35 @@ def groups_of(
     return codes[analysis.compared], labels
 
 
-def grouped(
+def groups_query(
     analysis: Analysis, by: Any, quantiles: int, option: str = "by"
-) -> tuple[Cells, pd.Index]:
-    """All the rows, in cells that are their `groups_of`."""
-    census = analysis.census
-    if not (census.partitioned and isinstance(by, str)):
+) -> tuple[Query, pd.Index]:
+    """For all the rows' `groups_of`, and their labels."""
+    source = analysis.source
+    if not (source.partitioned and isinstance(by, str)):
         analysis.require_memory(
             f"A value for each row as {option}", "Put them in a column, and fit again."
         )
         codes, labels = groups_of(analysis, by, quantiles, option)
-        return census.cells(read=lambda part: (codes,)), labels
-    _require_column(census.header, by, option)
-    frame, _, weights = census.glance([by])
+        return Query(None, lambda part: (codes,), len(labels)), labels
+    _require_column(source.header, by, option)
+    frame, _, weights = source.preview([by])
     codes, labels = _coded(analysis.roles, frame[by], weights, quantiles, option)
-    coder = _Coder.of(frame[by], codes)
-    return census.cells(("groups", by, quantiles), coder, len(labels), [by]), labels
+    return Query(("groups", by, quantiles), _Coder.of(frame[by], codes), len(labels), [by]), labels
+
+
+def grouped(
+    analysis: Analysis, variables: Sequence[Any], quantiles: int, option: str = "by"
+) -> list[tuple[Grouped, pd.Index]]:
+    """All the rows by each variable's groups, from one reading. Confounding is warned of."""
+    source = analysis.source
+    source.preview([one for one in variables if isinstance(one, str) and one in source.header])
+    queries = [groups_query(analysis, by, quantiles, option) for by in variables]
+    source.prefetch(query for query, _ in queries)
+    found = [(source.grouped(query), labels) for query, labels in queries]
+    for groups, labels in found:
+        _warn_if_confounded(analysis, groups, labels.name)
+    return found
 
 
 @dataclass(frozen=True, eq=False)

@@ -14,9 +14,8 @@ from itrstats.analysis.absent import require
 from itrstats.analysis.analysis import Analysis, answer
 from itrstats.errors import DataError
 from itrstats.inference.estimates import Estimates, freedom
+from itrstats.inference.evaluation import require_overlap
 from itrstats.inference.hazards import incidence_curves, log_ratio_scores
-from itrstats.inference.policy import Policy
-from itrstats.inference.scores import average, require_overlap
 from itrstats.inference.value import held_out_decisions
 from itrstats.nuisance.histories import Histories, fit_arm_hazards
 from itrstats.nuisance.overlap import named_target
@@ -96,7 +95,7 @@ def log_ratios(analysis: Analysis, target: Any = "all") -> Estimates:
     study, people = analysis.study, None
     if target != "all":
         people = named_target(target, study.learners, study.propensity)
-    found = average(study, _scores(analysis, people))
+    found = analysis.evaluation.mean(_scores(analysis, people))
     if people is None:
         return found
     return replace(found, df=freedom(study.sample.units[people.members > 0]))
@@ -123,9 +122,10 @@ def _curves(analysis: Analysis) -> tuple[Floats, Floats, Floats]:
     seen = histories(analysis)
     times = np.linspace(0, seen.follow_up.horizon, _STEPS + 1)
     seen = replace(seen, ends=np.union1d(seen.ends, times))
-    policy = Policy(analysis.naming.treatment, analysis.sign)
     with single_threaded():
-        means, se = incidence_curves(seen, held_out_decisions(analysis.cross, policy).chosen)
+        means, se = incidence_curves(
+            seen, held_out_decisions(analysis.cross, analysis.policy).chosen
+        )
     shown = np.searchsorted(seen.ends, times)
     return times, means[:, shown], se[:, shown]
 

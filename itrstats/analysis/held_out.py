@@ -1,8 +1,9 @@
-"""How well a fit predicts the effect in other rows, by a standard that owes nothing to the fit."""
+"""The evaluation of other rows than the fitted ones, and how well a fit predicts their effect."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,8 @@ import pandas as pd
 
 from itrstats._utils import linalg
 from itrstats._utils.arrays import Floats
+from itrstats._utils.parallel import single_threaded
+from itrstats.analysis.absent import require
 from itrstats.analysis.analysis import Analysis
 from itrstats.analysis.fitting import Fitter, with_dose_shape
 from itrstats.analysis.options import settings_of
@@ -21,11 +24,47 @@ from itrstats.errors import DataError
 from itrstats.formula import caller_namespace
 from itrstats.formula.frame import listing
 from itrstats.inference.compliers import Offer, among_compliers
-from itrstats.inference.scores import Scores, require_overlap
+from itrstats.inference.evaluation import Evaluation, require_overlap
+from itrstats.models.base import EffectModel
+from itrstats.nuisance.outcomes import score_outcome
+from itrstats.nuisance.study import Settings
 from itrstats.options import Shared, Trait, options_with
 
 #: The quantiles of a dose that stand for its arms: the middle of each fifth.
 _DOSES = np.linspace(0.1, 0.9, 5)
+
+
+def _evaluate(
+    design: Design, settings: Settings, model: EffectModel | None = None
+) -> tuple[Design, Evaluation]:
+    """The rows that can be compared, and their scores.
+
+    They get nuisance models of their own, since they may have been assigned differently. The effect
+    in the outcome's model is that of ``model``, or else one for all.
+    """
+    comparison = compare_where_possible(design, settings)
+    study = comparison.study.checked()
+    require_overlap(study)
+    scores = Evaluation.fit(study, model and model.effects(study.sample.x))
+    if design.roles.instrument is not None:
+        scores = among_compliers(scores, Offer.of(study))
+    return comparison.design, scores
+
+
+def evaluate_rows(analysis: Analysis, design: Design) -> tuple[Design, Evaluation]:
+    """For new rows that were encoded as the fitted ones were."""
+    require(*vars(analysis.settings).values())
+    coding = analysis.roles.assignment
+    if arms := coding.arms:
+        counts = np.bincount(design.sample.assigned, minlength=len(arms))
+        if counts.min() < 2:
+            raise DataError(
+                f"The held-out rows have {counts.min()} with {coding.name} = "
+                f"{arms[counts.argmin()]!r}. Judging a rule needs some of every arm."
+            )
+    with single_threaded():
+        design = replace(design, sample=score_outcome(design.sample, analysis.settings.seed))
+        return _evaluate(design, analysis.settings, analysis.model)
 
 
 def describing(
@@ -55,14 +94,8 @@ def loss_reduction(
     design, _ = Fitter("ensemble", data, caller_namespace()).design(formula, shared, ONLY_DECISION)
     _require_arms(analysis, design)
     design = with_dose_shape(design, shared.seed)
-    comparison = compare_where_possible(design, settings_of(shared, design))
-    design, study = comparison.design, comparison.study.checked()
-    require_overlap(study)
-    scores = Scores.constant(study)
-    if design.roles.instrument is not None:
-        scores = among_compliers(scores, Offer.of(study))
-
-    sample, arms = study.sample, analysis.naming.arms
+    design, scores = _evaluate(design, settings_of(shared, design))
+    sample, arms = scores.sample, analysis.naming.arms
     if arms:
         here = np.array([design.arms.index(arm) for arm in arms], float)
         fitted = np.arange(len(arms), dtype=float)

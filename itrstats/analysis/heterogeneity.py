@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -17,13 +16,15 @@ from itrstats.analysis.labels import (
     stack,
 )
 from itrstats.formula import Encoder
+from itrstats.inference.axis import axis_query, effect_axis, over_all
+from itrstats.inference.evaluation import require_overlap
 from itrstats.inference.heterogeneity import (
     HeterogeneityTest,
     heterogeneity_test,
     prediction_pvalue,
-    qini_curve,
 )
 from itrstats.inference.modifiers import ModifierTests, modifier_tests
+from itrstats.inference.qini import qini_curve
 from itrstats.inference.score_tests import deviate
 from itrstats.inference.spread import spread_bounds
 
@@ -41,14 +42,12 @@ def variable_columns(encoder: Encoder) -> dict[str, Ints]:
 @answer("modifier_tests")
 def _modifier_tests(analysis: Analysis) -> ModifierTests:
     with single_threaded():
-        return modifier_tests(analysis.census, list(variable_columns(analysis.encoder).values()))
+        return modifier_tests(analysis.source, list(variable_columns(analysis.encoder).values()))
 
 
 @answer("heterogeneity")
 def test(analysis: Analysis) -> HeterogeneityTest:
-    asks = partial(_modifier_tests, analysis), partial(prediction_pvalue, analysis.census)
-    analysis.census.together(*asks)
-    return heterogeneity_test(asks[0]().pvalue, asks[1]())
+    return heterogeneity_test(_modifier_tests(analysis).pvalue, prediction_pvalue(analysis.source))
 
 
 @answer("interactions")
@@ -73,16 +72,21 @@ def bound(analysis: Analysis, level: float = 0.95) -> pd.Series:
     check_level(level)
     contrasts = analysis.naming.contrasts()
     with single_threaded():
-        bounds = spread_bounds(analysis.census, contrasts.matrix, level)
+        bounds = spread_bounds(analysis.source, contrasts.matrix, level)
     return pd.Series(bounds, pd.Index(contrasts.labels, name="contrast"), name="bound")
 
 
 def qini(analysis: Analysis, level: float, dose: Any) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The curves, and their areas."""
     contrasts, shares = analysis.naming.contrasts(dose), np.linspace(0, 1, 41)
-    parts = analysis.census.each(
-        partial(qini_curve, analysis.census, shares=shares), contrasts.matrix
-    )
+    source, oriented = analysis.source, analysis.sign * contrasts.matrix
+    require_overlap(analysis.study)
+    axes = [effect_axis(source.cross, contrast) for contrast in oriented]
+    source.prefetch(map(axis_query, axes))
+    parts = [
+        qini_curve(*over_all(source, axis), contrast, shares)
+        for axis, contrast in zip(axes, oriented, strict=True)
+    ]
     index = pd.Index(shares, name="share")
     curves = [estimate_table(curve, index, level).reset_index() for curve, _ in parts]
     frame = stack(contrasts.labels, curves).drop(columns="pvalue").reset_index(drop=True)

@@ -11,7 +11,7 @@ from itrstats.analysis.analysis import Analysis, answer
 from itrstats.errors import DataError
 from itrstats.inference.compliers import Offer
 from itrstats.inference.estimates import Estimates
-from itrstats.inference.scores import Scores
+from itrstats.inference.evaluation import Evaluation
 from itrstats.nuisance.outcomes import score_outcome
 from itrstats.nuisance.study import Study
 
@@ -35,8 +35,8 @@ def is_restricted_mean(analysis: Analysis) -> bool:
 
 
 @answer("horizon_scores")
-def horizon_scores(analysis: Analysis) -> Scores:
-    return Scores.constant(_at_horizon(analysis))
+def horizon_scores(analysis: Analysis) -> Evaluation:
+    return Evaluation.fit(_at_horizon(analysis))
 
 
 @answer("horizon_offer")

@@ -17,10 +17,10 @@ from itrstats.analysis.labels import (
     index_names,
     leaf_names,
 )
-from itrstats.inference.averages import linear_projection
 from itrstats.inference.estimates import Estimates, freedom
 from itrstats.inference.leaves import honest_leaf_effects
 from itrstats.inference.parameters import projected_columns
+from itrstats.inference.projection import projected_params
 
 
 class Parameters(NamedTuple):
@@ -57,7 +57,7 @@ def parameters(analysis: Analysis) -> Parameters:
     contrasts, used = analysis.naming.contrasts(), projected_columns(model, sample)
     names = _crossed(contrasts.labels, ["Intercept", *(columns[j] for j in used)])
     if not analysis.lacks_overlap:
-        estimates = linear_projection(analysis.cross.scores, contrasts.matrix, sample.x[:, used])
+        estimates = projected_params(analysis.cross.scores, contrasts.matrix, sample.x[:, used])
         return Parameters("Best linear projection of the effect", names, estimates)
     fitted = model.effects(sample.x) @ contrasts.matrix.T
     line = linalg.with_intercept(sample.x[:, used])

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import hashlib
 from collections.abc import Mapping
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,7 +14,7 @@ from itrstats._utils.checks import check_level
 from itrstats._utils.parallel import single_threaded
 from itrstats.analysis.absent import require
 from itrstats.analysis.analysis import Analysis
-from itrstats.analysis.grouping import factors, grouped, warn_if_confounded
+from itrstats.analysis.grouping import factors, grouped
 from itrstats.analysis.labels import estimate_table, stack
 from itrstats.design.plan import Terms, terms_text
 from itrstats.design.redundancy import Screen
@@ -26,9 +25,9 @@ from itrstats.formula.expressions import resolve
 from itrstats.formula.frame import Table, listing, missing_by_column, read_columns
 from itrstats.formula.parsing import Factor, parse_terms, split
 from itrstats.inference.averages import comparable
-from itrstats.inference.census import Cells, Census, Part
+from itrstats.inference.evaluation import require_overlap
 from itrstats.inference.projection import Columns, project
-from itrstats.inference.scores import require_overlap
+from itrstats.inference.source import Grouped, Part, Source
 
 _QUARTILES = 4
 
@@ -40,32 +39,28 @@ def projection(
     require(analysis.sample)
     require_overlap(analysis.study)
     contrasts = analysis.naming.contrasts(dose)
-    census, text = analysis.census, terms_text("What to project on", terms)
+    source, text = analysis.source, terms_text("What to project on", terms)
     parsed = _read(analysis, text, caller_namespace())
     variables = columns_of(factor for term in parsed for factor in term)
-    census.foresee(variables)
-    groups = census.each(
-        partial(grouped, analysis, quantiles=_QUARTILES, option="A term"), variables
-    )
-    for cells, labels in groups:
-        _check_groups(analysis, cells, labels, contrasts.matrix)
-    columns, names, lacking = _encode(census, parsed, variables)
+    for grouping, labels in grouped(analysis, variables, _QUARTILES, "A term"):
+        _check_groups(grouping, labels, contrasts.matrix)
+    columns, names, lacking = _encode(source, parsed, variables)
     with single_threaded():
-        lines = census.each(partial(project, census, columns=columns), contrasts.matrix)
+        lines, count = project(source, contrasts.matrix, columns)
     if lacking:
-        total = int(census.cells().counts.sum())
+        total = int(source.evaluation.counts.sum())
         warn(
-            f"The projection leaves out {total - lines[0][1]} of {total} rows for missing values "
+            f"The projection leaves out {total - count} of {total} rows for missing values "
             f"in {lacking}, and describes the others."
         )
     index = pd.Index(["Intercept", *names], name="term")
-    return stack(contrasts.labels, [estimate_table(line, index, level) for line, _ in lines])
+    return stack(contrasts.labels, [estimate_table(line, index, level) for line in lines])
 
 
 def _read(analysis: Analysis, text: str, namespace: Mapping[str, Any]) -> Terms:
     if len(split(text, "~")) > 1 or len(split(text, "|")) > 1:
         raise FormulaError("Give only the terms, as in 'age + sex', without outcome or treatment.")
-    data = analysis.census.header
+    data = analysis.source.header
     columns = dict.fromkeys(data.columns.tolist())
     parsed = parse_terms(text, columns, analysis.encoder.variables)
     if parsed.removes_intercept:
@@ -84,11 +79,10 @@ def _read(analysis: Analysis, text: str, namespace: Mapping[str, Any]) -> Terms:
     return [tuple(resolved[factor] for factor in term) for term in parsed.terms]
 
 
-def _check_groups(analysis: Analysis, cells: Cells, labels: pd.Index, contrasts: Floats) -> None:
+def _check_groups(grouping: Grouped, labels: pd.Index, contrasts: Floats) -> None:
     """A variable must be fit to define subgroups, since a projection compares them."""
-    groups, name = cells.codes, labels.name
-    warn_if_confounded(analysis, cells, name)
-    known = [comparable(cells.scores.study.sample, one, groups, len(labels)) for one in contrasts]
+    groups, name = grouping.codes, labels.name
+    known = [comparable(grouping.scores.sample, one, groups, len(labels)) for one in contrasts]
     lacking = ~np.all(known, axis=0) & (np.bincount(groups, minlength=len(labels)) > 0)
     if lacking.any():
         warn(
@@ -110,10 +104,10 @@ def _complete(
 
 
 def _encode(
-    census: Census, terms: Terms, variables: tuple[str, ...]
+    source: Source, terms: Terms, variables: tuple[str, ...]
 ) -> tuple[Columns, tuple[str, ...], str]:
     """The columns, their names, and a listing of the variables with gaps."""
-    frame, places, weights = census.glance(variables)
+    frame, places, weights = source.preview(variables)
     table, rows, gaps = _complete(terms, variables, frame, places)
     lacking = listing(gaps)
     if not len(rows):
@@ -139,5 +133,5 @@ def _encode(
         return encoder.matrix(table), rows
 
     # The caller's variables may change what the same text means, so its values are the key.
-    key = hashlib.sha256(x.tobytes()).hexdigest() if census.partitioned else None
-    return Columns(key, variables, read, x, weights[rows]), encoder.columns, lacking
+    key = hashlib.sha256(x.tobytes()).hexdigest() if source.partitioned else None
+    return Columns.learn(key, variables, read, x, weights[rows]), encoder.columns, lacking

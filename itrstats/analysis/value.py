@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,29 +11,26 @@ import pandas as pd
 
 from itrstats._utils.arrays import Ints
 from itrstats._utils.checks import check_level
-from itrstats._utils.parallel import single_threaded
-from itrstats.analysis.absent import Absent, require
+from itrstats.analysis.absent import Absent
 from itrstats.analysis.analysis import Analysis, answer
+from itrstats.analysis.held_out import evaluate_rows
 from itrstats.analysis.labels import (
     estimate_table,
     text,
 )
 from itrstats.analysis.policy import make_policy
-from itrstats.analysis.support import compare_where_possible
 from itrstats.design import Design
-from itrstats.errors import DataError, warn
-from itrstats.inference.compliers import Offer, among_compliers
+from itrstats.errors import warn
 from itrstats.inference.estimates import Estimates
 from itrstats.inference.policy import Policy
-from itrstats.inference.scores import Scores
+from itrstats.inference.source import Query
 from itrstats.inference.value import (
     Decisions,
     decisions_for_all,
     gains_by_recommendation,
     rule_value,
 )
-from itrstats.nuisance.outcomes import score_outcome
-from itrstats.nuisance.study import Study
+from itrstats.models.base import EffectModel
 from itrstats.sample import Arms, Sample
 
 
@@ -68,41 +65,18 @@ def _decisions(
         if not isinstance(cost, Mapping) and hasattr(cost, "__len__"):
             analysis.require_memory("A cost for each row", "Give one for all, or one for each arm.")
         policy = policy_for(analysis.fitted, analysis.compared)
-        return decisions_for_all(analysis.census, policy), policy
+        return decisions_for_all(analysis.source, policy), policy
     design = analysis.design.encode(data, propensity=propensity)
     if not isinstance(analysis.design.sample, Absent) and _share_rows(design, analysis.fitted):
         warn(
             "data has rows that the rule was fitted to, so the rule looks better than it is. "
             "Give only held-out rows, or leave data out to cross-fit."
         )
-    with single_threaded():
-        part, study = held_out_study(analysis, design)
-        places = np.flatnonzero(np.isin(design.kept, part.kept))
-        policy = policy_for(design, places[np.argsort(part.position)])
-        effects = analysis.model.effects(study.sample.x)
-        scores = Scores.fit(study, effects)
-        if analysis.roles.instrument is not None:
-            scores = among_compliers(scores, Offer.of(study))
-    return Decisions(scores, policy.decide(effects, study.sample.weights)), policy
-
-
-def held_out_study(analysis: Analysis, design: Design) -> tuple[Design, Study]:
-    """The new rows that can be compared, with nuisance models of their own.
-
-    They may have been assigned differently.
-    """
-    require(*vars(analysis.settings).values())
-    coding = analysis.roles.assignment
-    if arms := coding.arms:
-        counts = np.bincount(design.sample.assigned, minlength=len(arms))
-        if counts.min() < 2:
-            raise DataError(
-                f"The held-out rows have {counts.min()} with {coding.name} = "
-                f"{arms[counts.argmin()]!r}. Judging a rule needs some of every arm."
-            )
-    design = replace(design, sample=score_outcome(design.sample, analysis.settings.seed))
-    comparison = compare_where_possible(design, analysis.settings)
-    return comparison.design, comparison.study.checked()
+    part, scores = evaluate_rows(analysis, design)
+    places = np.flatnonzero(np.isin(design.kept, part.kept))
+    policy = policy_for(design, places[np.argsort(part.position)])
+    chosen = policy.decide(analysis.model.effects(scores.sample.x), scores.weights)
+    return Decisions(scores, chosen), policy
 
 
 def value(
@@ -134,22 +108,24 @@ def _arms(analysis: Analysis, member: str) -> Arms:
     return analysis.naming.treatment
 
 
+def _cross_table(model: EffectModel, policy: Policy, sample: Sample) -> Ints:
+    count = sample.treatment.n_terms + 1
+    chosen = policy.decide(model.effects(sample.x)).astype(int)
+    return np.bincount(sample.taken * count + chosen, minlength=count**2)
+
+
+def agreement_query(analysis: Analysis) -> Query:
+    table = partial(_cross_table, analysis.model, analysis.policy)
+    return Query("agreement", lambda part: table(part.study.sample))
+
+
 def agreement(analysis: Analysis, data: Any = None) -> pd.DataFrame:
     count, arms = _arms(analysis, "agreement").count, analysis.naming.arms
-    policy, model = Policy(analysis.naming.treatment, analysis.sign), analysis.model
-
-    def cross_table(sample: Sample) -> Ints:
-        chosen = policy.decide(model.effects(sample.x)).astype(int)
-        return np.bincount(sample.taken * count + chosen, minlength=count**2)
-
     if data is None and analysis.partitioned:
-        counts = analysis.partitioned.total(
-            "agreement", lambda part: cross_table(part.study.sample)
-        )
+        counts = analysis.source.total(agreement_query(analysis))
     else:
-        counts = cross_table(
-            (analysis.fitted if data is None else analysis.design.encode(data)).sample
-        )
+        design = analysis.fitted if data is None else analysis.design.encode(data)
+        counts = _cross_table(analysis.model, analysis.policy, design.sample)
     received, recommended = (pd.Index(arms, name=name) for name in ("received", "recommended"))
     return pd.DataFrame(counts.reshape(count, count), received, recommended)
 
@@ -167,6 +143,4 @@ def gains(
     decisions, _ = _decisions(analysis, data, propensity)
     labels = pd.Index(analysis.naming.arms, name="recommended")
     table = estimate_table(gains_by_recommendation(decisions, arms), labels, level)
-    return table.assign(
-        n=np.bincount(decisions.chosen.astype(int), decisions.counts, arms.count).astype(int)
-    )
+    return table.assign(n=decisions.scores.sizes(decisions.chosen.astype(int), arms.count))

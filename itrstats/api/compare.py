@@ -22,7 +22,8 @@ from itrstats.errors import DataError, FormulaError
 from itrstats.formula import as_frame, caller_namespace
 from itrstats.formula.limits import within_memory
 from itrstats.inference.comparison import judge
-from itrstats.inference.scores import cross_fit, require_overlap
+from itrstats.inference.crossfit import cross_fit
+from itrstats.inference.evaluation import require_overlap
 from itrstats.methods.comparators import ConstantEffect, DoublyRobustLearner
 from itrstats.methods.ensemble import blended
 from itrstats.methods.table import METHODS, obstacle

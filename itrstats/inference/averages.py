@@ -1,4 +1,4 @@
-"""Average effects: overall, on a ratio scale, by group, and as a linear projection."""
+"""Average effects: overall, on a ratio scale, and by group."""
 
 from __future__ import annotations
 
@@ -11,26 +11,26 @@ from itrstats._utils import linalg
 from itrstats._utils.arrays import Bools, Floats, Ints
 from itrstats.errors import DataError
 from itrstats.inference.axis import effect_axis, over_all
-from itrstats.inference.census import Census
 from itrstats.inference.estimates import Estimates
-from itrstats.inference.scores import Scores, average, require_overlap
+from itrstats.inference.evaluation import Evaluation, require_overlap
+from itrstats.inference.source import Source
 from itrstats.sample import Arms, Sample
 
 
-def average_effects(scores: Scores, contrasts: Floats) -> Estimates:
+def average_effects(scores: Evaluation, contrasts: Floats) -> Estimates:
     require_overlap(scores.study)
-    return scores.average(lambda one: one.effects @ contrasts.T)
+    return scores.mean(lambda one: one.effects @ contrasts.T)
 
 
 def outcome_matrix(contrasts: Floats) -> Floats:
-    """From `Scores.columns` to the outcome under the reference, and under each other treatment."""
+    """From `Evaluation.columns` to the outcome under the reference, and under each other treatment."""
     return linalg.with_intercept(np.vstack([np.zeros(contrasts.shape[1]), contrasts]))
 
 
-def treatment_means(scores: Scores, contrasts: Floats) -> Estimates:
+def treatment_means(scores: Evaluation, contrasts: Floats) -> Estimates:
     """The mean outcome under the reference, and then under each other treatment."""
     require_overlap(scores.study)
-    return scores.average(lambda one: one.columns @ outcome_matrix(contrasts).T)
+    return scores.mean(lambda one: one.columns @ outcome_matrix(contrasts).T)
 
 
 def has_events(sample: Sample, contrast: Floats, odds: bool, groups: Ints, count: int) -> Bools:
@@ -64,17 +64,17 @@ def log_scale(means: Floats, odds: bool) -> tuple[Floats, Floats]:
 
 
 def log_ratios(
-    scores: Scores, contrasts: Floats, odds: bool, means: Estimates | None = None
+    scores: Evaluation, contrasts: Floats, odds: bool, means: Estimates | None = None
 ) -> Estimates:
     """The logarithms of risk ratios, or of odds ratios, by the delta method.
 
     ``means`` are those of another population than the study's.
     """
-    _require_events(scores.study.sample, contrasts, odds)
+    _require_events(scores.sample, contrasts, odds)
     if means is None:
         require_overlap(scores.study)
         # The log scale already stretches the interval of an arm with few events.
-        means = average(scores.study, scores.columns @ outcome_matrix(contrasts).T)
+        means = scores.mean(scores.columns @ outcome_matrix(contrasts).T)
     values = means.values
     if values.min() <= 0 or (odds and values.max() >= 1):
         raise DataError(
@@ -88,13 +88,13 @@ def log_ratios(
     return Estimates(against @ logs, covariance, float(np.min(means.df)))
 
 
-def group_effects(scores: Scores, contrast: Floats, groups: Ints, count: int) -> Estimates:
+def group_effects(scores: Evaluation, contrast: Floats, groups: Ints, count: int) -> Estimates:
     require_overlap(scores.study)
     parts = [
-        scores.average(lambda one: one.effects @ contrast[:, None], groups[:, None] == group)
+        scores.mean(lambda one: one.effects @ contrast[:, None], groups[:, None] == group)
         for group in range(count)
     ]
-    return side_by_side(parts, comparable(scores.study.sample, contrast, groups, count))
+    return side_by_side(parts, comparable(scores.sample, contrast, groups, count))
 
 
 def side_by_side(parts: Sequence[Estimates], sound: Bools) -> Estimates:
@@ -127,43 +127,27 @@ class RankedGroups:
 
 
 def ranked_effects(
-    census: Census,
+    source: Source,
     contrast: Floats,
     count: int,
-    measure: Callable[[Scores, Ints, int], Estimates],
+    measure: Callable[[Evaluation, Ints, int], Estimates],
 ) -> RankedGroups:
     """Effects by quantile of the predicted effect, each row ranked by a fit that never saw it.
 
     ``measure`` gives the groups' effects, on some scale.
     """
-    cells, axis = over_all(census, effect_axis(census.cross, contrast))
-    weights = cells.scores.study.sample.weights
+    scores, axis = over_all(source, effect_axis(source.cross, contrast))
+    weights = scores.weights
     tied = np.unique(axis.honest, return_inverse=True)[1]
     mass = np.bincount(tied, weights) / weights.sum()
     middles = np.cumsum(mass) - mass / 2
     # Rows with one prediction stay together, so there may be fewer groups than were asked for.
     groups = np.unique((count * middles[tied]).astype(int), return_inverse=True)[1]
-    sizes = cells.sizes(groups)
-    effects = measure(cells.scores, groups, len(sizes))
-    overall = measure(cells.scores, 0 * groups, 1).covariance[0, 0]
+    sizes = scores.sizes(groups)
+    effects = measure(scores, groups, len(sizes))
+    overall = measure(scores, 0 * groups, 1).covariance[0, 0]
     variances = np.diagonal(effects.covariance)
     variances = variances + (axis.allowance - 1) / 2 * np.maximum(variances - overall, 0)
-    predicted = np.bincount(groups, weights * cells.carried[0]) / np.bincount(groups, weights)
+    assert axis.expected is not None
+    predicted = np.bincount(groups, weights * axis.expected.effects) / np.bincount(groups, weights)
     return RankedGroups(replace(effects, covariance=np.diag(variances)), sizes, predicted)
-
-
-def linear_projection(scores: Scores, contrasts: Floats, x: Floats) -> Estimates:
-    """Each contrast's best line in ``x``, intercept first, with HC3 standard errors."""
-    require_overlap(scores.study)
-    sample = scores.study.sample
-    centre = linalg.mean(x, sample.weights)
-    columns = linalg.with_intercept(x - centre)
-    shares = (
-        columns @ linalg.inverse(linalg.gram(columns, sample.weights)) * sample.weights[:, None]
-    )
-    values = scores.effects @ contrasts.T
-    leverage = np.minimum(linalg.row_dot(shares, columns), 0.9)
-    residual = (values - columns @ (shares.T @ values)) / (1 - leverage)[:, None]
-    shares[:, 0] -= shares[:, 1:] @ centre
-    influence = linalg.row_products(residual, shares)
-    return Estimates.from_influence((values.T @ shares).ravel(), influence, sample.units)

@@ -10,8 +10,9 @@ import numpy as np
 
 from itrstats._utils import linalg
 from itrstats._utils.arrays import Floats, Ints
-from itrstats.inference.census import Cells, Census, Part
-from itrstats.inference.scores import CrossFit
+from itrstats.inference.crossfit import CrossFit
+from itrstats.inference.evaluation import Evaluation
+from itrstats.inference.source import EVERYONE, Part, Query, Source
 from itrstats.learners.base import splits
 from itrstats.models.base import EffectModel
 from itrstats.sample import Sample
@@ -85,7 +86,7 @@ def population(
 
 
 @dataclass(frozen=True, eq=False)
-class Guess:
+class Expected:
     """An effect that a model expects: for each row, and as a function of the axis."""
 
     effects: Floats
@@ -93,7 +94,7 @@ class Guess:
 
 
 @dataclass(frozen=True, eq=False)
-class Extension:
+class Placement:
     """How any `Part` of the rows is placed on an axis."""
 
     key: Hashable
@@ -115,9 +116,9 @@ class Axis:
     instability: float
     #: Whether its values stand for groups, in no order.
     groups: bool = False
-    guess: Guess | None = None
+    expected: Expected | None = None
     #: None if all other rows have the one place that these do.
-    extension: Extension | None = None
+    placement: Placement | None = None
 
     @property
     def allowance(self) -> float:
@@ -156,7 +157,8 @@ def effect_axis(cross: CrossFit, contrast: Floats) -> Axis:
         return part.effects @ contrast
 
     fitted, key = cross.model.effects(cross.study.sample.x) @ contrast, ("effect", *contrast)
-    return _extended(cross, fitted, cross.effects @ contrast, key, values, values)
+    axis = _extended(cross, fitted, cross.effects @ contrast, key, values, values)
+    return replace(axis, expected=Expected(cross.effects @ contrast, np.asarray))
 
 
 def _by_fold(models: Sequence[EffectModel], contrast: Floats, x: Floats, folds: Ints) -> Floats:
@@ -188,43 +190,48 @@ def _extended(
             positions[rows] = places[np.minimum(ranks // 2, len(places) - 1)]
         return positions
 
-    return replace(held_out_axis(cross, fitted, held_out), extension=Extension(key, place, expect))
+    return replace(held_out_axis(cross, fitted, held_out), placement=Placement(key, place, expect))
 
 
-def over_all(census: Census, axis: Axis) -> tuple[Cells, Axis]:
-    """Cells along the axis, which carry any expected effect first; and the axis for those cells."""
-    extension = axis.extension
-    if extension is None:
-        cells = census.cells()
-        same = np.full(len(cells.codes), axis.fitted[0])
-        return cells, replace(axis, fitted=same, honest=same) if census.partitioned else axis
-    expect, place = extension.expect, extension.place
+def _distinct(axis: Axis) -> Floats:
+    return np.unique(axis.fitted[~np.isnan(axis.fitted)])
 
-    def expected(part: Part) -> tuple[Floats, ...]:
-        return () if expect is None else (expect(part),)
 
-    if not census.partitioned:
-        return census.cells(read=lambda part: (None, *expected(part))), axis
-    known = axis.fitted[~np.isnan(axis.fitted)]
-    distinct = np.unique(known)
+def axis_query(axis: Axis) -> Query:
+    """Narrow bins of the axis, which carry any expected effect and then their position."""
+    placement, distinct = axis.placement, _distinct(axis)
+    if placement is None:
+        return EVERYONE
     edges = (distinct[1:] + distinct[:-1]) / 2
     if len(distinct) > _BINS:
         # Equal counts resolve the middle, and equal widths the tails.
-        dense = np.quantile(known, np.linspace(0.002, 0.998, _BINS - 60))
+        dense = np.nanquantile(axis.fitted, np.linspace(0.002, 0.998, _BINS - 60))
         edges = np.unique(np.r_[dense, np.linspace(dense[0], dense[-1], 61)[1:-1]])
 
     def read(part: Part) -> tuple[Any, ...]:
-        positions = place(part)
+        positions = placement.place(part)
         bins = np.where(np.isnan(positions), 0, 1 + np.searchsorted(edges, positions))
-        return bins, *expected(part), np.nan_to_num(positions)
+        expected = [placement.expect(part)] if placement.expect else []
+        return bins, *expected, np.nan_to_num(positions)
 
     count = 1 + (len(distinct) if axis.groups else _BINS)
-    cells = census.cells(extension.key, read, count, extension.columns)
-    few = len(distinct) <= _BINS
-    places = distinct[cells.codes - 1] if few else cells.shared(cells.carried[-1])
-    places = np.where(cells.codes > 0, places, np.nan)
-    guess = axis.guess and replace(axis.guess, effects=cells.carried[0])
-    return cells, Axis(places, places, census.seen * axis.instability, axis.groups, guess)
+    return Query(placement.key, read, count, placement.columns)
+
+
+def over_all(source: Source, axis: Axis) -> tuple[Evaluation, Axis]:
+    """The evaluation of all the rows, and the axis for the rows of that."""
+    if not source.partitioned:
+        return source.scores, axis
+    binned, distinct = source.grouped(axis_query(axis)), _distinct(axis)
+    scores, codes, carried = binned
+    if axis.placement is None:
+        same = np.full(len(codes), axis.fitted[0])
+        return scores, replace(axis, fitted=same, honest=same)
+    places = distinct[codes - 1] if len(distinct) <= _BINS else binned.group_means(carried[-1])
+    places = np.where(codes > 0, places, np.nan)
+    expected = axis.expected and replace(axis.expected, effects=carried[0])
+    instability = source.training_share * axis.instability
+    return scores, Axis(places, places, instability, axis.groups, expected)
 
 
 def held_out_axis(cross: CrossFit, fitted: Floats, held_out: Floats) -> Axis:

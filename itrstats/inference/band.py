@@ -11,8 +11,7 @@ import numpy as np
 from itrstats._utils.arrays import Bools, Floats, Ints
 from itrstats._utils.checks import check_level
 from itrstats.inference.axis import Axis
-from itrstats.inference.census import Cells
-from itrstats.inference.scores import Scores, require_overlap
+from itrstats.inference.evaluation import Evaluation, require_overlap
 from itrstats.inference.smooth import Smooth, smooth_scores
 from itrstats.inference.tails import unseen_variance
 
@@ -139,7 +138,7 @@ def simultaneous(
     return parts
 
 
-def _for_rare_outcomes(scores: Scores, smooth: Smooth, loading: Floats) -> Floats:
+def _for_rare_outcomes(scores: Evaluation, smooth: Smooth, loading: Floats) -> Floats:
     """The factor on a curve's half-widths that adds its `unseen_variance`."""
     binned = smooth.binned
 
@@ -149,36 +148,38 @@ def _for_rare_outcomes(scores: Scores, smooth: Smooth, loading: Floats) -> Float
 
     seen = smooth.operator**2 @ np.asarray(smooth.errors.power(2).sum(axis=0)).ravel()
     seen += (smooth.bias**2).sum(axis=1)
-    unseen = unseen_variance(scores.study.sample, scores.residual, total)
+    unseen = unseen_variance(scores.sample, scores.residual, total)
     return np.sqrt(1 + unseen / np.maximum(seen, 1e-300))
 
 
 def effect_band(
-    placed: Sequence[tuple[Cells, Axis]], contrasts: Floats, level: float
+    placed: Sequence[tuple[Evaluation, Axis]], contrasts: Floats, level: float
 ) -> list[ContrastBand]:
     """The band for the mean effect at each value of each contrast's axis, jointly over them all."""
     smooths, axes = [], [axis for _, axis in placed]
-    for (cells, axis), contrast in zip(placed, contrasts, strict=True):
-        scores, sample = cells.scores, cells.scores.study.sample
+    for (scores, axis), contrast in zip(placed, contrasts, strict=True):
+        sample = scores.sample
         require_overlap(scores.study)
         values, trust = scores.effects @ contrast, scores.trust(contrast)
-        options: dict[str, Any] = {"groups": axis.groups, "pooled": cells.counts.mean()}
+        options: dict[str, Any] = {"groups": axis.groups, "pooled": scores.counts.mean()}
         smooths.append(
             smooth_scores(axis.honest, values, sample.weights, sample.units, trust, **options)
         )
     seed = scores.study.settings.seed
     widths = simultaneous(smooths, [axis.allowance for axis in axes], level, seed)
-    for width, smooth, (cells, _), contrast in zip(widths, smooths, placed, contrasts, strict=True):
-        if cells.scores.precision is None:
-            loading = cells.scores.study.riesz[:, 1:] @ contrast
-            width *= _for_rare_outcomes(cells.scores, smooth, loading)
+    for width, smooth, (scores, _), contrast in zip(
+        widths, smooths, placed, contrasts, strict=True
+    ):
+        if scores.precision is None:
+            loading = scores.study.riesz[:, 1:] @ contrast
+            width *= _for_rare_outcomes(scores, smooth, loading)
     bands = []
     for smooth, width, axis in zip(smooths, widths, axes, strict=True):
         # Were the fitted effect the truth, smoothing and the refits' disagreement would shift the
         # curve by this much. The band reaches back over that shift.
-        guess, shift = axis.guess, np.zeros(len(width))
-        if guess is not None:
-            shift = smooth.apply(guess.effects) - guess.along(smooth.grid)
+        expected, shift = axis.expected, np.zeros(len(width))
+        if expected is not None:
+            shift = smooth.apply(expected.effects) - expected.along(smooth.grid)
         lower = smooth.estimate - width - np.maximum(shift, 0)
         upper = smooth.estimate + width - np.minimum(shift, 0)
         bands.append(ContrastBand(smooth.grid, smooth.estimate, lower, upper, smooth.discrete))

@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from itrstats._utils import linalg
 from itrstats._utils.arrays import Floats
+from itrstats.inference.crossfit import CrossFit
+from itrstats.inference.evaluation import Evaluation
 from itrstats.inference.policy import Policy
-from itrstats.inference.scores import CrossFit, Scores, average
-from itrstats.inference.value import Decisions, held_out_decisions, rule_value
+from itrstats.inference.value import held_out_decisions, rule_value
 
 
 def judge(crosses: Sequence[CrossFit], contrasts: Floats) -> dict[str, Floats]:
@@ -19,20 +21,18 @@ def judge(crosses: Sequence[CrossFit], contrasts: Floats) -> dict[str, Floats]:
     sample = study.sample
     # Scores are linear in the outcome's model, so their mean is the score of the mean model.
     parts = ("baseline", "effects", "residual")
-    scores = Scores(
+    scores = Evaluation(
         study, *(np.mean([getattr(c.scores, part) for c in crosses], axis=0) for part in parts)
     )
     noisy = scores.effects @ contrasts.T
     predictions = [cross.effects @ contrasts.T for cross in crosses]
     losses = np.column_stack([((noisy - predicted) ** 2).mean(axis=1) for predicted in predictions])
     means = linalg.mean(losses, sample.weights)
-    behind = average(study, losses - losses[:, [means.argmin()]])
+    behind = scores.mean(losses - losses[:, [means.argmin()]])
     policy, values = Policy(sample.treatment, study.settings.sign), []
     for cross in crosses:
         made = held_out_decisions(cross, policy)
-        table = rule_value(
-            Decisions(scores, made.chosen, made.allowance), policy, sample.assigned[:1]
-        )
+        table = rule_value(replace(made, scores=scores), policy, sample.assigned[:1])
         values.append((table.values[0], table.se[0]))
 
     def within_folds(values: Floats) -> Floats:

@@ -10,7 +10,7 @@ from itrstats._utils.arrays import Floats
 from itrstats.inference.averages import average_effects
 from itrstats.inference.compliers import Offer
 from itrstats.inference.estimates import Estimates
-from itrstats.inference.scores import Scores, average
+from itrstats.inference.evaluation import Evaluation
 from itrstats.nuisance.dose_shape import learn_shape
 from itrstats.nuisance.outcomes import score_outcome
 from itrstats.nuisance.study import Study
@@ -20,20 +20,19 @@ from itrstats.sample import Dose, FollowUp, Incomplete
 Causes = tuple[dict[int, Estimates], Estimates]
 
 
-def competing_effects(scores: Scores, choices: Floats) -> Causes:
+def competing_effects(scores: Evaluation, choices: Floats) -> Causes:
     """The effects of these treatments."""
-    causes = {number: Scores.constant(one) for number, one in _studies(scores.study).items()}
+    causes = {number: Evaluation.fit(one) for number, one in _studies(scores.study).items()}
     effects, columns = [], []
     for one in (scores, *causes.values()):
         contrasts = one.study.sample.treatment.terms(choices)
         effects.append(average_effects(one, contrasts))
         columns.append(one.effects @ contrasts.T)
     extra = sum(
-        np.diagonal(effect.covariance - average(scores.study, values).covariance)
+        np.diagonal(effect.covariance - scores.mean(values).covariance)
         for effect, values in zip(effects, columns, strict=True)
     )
-    plain = average(scores.study, np.sum(columns, axis=0))
-    overall = replace(plain, covariance=plain.covariance + np.diag(extra))
+    overall = scores.mean(np.sum(columns, axis=0)).with_variance(np.asarray(extra))
     return dict(zip(causes, effects[1:], strict=True)), overall
 
 
@@ -41,7 +40,7 @@ def competing_offers(study: Study, offer: Offer) -> Causes:
     """With an instrument: `Offer.means`, from which the effect among compliers follows."""
     causes = {number: Offer.of(one) for number, one in _studies(study).items()}
     parts = [offer, *causes.values()]
-    total = Scores(
+    total = Evaluation(
         offer.outcome.study,
         np.sum([one.outcome.baseline for one in parts], axis=0),
         np.sum([one.outcome.effects for one in parts], axis=0),

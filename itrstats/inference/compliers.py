@@ -9,7 +9,7 @@ import numpy as np
 from itrstats._utils import linalg
 from itrstats._utils.arrays import Floats
 from itrstats.inference.estimates import Estimates, critical_value
-from itrstats.inference.scores import Scores, average, require_overlap
+from itrstats.inference.evaluation import Evaluation, require_overlap
 from itrstats.nuisance.instrument import as_offered
 from itrstats.nuisance.study import Study
 
@@ -19,8 +19,8 @@ class Offer:
     """Scores of what the instrument's second level does, in the whole population."""
 
     #: To the outcome, and to the chance of taking the treatment.
-    outcome: Scores
-    uptake: Scores
+    outcome: Evaluation
+    uptake: Evaluation
     #: Their mean is the compliance times the compliers' mean outcome under the reference.
     untreated: Floats
 
@@ -30,11 +30,9 @@ class Offer:
         assert uptake is not None and uptake.compliance is not None
         assert uptake.effect is not None and uptake.untreated is not None
 
-        def scores(outcome: Floats, effect: Floats) -> Scores:
+        def scores(outcome: Floats, effect: Floats) -> Evaluation:
             own = Study(replace(sample, outcome=outcome), study.settings, study.propensity)
-            found = Scores.fit(own, effect[:, None])
-            own.release()
-            return found
+            return Evaluation.fit(own, effect[:, None])
 
         taken = scores(uptake.taken, uptake.compliance)
         # Only compliers leave the untreated when they are offered the treatment (Abadie, 2003).
@@ -46,18 +44,25 @@ class Offer:
     def columns(self) -> Floats:
         return np.column_stack([self.outcome.effects, self.uptake.effects, self.untreated])
 
+    def complier_scores(self) -> Floats:
+        """Rows x arms: the compliers' mean outcomes, plus each row's influence on them."""
+        outcome, uptake, untreated = self.columns.T
+        totals = np.column_stack([untreated, untreated + outcome])
+        compliance = linalg.mean(uptake, self.outcome.weights)
+        means = linalg.mean(totals, self.outcome.weights) / compliance
+        return means + (totals - np.outer(uptake, means)) / compliance
+
     def means(self) -> Estimates:
         """Of the `columns`."""
-        study = self.outcome.study
-        require_overlap(study)
-        plain = average(study, self.columns)
-        extra = [one.extra(lambda s: s.effects)[0] for one in (self.outcome, self.uptake)]
-        return replace(plain, covariance=plain.covariance + np.diag([*extra, 0.0]))
+        require_overlap(self.outcome.study)
+        plain = self.outcome.mean(self.columns)
+        extra = [one.hidden_variance(lambda s: s.effects)[0] for one in (self.outcome, self.uptake)]
+        return plain.with_variance(np.r_[extra, 0.0])
 
 
-def among_compliers(scores: Scores, offer: Offer) -> Scores:
+def among_compliers(scores: Evaluation, offer: Offer) -> Evaluation:
     """The scores with the compliers' baseline, and with a mean effect that is their ratio."""
-    sample = scores.study.sample
+    sample = scores.sample
     assert sample.uptake is not None and sample.uptake.compliance is not None
     outcome, uptake, untreated = linalg.mean(offer.columns, offer.outcome.study.sample.weights)
     level = untreated / uptake

@@ -11,9 +11,10 @@ from itrstats._utils import linalg
 from itrstats._utils.arrays import Bools, Floats
 from itrstats.errors import DataError
 from itrstats.inference.averages import average_effects, log_ratios
-from itrstats.inference.census import Cells, Census, Part, Range
+from itrstats.inference.crossfit import CrossFit
 from itrstats.inference.estimates import critical_value
-from itrstats.inference.scores import CrossFit, Scores
+from itrstats.inference.evaluation import Evaluation
+from itrstats.inference.source import Grouped, Part, Query, Range, Source
 from itrstats.nuisance.study import Study
 from itrstats.nuisance.weights import arm_factors
 from itrstats.sample import Arms
@@ -39,18 +40,23 @@ def _arm_sums(centre: Floats, part: Part) -> tuple[Any, ...]:
     )
 
 
-def comparability(census: Census) -> tuple[dict[str, Floats], Floats, Floats]:
+def balance_query(study: Study) -> Query:
+    centre = linalg.mean(study.sample.confounders, study.sample.weights)
+    return Query("balance", partial(_arm_sums, centre))
+
+
+def comparability(source: Source) -> tuple[dict[str, Floats], Floats, Floats]:
     """Overlap, for each arm or for a dose; and balance before and after adjustment.
 
     That is contrasts x confounders: for arms, differences of means in pooled standard deviations;
     for a dose, correlations.
     """
-    study, sample = census.own.study, census.own.study.sample
+    study, sample = source.study, source.study.sample
     sound = np.nan if study.lacks_overlap else 1.0
     if not isinstance(sample.treatment, Arms):
         return _for_dose(study, sound)
-    centre, scale = linalg.standardize(sample.confounders, sample.weights)
-    sums = census.total("comparability", partial(_arm_sums, centre))
+    scale = linalg.standardize(sample.confounders, sample.weights)[1]
+    sums = source.total(balance_query(study))
     counts, mass, inverse, squares, bounded, chances, totals, moments, weighted = sums
     overlap = {
         "n": counts.astype(int),
@@ -86,13 +92,13 @@ def _for_dose(study: Study, sound: float) -> tuple[dict[str, Floats], Floats, Fl
     return overlap, before[None], after[None] * sound
 
 
-def confounded_within(cells: Cells, learned: int) -> bool:
+def confounded_within(grouping: Grouped, learned: int) -> bool:
     """Whether some cell's treatments stray from their propensities, beyond any doubt of chance.
 
     The propensity is only as precise as the number of rows that it was ``learned`` on allows.
     """
-    study, groups = cells.scores.study, cells.codes
-    sample, limit = study.sample, 20 * max(cells.counts.sum() / learned, 1)
+    study, groups = grouping.scores.study, grouping.codes
+    sample, limit = study.sample, 20 * max(grouping.scores.counts.sum() / learned, 1)
     for group in range(groups.max() + 1):
         rows = np.flatnonzero(groups == group)
         weights = sample.weights[rows]
@@ -107,13 +113,13 @@ def confounded_within(cells: Cells, learned: int) -> bool:
 
 
 def sensitivity(
-    scores: Scores, whole: Scores, contrasts: Floats, level: float, binary: bool
+    scores: Evaluation, whole: Evaluation, contrasts: Floats, level: float, binary: bool
 ) -> dict[str, Floats]:
     """Robustness values and E-values, of the estimate and of its interval's nearer end.
 
     The estimates come from the scores of the ``whole``, and the spreads from single rows'.
     """
-    sample = scores.study.sample
+    sample = scores.sample
     effects = average_effects(whole, contrasts)
     distances = _distances(effects.values, *effects.interval(level))
     # A confounder that explains a share r of both what is left of the outcome and of the
@@ -139,7 +145,7 @@ def sensitivity(
     }
 
 
-def _risk_ratios(scores: Scores, contrast: Floats, level: float) -> Floats:
+def _risk_ratios(scores: Evaluation, contrast: Floats, level: float) -> Floats:
     """The estimate and its interval's nearer end, turned to lie above 1; NaN if there is none."""
     try:
         ratios = log_ratios(scores, contrast[None], odds=False)

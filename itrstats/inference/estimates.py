@@ -42,6 +42,9 @@ class Estimates:
     def from_influence(cls, values: Floats, influence: Floats, units: Ints) -> Estimates:
         return cls(values, linalg.sandwich(influence, units), freedom(units))
 
+    def with_variance(self, added: Floats) -> Estimates:
+        return Estimates(self.values, self.covariance + np.diag(added), self.df)
+
     @property
     def se(self) -> Floats:
         return np.sqrt(np.maximum(np.diagonal(self.covariance), 0))

@@ -15,8 +15,8 @@ from itrstats._utils.arrays import Bools, Floats, Ints
 from itrstats.errors import DataError
 from itrstats.inference.axis import Axis
 from itrstats.inference.band import ContrastBand, sup_t
+from itrstats.inference.evaluation import require_overlap
 from itrstats.inference.score_tests import pool_units
-from itrstats.inference.scores import require_overlap
 from itrstats.inference.smooth import band_grid
 from itrstats.nuisance.histories import Histories, ended
 from itrstats.smoothing.bins import FEW_VALUES

@@ -2,17 +2,16 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from itrstats._utils import linalg
 from itrstats._utils.arrays import Floats
-from itrstats.inference.axis import effect_axis, over_all
-from itrstats.inference.census import UNSEEN, Census, Part
-from itrstats.inference.estimates import Estimates, freedom
+from itrstats.inference.estimates import freedom
+from itrstats.inference.evaluation import require_overlap
 from itrstats.inference.score_tests import deviate
-from itrstats.inference.scores import average, require_overlap
+from itrstats.inference.source import UNSEEN, Part, Query, Source
 from itrstats.learners.base import splits
 
 #: The share of the level for the held-out prediction, which finds what no one variable shows.
@@ -91,18 +90,15 @@ def _ingredients(part: Part) -> tuple[Floats, Floats, Floats]:
     )
 
 
-def prediction_pvalue(census: Census) -> float:
-    """Regress what a constant effect leaves on the held-out predictions' departures from it."""
-    from scipy.special import stdtr
-
-    cross = census.cross
-    require_overlap(cross.study)
-    own = (*_ingredients(census.own), cross.study.sample.weights)
+def prediction_query(source: Source) -> Query:
+    """Each row's held-out departure from a constant effect, times what that effect leaves."""
+    cross = source.cross
+    own = (*_ingredients(source), cross.study.sample.weights)
     models = {
         fold: _Departures.of(*(one[rows] for one in own))
         for fold, (_, rows) in enumerate(splits(cross.folds))
     }
-    if census.partitioned:
+    if source.partitioned:
         models[UNSEEN] = _Departures.of(*own[:2], cross.model.effects(cross.study.sample.x), own[3])
 
     def read(part: Part) -> tuple[None, Floats]:
@@ -113,40 +109,21 @@ def prediction_pvalue(census: Census) -> float:
             found[rows] = signal / model.size * left
         return None, found
 
-    cells = census.cells("prediction test", read)
-    sample = cells.scores.study.sample
-    products = sample.weights * cells.carried[0]
+    return Query("prediction test", read, 1)
+
+
+def prediction_pvalue(source: Source) -> float:
+    """Regress what a constant effect leaves on the held-out predictions' departures from it."""
+    from scipy.special import stdtr
+
+    require_overlap(source.cross.study)
+    scores, _, (values,) = source.grouped(prediction_query(source))
+    sample = scores.sample
+    products = sample.weights * values
     variance = linalg.sandwich(products[:, None], sample.units)[0, 0]
     if variance == 0:
         return 1.0
     # Under the hypothesis the predictions are pure noise, which doubles the variance of the rows
     # that helped to make them.
-    statistic = float(products.sum() / np.sqrt((1 + census.seen) * variance))
+    statistic = float(products.sum() / np.sqrt((1 + source.training_share) * variance))
     return float(stdtr(freedom(sample.units), -statistic))
-
-
-def qini_curve(census: Census, contrast: Floats, shares: Floats) -> tuple[Estimates, Estimates]:
-    """The gain from treating the top shares rather than as many by lot, and the area under it."""
-    require_overlap(census.cross.study)
-    oriented = census.cross.study.settings.sign * contrast
-    cells, axis = over_all(census, effect_axis(census.cross, oriented))
-    study = cells.scores.study
-    weights = study.sample.weights
-    groups = np.unique(-axis.honest, return_inverse=True)[1]
-    mass = np.bincount(groups, weights) / weights.sum()
-    before, size = (np.cumsum(mass) - mass)[groups], mass[groups]
-    scores = cells.scores.effects @ oriented
-    scores = scores - linalg.mean(scores, weights)
-
-    def estimate(priority: Floats) -> Estimates:
-        result = average(study, (scores * (priority - linalg.mean(priority, weights)))[:, None])
-        return replace(result, covariance=result.covariance * axis.allowance)
-
-    # Rows that tie share the last places among them.
-    points = [estimate(np.clip((share - before) / size, 0, 1).round(12)) for share in shares]
-    curve = Estimates(
-        np.array([point.values[0] for point in points]),
-        np.diag([point.covariance[0, 0] for point in points]),
-        freedom(study.sample.units),
-    )
-    return curve, estimate(1 - before - size / 2)

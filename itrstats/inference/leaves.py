@@ -5,22 +5,21 @@ from __future__ import annotations
 import numpy as np
 
 from itrstats._utils.arrays import Floats
+from itrstats.inference.crossfit import CrossFit
 from itrstats.inference.estimates import Estimates
-from itrstats.inference.scores import CrossFit, Scores, require_overlap
+from itrstats.inference.evaluation import Evaluation, require_overlap
 from itrstats.models.base import EffectModel
 
 
-def _within(scores: Scores, members: Floats) -> Estimates:
+def _within(scores: Evaluation, members: Floats) -> Estimates:
     """Term by term, the mean score of each column's members."""
     terms, leaves = scores.effects.shape[1], members.shape[1]
-    return scores.average(
-        lambda one: np.repeat(one.effects, leaves, axis=1), np.tile(members, terms)
-    )
+    return scores.mean(lambda one: np.repeat(one.effects, leaves, axis=1), np.tile(members, terms))
 
 
-def leaf_means(scores: Scores, tree: EffectModel) -> Estimates:
+def leaf_means(scores: Evaluation, tree: EffectModel) -> Estimates:
     """Not honest if the tree was grown on these rows."""
-    return _within(scores, np.eye(len(tree.leaves))[tree.leaf_numbers(scores.study.sample.x)])
+    return _within(scores, np.eye(len(tree.leaves))[tree.leaf_numbers(scores.sample.x)])
 
 
 def honest_leaf_effects(cross: CrossFit, tree: EffectModel) -> Estimates:
@@ -40,4 +39,4 @@ def honest_leaf_effects(cross: CrossFit, tree: EffectModel) -> Estimates:
     honest = _within(cross.scores, members)
     # Where the refits draw other borders, the estimate is of a slightly different group.
     drift = honest.values - leaf_means(cross.scores, tree).values
-    return Estimates(honest.values, honest.covariance + np.diag(drift**2), honest.df)
+    return honest.with_variance(drift**2)

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from itrstats._utils import linalg
-from itrstats.inference.scores import CrossFit
+from itrstats.inference.crossfit import CrossFit
 from itrstats.smoothing.logistic import expit
 
 #: No score is stretched as if its risk were under about 2%.

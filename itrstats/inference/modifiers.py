@@ -4,16 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import partial
 from itertools import chain, combinations
 
 import numpy as np
 
 from itrstats._utils import linalg
 from itrstats._utils.arrays import Floats, Ints
-from itrstats.inference.census import Census, Part
+from itrstats.inference.evaluation import require_overlap
 from itrstats.inference.score_tests import SMALLEST, ModifierScores, ScoreSums, ScoreTest
-from itrstats.inference.scores import require_overlap
+from itrstats.inference.source import Part, Query, Source
 from itrstats.sample import Arms, Sample
 
 _DRAWS = 3999
@@ -41,11 +40,13 @@ class ModifierTests:
     pvalue: float
 
 
-def modifier_tests(census: Census, variables: Sequence[Ints]) -> ModifierTests:
+def modifier_tests(source: Source, variables: Sequence[Ints]) -> ModifierTests:
     """Test each of the ``variables``, which are lists of the columns of ``x``."""
-    study, count = census.own.study, len(variables)
+    study, count = source.study, len(variables)
     require_overlap(study)
-    scored = _scores(census, [_Variable.of(study.sample, columns) for columns in variables])
+    tested = [_Variable.of(study.sample, columns) for columns in variables]
+    source.prefetch(one.query for one in tested)
+    scored = ((one, ModifierScores.of(source.total(one.query))) for one in tested)
     first = next(scored)
     rng = np.random.default_rng([study.settings.seed, 7])
     signs = rng.integers(2, size=(len(first[1].totals), _DRAWS), dtype=np.int8).astype(np.float32)
@@ -97,18 +98,18 @@ class _Variable:
         bends = len(columns) == 1 and bool(((z > z.min()) & (z < z.max())).any())
         return cls(columns, *linalg.standardize(z, sample.weights), bends)
 
+    @property
+    def query(self) -> Query:
+        return Query(("modifier", *self.columns), self.sums)
+
     def sums(self, part: Part) -> ScoreSums:
         z = (part.study.sample.x[:, self.columns] - self.centre) / self.scale
         # The square is capped, or a few far values would be all that it saw.
         return part.residuals.sums(np.hstack([z, np.minimum(z**2, 6.25)]) if self.bends else z)
 
 
-def _scores(
-    census: Census, variables: list[_Variable]
-) -> Iterator[tuple[_Variable, ModifierScores]]:
-    asks = [partial(census.total, ("modifier", k), one.sums) for k, one in enumerate(variables)]
-    census.together(*asks)
-    return ((one, ModifierScores.of(ask())) for one, ask in zip(variables, asks, strict=True))
+def modifier_queries(source: Source, variables: Sequence[Ints]) -> list[Query]:
+    return [_Variable.of(source.study.sample, columns).query for columns in variables]
 
 
 def _tests(

@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 
 from itrstats._utils.arrays import Floats, Ints
-from itrstats.inference.averages import linear_projection
+from itrstats.inference.evaluation import Evaluation
 from itrstats.inference.leaves import leaf_means
-from itrstats.inference.scores import Scores
+from itrstats.inference.projection import projected_params
 from itrstats.models.base import EffectModel, Fit
 from itrstats.nuisance.study import Study
 from itrstats.sample import Sample
@@ -25,8 +25,8 @@ def refitted(
     """A refit's version of the parameters of ``original``, which was fitted to ``sample``."""
     if original.dimension:
         return original.aligned_basis(fit.model, study.sample).T.ravel()
-    scores = Scores.of(study, fit.baseline.held_out, fit.model.effects(study.sample.x))
+    scores = Evaluation.of(study, fit.baseline.held_out, fit.model.effects(study.sample.x))
     if original.leaves:
         return leaf_means(scores, original).values
     x = study.sample.x[:, projected_columns(original, sample)]
-    return linear_projection(scores, contrasts, x).values
+    return projected_params(scores, contrasts, x).values

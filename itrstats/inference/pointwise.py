@@ -9,7 +9,8 @@ import numpy as np
 
 from itrstats._utils import linalg
 from itrstats._utils.arrays import Floats
-from itrstats.inference.scores import CrossFit, average, require_overlap
+from itrstats.inference.crossfit import CrossFit
+from itrstats.inference.evaluation import require_overlap
 from itrstats.learners.features import MAX_CURVED, Features
 from itrstats.models.base import EffectModel
 from itrstats.nuisance.folds import thin
@@ -46,7 +47,7 @@ class Jackknife:
         sample, head = cross.study.sample, slice(_POOLED_ROWS)
         variances = _variance(cross.models, sample.x[head], contrasts)
         trust = np.column_stack([cross.scores.trust(contrast) for contrast in contrasts])
-        floor = average(cross.study, cross.scores.effects @ contrasts.T, trust).se ** 2
+        floor = cross.scores.mean(cross.scores.effects @ contrasts.T, trust).se ** 2
         # The refits share the later stages' fits, whose variance is added to every row's.
         pooled = linalg.mean(variances, sample.weights[head]) * (
             1 + (cross.inflation - 1) / _POOLED

@@ -13,16 +13,15 @@ from itrstats.inference.averages import (
     side_by_side,
 )
 from itrstats.inference.estimates import Estimates
-from itrstats.inference.scores import Scores, average, require_overlap
-from itrstats.nuisance.study import Study
+from itrstats.inference.evaluation import Evaluation, require_overlap
 
 
 def log_ratio_scores(
-    scores: Scores, contrast: Floats, odds: bool, groups: Ints, count: int
+    scores: Evaluation, contrast: Floats, odds: bool, groups: Ints, count: int
 ) -> Floats:
     """A group's mean is its log ratio of means, or of odds, and has the same error; or is NaN."""
     require_overlap(scores.study)
-    sample, columns = scores.study.sample, scores.columns @ outcome_matrix(contrast[None]).T
+    sample, columns = scores.sample, scores.columns @ outcome_matrix(contrast[None]).T
     mass = np.maximum(np.bincount(groups, sample.weights, count), 1e-300)
     means = np.column_stack(
         [np.bincount(groups, sample.weights * c, count) / mass for c in columns.T]
@@ -34,8 +33,8 @@ def log_ratio_scores(
     return (logs + slopes * (columns - means)) @ np.array([-1.0, 1.0])
 
 
-def group_means(study: Study, values: Floats, groups: Ints, count: int) -> Estimates:
+def group_means(scores: Evaluation, values: Floats, groups: Ints, count: int) -> Estimates:
     """NaN for a group whose values are."""
     column = np.nan_to_num(values)[:, None]
-    parts = [average(study, column, groups[:, None] == group) for group in range(count)]
+    parts = [scores.mean(column, groups[:, None] == group) for group in range(count)]
     return side_by_side(parts, np.bincount(groups, np.isnan(values), count) == 0)

@@ -9,31 +9,37 @@ import numpy as np
 
 from itrstats._utils import linalg
 from itrstats._utils.arrays import Floats
-from itrstats.inference.census import Cells, Census, Part
 from itrstats.inference.estimates import freedom
-from itrstats.inference.scores import require_overlap
+from itrstats.inference.evaluation import require_overlap
+from itrstats.inference.source import Grouped, Part, Query, Source
 
 
-def spread_bounds(census: Census, contrasts: Floats, level: float) -> Floats:
-    """Upper confidence bounds on the standard deviation of each contrast's best line in ``x``.
+def spread_queries(source: Source, contrasts: Floats) -> list[tuple[Query, Floats]]:
+    """For each contrast, with the slopes among the rows that the models were learned on.
 
-    They are infinite if the columns are too many for the line's error to be estimated.
+    There are none if the columns are too many for a line's error to be estimated.
     """
-    scores = census.cross.scores
-    require_overlap(scores.study)
-    sample = scores.study.sample
+    scores, sample = source.scores, source.scores.sample
     if 2 * sample.x.shape[1] > len(sample):
-        return np.full(len(contrasts), np.inf)
+        return []
     centre, whitening = linalg.whiten(sample.x, sample.weights)
     z, shares = (sample.x - centre) @ whitening, sample.weights / sample.weights.sum()
-    asks, pilots = [], []
+    found = []
     for contrast in contrasts:
         values = scores.effects @ contrast
-        pilots.append((shares * (values - shares @ values)) @ z)
-        read = partial(_about_line, centre, whitening, contrast, shares @ values, pilots[-1])
-        asks.append(partial(census.cells, ("spread", *contrast), read))
-    census.together(*asks)
-    return np.array([_from_cells(ask(), one, level) for ask, one in zip(asks, pilots, strict=True)])
+        pilot = (shares * (values - shares @ values)) @ z
+        read = partial(_about_line, centre, whitening, contrast, shares @ values, pilot)
+        found.append((Query(("spread", *contrast), read, 1), pilot))
+    return found
+
+
+def spread_bounds(source: Source, contrasts: Floats, level: float) -> Floats:
+    """Upper confidence bounds on the standard deviation of each contrast's best line in ``x``."""
+    require_overlap(source.scores.study)
+    queries = spread_queries(source, contrasts)
+    source.prefetch(query for query, _ in queries)
+    bounds = [_from_errors(source.grouped(query), pilot, level) for query, pilot in queries]
+    return np.array(bounds or [np.inf] * len(contrasts))
 
 
 def _about_line(
@@ -45,11 +51,10 @@ def _about_line(
     return None, z * left[:, None], line**2, 1 + linalg.row_dot(z, z)
 
 
-def _from_cells(cells: Cells, pilot: Floats, level: float) -> float:
-    """``pilot`` has the slopes among the rows that the models were learned on."""
-    sample, (errors, squares, reach) = cells.scores.study.sample, cells.carried
+def _from_errors(grouping: Grouped, pilot: Floats, level: float) -> float:
+    sample, (errors, squares, reach) = grouping.scores.sample, grouping.carried
     shares = sample.weights / sample.weights.sum()
-    step, leverage = shares @ errors, np.minimum(shares * reach / cells.counts, 0.9)
+    step, leverage = shares @ errors, np.minimum(shares * reach / grouping.scores.counts, 0.9)
     errors = (errors - step) * (shares / np.sqrt(1 - leverage))[:, None]
     noise = np.linalg.eigvalsh(linalg.sandwich(errors, sample.units))
     # Another sample of people would spread differently along the same line.

@@ -10,10 +10,9 @@ import numpy as np
 
 from itrstats._utils import linalg
 from itrstats._utils.arrays import Floats
-from itrstats.inference.census import Census, Part
 from itrstats.inference.estimates import Estimates, freedom
-from itrstats.inference.scores import Scores, require_overlap
-from itrstats.inference.tails import unseen_variance
+from itrstats.inference.evaluation import Evaluation, require_overlap
+from itrstats.inference.source import Part, Query, Source
 from itrstats.nuisance.crossfit import Learners
 from itrstats.nuisance.overlap import require_members, target_in
 from itrstats.nuisance.weights import MOST_BALANCED, residual_weights, scaled_columns, tilt
@@ -31,35 +30,32 @@ def _weighted(name: str, part: Part) -> tuple[Any, ...]:
     return None, target.members, target.density, weights, totals
 
 
-def within_study(census: Census, name: str, matrix: Floats) -> Estimates:
+def target_query(name: str) -> Query:
+    return Query(("target", name), partial(_weighted, name), 1)
+
+
+def within_study(source: Source, name: str, matrix: Floats) -> Estimates:
     """The means of ``scores.columns @ matrix.T`` in a population that has a name."""
-    require_members(name, census.own.study.sample)
-    cells = census.cells(("target", name), partial(_weighted, name))
-    scores, (members, density, weights, totals) = cells.scores, cells.carried
-    sample, target = scores.study.sample, Target(members, density)
+    require_members(name, source.study.sample)
+    scores, _, (members, density, weights, totals) = source.grouped(target_query(name))
+    sample, target = scores.sample, Target(members, density)
     require_overlap(scores.study, target)
     shares = sample.weights / (sample.weights @ members)
     loadings, values = shares[:, None] * weights @ matrix.T, shares @ totals @ matrix.T
     influence = shares[:, None] * (totals @ matrix.T - np.outer(members, values))
     df = freedom(sample.units[target.members > 0])
     covariance = linalg.sandwich(influence, sample.units)
-    return Estimates(values, covariance + _extra(scores, target, loadings, matrix), df)
+    return Estimates(values, covariance + _hidden(scores, target, loadings, matrix), df)
 
 
-def _extra(scores: Scores, target: Target, loadings: Floats, matrix: Floats) -> Floats:
-    """As `Scores.extra`."""
-    sample = scores.study.sample
-    shares = sample.weights * target.density / (sample.weights @ target.density)
-
-    def total(values: Floats, power: int) -> Floats:
-        return values @ loadings**power if power else np.full(len(matrix), values @ shares)
-
-    within = np.repeat(target.density[:, None], len(matrix), axis=1)
-    split = scores.split_variance(lambda one: one.columns @ matrix.T, within)
-    return np.diag(unseen_variance(sample, scores.residual, total) + split)
+def _hidden(scores: Evaluation, target: Target, loadings: Floats, matrix: Floats) -> Floats:
+    shares = scores.shares(target.density[:, None])
+    return np.diag(
+        scores.hidden_variance(lambda one: one.columns @ matrix.T, shares, loadings=loadings)
+    )
 
 
-def transported(scores: Scores, x: Floats, other: Floats, matrix: Floats) -> Estimates:
+def transported(scores: Evaluation, x: Floats, other: Floats, matrix: Floats) -> Estimates:
     """The same among other people. ``x`` and ``other`` are the columns that both have.
 
     A regression of the scores predicts for them, and the study's rows correct it, each weighted by
@@ -79,7 +75,7 @@ def transported(scores: Scores, x: Floats, other: Floats, matrix: Floats) -> Est
     shares = sample.weights * density / (sample.weights @ density)
     covariance = linalg.sandwich(shares[:, None] * (left - shares @ left), sample.units)
     covariance += linalg.sandwich((predicted - predicted.mean(axis=0)) / len(other), others.units)
-    covariance += _extra(scores, target, shares[:, None] * study.riesz @ matrix.T, matrix)
+    covariance += _hidden(scores, target, shares[:, None] * study.riesz @ matrix.T, matrix)
     df = min(freedom(sample.units), max(1 / (shares @ shares) - 1, 1))
     return Estimates(predicted.mean(axis=0) + shares @ left, covariance, df)
 

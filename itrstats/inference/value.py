@@ -9,11 +9,11 @@ import numpy as np
 
 from itrstats._utils import linalg
 from itrstats._utils.arrays import Floats
-from itrstats.inference.census import Census, Part
+from itrstats.inference.crossfit import CrossFit
 from itrstats.inference.estimates import Estimates
+from itrstats.inference.evaluation import Evaluation, Statistic, require_overlap
 from itrstats.inference.policy import Policy, best_treatment
-from itrstats.inference.scores import CrossFit, Scores, average, require_overlap
-from itrstats.nuisance.study import Study
+from itrstats.inference.source import Part, Query, Source
 from itrstats.sample import Arms
 
 _BUDGET_BINS = 100
@@ -23,12 +23,10 @@ _BUDGET_BINS = 100
 class Decisions:
     """A rule's choices for rows that did not shape them, with those rows' scores."""
 
-    scores: Scores
+    scores: Evaluation
     chosen: Floats
     #: The factor on the variance of the rule's gain: see `Axis.allowance`.
     allowance: float = 1.0
-    #: How many rows each stands for, if not one.
-    counts: Floats | None = None
 
 
 def held_out_decisions(cross: CrossFit, policy: Policy) -> Decisions:
@@ -45,15 +43,8 @@ def held_out_decisions(cross: CrossFit, policy: Policy) -> Decisions:
     return Decisions(cross.scores, chosen, 1 + min(strayed / max(varied, 1e-300), 1.0))
 
 
-def decisions_for_all(census: Census, policy: Policy) -> Decisions:
-    """`held_out_decisions`, for all the rows."""
-    cross, own = census.cross, held_out_decisions(census.cross, policy)
-    if not census.partitioned:
-        return own
-    if np.ptp(own.chosen) == 0:
-        cells = census.cells()
-        return Decisions(cells.scores, np.full(len(cells.codes), own.chosen[0]), 1.0, cells.counts)
-    # A budget ranks the rows by what they gain, so their cells are narrow bins of that too.
+def decisions_query(cross: CrossFit, policy: Policy) -> Query:
+    """Groups the rows by their best arm. A budget ranks them by what they gain, so by that too."""
     free, count = replace(policy, budget=None), cross.effects.shape[1] + 1
     shares = np.linspace(0, 1, 2 if policy.budget is None else _BUDGET_BINS + 1)[1:-1]
     edges = np.quantile(free.worth(cross.effects), shares)
@@ -62,62 +53,63 @@ def decisions_for_all(census: Census, policy: Policy) -> Decisions:
         bins = np.searchsorted(edges, free.worth(part.effects)) if len(edges) else 0
         return bins * count + free.decide(part.effects).astype(np.intp), part.effects
 
-    key = ("decisions", len(edges), *np.ravel(policy.cost))
-    cells = census.cells(key, read, count * (len(edges) + 1))
-    chosen = policy.decide(cells.shared(cells.carried[0]), cells.scores.study.sample.weights)
-    return Decisions(cells.scores, chosen, 1 + census.seen * (own.allowance - 1), cells.counts)
+    return Query(("decisions", len(edges), *np.ravel(policy.cost)), read, count * (len(edges) + 1))
 
 
-def value_table(
-    study: Study, allowance: float, rule: Floats, observed: Floats, fixed: Floats, best: Floats
-) -> Estimates:
-    """From scores: the rule, what was observed, each fixed choice, and the gain over the best."""
-    gain = study.settings.sign * (rule - best)
-    table = average(study, np.column_stack([rule, observed, fixed, gain]))
-    covariance = table.covariance.copy()
-    extra = (allowance - 1) * covariance[-1, -1]
-    covariance[0, 0] += extra
-    covariance[-1, -1] += extra
-    return Estimates(table.values, covariance, table.df)
+def decisions_for_all(source: Source, policy: Policy) -> Decisions:
+    """`held_out_decisions`, for all the rows."""
+    own = held_out_decisions(source.cross, policy)
+    if not source.partitioned:
+        return own
+    if np.ptp(own.chosen) == 0:
+        scores = source.evaluation
+        return Decisions(scores, np.full(len(scores.residual), own.chosen[0]))
+    groups = source.grouped(decisions_query(source.cross, policy))
+    chosen = policy.decide(groups.group_means(groups.carried[0]), groups.scores.weights)
+    return Decisions(groups.scores, chosen, 1 + source.training_share * (own.allowance - 1))
+
+
+def value_table(scores: Evaluation, columns: Statistic | Floats, allowance: float) -> Estimates:
+    """The means of: the rule, what was observed, each fixed choice, and the gain over the best."""
+    table = scores.mean(columns)
+    gain = (columns(scores) if callable(columns) else columns)[:, -1:]
+    # Learning the rule from the same rows adds as much to the variance of its value as of its gain.
+    learning = np.zeros(len(table.values))
+    learning[[0, -1]] = (allowance - 1) * scores.mean(gain).covariance[0, 0]
+    return table.with_variance(learning)
 
 
 def rule_value(decisions: Decisions, policy: Policy, choices: Floats) -> Estimates:
     """`value_table` for one decision, net of the policy's costs."""
-    scores = decisions.scores
+    scores, sample = decisions.scores, decisions.scores.sample
     require_overlap(scores.study)
-    sample = scores.study.sample
     cost = np.broadcast_to(policy.cost, scores.effects.shape)
 
     def charge(assigned: Floats | float) -> Floats:
         terms = sample.treatment.terms(np.broadcast_to(assigned, len(sample)))
         return policy.sign * linalg.row_dot(terms, cost)
 
-    def net(assigned: Floats | float) -> Floats:
-        return scores.under(assigned) - charge(assigned)
+    def net(one: Evaluation, assigned: Floats | float) -> Floats:
+        return one.under(assigned) - charge(assigned)
 
     gains = linalg.mean(policy.sign * scores.effects - cost, sample.weights)
     single = best_treatment(sample.treatment, gains[None])[0]
-    if policy.budget is not None and policy.budget < 1:
-        # The best that the budget allows without a rule: that treatment, given out by lot.
-        best = policy.budget * net(single) + (1 - policy.budget) * scores.baseline
-    else:
-        best = net(single)
-    fixed = np.column_stack([net(choice) for choice in choices])
+    # The best that a budget allows without a rule is that treatment, given out at random.
+    share = 1.0 if policy.budget is None else policy.budget
+    forgone = (1 - share) * (net(scores, single) - scores.baseline)
     observed = sample.outcome - charge(sample.assigned)
     if sample.uptake is not None and sample.uptake.compliance is not None:
         # Compliers took the treatment as often as they were offered it.
         chance = scores.study.propensity.mean[:, 0]
         chance = np.where(sample.uptake.compliance > 0, chance, 1 - chance)
-        observed = (1 - chance) * net(0) + chance * net(1)
-    table = value_table(
-        scores.study, decisions.allowance, net(decisions.chosen), observed, fixed, best
-    )
+        observed = (1 - chance) * net(scores, 0) + chance * net(scores, 1)
 
-    def columns(one: Scores) -> Floats:
-        rule = one.under(decisions.chosen)
-        return np.column_stack([rule, 0 * rule, *map(one.under, choices), rule - one.under(single)])
+    def columns(one: Evaluation) -> Floats:
+        rule = net(one, decisions.chosen)
+        gain = policy.sign * (rule - net(one, single) + forgone)
+        return np.column_stack([rule, observed, *(net(one, choice) for choice in choices), gain])
 
-    return replace(table, covariance=table.covariance + np.diag(scores.extra(columns)))
+    return value_table(scores, columns, decisions.allowance)
 
 
 def gains_by_recommendation(decisions: Decisions, arms: Arms) -> Estimates:
@@ -125,10 +117,10 @@ def gains_by_recommendation(decisions: Decisions, arms: Arms) -> Estimates:
     scores = decisions.scores
     require_overlap(scores.study)
 
-    def leads(one: Scores) -> Floats:
+    def leads(one: Evaluation) -> Floats:
         outcomes = np.column_stack([one.under(arm) for arm in range(arms.count)])
         others = (outcomes.sum(axis=1, keepdims=True) - outcomes) / (arms.count - 1)
         return one.study.settings.sign * (outcomes - others)
 
-    gains = scores.average(leads, decisions.chosen[:, None] == np.arange(arms.count))
+    gains = scores.mean(leads, decisions.chosen[:, None] == np.arange(arms.count))
     return Estimates(gains.values, gains.covariance * decisions.allowance, gains.df)

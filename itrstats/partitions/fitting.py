@@ -10,10 +10,9 @@ from typing import Any, NoReturn
 import numpy as np
 import pandas as pd
 
-from itrstats.analysis import diagnostics, heterogeneity, value
-from itrstats.analysis.along import along_of
 from itrstats.analysis.analysis import Analysis
 from itrstats.analysis.fitting import Fitter
+from itrstats.analysis.prefetch import summary_queries
 from itrstats.design import Design
 from itrstats.design.build import locate_roles
 from itrstats.design.rows import ONLY_DECISION, account_for_rows
@@ -22,14 +21,15 @@ from itrstats.errors import DataError
 from itrstats.formula.encoding import columns_of
 from itrstats.formula.expressions import marked_column
 from itrstats.formula.frame import empty_like, listing, most_collected
-from itrstats.inference.axis import over_all
-from itrstats.inference.census import Part
+from itrstats.inference.source import Query
 from itrstats.options import Shared, Trait, options_with, split_options
-from itrstats.partitions.census import PartitionedCensus
 from itrstats.partitions.passes import Partitions
 from itrstats.partitions.sampling import Drawn, Sampler
 from itrstats.partitions.scoring import Scorer
+from itrstats.partitions.source import PartitionedSource
 from itrstats.partitions.survey import Needs, Survey
+
+_EVENTS = Query("events", lambda part: float(part.study.sample.outcome.sum()))
 
 
 def refuse(what: str) -> NoReturn:
@@ -123,9 +123,9 @@ def fit_partitioned(
     )
     analysis = fitter.single(whole, shape, shared, own)
     scorer = Scorer.of(analysis, whole, drawn, needs, survey.clusters)
-    census = PartitionedCensus(data, partitions, sampler, drawn, analysis.cross, scorer)
-    analysis = replace(analysis, partitioned=census)
-    census.together(*_usual_questions(analysis))
+    source = PartitionedSource(data, partitions, sampler, drawn, analysis.cross, scorer)
+    analysis = replace(analysis, partitioned=source)
+    source.prefetch([_EVENTS, *summary_queries(analysis)])
     return _with_counts(analysis, survey, len(whole.sample))
 
 
@@ -137,30 +137,13 @@ def _check_design(design: Design) -> None:
         refuse(f"An outcome with gaps ({names}) and missing='keep'")
 
 
-def _usual_questions(analysis: Analysis) -> list[Any]:
-    """Those of a summary, which are all answered by one reading."""
-    census, contrasts = analysis.census, analysis.naming.contrasts().matrix
-    along = along_of(analysis, analysis.model, shaped=True)
-    asks = (diagnostics.diagnostics, value.value, heterogeneity.test, heterogeneity.bound)
-    return [
-        census.cells,
-        partial(census.total, "events", _events),
-        *(partial(over_all, census, axis) for axis in along.axes(analysis.cross, contrasts)),
-        *(partial(ask, analysis) for ask in asks),
-    ]
-
-
-def _events(part: Part) -> float:
-    return float(part.study.sample.outcome.sum())
-
-
 def _with_counts(analysis: Analysis, survey: Survey, sampled: int) -> Analysis:
     compared, trimmed = (
-        int(analysis.census.cells().counts.sum()),
+        int(analysis.evaluation.counts.sum()),
         analysis.settings.trim is not None,
     )
     analysis.cache.known["nobs"] = compared if trimmed else survey.n_usable
-    analysis.cache.known["events"] = analysis.census.total("events", _events)
+    analysis.cache.known["events"] = analysis.source.total(_EVENTS)
     if (clusters := survey.clusters) is not None:
         count = (
             f"{clusters.count:.0f}"

@@ -19,8 +19,8 @@ from itrstats.formula.frame import empty_like, is_partitioned
 from itrstats.models.base import Fit
 from itrstats.models.extras import Extras
 from itrstats.nuisance.study import Study
-from itrstats.partitions.census import PartitionedCensus
 from itrstats.partitions.passes import with_columns
+from itrstats.partitions.source import PartitionedSource
 
 _NO_ROWS: Any = Absent("workers")
 #: The answers that predictions are built on.
@@ -74,8 +74,8 @@ def by_row(
     **options: Any,
 ) -> Any:
     """``answer(analysis, new, **options)``, which may also read these ``columns``."""
-    if new is None and isinstance(analysis.partitioned, PartitionedCensus):
-        new = analysis.partitioned.data
+    if new is None and isinstance(analysis.partitioned, PartitionedSource):
+        new = analysis.partitioned.frame
     if not is_partitioned(new):
         return answer(analysis, new, **options)
     _check(options)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -9,8 +10,8 @@ import numpy as np
 
 from itrstats._utils import linalg
 from itrstats._utils.arrays import Floats, Ints
-from itrstats.inference.census import Cells, Part, Reader
-from itrstats.inference.scores import Scores
+from itrstats.inference.evaluation import Evaluation
+from itrstats.inference.source import Grouped, Part
 from itrstats.nuisance.propensity import PropensityModel
 from itrstats.nuisance.study import Study
 from itrstats.partitions.scoring import POOLS
@@ -24,8 +25,8 @@ def _directions(arms: Ints, terms: Floats) -> Floats:
     return np.column_stack([arms == 0, terms - (arms == 0)[:, None]])
 
 
-def _row_values(scores: Scores) -> list[Floats]:
-    """All that an estimator reads of a row. `Sums.cells` puts it back."""
+def _row_values(scores: Evaluation) -> list[Floats]:
+    """All that an estimator reads of a row. `Sums.grouped` puts it back."""
     study = scores.study
     sample, propensity = study.sample, study.propensity
     inverse = np.abs(np.take_along_axis(study.riesz, sample.assigned[:, None], axis=1)[:, 0])
@@ -43,7 +44,7 @@ class Sums:
     totals: tuple[Floats, ...]
 
     @classmethod
-    def of(cls, read: Reader, count: int, part: Part) -> Sums:
+    def of(cls, read: Callable[[Part], Any], count: int, part: Part) -> Sums:
         sample, (codes, *carried) = part.study.sample, read(part)
         values, arms = [*_row_values(part.scores), *carried], sample.treatment.n_terms + 1
         room = _MOST_NUMBERS / (count * arms * sum(one[0].size for one in values))
@@ -62,7 +63,7 @@ class Sums:
         totals = tuple(map(np.add, self.totals, other.totals))
         return Sums(self.counts + other.counts, self.weights + other.weights, totals)
 
-    def cells(self, like: Study) -> Cells:
+    def grouped(self, like: Study) -> Grouped:
         pools, codes, arms = filled = np.nonzero(self.counts)
         weights = self.weights[filled]
         means = [(total[filled].T / weights).T for total in self.totals]
@@ -84,8 +85,10 @@ class Sums:
         covariance = np.broadcast_to(diagonal, (*mean.shape, mean.shape[1]))
         study = _PooledStudy(sample, like.settings, PropensityModel(mean, covariance, bounded, ""))
         study.riesz = _directions(arms, sample.terms) * inverse[:, None]
-        scores = Scores(study, baseline, effects, residual / inverse)
-        return Cells(scores, codes, self.counts[filled], tuple(carried))
+        scores = Evaluation(
+            study, baseline, effects, residual / inverse, people=self.counts[filled]
+        )
+        return Grouped(scores, codes, tuple(carried))
 
 
 class _PooledStudy(Study):

@@ -12,9 +12,9 @@ from itrstats._utils import linalg
 from itrstats._utils.arrays import Bools, Floats, Ints
 from itrstats.analysis.analysis import Analysis
 from itrstats.design import Design, Roles
-from itrstats.inference.census import UNSEEN
+from itrstats.inference.evaluation import Evaluation, shrinkage
 from itrstats.inference.score_tests import Residuals
-from itrstats.inference.scores import Scores, shrinkage
+from itrstats.inference.source import UNSEEN
 from itrstats.learners.base import N_FOLDS
 from itrstats.models.base import EffectModel
 from itrstats.nuisance.balancing import varying_arms
@@ -65,7 +65,7 @@ class HeldOut:
 class Scored:
     """A `Part`. Its sample's units are the pools."""
 
-    scores: Scores
+    scores: Evaluation
     folds: Ints
     effects: Floats
     data: tuple[pd.DataFrame, Ints]
@@ -200,7 +200,7 @@ class Scorer:
         varying = self.slope * (effects - self.constant)
         expected = linalg.row_dot(propensity.mean, self.constant + varying)
         baseline = self.baseline(sample, units, folds)[:, 0] - self.marginal * expected
-        scores = Scores.of(
+        scores = Evaluation.of(
             Study(sample, self.settings, propensity), baseline, self.constant + varying
         )
         return Scored(scores, folds, effects, (frame, rows), varying)

@@ -61,9 +61,9 @@ def estimate_block(title: str, table: pd.DataFrame, level: float) -> Table:
 
 def facts(analysis: Analysis) -> Facts:
     design, study, fit = analysis.design, analysis.study, analysis.fit
-    sample, scores, cells = study.sample, analysis.cross.scores, analysis.census.cells()
+    sample, scores, everyone = study.sample, analysis.cross.scores, analysis.evaluation
     if isinstance(sample.treatment, Arms):
-        counts = cells.sizes(cells.scores.study.sample.taken, len(design.arms))
+        counts = everyone.sizes(everyone.sample.taken, len(design.arms))
         arms = ", ".join(f"{text(a)} ({n})" for a, n in zip(design.arms, counts, strict=True))
         treatment = [("Arms (rows)", arms), ("Reference", text(design.arms[0]))]
     else:
@@ -84,7 +84,7 @@ def facts(analysis: Analysis) -> Facts:
         *([("Exposure", _exposure(analysis))] if design.roles.exposure else []),
         ("Goal", "maximize" if study.settings.sign > 0 else "minimize"),
         ("No. observations", str(analysis.nobs)),
-        *([("Rows compared", f"{cells.counts.sum():.0f}")] if analysis.with_gaps else []),
+        *([("Rows compared", f"{everyone.counts.sum():.0f}")] if analysis.with_gaps else []),
         *([("Models learned on", f"{len(sample)} rows")] if analysis.partitioned else []),
         ("Method", analysis.method),
         ("Propensity", "by formula" if by_formula else study.propensity.name),
@@ -238,7 +238,6 @@ _BETTER_OVERLAP = "Average effect where the treatments overlap better"
 
 def _other_populations(analysis: Analysis, level: float) -> pd.DataFrame | None:
     tables, targets = {}, ("overlap", "treated", "untreated")
-    analysis.census.together(*(partial(averages.ate, analysis, target=one) for one in targets))
     for target in targets:
         with suppress(DataError):
             tables[f"{target}:"] = averages.ate(analysis, level=level, target=target)

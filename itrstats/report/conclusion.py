@@ -164,8 +164,8 @@ def _band(found: Findings) -> list[str]:
 def _for_all(found: Findings) -> str:
     """The treatment for everyone, and how the fitted rule stands to it."""
     analysis = found.analysis
-    naming, sample, scores = analysis.naming, analysis.sample, analysis.scores
-    gains = analysis.sign * linalg.mean(scores.effects, scores.study.sample.weights)
+    naming, sample, scores = analysis.naming, analysis.sample, analysis.evaluation
+    gains = analysis.sign * linalg.mean(scores.effects, scores.sample.weights)
     best = best_treatment(sample.treatment, gains[None])[0]
     label = naming.arms[int(best)] if naming.arms else number(best, 3)
     goal = "higher" if analysis.sign > 0 else "lower"
@@ -176,7 +176,7 @@ def _for_all(found: Findings) -> str:
     if not naming.arms:
         return f"{said}; tailoring the dose is not shown to improve on it."
     others = [arm for arm in range(len(naming.arms)) if arm != best]
-    leads = scores.average(
+    leads = scores.mean(
         lambda one: np.column_stack([one.under(best) - one.under(arm) for arm in others])
     )
     pvalues = estimate_table(leads, others, found.level)["pvalue"]

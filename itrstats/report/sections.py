@@ -16,6 +16,7 @@ from itrstats.analysis.cache import USUAL_LEVEL
 from itrstats.analysis.document import Document, Facts, Prose, Table
 from itrstats.analysis.forest import usual_subgroups
 from itrstats.analysis.labels import number, text
+from itrstats.analysis.prefetch import report_queries
 from itrstats.design.rows import FEWEST_ROWS
 from itrstats.errors import DataError
 from itrstats.plots import band as band_plots
@@ -28,7 +29,6 @@ from itrstats.report import blocks
 from itrstats.report.methods import methods, sentences, stated
 from itrstats.report.page import SECTIONS, Heading, Item, Missing, Page, attempt, figure
 from itrstats.report.wording import listed, p_value, percent
-from itrstats.storage.rule import report_questions
 
 Sections = dict[str, list[Item]]
 #: Where a summary's block goes, by how its title starts. The rest describe the rule's model.
@@ -379,9 +379,7 @@ def _without_overlap(analysis: Analysis, summary: Sections) -> Sections:
 def sections(analysis: Analysis) -> Sections:
     """By the keys of `SECTIONS`. Under ``methods`` are only the facts of the fitted models."""
     summary = summarized(partial(blocks.document, analysis), analysis.design.notes)
-    if analysis.partitioned:
-        asks = (partial(ask, analysis) for ask in report_questions(analysis).values())
-        analysis.partitioned.together(*asks)
+    analysis.source.prefetch(report_queries(analysis))
     found: Sections = {
         "conclusion": summary["conclusion"] + summary["notes"],
         "participants": _participants(analysis) + summary["participants"],

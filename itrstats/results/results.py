@@ -712,6 +712,36 @@ class Results(ParameterTable):
         averages.warn_of_gaps(self._analysis, target)
         return table
 
+    def scores(self, *, dose: Any = None) -> pd.DataFrame:
+        """Give each row's doubly robust (AIPW) score under each arm.
+
+        A score is the outcome model's prediction plus the row's inverse-propensity-weighted
+        residual, both cross-fitted. One score is noisy, but its mean over any group defined by the
+        covariates estimates that group's mean outcome under the arm.
+
+        Parameters
+        ----------
+        dose : float or list of float, optional
+            For a dose, the doses to score. By default the quartiles of those given.
+
+        Returns
+        -------
+        DataFrame
+            A column for each arm, with the index of the fitted rows. The columns' means, weighted
+            by any ``weights``, are the estimates of `arm_means`. A row in which the treatments
+            cannot be compared has missing scores. With an instrument, only the means over all rows
+            are those of the compliers: use `subgroups` for a group's.
+
+        Examples
+        --------
+        >>> import itrstats as itr
+        >>> res = itr.fit("re78 ~ age + educ + re75 | treat", itr.datasets.load("nsw"))
+        >>> means = res.scores().mean()
+        >>> bool((means - res.arm_means()["estimate"]).abs().max() < 1e-6)
+        True
+        """
+        return averages.scores(self._analysis, dose)
+
     def subgroups(
         self,
         by: Any = None,

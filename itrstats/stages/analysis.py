@@ -15,14 +15,13 @@ from itrstats._utils.arrays import Floats, Ints
 from itrstats._utils.parallel import single_threaded
 from itrstats.analysis.analysis import Analysis
 from itrstats.analysis.cache import USUAL_LEVEL, Cache
+from itrstats.analysis.held_out import evaluate_rows
 from itrstats.analysis.labels import estimate_table, text
 from itrstats.analysis.predictions import recommend
-from itrstats.analysis.value import held_out_study
 from itrstats.design import Design, History
 from itrstats.errors import DataError
 from itrstats.formula import as_frame
 from itrstats.inference.estimates import Estimates
-from itrstats.inference.policy import Policy
 from itrstats.inference.value import held_out_decisions
 from itrstats.nuisance.completion import complete, complete_from_later
 from itrstats.stages.censoring import follow
@@ -80,33 +79,32 @@ class StagedAnalysis:
         steps = []
         for number, (stage, places) in enumerate(zip(self.stages, self.places, strict=True)):
             cross = stage.cross
-            made = held_out_decisions(cross, Policy(stage.naming.treatment, stage.sign))
-            rows = np.flatnonzero(places >= 0)
-            study, effects, chosen = cross.study.take(rows), cross.effects[rows], made.chosen[rows]
-            seen = self.followed[number][rows] if self.followed else None
-            steps.append(Step(study, places[rows], effects, chosen, made.allowance, seen))
+            made = held_out_decisions(cross, stage.policy)
+            seen = self.followed[number] if self.followed else None
+            steps.append(
+                Step(cross.scores, places, cross.effects, made.chosen, made.allowance, seen)
+            )
         return self._values(steps, self.outcome)
 
     def _held_out_value(self, data: Any) -> Estimates:
         frame, steps, followed = as_frame(data), [], None
         encoded = encode_stages(frame, self.stages)
-        designs, studies = zip(*map(held_out_study, self.stages, encoded), strict=True)
-        sample, seed = studies[-1].sample, studies[-1].settings.seed
+        designs, scores = zip(*map(evaluate_rows, self.stages, encoded), strict=True)
+        sample, seed = scores[-1].sample, self.stages[-1].settings.seed
         if self.stages[0].roles.survival:
             last = replace(encoded[-1], sample=complete(encoded[-1].sample, seed))
             followed = followed_rows(*follow([*encoded[:-1], last], seed), designs)
         else:
             for number in reversed(range(len(designs) - 1)):
                 places = places_in(designs[number], designs[number + 1])
-                sample = complete_from_later(studies[number].sample, sample, places, seed)
-        for number, (stage, whole) in enumerate(zip(self.stages, studies, strict=True)):
-            places = places_in(designs[0], designs[number])
-            rows = np.flatnonzero(places >= 0)
-            study = whole.take(rows)
-            effects = stage.model.effects(study.sample.x)
-            chosen = Policy(stage.naming.treatment, stage.sign).decide(effects)
-            seen = followed[number][rows] if followed else None
-            steps.append(Step(study, places[rows], effects, chosen, followed=seen))
+                sample = complete_from_later(scores[number].sample, sample, places, seed)
+        for number, (stage, one) in enumerate(zip(self.stages, scores, strict=True)):
+            places, effects = (
+                places_in(designs[0], designs[number]),
+                stage.model.effects(one.sample.x),
+            )
+            seen = followed[number] if followed else None
+            steps.append(Step(one, places, effects, stage.policy.decide(effects), followed=seen))
         return self._values(steps, followed[0][:, 0] if followed else sample.outcome)
 
     def value(self, data: Any = None, level: float = USUAL_LEVEL) -> pd.DataFrame:

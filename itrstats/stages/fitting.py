@@ -14,7 +14,6 @@ from itrstats.analysis.analysis import Analysis
 from itrstats.analysis.fitting import Fitter
 from itrstats.design import Design, History, Shape, later_treatments
 from itrstats.errors import FormulaError, warn
-from itrstats.inference.policy import Policy
 from itrstats.inference.value import held_out_decisions
 from itrstats.nuisance.completion import cautions, complete_from_later
 from itrstats.options import Shared, Trait, options_with, split_options
@@ -105,7 +104,7 @@ def _correction(design: Design, weight: Floats, later: Sequence[_Later]) -> Floa
     for stage, modelled, later_weight in later:
         if not stage.lacks_overlap:
             cross = stage.cross
-            chosen = held_out_decisions(cross, Policy(stage.naming.treatment, stage.sign)).chosen
+            chosen = held_out_decisions(cross, stage.policy).chosen
             robust = cross.scores.under(chosen) - cross.study.sample.outcome
             total += later_weight * by_frame_row(stage.design, robust - modelled)
     return by_sample_row(design, total / weight)

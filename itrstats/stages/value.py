@@ -4,14 +4,17 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
+from itertools import product
+from typing import Any
 
 import numpy as np
 
 from itrstats._utils import linalg
 from itrstats._utils.arrays import Floats, Ints
 from itrstats.inference.estimates import Estimates
+from itrstats.inference.evaluation import Evaluation, require_overlap
 from itrstats.inference.policy import Policy
-from itrstats.inference.scores import require_overlap
 from itrstats.inference.value import value_table
 from itrstats.models.base import Estimator, Fit
 from itrstats.nuisance.study import Study
@@ -29,37 +32,75 @@ def regrets(study: Study, estimator: Estimator, fit: Fit) -> Floats:
 
 @dataclass(frozen=True, eq=False)
 class Step:
-    """One decision, for those of the first stage's rows that came to it."""
+    """One decision, with an entry for each row of its sample."""
 
-    study: Study
-    #: Their places among the first stage's rows.
+    scores: Evaluation
+    #: The places among the first stage's rows; -1 for a row that it dropped.
     places: Ints
     #: Predicted without the row itself, as is the rule's choice.
     effects: Floats
     chosen: Floats
     allowance: float = 1.0
-    #: Under censoring, a row for each: its outcome as completed at this decision, that at the
-    #: first, and how many of those who started it stands for.
+    #: Under censoring: its outcome as completed at this decision, that at the first, and how many
+    #: of those who started it stands for.
     followed: Floats | None = None
+
+    @cached_property
+    def rows(self) -> Ints:
+        return np.flatnonzero(self.places >= 0)
+
+    @cached_property
+    def study(self) -> Study:
+        """Of those of the first stage's rows that came to this decision."""
+        return self.scores.study.take(self.rows)
+
+    def _terms(self, treatment: Floats | float) -> Floats:
+        given = np.broadcast_to(treatment, len(self.places))[self.rows]
+        return self.study.sample.treatment.terms(given)
+
+    def inverse_weights(self, treatment: Floats | float) -> Floats:
+        """For `rows`: how many each stands for among those who get this treatment."""
+        return linalg.row_dot(linalg.with_intercept(self._terms(treatment)), self.study.riesz)
 
     def before(self, after: Floats, treatment: Floats | float) -> Floats:
         """From scores of the outcome under the later choices, those with this one made too.
 
         The result is unbiased if this stage's propensity is right, or its model of ``after``.
         """
-        study, sample = self.study, self.study.sample
-        outcome = after[self.places]
+        study, places, effects = self.study, self.places[self.rows], self.effects[self.rows]
+        outcome = after[places]
         if self.followed is not None:
-            own, first, weights = self.followed.T
+            own, first, weights = self.followed[self.rows].T
             outcome = own + (outcome - first) / weights
-        baseline = study.outcome_models(self.effects, outcome, repeat=False)[0].held_out
-        residual = outcome - baseline - linalg.row_dot(sample.terms, self.effects)
-        terms = sample.treatment.terms(np.broadcast_to(treatment, len(sample)))
-        stretch = linalg.row_dot(linalg.with_intercept(terms), study.riesz)
-        made = baseline + linalg.row_dot(terms, self.effects) + stretch * residual
+        baseline = study.outcome_models(effects, outcome, repeat=False)[0].held_out
+        residual = outcome - baseline - linalg.row_dot(study.sample.terms, effects)
+        made = baseline + linalg.row_dot(self._terms(treatment), effects)
+        made += self.inverse_weights(treatment) * residual
         scores = after.copy()
-        scores[self.places] = made if self.followed is None else first + weights * (made - own)
+        scores[places] = made if self.followed is None else first + weights * (made - own)
         return scores
+
+
+def _hidden_variance(steps: Sequence[Step], regimes: list[tuple[Any, ...]], mix: Floats) -> Floats:
+    """That of each stage's scores, by their weight in the combinations ``mix`` of the regimes."""
+    reach = np.repeat(steps[0].scores.shares(), len(regimes), axis=1)
+    total = np.zeros(mix.shape[1])
+    for number, step in enumerate(steps):
+        given, places = [regime[number] for regime in regimes], step.places[step.rows]
+        weights = np.zeros((len(step.places), len(regimes)))
+        weights[step.rows] = reach[places] / step.scores.shares()[step.rows]
+        weights *= 1 if step.followed is None else step.followed[:, 2:]
+
+        def values(one: Evaluation, given: Any = given, weights: Floats = weights) -> Floats:
+            return (weights * np.column_stack([one.under(choice) for choice in given])) @ mix
+
+        # An outcome's own noise enters at the row's last decision, and cancels at the others.
+        later = np.concatenate([[-1], *(one.places for one in steps[number + 1 :])])
+        last = ~np.isin(step.places, later)[:, None]
+        loadings = last * step.scores.shares() * step.scores.loadings(values)
+        total += step.scores.hidden_variance(values, loadings=loadings)
+        reach[places] *= np.column_stack([step.inverse_weights(choice) for choice in given])
+    return total
 
 
 def sequence_values(steps: Sequence[Step], outcome: Floats, choices: Sequence[Floats]) -> Estimates:
@@ -73,7 +114,12 @@ def sequence_values(steps: Sequence[Step], outcome: Floats, choices: Sequence[Fl
         rule = step.before(rule, step.chosen)
         fixed = [step.before(later, choice) for choice in options for later in fixed]
         step.study.release()
-    first, table = steps[0].study, np.column_stack(fixed)
-    best = table[:, np.argmax(first.settings.sign * linalg.mean(table, first.sample.weights))]
-    allowance = max(step.allowance for step in steps)
-    return value_table(first, allowance, rule, outcome, table, best)
+    first, sign = steps[0].scores, steps[0].study.settings.sign
+    values, own = np.column_stack([rule, *fixed]), np.eye(1 + len(fixed))
+    best = 1 + np.argmax(sign * linalg.mean(values[:, 1:], first.weights))
+    mix = np.column_stack([own[0], 0 * own[0], *own[1:], sign * (own[0] - own[best])])
+    columns = values @ mix
+    columns[:, 1] = outcome
+    table = value_table(first, columns, max(step.allowance for step in steps))
+    regimes = [tuple(step.chosen for step in steps), *product(*choices)]
+    return table.with_variance(_hidden_variance(steps, regimes, mix))

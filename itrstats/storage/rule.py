@@ -27,9 +27,11 @@ from itrstats.analysis.dose_curve import dose_curve
 from itrstats.analysis.forest import usual_subgroups
 from itrstats.analysis.importance import importance
 from itrstats.analysis.outcomes import reference_model
+from itrstats.analysis.prefetch import report_queries
 from itrstats.analysis.provenance import provenance
 from itrstats.design import Design
-from itrstats.inference.scores import CrossFit, Scores, corrected
+from itrstats.inference.crossfit import CrossFit, corrected
+from itrstats.inference.evaluation import Evaluation
 from itrstats.models.base import Fit
 from itrstats.models.extras import Extras
 from itrstats.nuisance.study import Study
@@ -122,8 +124,7 @@ def write(analysis: Analysis, summary: Callable[[Analysis], object], writer: Wri
         require(analysis.sample)
         analysis.require_memory("data=True", "Save the rule alone, and keep the data's own files.")
     questions = _questions(analysis, summary)
-    if analysis.partitioned:
-        analysis.partitioned.together(*questions.values())
+    analysis.source.prefetch(report_queries(analysis))
     return {
         "encoder": writer.section(
             roles=design.roles, naming=analysis.naming, support=analysis.support
@@ -210,7 +211,7 @@ def read(content: Section, arrays: Arrays) -> Analysis:
         cross = read_section(content["cross_fit"], arrays)
         correction = cross["correction"]
         scored = corrected(study, correction)
-        scores = Scores(
+        scores = Evaluation(
             scored,
             cross["baseline_scores"],
             cross["effect_scores"],

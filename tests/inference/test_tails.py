@@ -7,7 +7,7 @@ from scipy import stats
 import itrstats as itr
 from itrstats.design import build_design
 from itrstats.inference.averages import average_effects, treatment_means
-from itrstats.inference.scores import Scores, average
+from itrstats.inference.evaluation import Evaluation
 from itrstats.nuisance.study import Settings, Study
 
 ARM = np.repeat([0, 1], [1900, 100])
@@ -18,7 +18,7 @@ def scores_of(outcome, arm=ARM, weights=None):
     data = pd.DataFrame({"y": outcome, "a": arm, "x": np.arange(n) % 10})
     design = build_design("y ~ x | a", data, namespace={}, propensity=share, weights=weights)
     baseline = np.full(n, np.average(outcome, weights=weights))
-    return Scores.of(Study(design.sample, Settings()), baseline, np.zeros((n, 1)))
+    return Evaluation.of(Study(design.sample, Settings()), baseline, np.zeros((n, 1)))
 
 
 def with_events(count):
@@ -39,7 +39,7 @@ def test_an_arm_with_no_events_is_not_known_exactly():
 
 def test_normal_noise_gets_no_allowance():
     scores = scores_of(np.random.default_rng(0).normal(size=2000))
-    plain = average(scores.study, scores.effects)
+    plain = scores.mean(scores.effects)
     assert_allclose(average_effects(scores, np.eye(1)).se, plain.se)
 
 

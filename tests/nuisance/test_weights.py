@@ -47,7 +47,9 @@ def test_small_data_are_split_several_times_and_the_seed_hardly_matters():
     assert "5 folds, 5 times" in str(fits[0].summary())
     scores = fits[0]._analysis.cross.scores
     spread = scores.repeats[..., 1].mean(axis=1).var(ddof=1) / 5
-    assert scores.split_variance(lambda one: one.effects, None) == pytest.approx(spread)
+    assert scores.hidden_variance(
+        lambda one: one.effects, loadings=np.zeros((400, 1))
+    ) == pytest.approx(spread)
 
 
 def test_the_folds_noise_in_a_flat_propensity_does_not_steer_the_weights(trial, build):

@@ -6,6 +6,7 @@ import pandas as pd
 import pytest
 
 import itrstats as itr
+from itrstats.inference.source import Query
 from itrstats.partitions.passes import Partitions
 
 FORMULA = "y ~ x1 + x2 + x3 + site | a"
@@ -138,12 +139,12 @@ def test_rows_that_come_in_another_order_each_time_are_recognized(rows):
     rng = np.random.default_rng(0)
     shuffled = dd.from_map(lambda k: rows[k::2].sample(frac=1, random_state=rng), [0, 1])
     res = itr.single_index(FORMULA, shuffled)
-    census, learned = res._analysis.census, res._analysis.sample
+    source, learned = res._analysis.source, res._analysis.sample
 
     def seen(part):
         return part.study.sample.outcome[part.folds >= 0].sum()
 
-    assert census.total("test", seen) == pytest.approx(learned.outcome.sum())
+    assert source.total(Query("test", seen)) == pytest.approx(learned.outcome.sum())
 
 
 @pytest.mark.slow

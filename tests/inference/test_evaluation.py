@@ -7,9 +7,10 @@ import statsmodels.api as sm
 from numpy.testing import assert_allclose
 
 import itrstats as itr
-from itrstats.inference.averages import linear_projection, log_ratios, treatment_means
+from itrstats.inference.averages import log_ratios, treatment_means
 from itrstats.inference.estimates import Estimates
-from itrstats.inference.scores import Scores, average
+from itrstats.inference.evaluation import Evaluation
+from itrstats.inference.projection import projected_params
 
 
 def study_of(**options):
@@ -22,7 +23,7 @@ def study_of(**options):
 
 def scores_of(study):
     x = study.sample.x
-    return Scores.of(study, 5 + x[:, 1], x * [1.0, -2.0])
+    return Evaluation.of(study, 5 + x[:, 1], x * [1.0, -2.0])
 
 
 @pytest.fixture(scope="module")
@@ -42,18 +43,18 @@ def test_scores_are_augmented_inverse_propensity_weighting(plain):
 def test_a_groups_mean_has_the_textbook_standard_error(plain):
     within = plain.study.sample.x[:, :1] > 1
     values = plain.effects[within[:, 0], 0]
-    mean = average(plain.study, plain.effects[:, :1], within)
+    mean = plain.mean(plain.effects[:, :1], within)
     assert_allclose(mean.values, values.mean())
     assert_allclose(mean.se, values.std(ddof=1) / np.sqrt(len(values)))
 
 
 def test_weighted_clustered_means_match_statsmodels():
     scores = scores_of(study_of(weights="w", cluster="site"))
-    sample = scores.study.sample
+    sample = scores.sample
     oracle = sm.WLS(scores.effects[:, 0], np.ones(300), sample.weights).fit(
         cov_type="cluster", cov_kwds={"groups": sample.units}, use_t=True
     )
-    mean = average(scores.study, scores.effects[:, :1])
+    mean = scores.mean(scores.effects[:, :1])
     assert_allclose(mean.se, oracle.bse)
     assert_allclose(np.ravel(mean.interval(0.9)), oracle.conf_int(0.1)[0])
     assert_allclose(mean.pvalues, oracle.pvalues)
@@ -61,7 +62,7 @@ def test_weighted_clustered_means_match_statsmodels():
 
 def test_the_projection_is_least_squares_with_hc3_errors(plain):
     x = plain.study.sample.x
-    line = linear_projection(plain, np.eye(2), x)
+    line = projected_params(plain, np.eye(2), x)
     fits = [sm.OLS(y, sm.add_constant(x)).fit(cov_type="HC3") for y in plain.effects.T]
     assert_allclose(line.values, np.concatenate([fit.params for fit in fits]))
     assert_allclose(line.se, np.concatenate([fit.bse for fit in fits]), rtol=0.005)
