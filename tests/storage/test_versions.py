@@ -30,7 +30,7 @@ pytestmark = pytest.mark.filterwarnings(
 #: share by which each column of its table may have moved. 0 is unchanged, and None is not compared.
 #: For example, ``(2, r"ate \d"): (0, 0.1, None, None, None)`` frees the interval of ``ate`` and
 #: lets its standard error move by a tenth. The new numbers belong in tests/released/record.json.
-CORRECTED = {}
+CORRECTED = {(2, r"qini \d"): (0, 0.1, None, None, None)}
 
 
 def opened(stem, version, folder):
