@@ -29,15 +29,8 @@ Variables = Callable[[Ints], Iterator[Column]]
 
 def _variables(design: Design, table: Table, rows: Ints) -> Iterator[Column]:
     sample, roles = design.sample, design.roles
-    gaps = sample.incomplete
-    if gaps is not None and gaps.follow_up is not None:
-        yield gaps.follow_up.time[rows]
-        yield gaps.follow_up.event[rows]
-    else:
-        yield (sample.outcome if gaps is None else gaps.known)[rows]
+    yield from (values[rows] for values in sample.recorded_columns)
     yield sample.assigned[rows]
-    if sample.exposure is not None:
-        yield sample.exposure[rows]
     # The data's own columns, so that a factor or a spline is one variable.
     part = table.take(rows)
     for name in dict.fromkeys([*roles.covariates.variables, *roles.adjust.variables]):

@@ -10,9 +10,9 @@ import numpy as np
 from itrstats._utils.arrays import Bools, Floats
 from itrstats.design.codes import describe_codes
 from itrstats.design.options import Source, check_weights
-from itrstats.design.survival import Survival
 from itrstats.errors import DataError, warn
 from itrstats.formula.frame import Column, Table, listing, missing_by_column
+from itrstats.outcomes import Outcome
 
 FEWEST_ROWS = 10
 
@@ -44,7 +44,7 @@ class History:
     #: The rows that those decisions dropped, for whom nothing can be said of the later course.
     lost: Bools | None = None
     #: How a censored outcome is read: from everyone, as a later decision may lack some codes.
-    survival: Survival | None = None
+    outcome: Outcome | None = None
 
 
 ONLY_DECISION = History()

@@ -24,6 +24,14 @@ _BULK = 50
 _BYTE_ORDER_MARK = re.compile('^(?:\ufeff|ï»¿)+("?)(.*)\\1$', re.DOTALL)
 
 
+@dataclass(frozen=True)
+class Source:
+    """Where an option's values are: in a column of the data, or given beside it."""
+
+    name: str
+    in_data: bool
+
+
 def _converted(data: Any) -> pd.DataFrame:
     """A frame of another library, such as polars or Arrow."""
     try:

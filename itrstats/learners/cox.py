@@ -116,57 +116,37 @@ def fit_hazards(
     weights: Floats,
     folds: Ints,
     entry: Floats | None = None,
+    among: Bools | None = None,
 ) -> tuple[list[Hazard], str]:
-    """Each fold's hazards, and the model's name.
+    """Each fold's hazards for all its rows, fitted ``among`` some or all; and the model's name.
 
     With ``entry``, follow-up is one stretch of a longer one, whose risk sets can dwindle to a row
     at either end. The held-out row is then counted in them, so that its chance never falls to 0.
     """
-    folds = np.unique(folds, return_inverse=True)[1]
+    among = np.ones(len(time), bool) if among is None else among
+    fitted, order = np.flatnonzero(among), np.argsort(~among, kind="stable")
+    head = fitted[:_TRAINING_ROWS]
+    present, inner = np.unique(folds[head], return_inverse=True)
 
     def risk_sets(rows: Any) -> _RiskSets:
         joined = None if entry is None else entry[rows]
         return _RiskSets(time[rows], event[rows], weights[rows], last[rows], joined)
 
-    head, count = slice(_TRAINING_ROWS), folds.max() + 1
-    scores, name = np.zeros((count, len(time))), "Kaplan-Meier"
-    if event[head].sum() >= 10 and count > 1:
-        rows = Training(x[head], weights[head], folds[head], 0)
-        scores, name = _log_risks(rows, event[head], risk_sets, x)
-    hazards = []
-    for fold, risk in enumerate(_risk(scores)):
-        train, own = (folds != fold) | (count == 1), np.flatnonzero(folds == fold)
-        sets = risk_sets(train)
-        totals = sets.cumulative(risk[train], 0.0 if entry is None else weights.mean())
-        spared = 0.0 if entry is None else np.r_[0, totals][np.searchsorted(sets.times, entry[own])]
-        hazards.append(Hazard(own, risk[own], sets.times, totals, spared))
-    return hazards, name
-
-
-def hazards_for_all(
-    x: Floats, time: Floats, event: Bools, last: Bools, weights: Floats, folds: Ints, own: Bools
-) -> list[Hazard]:
-    """`fit_hazards` on the ``own`` rows, with a `Hazard` for all the rows of each fold."""
-    fitted, order = np.flatnonzero(own), np.argsort(~own, kind="stable")
-    head = fitted[:_TRAINING_ROWS]
-    present, inner = np.unique(folds[head], return_inverse=True)
-
-    def risk_sets(rows: Any) -> _RiskSets:
-        return _RiskSets(time[rows], event[rows], weights[rows], last[rows])
-
-    scores = np.zeros((len(present), len(time)))
+    scores, name = np.zeros((len(present), len(time))), "Kaplan-Meier"
     if event[head].sum() >= 10 and len(present) > 1:
         training = Training(x[head], weights[head], inner, 0)
-        found = _log_risks(training, event[head], lambda rows: risk_sets(head[rows]), x[order])
-        scores[:, order] = found[0]
+        found, name = _log_risks(training, event[head], lambda at: risk_sets(head[at]), x[order])
+        scores[:, order] = found
     hazards = []
     for fold in np.unique(folds):
         # No model has seen a fold that holds none of the fitted rows.
         risk = _risk(scores[np.argmax(present == fold)])
         train = fitted[(folds[fitted] != fold) | (len(present) == 1)]
-        sets, rows = risk_sets(train), np.flatnonzero(folds == fold)
-        hazards.append(Hazard(rows, risk[rows], sets.times, sets.cumulative(risk[train])))
-    return hazards
+        sets, own = risk_sets(train), np.flatnonzero(folds == fold)
+        totals = sets.cumulative(risk[train], 0.0 if entry is None else weights.mean())
+        spared = 0.0 if entry is None else np.r_[0, totals][np.searchsorted(sets.times, entry[own])]
+        hazards.append(Hazard(own, risk[own], sets.times, totals, spared))
+    return hazards, name
 
 
 def _log_risks(

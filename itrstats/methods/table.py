@@ -37,7 +37,7 @@ def obstacle(kind: type[Estimator], design: Design) -> str | None:
     if kind.needs_binary and design.roles.instrument:
         return "it is a likelihood for the outcome, which cannot use an instrument."
     # An earlier stage adds regrets to the outcome, which the last stage has found to be binary.
-    if kind.needs_binary and not (design.binary or design.roles.adds_regrets):
+    if kind.needs_binary and not (design.roles.outcome.binary or design.roles.outcome.adds_regrets):
         return "it needs a binary outcome: 0/1, True/False, or two labels with event=."
     if kind.most_columns is not None and design.sample.x.shape[1] > kind.most_columns:
         return f"it takes at most {kind.most_columns:,} covariate columns."

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from itrstats._utils.arrays import Bools, Floats, Ints
-from itrstats.learners.cox import Hazard, hazards_for_all
+from itrstats.learners.cox import Hazard, fit_hazards
 from itrstats.nuisance.completion import inverse_chance, tempered
 from itrstats.nuisance.folds import assign_folds
 from itrstats.nuisance.study import Study
@@ -44,8 +44,8 @@ def fit_arm_hazards(study: Study, follow_up: FollowUp) -> list[ArmHazards]:
     folds = assign_folds(sample, study.settings.seed)
 
     def fit(arm: int, event: Bools, last: Bools) -> list[Hazard]:
-        own = sample.assigned == arm
-        return hazards_for_all(sample.confounders, time, event, last, sample.weights, folds, own)
+        x, own = sample.confounders, sample.assigned == arm
+        return fit_hazards(x, time, event, last, sample.weights, folds, among=own)[0]
 
     def censoring(arm: int) -> list[Hazard]:
         lost, weights = _lost(follow_up), sample.weights * (sample.assigned == arm)

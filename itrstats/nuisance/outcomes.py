@@ -15,7 +15,8 @@ from itrstats.sample import Sample
 def score_outcome(sample: Sample, seed: int) -> Sample:
     """Allow for gaps, censoring, exposure and noncompliance. It may be scored already."""
     if sample.uptake is None:
-        return complete(sample, seed) if sample.exposure is None else rate_scores(sample, seed)
+        rate = sample.incomplete is not None and sample.incomplete.exposure is not None
+        return rate_scores(sample, seed) if rate else complete(sample, seed)
     offered, taken = as_offered(sample), sample.uptake.taken
     # Whether and how long an outcome is seen may depend on the treatment that was taken.
     informed = replace(offered, adjust=np.column_stack([offered.adjust, taken]))

@@ -23,7 +23,7 @@ def rate_scores(sample: Sample, seed: int) -> Sample:
     scores are unbiased if either model is right, and a short exposure cannot make one wild.
     """
     gaps = sample.incomplete
-    assert gaps is not None and sample.exposure is not None
+    assert gaps is not None and gaps.exposure is not None
     outcome, factors = np.empty((2, len(sample)))
     for rows in strata(sample):
         part, known = sample.take(rows), gaps.known[rows]
@@ -33,7 +33,7 @@ def rate_scores(sample: Sample, seed: int) -> Sample:
                 f"An arm has fewer than {N_FOLDS} rows with both a count and time at risk. Merge "
                 "it with another, or leave it out."
             )
-        times = sample.exposure[rows] * seen
+        times = gaps.exposure[rows] * seen
         factors[rows] = times / _expected(part, times, seed)
         at_risk = part.take(np.flatnonzero(seen))
         weights = at_risk.weights * times[seen]

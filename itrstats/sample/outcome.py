@@ -27,9 +27,7 @@ class FollowUp:
     entry: Floats | None = None
 
     def take(self, rows: Ints) -> FollowUp:
-        arrays = {name: part for name, part in vars(self).items() if isinstance(part, np.ndarray)}
-        taken: dict[str, Any] = {name: part[rows] for name, part in arrays.items()}
-        return replace(self, **taken)
+        return replace(self, **taken(self, rows))
 
     @property
     def ended(self) -> Bools:
@@ -73,13 +71,28 @@ class Incomplete:
     remote: Bools | None = None
     #: For display: the arms' models of whether an outcome is known.
     models: tuple[str, ...] = ()
+    #: Each row's time at risk, if the outcome is a rate.
+    exposure: Floats | None = None
+
+    @classmethod
+    def of(cls, known: Floats, follow_up: FollowUp | None = None, **more: Any) -> Incomplete:
+        """Before it is completed."""
+        return cls(known, 1.0 - np.isnan(known), follow_up, **more)
+
+    @property
+    def observed(self) -> tuple[Floats, Incomplete]:
+        """Values to sort the rows by, in which the unknown lie below all others; and itself."""
+        return np.nan_to_num(self.known, nan=np.nanmin(self.known) - 1), self
 
     def take(self, rows: Ints) -> Incomplete:
-        seen = self.follow_up and self.follow_up.take(rows)
-        remote = None if self.remote is None else self.remote[rows]
-        return Incomplete(self.known[rows], self.factors[rows], seen, remote, self.models)
+        follow_up = self.follow_up and self.follow_up.take(rows)
+        return replace(self, follow_up=follow_up, **taken(self, rows))
 
 
-def is_binary(outcome: Floats, gaps: Incomplete | None = None) -> bool:
-    outcome = outcome if gaps is None else gaps.known[~np.isnan(gaps.known)]
+def taken(owner: Any, rows: Ints) -> dict[str, Any]:
+    """By name, these rows of each of its arrays."""
+    return {name: part[rows] for name, part in vars(owner).items() if isinstance(part, np.ndarray)}
+
+
+def is_binary(outcome: Floats) -> bool:
     return bool(np.all((outcome == 0) | (outcome == 1)))

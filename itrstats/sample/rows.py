@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from itrstats._utils.arrays import Bools, Floats, Ints
-from itrstats.sample.outcome import Incomplete
+from itrstats.sample.outcome import FollowUp, Incomplete
 from itrstats.sample.treatment import Treatment
 from itrstats.sample.uptake import Uptake
 
@@ -54,8 +54,6 @@ class Sample:
     categorical: tuple[Categorical, ...] = ()
     #: If set, ``outcome`` holds scores that stand for the outcome: see `nuisance.completion`.
     incomplete: Incomplete | None = None
-    #: Each row's time at risk, if the outcome is a rate.
-    exposure: Floats | None = None
     #: If set, ``assigned`` is an instrument, and the weights are those of its compliers.
     uptake: Uptake | None = None
 
@@ -83,15 +81,20 @@ class Sample:
             propensity=None if self.propensity is None else self.propensity[rows],
             working={name: columns[rows] for name, columns in self.working.items()},
             incomplete=self.incomplete and self.incomplete.take(rows),
-            exposure=None if self.exposure is None else self.exposure[rows],
             uptake=self.uptake and self.uptake.take(rows),
         )
 
     @property
+    def follow_up(self) -> FollowUp:
+        """Of a censored outcome."""
+        assert self.incomplete is not None and self.incomplete.follow_up is not None
+        return self.incomplete.follow_up
+
+    @property
     def known(self) -> Bools:
         """Which rows are those of `observed`."""
-        gaps = None if self.uptake else self.incomplete
-        return np.ones(len(self), bool) if gaps is None else ~np.isnan(gaps.known)
+        incomplete = None if self.uptake else self.incomplete
+        return np.ones(len(self), bool) if incomplete is None else ~np.isnan(incomplete.known)
 
     @property
     def recorded(self) -> Floats:
@@ -105,6 +108,14 @@ class Sample:
         )
 
     @property
+    def recorded_columns(self) -> list[Any]:
+        """All that was recorded of the outcome, an array for each variable."""
+        seen = self.incomplete
+        if seen is not None and seen.follow_up is not None:
+            return [seen.follow_up.time, seen.follow_up.event]
+        return [self.recorded, *([] if seen is None or seen.exposure is None else [seen.exposure])]
+
+    @property
     def taken(self) -> Any:
         """The treatment received, which with an instrument is not the one `assigned`."""
         return self.assigned if self.uptake is None else self.uptake.taken.astype(np.intp)
@@ -113,8 +124,8 @@ class Sample:
         """The rows with a known outcome, weighted to stand for all: for a likelihood."""
         if self.incomplete is None or self.uptake:
             return self
-        gaps = self.incomplete
+        incomplete = self.incomplete
         whole = replace(
-            self, outcome=gaps.known, weights=self.weights * gaps.factors, incomplete=None
+            self, outcome=incomplete.known, weights=self.weights * incomplete.factors, incomplete=None
         )
         return whole.take(np.flatnonzero(self.known))

@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 
 from itrstats._utils.arrays import Floats, Ints
+from itrstats.sample.outcome import taken
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +25,4 @@ class Uptake:
     strength: float = 0.0
 
     def take(self, rows: Ints) -> Uptake:
-        names = ("taken", "outcome", "compliance", "effect", "untreated")
-        known = {name: getattr(self, name) for name in names}
-        return replace(self, **{name: v[rows] for name, v in known.items() if v is not None})
+        return replace(self, **taken(self, rows))

@@ -27,7 +27,7 @@ def test_arrays_line_up_with_the_users_rows(build, study):
     assert_allclose(sample.weights[at], study.k / study.k.mean())
     assert_array_equal(pd.factorize(sample.units[at])[0], pd.factorize(study.g)[0])
     assert pd.unique(sample.units).tolist() == [0, 1, 2]
-    assert (design.weights_name, design.cluster_name, design.binary) == ("k", "g", False)
+    assert (design.weights_name, design.cluster_name, design.roles.outcome.binary) == ("k", "g", False)
     for name in ARRAYS:
         flags = getattr(sample, name).flags
         assert flags.c_contiguous and not flags.writeable
@@ -96,8 +96,8 @@ def test_doses(build, study):
 
 
 def test_outcomes(build, study):
-    assert build("flag ~ x | a", study).binary
-    assert build("I(g == 'east') ~ x | a", study).binary
+    assert build("flag ~ x | a", study).roles.outcome.kind == "binary"
+    assert build("I(g == 'east') ~ x | a", study).roles.outcome.kind == "binary"
     change = build("I(y - z) ~ z | a", study)
     assert_array_equal(change.sample.outcome[change.position], study.y - study.z)
 

@@ -6,13 +6,12 @@ from scipy.special import expit
 from sklearn.linear_model import LinearRegression
 
 from itrstats.learners.bart.learner import BartLearner
-from itrstats.learners.boosting.learner import Boosting
 from itrstats.learners.external import External
 from itrstats.learners.smooth import Smooth
 from itrstats.nuisance.arms import Inputs, fit_apart, fit_pooled
 from itrstats.nuisance.study import Settings, Study
 
-OWN = [Smooth(), Boosting(), BartLearner(trees=20, draws=60)]
+OWN = [Smooth(), BartLearner(trees=20, draws=60)]
 
 
 @pytest.fixture

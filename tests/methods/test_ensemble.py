@@ -7,7 +7,8 @@ from sklearn.linear_model import LinearRegression
 
 import itrstats as itr
 from benchmarks.designs import design
-from itrstats.learners.boosting.learner import Boosting
+from itrstats.learners.base import Training
+from itrstats.learners.boosting.model import fold_trees
 from itrstats.models.blend import blend_weights
 
 
@@ -39,7 +40,8 @@ def test_boosting_finds_a_box_and_leaves_noise_alone():
     rng = np.random.default_rng(0)
     x, noise = rng.normal(size=(2000, 4)), rng.normal(size=2000)
     box = 2.0 * ((x[:, 0] > 0) & (x[:, 1] > 0))
-    fits = Boosting().fit(x, np.column_stack([box + noise, noise]), np.ones(2000), 0).predict(x)
+    rows = Training(x, np.ones(2000), np.arange(2000) % 5, 0)
+    fits = np.mean([[m.predict(x) for m in fold_trees(rows, y)] for y in (box + noise, noise)], 1).T
     assert np.std(fits[:, 0] - box) < 0.3
     assert fits[:, 1].std() < 0.1
 

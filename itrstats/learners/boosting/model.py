@@ -10,7 +10,7 @@ import numpy as np
 
 from itrstats._utils import linalg
 from itrstats._utils.arrays import Floats, Ints
-from itrstats.learners.base import Training
+from itrstats.learners.base import Training, splits
 from itrstats.learners.bins import Bins
 from itrstats.learners.boosting import _trees
 from itrstats.learners.screening import strongest
@@ -140,3 +140,10 @@ def grow(rows: Training, y: Floats, start: Floats, loss: Loss) -> list[Boosted]:
         Boosted(0.0, bins.columns, bins.signs, own, bins.thresholds[own, places], scale * values)
         for own, places, values in zip(columns, cuts, leaves, strict=True)
     ]
+
+
+def fold_trees(rows: Training, y: Floats) -> list[Boosted]:
+    """A regression for each fold, grown from the mean of the other folds."""
+    levels = [float(linalg.mean(y[train], rows.weights[train])) for train, _ in splits(rows.folds)]
+    models = grow(rows, y, np.repeat(np.array(levels)[:, None], len(y), axis=1), Loss.SQUARED)
+    return [replace(model, level=level) for model, level in zip(models, levels, strict=True)]

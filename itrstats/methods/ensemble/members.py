@@ -10,8 +10,7 @@ import numpy as np
 
 from itrstats.learners.bart.learner import BartLearner
 from itrstats.learners.base import Training
-from itrstats.learners.boosting.learner import fold_trees
-from itrstats.learners.boosting.model import Loss, weighted_sum
+from itrstats.learners.boosting.model import Loss, fold_trees, weighted_sum
 from itrstats.learners.screening import shortlist
 from itrstats.learners.smooth import TRAINING_ROWS
 from itrstats.methods.cste import Cste

@@ -1,26 +1,26 @@
-"""A censored outcome: times, events and the horizon."""
+"""A censored time: its restricted mean (RMST), or the probability of surviving a horizon."""
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from numbers import Real
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
 
 from itrstats._utils.arrays import Bools, Floats
 from itrstats._utils.checks import check_choice
-from itrstats.design.treatment import TreatmentCoding
 from itrstats.errors import DataError, FormulaError
 from itrstats.formula.expressions import Expression, Memory
 from itrstats.formula.factors import as_numbers, as_values
 from itrstats.formula.frame import Table, listing
-from itrstats.sample import FollowUp
+from itrstats.outcomes.base import Observed, Options, Outcome
+from itrstats.sample import FollowUp, Incomplete, Sample
 
 #: The estimands that count the event, and so still have a meaning when other causes compete.
-_ADVERSE = ("incidence", "time_lost")
-_MOST_CAUSES = 12
+ADVERSE = ("incidence", "time_lost")
 #: A suggested horizon leaves this share of the rows under observation.
 _STILL_FOLLOWED = 0.2
 
@@ -29,64 +29,52 @@ def is_censored(outcome: Expression) -> bool:
     return "Surv" in outcome.provided
 
 
-@dataclass(frozen=True)
-class Survival:
-    """How to read ``Surv(time, event)``, and what to ask of it."""
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Censored(Outcome):
+    """``Surv(time, event)``, and what is asked of it."""
 
     horizon: float
     estimand: str
-    #: The value that marks an event.
-    event: Any
     #: The values that mark censoring. If there are none, any one other value does.
     censored: tuple[Any, ...] = ()
     #: The values that mark the competing causes.
     competing: tuple[Any, ...] = ()
 
+    kind = "censored"
+    saved = "horizon estimand censored competing"
+    loss_name = "Censoring"
+    hazard_name: ClassVar[str] = "hazard ratio"
+
     @classmethod
-    def learn(
-        cls,
-        outcome: Expression,
-        table: Table,
-        horizon: Any,
-        estimand: str | None,
-        event: Any,
-        censored: Any = None,
-    ) -> Survival:
-        entry, time, status = _read(outcome, table)
+    def learn(cls, expression: Expression, table: Table, options: Options) -> Outcome | None:
+        if not is_censored(expression):
+            return None
+        name, horizon, estimand = expression.name, options["horizon"], options["estimand"]
+        entry, time, status = _read(expression, table)
         if entry is not None:
             raise FormulaError(
-                f"Write Surv(time, event), not {outcome.name}: late entry and intervals are not "
+                f"Write Surv(time, event), not {name}: late entry and intervals are not "
                 "modelled. Surv(start, time, event) is only for a later decision among several."
             )
         if horizon is None:
             raise FormulaError(
-                f"{outcome.name} needs horizon=, the time up to which survival is compared. "
+                f"{name} needs horizon=, the time up to which survival is compared. "
                 f"Follow-up here runs to {time.max():g}.{_suggest_horizon(time)}"
             )
         if not (isinstance(horizon, Real) and float(horizon) > 0):
             raise ValueError(f"horizon must be a positive time, not {horizon!r}.")
-        check_choice("estimand", estimand, (None, "mean", "survival", *_ADVERSE))
+        check_choice("estimand", estimand, (None, "mean", "survival", *ADVERSE))
         codes = sorted(pd.Series(pd.unique(status)).tolist(), key=str)
-        causes = event is not None and estimand in _ADVERSE
-        event = _event_code(outcome.name, codes, event, censored)
-        censoring = _censoring_codes(outcome.name, codes, event, censored, causes)
-        competing = [code for code in codes if censoring and code not in (event, *censoring)]
-        if len(competing) >= _MOST_CAUSES:
-            raise DataError(
-                f"{outcome.name} has {len(competing) + 1} causes, and the limit is {_MOST_CAUSES}. "
-                "Merge the rarer ones, and check that the time comes before the status."
-            )
-        if competing and estimand not in (None, *_ADVERSE):
-            raise ValueError(
-                f"estimand={estimand!r} cannot be used with competing causes "
-                f"({listing(competing)}). Use 'incidence' or 'time_lost', or for survival free of "
-                f"every cause write Surv(time, status != {censoring[0]!r})."
-            )
+        causes = options["event"] is not None and estimand in ADVERSE
+        event = _event_code(name, codes, options["event"], options["censored"])
+        censored = _censoring_codes(name, codes, event, options["censored"], causes)
+        competing = tuple(code for code in codes if censored and code not in (event, *censored))
         estimand = estimand or ("incidence" if competing else "mean")
-        return cls(float(horizon), estimand, event, censoring, tuple(competing))
+        asked: dict[str, Any] = {"horizon": float(horizon), "estimand": estimand}
+        return cls(expression, Memory(), event, censored=censored, competing=competing, **asked)
 
-    def read(self, outcome: Expression, table: Table) -> FollowUp:
-        entry, time, status = _read(outcome, table)
+    def read(self, table: Table, absent: Bools, learn: bool = False) -> Observed:
+        name, (entry, time, status) = self.expression.name, _read(self.expression, table)
         happened: Bools = (status == self.event).to_numpy(bool)
         cause = np.full(len(time), -1)
         for number, code in enumerate(self.competing):
@@ -94,39 +82,74 @@ class Survival:
         rest = list(pd.unique(status[~happened & (cause < 0)]))
         if self.censored and (new := [code for code in rest if code not in self.censored]):
             raise DataError(
-                f"{outcome.name} has codes that it did not have at fit ({listing(new)}). Code "
+                f"{name} has codes that it did not have at fit ({listing(new)}). Code "
                 "these rows in the same way."
             )
         if not self.censored and len(rest) > 1:
             raise DataError(
-                f"Beside the event {self.event!r}, {outcome.name} has several codes "
+                f"Beside the event {self.event!r}, {name} has several codes "
                 f"({listing(rest, show=str)}). Make them one."
             )
         if not (happened & (time <= self.horizon)).any():
             when = "" if entry is None else " after this later decision and"
             raise DataError(
                 f"No event ({self.event!r}) happens{when} by the horizon of {self.horizon:g}. "
-                f"Check the coding of {outcome.name}, or choose a later horizon."
+                f"Check the coding of {name}, or choose a later horizon."
             )
-        return FollowUp(
+        follow_up = FollowUp(
             time,
             happened,
             self.horizon,
-            mean=self.estimand in ("mean", "time_lost"),
+            mean=self.restricted_mean,
             competing=cause >= 0 if self.competing else None,
             cause=cause if self.competing else None,
-            adverse=self.adverse,
+            adverse=self.estimand in ADVERSE,
             entry=entry,
         )
+        return Incomplete.of(follow_up.known, follow_up).observed
+
+    def check_arms(self, sample: Sample, treatment: str, arms: Sequence[Any]) -> None:
+        """Past an arm's last time nothing is known, unless everyone in it had had an event."""
+        time, ended = sample.follow_up.time, sample.follow_up.ended
+        ends = {"": time.max()}
+        for code, arm in enumerate(arms):
+            own = sample.assigned == code
+            if own.any() and not ended[own & (time == time[own].max())].all():
+                ends[f" for {treatment} = {arm!r}"] = time[own].max()
+        where = min(ends, key=ends.__getitem__)
+        if self.horizon > ends[where]:
+            raise DataError(
+                f"The horizon of {self.horizon:g} is past the end of follow-up{where}, at "
+                f"{ends[where]:g}. Choose one no later than that."
+            )
+
+    def is_column(self, name: Any) -> bool:
+        return name in self.expression.columns
 
     @property
-    def adverse(self) -> bool:
-        """Whether the outcome counts the event, so that by default less of it is better."""
-        return self.estimand in _ADVERSE
+    def restricted_mean(self) -> bool:
+        """Whether it is a length of time up to the horizon, and not a state at it."""
+        return self.estimand in ("mean", "time_lost")
+
+    @property
+    def binary(self) -> bool:
+        return not (self.restricted_mean or self.adds_regrets)
+
+    @property
+    def bounds(self) -> tuple[float, float]:
+        return (0.0, 1.0) if self.binary else super().bounds
+
+    @property
+    def scales(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys([*super().scales, "hazard_ratio", "nnt"]))
+
+    @property
+    def goal(self) -> str:
+        return "minimize" if self.estimand in ADVERSE else "maximize"
 
     @property
     def name(self) -> str:
-        return self.name_for(cause_name(self.event) if self.competing else "the event")
+        return self.name_for("the event")
 
     def name_for(self, cause: str) -> str:
         return {
@@ -138,15 +161,25 @@ class Survival:
 
     @property
     def quantity(self) -> str:
-        """What effects are differences of, for a sentence."""
         kinds = {"survival": "probability of", "incidence": "cumulative"}
         return f"the {kinds.get(self.estimand, 'restricted mean')} {self.name}"
 
+    def notes(self, incomplete: Incomplete | None, absent: Bools) -> list[str]:
+        assert incomplete is not None and incomplete.follow_up is not None
+        seen = incomplete.follow_up
+        return [
+            f"{np.isnan(incomplete.known).sum()} of {len(absent)} rows were censored before the "
+            f"horizon, and {np.count_nonzero(seen.event & (seen.time <= seen.horizon))} had the "
+            "event by then. Censoring is assumed independent of survival, given the covariates "
+            "and the treatment."
+        ]
 
-def cause_name(code: Any) -> str:
-    if isinstance(code, Real):
-        return f"cause {float(code):.15g}"
-    return f"cause {code}" if str(code).isdigit() else str(code)
+    def methods(self) -> list[str]:
+        return [
+            f"Effects are differences in {self.quantity}. Censored outcomes were replaced by "
+            "doubly robust scores (Rubin and van der Laan 2007), taking censoring to be "
+            "independent of the outcome given the covariates and the treatment."
+        ]
 
 
 def _suggest_horizon(time: Floats) -> str:
@@ -254,19 +287,3 @@ def _times(part: Any, outcome: Expression, count: int) -> Floats:
             "the treatment's start, and recode any codes for 'unknown' as missing."
         )
     return time
-
-
-def check_horizon(follow_up: FollowUp, assigned: Floats, treatment: TreatmentCoding) -> None:
-    """Past an arm's last time nothing is known, unless everyone in it had had an event."""
-    time, horizon = follow_up.time, follow_up.horizon
-    ends = {"": time.max()}
-    for code, arm in enumerate(treatment.arms):
-        own = time[assigned == code]
-        if len(own) and not follow_up.ended[assigned == code][own == own.max()].all():
-            ends[f" for {treatment.name} = {arm!r}"] = own.max()
-    where = min(ends, key=ends.__getitem__)
-    if horizon > ends[where]:
-        raise DataError(
-            f"The horizon of {horizon:g} is past the end of follow-up{where}, at {ends[where]:g}. "
-            "Choose one no later than that."
-        )

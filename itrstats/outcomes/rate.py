@@ -1,0 +1,77 @@
+"""A count as a rate, given each row's time at risk."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from itrstats._utils.arrays import Bools
+from itrstats._utils.text import number
+from itrstats.errors import DataError
+from itrstats.formula.expressions import Expression, Memory
+from itrstats.formula.factors import as_numbers
+from itrstats.formula.frame import Source, Table
+from itrstats.outcomes.base import Observed, Options, Outcome, missing_notes
+from itrstats.sample import Incomplete, Sample
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Rate(Outcome):
+    exposure: Source
+
+    kind = "rate"
+    saved = "exposure"
+    ratio_name = "Rate ratio"
+
+    @classmethod
+    def learn(cls, expression: Expression, table: Table, options: Options) -> Outcome | None:
+        exposure = options["exposure"]
+        return exposure and cls(expression, Memory(), options["event"], exposure=exposure)
+
+    def read(self, table: Table, absent: Bools, learn: bool = False) -> Observed:
+        """A row with no time at risk says nothing of its rate."""
+        counts = np.where(absent, np.nan, super().read(table, absent, learn)[0])
+        times, label = table[self.exposure.name], f"The exposure ({self.exposure.name.rstrip('=')})"
+        if times.dtype.kind in "mM":
+            raise DataError(f"{label} must be a number. For a duration, pass its .dt.days.")
+        times = as_numbers(times, label)
+        if (times < 0).any():
+            raise DataError(
+                f"{label} is negative in {(times < 0).sum()} row(s). Give the time at risk itself, "
+                "and not its logarithm as for an offset."
+            )
+        if (counts < 0).any():
+            raise DataError(
+                f"exposure= is for a count, and {self.expression.name} is negative in "
+                f"{(counts < 0).sum()} row(s). Recode any codes for 'unknown' as missing."
+            )
+        if impossible := np.count_nonzero((times == 0) & (counts > 0)):
+            raise DataError(
+                f"{impossible} row(s) have events but an exposure of 0, so their rate is infinite. "
+                "Give them their true time at risk, such as half a day."
+            )
+        rates = counts / np.where(times > 0, times, np.nan)
+        return np.nan_to_num(rates, nan=-1.0), Incomplete.of(rates, exposure=times)
+
+    @property
+    def name(self) -> str:
+        unit = self.exposure.name if self.exposure.in_data else "time"
+        return f"{self.expression.name} per unit of {unit}"
+
+    @property
+    def quantity(self) -> str:
+        return f"the rate of {self.name}"
+
+    def facts(self, sample: Sample, total: float) -> list[tuple[str, str]]:
+        assert sample.incomplete is not None and sample.incomplete.exposure is not None
+        times = sample.incomplete.exposure
+        events, time = np.nansum(sample.recorded * times), float(times @ sample.known)
+        counted = f"{round(events, 2):.10g} events in {number(time)}"
+        return [("Exposure", f"{self.exposure.name.rstrip('=')} ({counted})")]
+
+    def notes(self, incomplete: Incomplete | None, absent: Bools) -> list[str]:
+        return missing_notes(absent)
+
+    def methods(self) -> list[str]:
+        return ["Effects are differences in the rate of events per unit of time at risk."]
