@@ -22,5 +22,3 @@ def number(value: float, digits: int = 4) -> str:
     if 1e-3 <= abs(value) < 1e8:
         return f"{value:#.{digits}g}".rstrip(".")
     return f"{value:.2e}"
-
-

@@ -3,15 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
-import numpy as np
 import pandas as pd
 
 from itrstats.design.cautions import check_dot_columns, coded_arm_notes, tiny_arm_notes
 from itrstats.design.codes import code_notes
 from itrstats.design.design import Design, Roles, assemble, order_keys
-from itrstats.design.exposure import as_rates
 from itrstats.design.instrument import Instrument
 from itrstats.design.leaks import set_aside_leaks
 from itrstats.design.options import (
@@ -23,7 +22,6 @@ from itrstats.design.options import (
     option_sources,
 )
 from itrstats.design.order import canonical_order
-from itrstats.design.outcome import absent_outcomes, read_response
 from itrstats.design.plan import Plan, make_plan, right_hand_sides
 from itrstats.design.pruning import learn_columns, set_aside_note, with_reasons
 from itrstats.design.repeats import merge_repeats
@@ -34,15 +32,15 @@ from itrstats.design.rows import (
     check_missing_option,
     select_rows,
 )
-from itrstats.design.survival import Survival, is_censored
 from itrstats.design.treatment import learn_treatment
 from itrstats.errors import DataError, FormulaError
 from itrstats.formula.encoding import columns_of, gaps_handled, learn_encoder
-from itrstats.formula.expressions import Memory
 from itrstats.formula.filling import Filling
 from itrstats.formula.frame import Column, Table, as_frame, listing, read_columns
 from itrstats.options import Shared
-from itrstats.sample import Incomplete, is_binary
+from itrstats.outcomes import check_options, learn_outcome, read_fitted
+from itrstats.outcomes.base import absent_outcomes
+from itrstats.outcomes.censored import is_censored
 
 
 class Shape(NamedTuple):
@@ -56,64 +54,29 @@ class Shape(NamedTuple):
     arms: int
 
 
-def _check_censoring(censored: bool, models: Any, *options: Any) -> None:
-    if not censored and any(option is not None for option in options):
-        raise FormulaError(
-            "horizon=, estimand= and censored= are for a censored outcome: Surv(time, event)."
-        )
-    if censored and models:
-        raise FormulaError("selection= and outcome= are for missing outcomes, not censored ones.")
-
-
 def _check_exposure_and_instrument(
-    plan: Plan, exposure: Source | None, offer: Source | None, history: History, models: Any
+    plan: Plan, sources: Mapping[str, Source], history: History
 ) -> None:
-    for option, source in (("exposure", exposure), ("instrument", offer)):
-        if source is None:
-            continue
+    for option in filter(sources.__contains__, ("exposure", "instrument")):
+        name = sources[option].name
         if history is not ONLY_DECISION:
             raise FormulaError(f"{option}= is for one decision, and cannot be used with stages.")
-        if source.name in (*plan.outcome.columns, *plan.treatment.columns):
+        if name in (*plan.outcome.columns, *plan.treatment.columns):
             raise FormulaError(
-                f"{option}={source.name!r} is also in the outcome or the treatment. Write the "
+                f"{option}={name!r} is also in the outcome or the treatment. Write the "
                 "outcome as it was recorded, and the treatment as it was taken."
             )
-    if offer is not None and offer.name in columns_of(plan.factors):
-        raise FormulaError(f"The instrument {offer.name!r} cannot be a covariate. Remove it there.")
-    if exposure is not None and is_censored(plan.outcome):
-        raise FormulaError("exposure= is for a count. Surv(time, event) has its own time at risk.")
-    if exposure is not None and models:
-        raise FormulaError(
-            "selection= and outcome= cannot be used with exposure=, where a missing count is "
-            "taken as no time at risk. Leave them out."
-        )
+        if option == "instrument" and name in columns_of(plan.factors):
+            raise FormulaError(f"The instrument {name!r} cannot be a covariate. Remove it there.")
 
 
-def _gap_notes(filling: Filling, table: Table, gaps: Incomplete | None, rate: bool) -> list[str]:
-    """What is assumed of all that was not seen."""
-    notes = []
-    if filling.flags:
-        counts = [f"{name}: {int(table[flag].sum())}" for flag, name in filling.flags.items()]
-        notes.append(
-            f"Missing covariates were filled and flagged ({listing(counts, show=str)}). This "
-            "assumes that an unrecorded value played no part in choosing the treatment."
-        )
-    if gaps is not None:
-        unknown = f"{np.isnan(gaps.known).sum()} of {len(table)}"
-        if (seen := gaps.follow_up) is None:
-            how = "" if rate else ", and handled by calibration weights"
-            notes.append(
-                f"{unknown} outcomes are missing. They are assumed missing at random given the "
-                f"covariates and the treatment{how}."
-            )
-        else:
-            events = np.count_nonzero(seen.event & (seen.time <= seen.horizon))
-            notes.append(
-                f"{unknown} rows were censored before the horizon, and {events} had the event by "
-                "then. Censoring is assumed independent of survival, given the covariates and "
-                "the treatment."
-            )
-    return notes
+def _filling_notes(filling: Filling, table: Table) -> list[str]:
+    counts = [f"{name}: {int(table[flag].sum())}" for flag, name in filling.flags.items()]
+    said = (
+        f"Missing covariates were filled and flagged ({listing(counts, show=str)}). This "
+        "assumes that an unrecorded value played no part in choosing the treatment."
+    )
+    return [said] if counts else []
 
 
 class Located(NamedTuple):
@@ -187,17 +150,16 @@ def build_design(
     frame, shared = as_frame(data), Shared(**options)
     found = locate_roles(formula, frame, shared, namespace, history.future)
     plan, sources, known, extra, names, taken, optional = found
-    weights, exposure, offer = map(sources.get, ("weights", "exposure", "instrument"))
-    event, models = shared.event, shared.selection or shared.outcome
+    weights, offer = map(sources.get, ("weights", "instrument"))
+    given = vars(shared) | sources
     early = [name for name in columns_of(plan.factors) if name in history.future]
     if early:
         raise FormulaError(
             f"{listing(early)} is a later treatment, so it is not known when {plan.treatment.name} "
             "is decided. Remove it there, and list the formulas in order of time."
         )
-    timed = is_censored(plan.outcome)
-    _check_censoring(timed, models, shared.horizon, shared.estimand, shared.censored)
-    _check_exposure_and_instrument(plan, exposure, offer, history, models)
+    _check_exposure_and_instrument(plan, sources, history)
+    check_options(plan.outcome, given)
     columns = read_columns(frame, [*names, *taken]) | extra
     rows = select_rows(
         columns,
@@ -209,7 +171,7 @@ def build_design(
         history,
         set(optional),
     )
-    table, memory, filling = rows.table, Memory(), Filling()
+    table, filling = rows.table, Filling()
     codes = code_notes(columns, table.rows, [plan.outcome, plan.treatment], plan.factors, weights)
     absent = absent_outcomes(plan.outcome, columns, table.rows)
     if optional:
@@ -219,28 +181,22 @@ def build_design(
         filling = Filling.learn(columns, table.rows, fillable, labels)
         table = Table(filling.apply(columns, len(frame)), table.rows)
     check_dot_columns(plan.from_dot, table)
-    survival = history.survival
-    if timed and survival is None:
-        survival = Survival.learn(
-            plan.outcome, table, shared.horizon, shared.estimand, event, shared.censored
-        )
-    values, gaps = read_response(plan.outcome, table, memory, event, survival, absent, learn=True)
-    gap_notes = _gap_notes(filling, table, gaps, exposure is not None)
-    if exposure is not None:
-        values, gaps = as_rates(values, gaps, table, exposure, plan.outcome.name)
-    binary = is_binary(values, gaps) and exposure is None
+    first = history.outcome and replace(history.outcome, expression=plan.outcome)
+    outcome = first or learn_outcome(plan.outcome, table, given)
+    outcome, observed = read_fitted(outcome, table, absent)
+    assumed = [*_filling_notes(filling, table), *outcome.notes(observed[1], absent)]
     treatment = learn_treatment(plan.treatment, table, shared.reference)
     instrument = None if offer is None else Instrument.learn(offer, table, treatment)
     assigned = treatment.read(table)
     keys = order_keys(table, assigned, treatment, plan.factors, sources, known)
-    order = canonical_order(values, keys)
+    order = canonical_order(observed[0], keys)
 
     # Learning in canonical order makes even the rounding of a mean independent of row order.
     table = table.take(order)
     spare = treatment.kind.n_terms + 2
     encoders = [learn_encoder(terms, table, filling) for terms in (plan.covariates, plan.adjust)]
     if callable(wide):
-        plain = binary and not timed and offer is None
+        plain = outcome.kind == "binary" and offer is None
         wide = wide(Shape(len(table), len(encoders[0].columns), plain, len(treatment.arms)))
     (covariates, adjusters), matrices, set_aside = learn_columns(
         encoders, table, wide=wide, spare=spare, where="the formula"
@@ -250,7 +206,7 @@ def build_design(
             f"No covariate is left after setting aside {with_reasons(set_aside)}. The effect can "
             "only vary with a covariate that varies, so add one."
         )
-    notes = [*codes, *plan.notes, *gap_notes, *set_aside_note(set_aside)]
+    notes = [*codes, *plan.notes, *assumed, *set_aside_note(set_aside)]
     notes += tiny_arm_notes(assigned, treatment.arms, treatment.name)
     notes += coded_arm_notes(assigned, treatment)
     working = {}
@@ -264,10 +220,7 @@ def build_design(
 
     roles = Roles(
         formula=formula,
-        outcome=plan.outcome,
-        outcome_memory=memory,
-        binary=binary,
-        event=event,
+        outcome=outcome,
         treatment=treatment,
         covariates=covariates,
         adjust=adjusters,
@@ -276,10 +229,9 @@ def build_design(
         propensity=known,
         missing=shared.missing,
         set_aside=set_aside,
-        survival=survival,
         optional=optional,
         instrument=instrument,
     )
-    design = assemble(roles, frame, rows, order, values, gaps, assigned, matrices, notes)
+    design = assemble(roles, frame, rows, order, observed, assigned, matrices, notes)
     # Repeats come first, since copied rows would make a chance imbalance look like a leak.
     return set_aside_leaks(merge_repeats(design, table), table)

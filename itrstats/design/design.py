@@ -11,7 +11,6 @@ import pandas as pd
 
 from itrstats._utils.arrays import Bools, Floats, Ints
 from itrstats.design.codes import code_notes
-from itrstats.design.exposure import as_rates, read_exposure
 from itrstats.design.instrument import Instrument
 from itrstats.design.options import (
     KnownPropensity,
@@ -23,16 +22,15 @@ from itrstats.design.options import (
     warn_if_contradicted,
 )
 from itrstats.design.order import Key, canonical_order
-from itrstats.design.outcome import absent_outcomes, read_response
 from itrstats.design.rows import ONLY_DECISION, History, Selection, select_rows
-from itrstats.design.survival import Survival, check_horizon
 from itrstats.design.treatment import TreatmentCoding
 from itrstats.errors import DataError
 from itrstats.formula.encoding import Encoder, columns_of
-from itrstats.formula.expressions import Expression, Memory
+from itrstats.formula.expressions import Expression
 from itrstats.formula.frame import Column, Table, as_frame, read_columns
 from itrstats.options import Trait, options_with
-from itrstats.sample import Incomplete, Sample, Uptake, is_binary
+from itrstats.outcomes.base import Observed, Outcome, absent_outcomes
+from itrstats.sample import Sample, Uptake
 
 #: Why a column is set aside yet still encoded: it stays in the sample as a constant.
 GIVES_AWAY = "gives the treatment away"
@@ -43,11 +41,7 @@ class Roles:
     """How to read a study's columns as they were read at fit. It holds no rows."""
 
     formula: str
-    outcome: Expression
-    outcome_memory: Memory
-    binary: bool
-    #: The label that counts as 1, if the user named one.
-    event: Any
+    outcome: Outcome
     treatment: TreatmentCoding
     covariates: Encoder
     adjust: Encoder
@@ -57,12 +51,25 @@ class Roles:
     propensity: KnownPropensity | None
     missing: str
     set_aside: Mapping[str, str]
-    survival: Survival | None
-    #: The columns whose gaps drop no row.
+    #: The columns whose missing values drop no row.
     optional: tuple[str, ...]
-    #: Whether the fitted outcome had the later decisions' regrets added, which new rows' lacks.
-    adds_regrets: bool = False
     instrument: Instrument | None = None
+
+    @property
+    def binary(self) -> bool:
+        return self.outcome.binary
+
+    @property
+    def event(self) -> Any:
+        return self.outcome.event
+
+    @property
+    def adds_regrets(self) -> bool:
+        return self.outcome.adds_regrets
+
+    @property
+    def survival(self) -> Any:
+        return self.outcome if hasattr(self.outcome, "horizon") else None
 
     @property
     def assignment(self) -> TreatmentCoding:
@@ -121,22 +128,21 @@ class Roles:
         ]
         sources = option_sources(self.sources, roles.propensity)
         filling, treated = self.covariates.filling, self.treatment.expression.columns
-        names = columns_of([self.outcome, self.treatment.expression, *factors])
-        names = tuple(filling.flags.get(name, name) for name in names)
+        ends = [self.outcome.expression, self.treatment.expression]
+        names = [filling.flags.get(name, name) for name in columns_of([*ends, *factors])]
         columns = read_columns(frame, [*names, *(s.name for s in sources if s.in_data)]) | extra
         selection = select_rows(
             columns, len(frame), self.weights, self.missing, 2, treated, history, self.optional
         )
-        ends = [self.outcome, self.treatment.expression]
         raw = [factor for factor in factors if factor.name not in filling.flags]
         code_notes(columns, selection.table.rows, ends, raw, self.weights)
         table = Table(filling.apply(columns, len(frame)), selection.table.rows)
-        outcome, gaps = self._outcome(selection.table, table)
+        observed = self._outcome(selection.table, table)
         assigned = self.treatment.read(table)
         keys = order_keys(table, assigned, self.treatment, factors, self.sources, roles.propensity)
-        order = canonical_order(outcome, keys)
+        order = canonical_order(observed[0], keys)
         matrices = self._matrices(table.take(order))
-        return assemble(roles, frame, selection, order, outcome, gaps, assigned, matrices)
+        return assemble(roles, frame, selection, order, observed, assigned, matrices)
 
     def read(self, usable: Table, units: Ints) -> Sample:
         """Any few of the study's own rows, as they come, with no check of them as a whole."""
@@ -160,19 +166,9 @@ class Roles:
     def encoders(self) -> list[Encoder]:
         return [self.covariates, self.adjust, *self.working.values()]
 
-    def _outcome(self, unfilled: Table, table: Table) -> tuple[Floats, Incomplete | None]:
-        absent = absent_outcomes(self.outcome, unfilled.columns, table.rows)
-        outcome, gaps = read_response(
-            self.outcome, table, self.outcome_memory, self.event, self.survival, absent
-        )
-        if self.exposure is not None:
-            outcome, gaps = as_rates(outcome, gaps, table, self.exposure, self.outcome.name)
-        if self.binary and not is_binary(outcome, gaps):
-            raise DataError(
-                f"The outcome {self.outcome.name} was 0 or 1 at fit, but has other values in "
-                "these rows. Code it in the same way."
-            )
-        return outcome, gaps
+    def _outcome(self, unfilled: Table, table: Table) -> Observed:
+        absent = absent_outcomes(self.outcome.expression, unfilled.columns, table.rows)
+        return self.outcome.read(table, absent)
 
     def _matrices(self, table: Table) -> list[Floats]:
         matrices = [encoder.matrix(table) for encoder in self.encoders]
@@ -241,10 +237,7 @@ class Design:
 
     @property
     def outcome_name(self) -> str:
-        name, exposure = (self.roles.survival or self.roles.outcome).name, self.roles.exposure
-        return (
-            name if exposure is None else f"{name} per unit of {_column_name(exposure) or 'time'}"
-        )
+        return self.roles.outcome.name
 
     @property
     def binary(self) -> bool:
@@ -316,19 +309,16 @@ def assemble(
     frame: pd.DataFrame,
     selection: Selection,
     order: Ints,
-    outcome: Floats,
-    gaps: Incomplete | None,
+    observed: Observed,
     assigned: Floats,
     matrices: Sequence[Floats],
     notes: Sequence[str] = (),
 ) -> Design:
     """Finish a design. ``matrices`` (x, adjust, working) alone are in canonical order already."""
     table, n = selection.table.take(order), len(order)
-    coding, uptake = roles.assignment, None
+    (outcome, incomplete), coding, uptake = observed, roles.assignment, None
     if roles.instrument is not None:
         uptake, assigned = Uptake(_frozen(assigned[order])), coding.read(selection.table)
-    if gaps is not None and gaps.follow_up is not None:
-        check_horizon(gaps.follow_up, assigned, coding)
     assigned = assigned[order]
     weights = np.ones(n) if roles.weights is None else check_weights(table, roles.weights)
     weights = weights / weights.mean()
@@ -350,11 +340,11 @@ def assemble(
         units=_frozen(units, np.intp),
         propensity=known,
         working=dict(zip(roles.working, working, strict=True)),
-        incomplete=gaps and gaps.take(order),
+        incomplete=incomplete and incomplete.take(order),
         categorical=roles.covariates.categorical,
-        exposure=None if roles.exposure is None else _frozen(read_exposure(table, roles.exposure)),
         uptake=uptake,
     )
+    roles.outcome.check_arms(sample, coding.name, coding.arms)
     position = np.empty(n, np.intp)
     position[order] = np.arange(n)
     return Design(

@@ -19,17 +19,17 @@ from itrstats.design.treatment import TreatmentCoding
 from itrstats.errors import DataError, warn
 from itrstats.formula.cells import readable
 from itrstats.formula.factors import as_numbers
-from itrstats.formula.frame import Column, Table, aligned, find_column, listing, no_such_column
+from itrstats.formula.frame import (
+    Column,
+    Source,
+    Table,
+    aligned,
+    find_column,
+    listing,
+    no_such_column,
+)
 from itrstats.formula.misreads import warn_of_twins
 from itrstats.options import Trait, options_with
-
-
-@dataclass(frozen=True)
-class Source:
-    """Where an option's values are: in a column of the data, or given beside it."""
-
-    name: str
-    in_data: bool
 
 
 def locate(given: Any, option: str, frame: pd.DataFrame, extra: dict[str, Column]) -> Source:

@@ -9,7 +9,6 @@ from typing import Any
 import pandas as pd
 
 from itrstats.design.options import names_column
-from itrstats.design.survival import is_censored
 from itrstats.errors import DataError, FormulaError
 from itrstats.formula.dates import time_kind
 from itrstats.formula.encoding import columns_of
@@ -24,6 +23,7 @@ from itrstats.formula.parsing import (
     split,
     split_formula,
 )
+from itrstats.outcomes.censored import is_censored
 
 Terms = list[tuple[Expression, ...]]
 

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from itrstats._utils.arrays import Bools
+from itrstats.errors import FormulaError
 from itrstats.formula.expressions import Expression
 from itrstats.formula.frame import Table
 from itrstats.outcomes.base import Observed, Options, Outcome
 from itrstats.outcomes.binary import Binary
-from itrstats.outcomes.censored import Censored
+from itrstats.outcomes.censored import Censored, is_censored
 from itrstats.outcomes.competing import Competing
 from itrstats.outcomes.continuous import Continuous
 from itrstats.outcomes.rate import Rate
@@ -15,6 +16,24 @@ from itrstats.sample import is_binary
 
 #: In the order in which they are asked whether an outcome is theirs.
 KINDS: tuple[type[Outcome], ...] = (Competing, Censored, Rate, Continuous, Binary)
+
+
+def check_options(expression: Expression, options: Options) -> None:
+    """Refuse the options that belong to another kind of outcome, before any row is read."""
+    timed, models = is_censored(expression), options["selection"] or options["outcome"]
+    if not timed and any(options[name] is not None for name in ("horizon", "estimand", "censored")):
+        raise FormulaError(
+            "horizon=, estimand= and censored= are for a censored outcome: Surv(time, event)."
+        )
+    if timed and models:
+        raise FormulaError("selection= and outcome= are for missing outcomes, not censored ones.")
+    if timed and options["exposure"]:
+        raise FormulaError("exposure= is for a count. Surv(time, event) has its own time at risk.")
+    if models and options["exposure"]:
+        raise FormulaError(
+            "selection= and outcome= cannot be used with exposure=, where a missing count is "
+            "taken as no time at risk. Leave them out."
+        )
 
 
 def learn_outcome(expression: Expression, table: Table, options: Options) -> Outcome:

@@ -65,6 +65,10 @@ class Outcome:
     def check_arms(self, sample: Sample, treatment: str, arms: Sequence[Any]) -> None:
         """Refuse a sample in which some arm's outcome cannot be known."""
 
+    @property
+    def columns(self) -> tuple[str, ...]:
+        return self.expression.columns
+
     def is_column(self, name: Any) -> bool:
         """Whether this column is the outcome itself, and not one of its inputs."""
         return self.expression.columns == (name,)
@@ -169,4 +173,6 @@ def _indicator(values: Any, event: Any, name: str, learn: bool) -> Floats:
 def absent_outcomes(expression: Expression, columns: Mapping[str, Column], rows: Ints) -> Bools:
     names = set(expression.columns).difference(expression.gaps_read)
     missing = missing_by_column({name: columns[name] for name in names})
-    return np.logical_or.reduce([np.zeros(len(rows), bool), *(one[rows] for one in missing.values())])
+    return np.logical_or.reduce(
+        [np.zeros(len(rows), bool), *(one[rows] for one in missing.values())]
+    )

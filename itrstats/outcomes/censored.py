@@ -103,7 +103,7 @@ class Censored(Outcome):
             mean=self.restricted_mean,
             competing=cause >= 0 if self.competing else None,
             cause=cause if self.competing else None,
-            adverse=self.estimand in ADVERSE,
+            adverse=self.adverse,
             entry=entry,
         )
         return Incomplete.of(follow_up.known, follow_up).observed
@@ -144,8 +144,13 @@ class Censored(Outcome):
         return tuple(dict.fromkeys([*super().scales, "hazard_ratio", "nnt"]))
 
     @property
+    def adverse(self) -> bool:
+        """Whether it counts the event, and not freedom from it."""
+        return self.estimand in ADVERSE
+
+    @property
     def goal(self) -> str:
-        return "minimize" if self.estimand in ADVERSE else "maximize"
+        return "minimize" if self.adverse else "maximize"
 
     @property
     def name(self) -> str:

@@ -91,6 +91,10 @@ class Sample:
         return self.incomplete.follow_up
 
     @property
+    def exposure(self) -> Any:
+        return self.incomplete and self.incomplete.exposure
+
+    @property
     def known(self) -> Bools:
         """Which rows are those of `observed`."""
         incomplete = None if self.uptake else self.incomplete
@@ -126,6 +130,9 @@ class Sample:
             return self
         incomplete = self.incomplete
         whole = replace(
-            self, outcome=incomplete.known, weights=self.weights * incomplete.factors, incomplete=None
+            self,
+            outcome=incomplete.known,
+            weights=self.weights * incomplete.factors,
+            incomplete=None,
         )
         return whole.take(np.flatnonzero(self.known))

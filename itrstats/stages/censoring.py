@@ -18,29 +18,31 @@ import pandas as pd
 from itrstats._utils.arrays import Floats, Ints
 from itrstats.design import Design
 from itrstats.design.plan import read_ends
-from itrstats.design.survival import Survival, is_censored
 from itrstats.errors import DataError, FormulaError
 from itrstats.formula.frame import Table, missing_by_column, read_columns
 from itrstats.nuisance.completion import Onward, complete
 from itrstats.options import Shared
+from itrstats.outcomes import Outcome, learn_outcome
+from itrstats.outcomes.censored import is_censored
 from itrstats.sample import FollowUp
 from itrstats.stages.rows import by_frame_row, places_in
 
 
 def learn_survival(
     formula: str, frame: pd.DataFrame, namespace: Mapping[str, Any], shared: Shared
-) -> Survival | None:
+) -> Outcome | None:
     """From the first decision's formula, and every row that has an outcome."""
     outcome = read_ends(formula, frame, namespace)[0]
     if not is_censored(outcome):
         return None
     columns = read_columns(frame, outcome.columns)
-    gaps = np.logical_or.reduce([np.zeros(len(frame), bool), *missing_by_column(columns).values()])
-    if gaps.all():
+    missing = np.logical_or.reduce(
+        [np.zeros(len(frame), bool), *missing_by_column(columns).values()]
+    )
+    if missing.all():
         raise DataError(f"The outcome {outcome.name} is missing in every row.")
-    table = Table(columns, np.flatnonzero(~gaps))
-    options = (shared.horizon, shared.estimand, shared.event, shared.censored)
-    return Survival.learn(outcome, table, *options)
+    table = Table(columns, np.flatnonzero(~missing))
+    return learn_outcome(outcome, table, vars(shared))
 
 
 def follow(designs: Sequence[Design], seed: int) -> tuple[list[Design], list[Floats]]:
@@ -64,12 +66,6 @@ def follow(designs: Sequence[Design], seed: int) -> tuple[list[Design], list[Flo
     return done, weights
 
 
-def _follow_up(design: Design) -> FollowUp:
-    gaps = design.sample.incomplete
-    assert gaps is not None and gaps.follow_up is not None
-    return gaps.follow_up
-
-
 def _check_order(designs: Sequence[Design]) -> None:
     for before, design in pairwise(designs[1:]):
         skipped = np.isin(design.kept, designs[0].kept) & ~np.isin(design.kept, before.kept)
@@ -85,14 +81,15 @@ def _onward(design: Design, later: Design) -> tuple[Onward, list[str]]:
     """Who went on to the later decision, and when; and what the summary says of it."""
     places = places_in(design, later)
     rows, places = np.flatnonzero(places >= 0), places[places >= 0]
-    here, there, name = _follow_up(design), _follow_up(later).take(rows), later.treatment_name
-    same = here.take(places)
+    here, there = design.sample.follow_up, later.sample.follow_up.take(rows)
+    same, name = here.take(places), later.treatment_name
     if (same.time != there.time).any() or not all(
         np.array_equal(one, other)  # type: ignore[arg-type]
         for one, other in ((same.event, there.event), (same.cause, there.cause))
     ):
+        first, second = (one.roles.outcome.expression.name for one in (design, later))
         raise FormulaError(
-            f"{design.roles.outcome.name} and {later.roles.outcome.name} differ. Give every stage "
+            f"{first} and {second} differ. Give every stage "
             "the final time and status, with time measured from the first decision."
         )
     time, outcome = np.full((2, len(here.time)), np.nan)

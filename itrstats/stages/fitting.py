@@ -114,7 +114,7 @@ def _with_regrets(design: Design, added: Floats, later: Sequence[Analysis]) -> D
     """``added`` has a value for each row of the user's frame."""
     outcome = design.sample.outcome + by_sample_row(design, added)
     sample = replace(design.sample, outcome=outcome, incomplete=None)
-    roles = replace(design.roles, binary=False, adds_regrets=True)
+    roles = replace(design.roles, outcome=design.roles.outcome.with_regrets())
     # The study will no longer know how its outcome was completed.
     doubts = cautions(design.sample) if design.roles.survival else []
     for doubt in doubts:

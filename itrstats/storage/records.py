@@ -18,7 +18,6 @@ from itrstats.analysis.support import Support
 from itrstats.design import Roles, options
 from itrstats.design.curve import CurveNames
 from itrstats.design.instrument import Instrument
-from itrstats.design.survival import Survival
 from itrstats.design.treatment import TreatmentCoding
 from itrstats.formula import encoding
 from itrstats.formula.expressions import Expression
@@ -56,6 +55,7 @@ from itrstats.nuisance import positivity
 from itrstats.nuisance.arms import ArmOutcomes, Inputs
 from itrstats.nuisance.propensity import PropensityModel
 from itrstats.nuisance.study import Settings
+from itrstats.outcomes import KINDS
 from itrstats.smoothing.product import ProductSmoother
 from itrstats.smoothing.splines import SmoothTerms
 
@@ -77,8 +77,8 @@ class Record(NamedTuple):
 _ENCODER = {
     "roles": Record(
         Roles,
-        "formula outcome outcome_memory binary event treatment covariates adjust working sources "
-        "propensity missing set_aside survival optional adds_regrets instrument",
+        "formula outcome treatment covariates adjust working sources propensity missing set_aside "
+        "optional instrument",
     ),
     "expression": Record(Expression, "name columns code categorical provided captured modules"),
     "coding": Record(Coding, "expression memory suffixes levels contrast"),
@@ -86,7 +86,6 @@ _ENCODER = {
     "recipe": Record(encoding.Recipe, "name term pieces"),
     "piece": Record(encoding.Piece, "factor number full"),
     "filling": Record(Filling, "values flags"),
-    "survival": Record(Survival, "horizon estimand event censored competing"),
     "treatment_coding": Record(TreatmentCoding, "expression memory kind arms levels"),
     "instrument": Record(Instrument, "source coding"),
     "source": Record(options.Source, "name in_data"),
@@ -100,6 +99,10 @@ _ENCODER = {
     "between": Record(positivity.Between, "column low high"),
     "curve_names": Record(CurveNames, "formula outcome covariate treatment arms working notes"),
     "naming": Record(Naming, "outcome name treatment arms doses"),
+}
+_OUTCOMES = {
+    f"{one.kind}_outcome": Record(one, f"expression memory event adds_regrets {one.saved}")
+    for one in KINDS
 }
 _METHODS = {
     "settings": Record(Settings, "seed n_jobs progress sign trim", models="propensity baseline"),
@@ -172,11 +175,13 @@ _ROWS = {
     "sample": Record(
         sample.Sample,
         "outcome x groups adjust assigned treatment weights units propensity working categorical "
-        "incomplete exposure uptake",
+        "incomplete uptake",
     ),
     "uptake": Record(sample.Uptake, "taken outcome compliance effect untreated strength"),
-    "incomplete": Record(sample.Incomplete, "known factors follow_up remote models"),
+    "incomplete": Record(sample.Incomplete, "known factors follow_up remote models exposure"),
     "follow_up": Record(sample.FollowUp, "time event horizon mean competing cause adverse entry"),
     "propensity": Record(PropensityModel, "mean covariance bounded name known constant balanced"),
 }
-RECORDS: dict[str, Record] = _ENCODER | _METHODS | _EFFECT_MODELS | _TABLES | _ANSWERS | _ROWS
+RECORDS: dict[str, Record] = (
+    _ENCODER | _OUTCOMES | _METHODS | _EFFECT_MODELS | _TABLES | _ANSWERS | _ROWS
+)

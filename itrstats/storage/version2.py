@@ -27,8 +27,32 @@ def _with_sources(roles: Node) -> Node:
     return roles | {"sources": {"dict": [[name, one] for name, one in sources.items() if one]}}
 
 
+def _with_outcome(roles: Node) -> Node:
+    """The kind of outcome was told by which of several fields were set."""
+    fields = {"expression": roles["outcome"], "memory": roles.pop("outcome_memory")}
+    fields |= {name: roles.pop(name) for name in ("event", "adds_regrets")}
+    kind, survival = "binary" if roles.pop("binary") else "continuous", roles.pop("survival")
+    if survival:
+        fields |= survival["survival"]
+        kind = "competing" if fields["competing"]["tuple"] else "censored"
+    elif roles["exposure"]:
+        kind, fields["exposure"] = "rate", roles["exposure"]
+    return roles | {"outcome": {f"{kind}_outcome": fields}}
+
+
+def _with_exposure(sample: Node) -> Node:
+    """The times at risk stood beside the rest of what was seen of a rate."""
+    exposure = sample.pop("exposure")
+    if sample["incomplete"]:
+        sample["incomplete"]["incomplete"]["exposure"] = exposure
+    return sample
+
+
 #: By a record's tag, a function from its old fields to its new ones, where no default will do.
-REWRITTEN: dict[str, Callable[[Node], Node]] = {"roles": _with_sources}
+REWRITTEN: dict[str, Callable[[Node], Node]] = {
+    "roles": lambda roles: _with_sources(_with_outcome(roles)),
+    "sample": _with_exposure,
+}
 
 
 def migrate(document: Node, arrays: dict[str, np.ndarray]) -> None:

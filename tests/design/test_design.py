@@ -27,7 +27,11 @@ def test_arrays_line_up_with_the_users_rows(build, study):
     assert_allclose(sample.weights[at], study.k / study.k.mean())
     assert_array_equal(pd.factorize(sample.units[at])[0], pd.factorize(study.g)[0])
     assert pd.unique(sample.units).tolist() == [0, 1, 2]
-    assert (design.weights_name, design.cluster_name, design.roles.outcome.binary) == ("k", "g", False)
+    assert (design.weights_name, design.cluster_name, design.roles.outcome.binary) == (
+        "k",
+        "g",
+        False,
+    )
     for name in ARRAYS:
         flags = getattr(sample, name).flags
         assert flags.c_contiguous and not flags.writeable
