@@ -64,6 +64,7 @@ nav:
       - saving.md
       - troubleshooting.md
   - Outcomes and designs:
+      - support.md
       - incomplete.md
       - survival.md
       - hazard-ratios.md

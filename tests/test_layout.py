@@ -93,3 +93,38 @@ def test_no_module_reads_a_private_attribute_that_it_does_not_define():
         return names - own - {"_getframe", "_draw"}
 
     assert {name: found for name, tree in TREES.items() if (found := private(tree))} == {}
+
+
+#: What a condition reads if it asks after the kind of outcome, an instrument or a stage.
+_KIND = set(
+    [
+        "binary",
+        "competing",
+        "exposure",
+        "follow_up",
+        "incomplete",
+        "instrument",
+        "uptake",
+        "adds_regrets",
+        "is_censored",
+        "restricted_mean",
+        "Continuous",
+        "Binary",
+        "Rate",
+        "Censored",
+        "Competing",
+        "Ordered",
+    ]
+)
+
+
+def test_few_files_ask_what_kind_of_study_they_have():
+    def asks(tree):
+        tests = [n.test for n in ast.walk(tree) if isinstance(n, ast.If | ast.IfExp | ast.While)]
+        read = (node for test in tests for node in ast.walk(test))
+        return any(getattr(node, "attr", getattr(node, "id", None)) in _KIND for node in read)
+
+    # The learners' "binary" is their own response's.
+    spared = ("itrstats.outcomes", "itrstats.analysis.support_table", "itrstats.learners")
+    asking = [name for name, tree in TREES.items() if not name.startswith(spared) and asks(tree)]
+    assert len(asking) <= 15, asking

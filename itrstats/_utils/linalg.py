@@ -109,15 +109,15 @@ def sandwich(influence: Floats, units: Ints) -> Floats:
 
 def on_complete_rows(function: Callable[[Floats], Floats], x: Floats) -> Floats:
     """``function(x)``, with NaN for the rows of ``x`` that have any."""
-    gaps = np.isnan(x).any(axis=1)
-    if gaps.all():
+    nulls = np.isnan(x).any(axis=1)
+    if nulls.all():
         # No model need cope with no rows: one made-up row tells the answer's shape.
         return np.full((len(x), *function(np.zeros((1, x.shape[1]))).shape[1:]), np.nan)
-    if not gaps.any():
+    if not nulls.any():
         return np.asarray(function(x), float)
-    known = function(x[~gaps])
+    known = function(x[~nulls])
     values = np.full((len(x), *known.shape[1:]), np.nan)
-    values[~gaps] = known
+    values[~nulls] = known
     return values
 
 

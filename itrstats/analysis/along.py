@@ -13,10 +13,10 @@ import pandas as pd
 from itrstats._utils import linalg
 from itrstats._utils.arrays import Floats
 from itrstats._utils.checks import suggestion
+from itrstats._utils.text import text
 from itrstats.analysis.absent import require
 from itrstats.analysis.analysis import Analysis
 from itrstats.analysis.averages import ate
-from itrstats.analysis.labels import text
 from itrstats.analysis.outcomes import reference_held_out, reference_model
 from itrstats.errors import DataError
 from itrstats.formula import as_frame
@@ -161,9 +161,10 @@ class _Risk(Along):
 
     def axes(self, cross: CrossFit, contrasts: Floats) -> list[Axis]:
         fitted, held_out = self.compared(contrasts[0]), reference_held_out(self.analysis)
-        if self.analysis.source.training_share > _MOST_SEEN:
-            self.analysis.require_memory(
-                "along='risk'", "It needs clusters that its model never saw. Name a column."
+        if self.analysis.partitioned and self.analysis.source.training_share > _MOST_SEEN:
+            raise DataError(
+                "With a large Dask frame, along='risk' needs clusters that its model never saw. "
+                "Name a column."
             )
         placement = Placement("risk", partial(_unseen_risk, reference_model(self.analysis)))
         return [replace(held_out_axis(cross, fitted, held_out), placement=placement)] * len(
@@ -259,14 +260,11 @@ def along_of(
         raise DataError(
             f"along must be 'index', 'effect', 'risk' or a column of the data, not {along!r}.{hint}"
         )
-    for role, read in (("outcome", roles.outcome), ("treatment", roles.treatment.expression)):
-        if read.columns == (name,) or (
-            role == "outcome" and roles.survival and name in read.columns
-        ):
-            raise DataError(
-                f"along is the {role}, {name}. Effects are unbiased only along what was settled "
-                "before the treatment, so name a covariate."
-            )
+    if role := roles.role_of(name):
+        raise DataError(
+            f"along is the {role}, {name}. Effects are unbiased only along what was settled "
+            "before the treatment, so name a covariate."
+        )
     data = analysis.source.preview([name])[0]
     return _Column(
         analysis, model, along if along != "everyone" else f"`{along}`", name, _levels(data[name])

@@ -15,10 +15,10 @@ from itrstats._utils.arrays import Bools, Floats, Ints
 from itrstats._utils.checks import check_choice
 from itrstats._utils.parallel import single_threaded
 from itrstats.analysis.cache import Cache
+from itrstats.analysis.common_support import Support
 from itrstats.analysis.labels import Naming
-from itrstats.analysis.support import Support
+from itrstats.analysis.support_table import check, kinds_of, refusal
 from itrstats.design import Design, Roles
-from itrstats.errors import DataError
 from itrstats.formula import Encoder, as_frame
 from itrstats.inference.compliers import Offer, among_compliers
 from itrstats.inference.crossfit import CrossFit, cross_fit
@@ -127,9 +127,7 @@ class Analysis:
     def _cross_fit(self) -> CrossFit:
         correction = self.correction() if self.correction else None
         cross = cross_fit(self.study, self.estimator, self.fit, correction)
-        if self.roles.instrument is None:
-            return cross
-        return replace(cross, scores=among_compliers(cross.scores, self.offer))
+        return replace(cross, scores=among_compliers(cross.scores, lambda: self.offer))
 
     @property
     def offer(self) -> Offer:
@@ -153,9 +151,17 @@ class Analysis:
         """Of all the rows."""
         return self.source.evaluation
 
-    def require_memory(self, what: str, fix: str) -> None:
-        if self.partitioned:
-            raise DataError(f"{what} cannot be used with a fit to a large Dask frame. {fix}")
+    @property
+    def kinds(self) -> list[str]:
+        """Its columns in the table of support."""
+        return [*kinds_of(self.roles), *["dask"] * bool(self.partitioned)]
+
+    def supports(self, name: str) -> bool:
+        return refusal(name, self.kinds) is None
+
+    def check(self, name: str) -> None:
+        """Refuse what the table of support does not list for this study."""
+        check(name, self.kinds)
 
     def variables(self, columns: Bools) -> list[str]:
         """Those that these columns were made from."""

@@ -121,9 +121,9 @@ def band(
     contrasts = analysis.naming.contrasts(dose)
     check_choice("scale", scale, ("difference", "log_odds", hazards.SCALE))
     if scale == hazards.SCALE:
-        hazards.check(analysis)
+        analysis.check(scale)
     if method == "paper" or scale == "log_odds":
-        analysis.require_memory("The papers' band, or one of log odds,", "Use the default band.")
+        analysis.check("paper_band")
     # Hazard ratios are drawn along the axes of the fit's own effect.
     model = analysis.model if scale == hazards.SCALE else analysis.model_on(scale)
     axis, default = along_of(analysis, model, along), along_of(analysis, model).name

@@ -12,10 +12,11 @@ import pandas as pd
 from itrstats._utils.arrays import Floats
 from itrstats._utils.checks import draw_options
 from itrstats._utils.parallel import single_threaded
+from itrstats._utils.text import text
 from itrstats.analysis.absent import require
 from itrstats.analysis.bootstrap import BootstrapDraws, or_bootstrap
 from itrstats.analysis.cache import Cache
-from itrstats.analysis.labels import estimate_table, pointwise_table, stack, text
+from itrstats.analysis.labels import estimate_table, pointwise_table, stack
 from itrstats.design.curve import CurveDesign, CurveNames
 from itrstats.errors import warn
 from itrstats.formula import as_frame

@@ -10,10 +10,10 @@ import numpy as np
 import pandas as pd
 
 from itrstats._utils.parallel import single_threaded
+from itrstats._utils.text import number
 from itrstats.analysis.band_tables import band_frame, region_table
 from itrstats.analysis.cache import USUAL_LEVEL
 from itrstats.analysis.curve import CurveAnalysis
-from itrstats.analysis.labels import number
 from itrstats.inference.band import ContrastBand, sup_t
 from itrstats.inference.smooth import band_grid
 

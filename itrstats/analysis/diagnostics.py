@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -14,12 +13,11 @@ from itrstats._utils.arrays import Floats
 from itrstats.analysis.absent import require
 from itrstats.analysis.analysis import Analysis, answer
 from itrstats.analysis.cache import USUAL_LEVEL
-from itrstats.analysis.labels import Naming, stack
+from itrstats.analysis.compliers import population_of
+from itrstats.analysis.labels import stack
 from itrstats.analysis.people import support
 from itrstats.inference import diagnostics as checks
 from itrstats.inference.source import Source
-from itrstats.nuisance.instrument import as_offered
-from itrstats.nuisance.study import Study
 from itrstats.sample import Dose
 
 #: Bins centred on round numbers keep a trial's constant propensity in one of them.
@@ -34,14 +32,6 @@ class Comparability(NamedTuple):
     gaps: pd.DataFrame
 
 
-def assignment_naming(analysis: Analysis) -> Naming:
-    """The names of what the propensity describes: the instrument, if there is one."""
-    if analysis.roles.instrument is None:
-        return analysis.naming
-    coding = analysis.roles.assignment
-    return replace(analysis.naming, name=coding.name, arms=coding.arms)
-
-
 def diagnostics(analysis: Analysis) -> Comparability:
     overlap, balance, has_overlap, gaps = _comparability(analysis)
     return Comparability(overlap.copy(), balance.copy(), has_overlap, gaps.copy())
@@ -50,9 +40,8 @@ def diagnostics(analysis: Analysis) -> Comparability:
 @answer("diagnostics")
 def _comparability(analysis: Analysis) -> tuple[pd.DataFrame, pd.DataFrame, bool, pd.DataFrame]:
     require(analysis.sample)
-    naming, study = assignment_naming(analysis), analysis.study
-    if analysis.roles.instrument is not None:
-        study = Study(as_offered(study.sample), study.settings, study.propensity)
+    people = population_of(analysis)
+    naming, study = people.assignment, people.assigned_study
     overlap, *balances = checks.comparability(
         analysis.partitioned or Source(lambda: analysis.cross, study)
     )
@@ -115,10 +104,14 @@ def sensitivity(analysis: Analysis, level: float = 0.95, *, dose: Any = None) ->
     return analysis.cache.get("sensitivity", compute, usual).copy()
 
 
+def approximate(analysis: Analysis) -> bool:
+    """Whether E-values need a difference converted to a risk ratio."""
+    return not analysis.supports("odds_ratio")
+
+
 def _sensitivity(analysis: Analysis, level: float, dose: Any) -> pd.DataFrame:
-    contrasts, binary = assignment_naming(analysis).contrasts(dose), analysis.design.binary
-    # The compliers' effect vanishes when the offer's does.
-    scores = analysis.offer.outcome if analysis.roles.instrument else analysis.cross.scores
+    people, binary = population_of(analysis), not approximate(analysis)
+    contrasts, scores = people.assignment.contrasts(dose), people.assigned_scores
     columns = checks.sensitivity(
         scores,
         analysis.evaluation if analysis.partitioned else scores,

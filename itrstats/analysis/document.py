@@ -1,4 +1,8 @@
-"""What a summary says, apart from how it is shown."""
+"""What a summary says, apart from how it is shown.
+
+A block's ``kind`` says where a report shows it: it is one of the report's sections, ``"model"`` or
+``"notes"``. Blocks of other kinds are for the summary alone.
+"""
 
 from __future__ import annotations
 
@@ -11,6 +15,7 @@ class Facts:
     """Names with their values: two to a line where they fit."""
 
     pairs: Sequence[tuple[str, str]]
+    kind: str = ""
 
 
 @dataclass(frozen=True)
@@ -20,6 +25,7 @@ class Table:
     title: str
     header: Sequence[str]
     rows: Sequence[Sequence[str]]
+    kind: str = ""
 
 
 @dataclass(frozen=True)
@@ -29,6 +35,7 @@ class Prose:
     title: str
     paragraphs: Sequence[str]
     verbatim: bool = False
+    kind: str = ""
 
 
 Block = Facts | Table | Prose
@@ -38,3 +45,17 @@ Block = Facts | Table | Prose
 class Document:
     title: str
     blocks: Sequence[Block]
+
+    @property
+    def joined(self) -> list[Block]:
+        """For a summary, in which neighbouring facts, or notes, stand together."""
+        blocks: list[Block] = []
+        for block in self.blocks:
+            match blocks[-1] if blocks else None, block:
+                case Facts(first), Facts(second):
+                    blocks[-1] = Facts([*first, *second])
+                case Prose(title, above), Prose(other, below) if title == other:
+                    blocks[-1] = Prose(title, [*above, *below])
+                case _:
+                    blocks.append(block)
+        return blocks

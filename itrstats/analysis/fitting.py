@@ -8,17 +8,19 @@ from typing import Any
 
 import pandas as pd
 
+from itrstats.analysis import support_table
 from itrstats.analysis.analysis import Analysis
 from itrstats.analysis.columns import with_named_models
+from itrstats.analysis.common_support import compare_where_possible
 from itrstats.analysis.labels import Naming
 from itrstats.analysis.options import make_estimator, settings_of
-from itrstats.analysis.support import compare_where_possible
+from itrstats.analysis.support_table import automatic, kinds_of, obstacle
 from itrstats.design import Design, History, Shape, build_design
 from itrstats.design.rows import ONLY_DECISION
 from itrstats.errors import ConvergenceWarning, DataError, warn
 from itrstats.formula.limits import check_size
 from itrstats.methods.ensemble import blended
-from itrstats.methods.table import METHODS, automatic, obstacle
+from itrstats.methods.table import METHODS
 from itrstats.nuisance.balancing import with_known_propensity
 from itrstats.nuisance.dose_shape import lack_of_fit, learn_shape
 from itrstats.nuisance.outcomes import score_outcome
@@ -62,6 +64,7 @@ class Fitter:
 
         options: dict[str, Any] = {"namespace": self.namespace, "wide": wide, "history": history}
         design = build_design(formula, self.frame, **options, **vars(shared))
+        support_table.check("fit", kinds_of(design.roles))
         check(design)
         sample = score_outcome(with_known_propensity(design.sample, shared.seed), shared.seed)
         return replace(design, sample=sample), shapes[0]

@@ -117,9 +117,7 @@ def groups_query(
     """For all the rows' `groups_of`, and their labels."""
     source = analysis.source
     if not (source.partitioned and isinstance(by, str)):
-        analysis.require_memory(
-            f"A value for each row as {option}", "Put them in a column, and fit again."
-        )
+        analysis.check("row_values")
         codes, labels = groups_of(analysis, by, quantiles, option)
         return Query(None, lambda part: (codes,), len(labels)), labels
     _require_column(source.header, by, option)
@@ -183,14 +181,11 @@ def _as_numbers(values: pd.Series) -> Floats:
 def _coded(
     roles: Roles, values: pd.Series, weights: Floats, quantiles: int, option: str
 ) -> tuple[Ints, pd.Index]:
-    for role, read in (("outcome", roles.outcome), ("treatment", roles.treatment.expression)):
-        if read.columns == (values.name,) or (
-            role == "outcome" and roles.survival and values.name in read.columns
-        ):
-            raise DataError(
-                f"{option} is the {role}, {values.name}. Effects are unbiased only in groups "
-                "that were settled before the treatment, so group by a covariate."
-            )
+    if role := roles.role_of(values.name):
+        raise DataError(
+            f"{option} is the {role}, {values.name}. Effects are unbiased only in groups that "
+            "were settled before the treatment, so group by a covariate."
+        )
     if _is_scale(values):
         ranges = _cut(_as_numbers(values), weights, quantiles)
         if time_kind(values):

@@ -19,60 +19,37 @@ from itrstats.inference.hazards import incidence_curves, log_ratio_scores
 from itrstats.inference.value import held_out_decisions
 from itrstats.nuisance.histories import Histories, fit_arm_hazards
 from itrstats.nuisance.overlap import named_target
+from itrstats.outcomes.censored import Censored
 from itrstats.sample import Target
 
 SCALE = "hazard_ratio"
 _STEPS = 100
 
 
-def check(analysis: Analysis, what: str = "A hazard ratio") -> None:
-    """Refuse a fit that has no hazards to compare."""
-    if analysis.roles.instrument is not None:
-        raise DataError(
-            f"{what} cannot be estimated with instrument=. See ate() for the effect among "
-            "compliers, or fit the offer as the treatment."
-        )
-    if analysis.roles.survival is None:
-        raise DataError(f"{what} needs a censored outcome. Write it as Surv(time, event).")
-    if not analysis.naming.arms:
-        raise DataError(
-            f"{what} needs arms, and {analysis.naming.name} was fitted as a dose. Cut it into "
-            "arms, or see ate() and plot('dose')."
-        )
-    if analysis.roles.adds_regrets:
-        raise DataError(
-            f"{what} is not defined at an earlier stage, whose outcome includes what the later "
-            "rules add. See ate() and value()."
-        )
+def _outcome(analysis: Analysis) -> Censored:
+    assert isinstance(analysis.roles.outcome, Censored)
+    return analysis.roles.outcome
 
 
 def counts_events(analysis: Analysis) -> bool:
     """Whether the fitted outcome rises with the hazard, as an incidence does."""
-    survival = analysis.roles.survival
-    return survival is not None and survival.adverse
-
-
-def competes(analysis: Analysis) -> bool:
-    survival = analysis.roles.survival
-    return survival is not None and bool(survival.competing)
+    return _outcome(analysis).adverse
 
 
 def ratio_name(analysis: Analysis) -> str:
-    return "cause-specific hazard ratio" if competes(analysis) else "hazard ratio"
+    return _outcome(analysis).hazard_name
 
 
 def labelled(analysis: Analysis, scale: str, table: pd.DataFrame) -> pd.DataFrame:
     """With competing causes there are two kinds of hazard, so the table says which it holds."""
-    if scale == SCALE and competes(analysis):
+    if scale == SCALE and ratio_name(analysis) != Censored.hazard_name:
         return table.rename_axis(columns=ratio_name(analysis))
     return table
 
 
 def histories(analysis: Analysis, target: Target | None = None) -> Histories:
     require(analysis.sample)
-    study, gaps = analysis.study, analysis.sample.incomplete
-    assert gaps is not None and gaps.follow_up is not None
-    follow_up = gaps.follow_up
+    study, follow_up = analysis.study, analysis.sample.follow_up
     if follow_up.entry is not None and follow_up.entry.any():
         raise DataError(
             "Hazard ratios and survival curves need follow-up that starts at time 0, and here it "
@@ -132,5 +109,5 @@ def _curves(analysis: Analysis) -> tuple[Floats, Floats, Floats]:
 
 def curves(analysis: Analysis) -> tuple[Floats, Floats, Floats]:
     """Times; and the chance of the event by then under each arm and the rule, with its error."""
-    check(analysis, "A survival curve")
+    analysis.check("survival_curves")
     return _curves(analysis)

@@ -14,9 +14,9 @@ from itrstats._utils.arrays import Floats
 from itrstats._utils.parallel import single_threaded
 from itrstats.analysis.absent import require
 from itrstats.analysis.analysis import Analysis
+from itrstats.analysis.common_support import compare_where_possible
 from itrstats.analysis.fitting import Fitter, with_dose_shape
 from itrstats.analysis.options import settings_of
-from itrstats.analysis.support import compare_where_possible
 from itrstats.design import Design
 from itrstats.design.options import locate_propensity
 from itrstats.design.rows import ONLY_DECISION
@@ -45,14 +45,12 @@ def _evaluate(
     comparison = compare_where_possible(design, settings)
     study = comparison.study.checked()
     require_overlap(study)
-    scores = Evaluation.fit(study, model and model.effects(study.sample.x))
-    if design.roles.instrument is not None:
-        scores = among_compliers(scores, Offer.of(study))
-    return comparison.design, scores
+    scores = Evaluation.fit(study, None if model is None else model.effects(study.sample.x))
+    return comparison.design, among_compliers(scores, lambda: Offer.of(study))
 
 
-def evaluate_rows(analysis: Analysis, design: Design) -> tuple[Design, Evaluation]:
-    """For new rows that were encoded as the fitted ones were."""
+def with_scored_outcome(analysis: Analysis, design: Design) -> Design:
+    """New rows that were encoded as the fitted ones were, made ready for `evaluate_rows`."""
     require(*vars(analysis.settings).values())
     coding = analysis.roles.assignment
     if arms := coding.arms:
@@ -63,7 +61,11 @@ def evaluate_rows(analysis: Analysis, design: Design) -> tuple[Design, Evaluatio
                 f"{arms[counts.argmin()]!r}. Judging a rule needs some of every arm."
             )
     with single_threaded():
-        design = replace(design, sample=score_outcome(design.sample, analysis.settings.seed))
+        return replace(design, sample=score_outcome(design.sample, analysis.settings.seed))
+
+
+def evaluate_rows(analysis: Analysis, design: Design) -> tuple[Design, Evaluation]:
+    with single_threaded():
         return _evaluate(design, analysis.settings, analysis.model)
 
 
@@ -74,11 +76,7 @@ def describing(
     kept = {name: options[name] for name in options_with(Trait.OF_THE_DATA)}
     if locate_propensity(options["propensity"], data, {}) is not None:
         kept |= {"propensity": options["propensity"], "reference": options["reference"]}
-    survival = analysis.roles.survival
-    if survival is not None and survival.competing:
-        # A few rows may lack the competing cause, which would change the default.
-        kept["estimand"] = survival.estimand
-    return kept
+    return {**kept, **analysis.roles.outcome.fixed_options}
 
 
 def loss_reduction(
@@ -102,9 +100,9 @@ def loss_reduction(
     else:
         here = fitted = linalg.quantile(sample.assigned, _DOSES, sample.weights)
     effects = analysis.effects(x[design.kept[np.argsort(design.position)]])
-    if gaps := np.isnan(effects).any(axis=1).sum():
+    if nulls := np.isnan(effects).any(axis=1).sum():
         raise DataError(
-            f"{gaps} of the rows to score have no prediction, because a covariate is missing. "
+            f"{nulls} of the rows to score have no prediction, because a covariate is missing. "
             "Leave them out, or fit with missing='keep'."
         )
     noisy = scores.effects @ _between_pairs(sample.treatment.terms(here)).T

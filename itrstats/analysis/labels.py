@@ -10,6 +10,7 @@ import pandas as pd
 
 from itrstats._utils import linalg
 from itrstats._utils.arrays import Floats
+from itrstats._utils.text import text
 from itrstats.design import Design
 from itrstats.errors import DataError, warn
 from itrstats.formula.frame import aligned
@@ -125,25 +126,6 @@ def for_rows(option: str, values: Any, rows: pd.Index) -> Any:
     if len(values) != len(rows):
         raise DataError(f"{option} has {len(values)} values for {len(rows)} rows. Give one each.")
     return values
-
-
-def text(label: Any) -> str:
-    """A label as people write it: 1, not 1.0."""
-    if isinstance(label, float):
-        short = f"{label:.10g}"
-        return short if float(short) == label else f"{label:.4g}"
-    return str(label)
-
-
-def number(value: float, digits: int = 4) -> str:
-    """To some significant digits, without an exponent where people would not write one."""
-    if not np.isfinite(value):
-        return "" if np.isnan(value) else str(value)
-    if 10 ** (digits - 1) <= abs(value) < 1e8 or value == 0:
-        return f"{value + 0.0:.0f}"
-    if 1e-3 <= abs(value) < 1e8:
-        return f"{value:#.{digits}g}".rstrip(".")
-    return f"{value:.2e}"
 
 
 def stack(contrasts: list[str], tables: list[pd.DataFrame]) -> pd.DataFrame:

@@ -8,30 +8,16 @@ import numpy as np
 import pandas as pd
 
 from itrstats.analysis.analysis import Analysis, answer
-from itrstats.errors import DataError
 from itrstats.inference.compliers import Offer
 from itrstats.inference.estimates import Estimates
 from itrstats.inference.evaluation import Evaluation
 from itrstats.nuisance.outcomes import score_outcome
 from itrstats.nuisance.study import Study
-
-
-def require_risks(analysis: Analysis) -> None:
-    if analysis.roles.adds_regrets:
-        raise DataError(
-            "A number needed to treat is not defined at an earlier stage, whose outcome includes "
-            "what the later rules add. Use scale='difference'."
-        )
-    if not analysis.roles.binary and analysis.roles.survival is None:
-        raise DataError(
-            "A number needed to treat needs a binary or a censored outcome. Use "
-            "scale='difference', or fit a threshold such as I(y > 10)."
-        )
+from itrstats.sample import Incomplete
 
 
 def is_restricted_mean(analysis: Analysis) -> bool:
-    survival = analysis.roles.survival
-    return survival is not None and survival.estimand in ("mean", "time_lost")
+    return "rmst" in analysis.kinds
 
 
 @answer("horizon_scores")
@@ -46,11 +32,9 @@ def horizon_offer_means(analysis: Analysis) -> Estimates:
 
 def _at_horizon(analysis: Analysis) -> Study:
     """For a fit to a restricted mean, the study of the probability at its horizon."""
-    study, gaps = analysis.study, analysis.sample.incomplete
-    assert gaps is not None and gaps.follow_up is not None
-    follow_up = replace(gaps.follow_up, mean=False)
-    gaps = replace(gaps, known=follow_up.known, follow_up=follow_up)
-    sample = score_outcome(replace(study.sample, incomplete=gaps), study.settings.seed)
+    study, follow_up = analysis.study, replace(analysis.sample.follow_up, mean=False)
+    incomplete = Incomplete.of(follow_up.known, follow_up)
+    sample = score_outcome(replace(study.sample, incomplete=incomplete), study.settings.seed)
     return Study(sample, study.settings, study.propensity)
 
 

@@ -21,13 +21,12 @@ def settings_of(shared: Shared, design: Design) -> Settings:
     dose = isinstance(design.sample.treatment, Dose)
     propensity = own_copy("propensity", shared.propensity, classifier=not dose)
     baseline = own_copy("baseline", shared.baseline, classifier=False)
-    adverse = design.roles.survival is not None and design.roles.survival.adverse
     return Settings(
         seed=int(shared.seed),
         n_jobs=int(shared.n_jobs),
         progress=shared.progress,
         trim=shared.trim if isinstance(shared.trim, str | None) else float(shared.trim),
-        sign=-1 if shared.goal == "minimize" or (shared.goal is None and adverse) else 1,
+        sign=-1 if (shared.goal or design.roles.outcome.goal) == "minimize" else 1,
         propensity=named("propensity", propensity, design),
         baseline=named("baseline", baseline, design),
     )

@@ -11,6 +11,7 @@ from itrstats._utils import linalg
 from itrstats._utils.arrays import Floats
 from itrstats._utils.parallel import single_threaded
 from itrstats.analysis.analysis import Analysis, answer
+from itrstats.analysis.compliers import population_of
 from itrstats.analysis.people import extrapolated
 from itrstats.learners.boosting.model import Loss
 from itrstats.models.risk import MeanOutcome, fit_mean_outcome, natural_link
@@ -19,10 +20,7 @@ from itrstats.nuisance.folds import assign_folds
 
 @answer("reference fit")
 def _reference(analysis: Analysis) -> tuple[MeanOutcome, Floats]:
-    sample = analysis.sample
-    response = sample.outcome - linalg.row_dot(sample.terms, analysis.model.effects(sample.x))
-    if sample.uptake is not None:
-        response = analysis.cross.scores.baseline
+    sample, response = analysis.sample, population_of(analysis).untreated()
     folds, link = assign_folds(sample, analysis.settings.seed), natural_link(sample)
     # An outcome that is never negative need not be multiplicative.
     links = [link, Loss.SQUARED] if link is Loss.POISSON else [link]
@@ -50,8 +48,10 @@ def predict_outcome(analysis: Analysis, new: Any = None, dose: Any = None) -> pd
     extrapolated(analysis, new, x, "Their predictions are extrapolations.")
     reference = linalg.on_complete_rows(reference_model(analysis).predict, x)
     shifts = np.column_stack([0 * reference, analysis.effects(x) @ contrasts.matrix.T])
-    if analysis.roles.binary:
-        # Every arm's risk is kept within 0 and 1, and their differences as they are.
-        reference = np.maximum(np.minimum(reference, 1 - shifts.max(axis=1)), -shifts.min(axis=1))
+    # Every arm's outcome is kept within its bounds, and their differences as they are.
+    low, high = analysis.roles.outcome.bounds
+    reference = np.maximum(
+        np.minimum(reference, high - shifts.max(axis=1)), low - shifts.min(axis=1)
+    )
     labels = pd.Index([contrasts.reference, *contrasts.choices], name=analysis.naming.name)
     return pd.DataFrame(reference[:, None] + shifts, rows, labels)

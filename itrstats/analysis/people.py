@@ -9,7 +9,7 @@ import pandas as pd
 
 from itrstats._utils.arrays import Bools, Floats
 from itrstats.analysis.analysis import Analysis
-from itrstats.analysis.support import Support, gaps_of, support_of
+from itrstats.analysis.common_support import Support, gaps_of, support_of
 from itrstats.errors import DataError, warn
 from itrstats.formula import as_frame
 from itrstats.formula.frame import listing

@@ -107,10 +107,11 @@ def predict_interval(
 def possible_limits(
     analysis: Analysis, scale: str, estimate: Floats, lower: Floats, upper: Floats
 ) -> tuple[Floats, Floats]:
-    """A difference of risks lies within 1 of 0. The limits still hold the estimate."""
-    if not analysis.roles.binary or scale != "difference":
-        return lower, upper
-    return np.maximum(lower, np.minimum(estimate, -1)), np.minimum(upper, np.maximum(estimate, 1))
+    """A difference lies within the outcome's range of 0. The limits still hold the estimate."""
+    most = np.ptp(analysis.roles.outcome.bounds) if scale == "difference" else np.inf
+    return np.maximum(lower, np.minimum(estimate, -most)), np.minimum(
+        upper, np.maximum(estimate, most)
+    )
 
 
 def jackknife(analysis: Analysis, dose: Any = None, scale: str = "difference") -> Jackknife:

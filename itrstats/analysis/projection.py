@@ -20,7 +20,7 @@ from itrstats.design.plan import Terms, terms_text
 from itrstats.design.redundancy import Screen
 from itrstats.errors import DataError, FormulaError, warn
 from itrstats.formula import caller_namespace
-from itrstats.formula.encoding import columns_of, gaps_handled, learn_encoder
+from itrstats.formula.encoding import columns_of, learn_encoder, nulls_handled
 from itrstats.formula.expressions import resolve
 from itrstats.formula.frame import Table, listing, missing_by_column, read_columns
 from itrstats.formula.parsing import Factor, parse_terms, split
@@ -96,11 +96,11 @@ def _complete(
 ) -> tuple[Table, Ints, list[str]]:
     """The rows in which the terms can be read, their numbers, and the columns with gaps."""
     columns = read_columns(frame, variables)
-    handled = gaps_handled(factor for term in terms for factor in term)
+    handled = nulls_handled(factor for term in terms for factor in term)
     needed = {name: values for name, values in columns.items() if name not in handled}
-    gaps = {name: gap[places] for name, gap in missing_by_column(needed).items()}
-    rows = np.flatnonzero(~np.any([np.zeros(len(places), bool), *gaps.values()], axis=0))
-    return Table(columns, places[rows]), rows, [name for name, gap in gaps.items() if gap.any()]
+    nulls = {name: gap[places] for name, gap in missing_by_column(needed).items()}
+    rows = np.flatnonzero(~np.any([np.zeros(len(places), bool), *nulls.values()], axis=0))
+    return Table(columns, places[rows]), rows, [name for name, gap in nulls.items() if gap.any()]
 
 
 def _encode(
@@ -108,8 +108,8 @@ def _encode(
 ) -> tuple[Columns, tuple[str, ...], str]:
     """The columns, their names, and a listing of the variables with gaps."""
     frame, places, weights = source.preview(variables)
-    table, rows, gaps = _complete(terms, variables, frame, places)
-    lacking = listing(gaps)
+    table, rows, nulls = _complete(terms, variables, frame, places)
+    lacking = listing(nulls)
     if not len(rows):
         raise DataError(f"No row has a value for all of {lacking}. Leave some of them out.")
     encoder = learn_encoder(terms, table)

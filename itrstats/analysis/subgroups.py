@@ -10,12 +10,12 @@ import pandas as pd
 from itrstats._utils.arrays import Floats, Ints
 from itrstats._utils.checks import check_choice, check_count
 from itrstats._utils.parallel import single_threaded
+from itrstats._utils.text import text
 from itrstats.analysis import hazards
 from itrstats.analysis.analysis import Analysis
 from itrstats.analysis.averages import as_ratios, ate
 from itrstats.analysis.grouping import grouped, names_in
-from itrstats.analysis.labels import estimate_table, stack, text
-from itrstats.errors import DataError
+from itrstats.analysis.labels import estimate_table, stack
 from itrstats.inference import averages, ratios
 from itrstats.inference.axis import axis_query, effect_axis
 from itrstats.inference.estimates import Estimates
@@ -41,13 +41,9 @@ def subgroups(
     check_choice("scale", scale, ("difference", *RATIOS))
     contrasts = analysis.naming.contrasts(dose)
     if scale == hazards.SCALE:
-        hazards.check(analysis)
+        analysis.check(scale)
     elif scale != "difference":
-        if analysis.roles.instrument is not None:
-            raise DataError(
-                f"scale={scale!r} cannot be used in subgroups with instrument=. Use "
-                f"scale='difference', or see ate({scale!r}) for all the compliers."
-            )
+        analysis.check("subgroup_ratios")
         # What the whole study cannot give, no group can.
         ate(analysis, scale, dose=dose)
     measures = [_Measure(analysis, one, scale, level) for one in contrasts.matrix]

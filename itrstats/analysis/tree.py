@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from itrstats.analysis.labels import Naming, text
+from itrstats._utils.text import text
+from itrstats.analysis.labels import Naming
 from itrstats.formula import Encoder
 from itrstats.inference.policy import Policy
 from itrstats.models.base import EffectModel

@@ -11,13 +11,11 @@ import pandas as pd
 
 from itrstats._utils.arrays import Ints
 from itrstats._utils.checks import check_level
+from itrstats._utils.text import text
 from itrstats.analysis.absent import Absent
 from itrstats.analysis.analysis import Analysis, answer
-from itrstats.analysis.held_out import evaluate_rows
-from itrstats.analysis.labels import (
-    estimate_table,
-    text,
-)
+from itrstats.analysis.held_out import evaluate_rows, with_scored_outcome
+from itrstats.analysis.labels import estimate_table
 from itrstats.analysis.policy import make_policy
 from itrstats.design import Design
 from itrstats.errors import warn
@@ -51,11 +49,8 @@ def _decisions(
 ) -> tuple[Decisions, Policy]:
     if data is None and propensity is not None:
         raise ValueError("propensity= describes held-out rows, so it needs data= too.")
-    if data is not None and analysis.roles.adds_regrets:
-        raise ValueError(
-            "An earlier stage's value includes what the later rules add, which it cannot tell "
-            "for new rows by itself. Call value(data) on the results of all the stages."
-        )
+    if data is not None:
+        analysis.check("held_out")
 
     def policy_for(design: Design, order: Ints) -> Policy:
         costs = design.fitted_part(cost)
@@ -63,7 +58,7 @@ def _decisions(
 
     if data is None:
         if not isinstance(cost, Mapping) and hasattr(cost, "__len__"):
-            analysis.require_memory("A cost for each row", "Give one for all, or one for each arm.")
+            analysis.check("row_values")
         policy = policy_for(analysis.fitted, analysis.compared)
         return decisions_for_all(analysis.source, policy), policy
     design = analysis.design.encode(data, propensity=propensity)
@@ -72,7 +67,7 @@ def _decisions(
             "data has rows that the rule was fitted to, so the rule looks better than it is. "
             "Give only held-out rows, or leave data out to cross-fit."
         )
-    part, scores = evaluate_rows(analysis, design)
+    part, scores = evaluate_rows(analysis, with_scored_outcome(analysis, design))
     places = np.flatnonzero(np.isin(design.kept, part.kept))
     policy = policy_for(design, places[np.argsort(part.position)])
     chosen = policy.decide(analysis.model.effects(scores.sample.x), scores.weights)
@@ -102,12 +97,6 @@ def value(
     return estimate_table(estimates, names, level)
 
 
-def _arms(analysis: Analysis, member: str) -> Arms:
-    if not isinstance(analysis.naming.treatment, Arms):
-        raise ValueError(f"{member}() compares arms, and this is a dose. See value().")
-    return analysis.naming.treatment
-
-
 def _cross_table(model: EffectModel, policy: Policy, sample: Sample) -> Ints:
     count = sample.treatment.n_terms + 1
     chosen = policy.decide(model.effects(sample.x)).astype(int)
@@ -120,7 +109,8 @@ def agreement_query(analysis: Analysis) -> Query:
 
 
 def agreement(analysis: Analysis, data: Any = None) -> pd.DataFrame:
-    count, arms = _arms(analysis, "agreement").count, analysis.naming.arms
+    analysis.check("gains")
+    count, arms = len(analysis.naming.arms), analysis.naming.arms
     if data is None and analysis.partitioned:
         counts = analysis.source.total(agreement_query(analysis))
     else:
@@ -139,7 +129,8 @@ def recommended(analysis: Analysis) -> Ints:
 def gains(
     analysis: Analysis, data: Any = None, level: float = 0.95, *, propensity: Any = None
 ) -> pd.DataFrame:
-    arms = _arms(analysis, "gains")
+    analysis.check("gains")
+    arms = Arms(len(analysis.naming.arms))
     decisions, _ = _decisions(analysis, data, propensity)
     labels = pd.Index(analysis.naming.arms, name="recommended")
     table = estimate_table(gains_by_recommendation(decisions, arms), labels, level)

@@ -12,10 +12,11 @@ from itrstats._utils.checks import check_choice
 from itrstats._utils.parallel import single_threaded
 from itrstats._utils.progress import counted, working
 from itrstats.analysis.columns import named
+from itrstats.analysis.common_support import compare_where_possible
 from itrstats.analysis.fitting import Fitter, with_dose_shape
 from itrstats.analysis.labels import Naming
 from itrstats.analysis.options import own_copy, settings_of
-from itrstats.analysis.support import compare_where_possible
+from itrstats.analysis.support_table import obstacle
 from itrstats.api.keywords import SharedOptions
 from itrstats.design.rows import ONLY_DECISION
 from itrstats.errors import DataError, FormulaError
@@ -26,7 +27,7 @@ from itrstats.inference.crossfit import cross_fit
 from itrstats.inference.evaluation import require_overlap
 from itrstats.methods.comparators import ConstantEffect, DoublyRobustLearner
 from itrstats.methods.ensemble import blended
-from itrstats.methods.table import METHODS, obstacle
+from itrstats.methods.table import METHODS
 from itrstats.models.base import Estimator
 from itrstats.options import split_options
 from itrstats.results.comparison import Comparison

@@ -13,6 +13,7 @@ from itrstats.analysis.analysis import Analysis
 from itrstats.analysis.curve import CurveAnalysis
 from itrstats.analysis.curve_fitting import fit_curve
 from itrstats.analysis.fitting import Fitter
+from itrstats.analysis.support_table import check
 from itrstats.api.keywords import FitOptions, MrkeeOptions
 from itrstats.api.signatures import shows_options
 from itrstats.design.curve import is_curve
@@ -114,7 +115,9 @@ def _fit_large(
     formula: Any, data: Any, method: str, namespace: Mapping[str, Any], options: dict[str, Any]
 ) -> Analysis:
     if isinstance(formula, list | tuple):
-        formula = formula[0] if len(formula) == 1 else refuse("A list of several decisions")
+        if len(formula) != 1:
+            check("stages", ["dask"])
+        formula = formula[0]
     if method == Mrkee.name or (method == "auto" and is_curve(formula, empty_like(data))):
         refuse("The curve of mrkee")
     return fit_partitioned(formula, data, method, namespace, options)

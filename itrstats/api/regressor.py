@@ -13,6 +13,7 @@ from itrstats._utils.arrays import Floats
 from itrstats._utils.checks import check_choice
 from itrstats._utils.parallel import single_threaded
 from itrstats._utils.progress import working
+from itrstats.analysis import provenance
 from itrstats.analysis.fitting import Fitter
 from itrstats.analysis.held_out import describing, loss_reduction
 from itrstats.api.arrays import as_study, covariate_frame, has_names
@@ -180,6 +181,8 @@ class EffectRegressor(RegressorMixin, BaseEstimator):
         formula, data, full = as_study(frame, y, treatment, sample_weight, options)
         with single_threaded(), within_memory(), working("fit", options["progress"]):
             self._analysis = Fitter(self.method, data, caller_namespace()).decision(formula, full)
+        estimator = type(self._analysis.estimator)
+        provenance.record(self._analysis.cache, formula, self.method, full, estimator)
         self._options, self._columns = options, frame.columns
         self.results_, self.n_features_in_ = Results(self._analysis), frame.shape[1]
         if has_names(X):

@@ -34,7 +34,7 @@ from itrstats.design.rows import (
 )
 from itrstats.design.treatment import learn_treatment
 from itrstats.errors import DataError, FormulaError
-from itrstats.formula.encoding import columns_of, gaps_handled, learn_encoder
+from itrstats.formula.encoding import columns_of, learn_encoder, nulls_handled
 from itrstats.formula.filling import Filling
 from itrstats.formula.frame import Column, Table, as_frame, listing, read_columns
 from itrstats.options import Shared
@@ -54,13 +54,9 @@ class Shape(NamedTuple):
     arms: int
 
 
-def _check_exposure_and_instrument(
-    plan: Plan, sources: Mapping[str, Source], history: History
-) -> None:
+def _check_exposure_and_instrument(plan: Plan, sources: Mapping[str, Source]) -> None:
     for option in filter(sources.__contains__, ("exposure", "instrument")):
         name = sources[option].name
-        if history is not ONLY_DECISION:
-            raise FormulaError(f"{option}= is for one decision, and cannot be used with stages.")
         if name in (*plan.outcome.columns, *plan.treatment.columns):
             raise FormulaError(
                 f"{option}={name!r} is also in the outcome or the treatment. Write the "
@@ -126,7 +122,7 @@ def locate_roles(
     )
     names = columns_of([plan.outcome, plan.treatment, *plan.factors])
     timed = plan.outcome.columns if is_censored(plan.outcome) else ()
-    kept = names if missing == "keep" else gaps_handled([plan.outcome, *plan.factors])
+    kept = names if missing == "keep" else nulls_handled([plan.outcome, *plan.factors])
     needed = {*plan.treatment.columns, *taken, *timed}
     optional = tuple(name for name in kept if name not in needed)
     return Located(plan, sources, known, extra, names, taken, optional)
@@ -158,7 +154,7 @@ def build_design(
             f"{listing(early)} is a later treatment, so it is not known when {plan.treatment.name} "
             "is decided. Remove it there, and list the formulas in order of time."
         )
-    _check_exposure_and_instrument(plan, sources, history)
+    _check_exposure_and_instrument(plan, sources)
     check_options(plan.outcome, given)
     columns = read_columns(frame, [*names, *taken]) | extra
     rows = select_rows(

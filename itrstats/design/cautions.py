@@ -63,7 +63,7 @@ def _bookkeeping(name: str, table: Table) -> str | None:
     named = (
         "an identifier" if _ID_NAME.fullmatch(name) else _DATE_NAME.fullmatch(name) and "a date"
     ) or None
-    # A glance at the first rows settles most columns, which tells on thousands of them.
+    # The first rows settle most columns, which tells on thousands of them.
     first = table.take(np.arange(min(len(table), 50)))[name]
     whole = first.dtype.kind in "fiu" and (first == np.round(first)).all() and first.max() > 10
     if not (named or whole):

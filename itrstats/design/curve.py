@@ -16,17 +16,17 @@ from itrstats.design.cautions import check_dot_columns
 from itrstats.design.codes import code_notes
 from itrstats.design.options import check_weights, locate, read_units
 from itrstats.design.order import Key, canonical_order
-from itrstats.design.outcome import absent_outcomes, read_outcome
 from itrstats.design.plan import Terms, right_hand_sides
 from itrstats.design.rows import ONLY_DECISION, check_missing_option, select_rows
-from itrstats.design.survival import is_censored
 from itrstats.design.treatment import learn_treatment
 from itrstats.errors import DataError, FormulaError, warn
-from itrstats.formula.encoding import Encoder, columns_of, gaps_handled, learn_encoder
+from itrstats.formula.encoding import Encoder, columns_of, learn_encoder, nulls_handled
 from itrstats.formula.expressions import Expression, Memory, resolve
 from itrstats.formula.filling import Filling
 from itrstats.formula.frame import Column, Table, listing, read_columns
 from itrstats.formula.parsing import parse_factor, parse_terms, split, split_formula
+from itrstats.outcomes.base import absent_outcomes, read_outcome
+from itrstats.outcomes.censored import is_censored
 from itrstats.sample import Arms, Sample
 
 #: Ends the name of a selection model that has the probit link.
@@ -157,7 +157,7 @@ def build_curve(
     factors = [factor for terms in working.values() for term in terms for factor in term]
     needed = {*columns_of([*covariate[0], *treated]), *taken}
     auxiliary = [name for name in columns_of(factors) if name not in needed]
-    handled = gaps_handled([outcome, *factors])
+    handled = nulls_handled([outcome, *factors])
     fillable = [name for name in auxiliary if missing == "keep" or name in handled]
     columns = read_columns(frame, [*columns_of([*ends, *covariate[0], *factors]), *taken]) | extra
     optional = {*fillable, *(set(outcome.columns) - needed - set(auxiliary))}

@@ -56,22 +56,6 @@ class Roles:
     instrument: Instrument | None = None
 
     @property
-    def binary(self) -> bool:
-        return self.outcome.binary
-
-    @property
-    def event(self) -> Any:
-        return self.outcome.event
-
-    @property
-    def adds_regrets(self) -> bool:
-        return self.outcome.adds_regrets
-
-    @property
-    def survival(self) -> Any:
-        return self.outcome if hasattr(self.outcome, "horizon") else None
-
-    @property
     def assignment(self) -> TreatmentCoding:
         """What a sample's ``assigned`` holds: the instrument if there is one."""
         return self.treatment if self.instrument is None else self.instrument.coding
@@ -84,9 +68,11 @@ class Roles:
     def cluster(self) -> Source | None:
         return self.sources.get("cluster")
 
-    @property
-    def exposure(self) -> Source | None:
-        return self.sources.get("exposure")
+    def role_of(self, name: Any) -> str | None:
+        """Whether this column is the outcome or the treatment itself."""
+        if self.outcome.is_column(name):
+            return "outcome"
+        return "treatment" if self.treatment.expression.columns == (name,) else None
 
     def adjust_columns(self, count: int) -> tuple[str, ...]:
         """The names of a sample's ``adjust``, which may end in a known propensity."""
@@ -238,10 +224,6 @@ class Design:
     @property
     def outcome_name(self) -> str:
         return self.roles.outcome.name
-
-    @property
-    def binary(self) -> bool:
-        return self.roles.binary
 
     @property
     def treatment_name(self) -> str:

@@ -23,7 +23,7 @@ from itrstats.formula.parsing import (
     split,
     split_formula,
 )
-from itrstats.outcomes.censored import is_censored
+from itrstats.outcomes import may_differ
 
 Terms = list[tuple[Expression, ...]]
 
@@ -107,8 +107,7 @@ def later_treatments(
     """For each decision, the columns that the treatments after it are read from."""
     outcomes, treatments = zip(*(read_ends(one, frame, namespace) for one in formulas), strict=True)
     names = list(dict.fromkeys(outcome.name for outcome in outcomes))
-    # A later Surv() may add its own start, so censored outcomes are compared by their values.
-    if len(names) > 1 and not all(map(is_censored, outcomes)):
+    if len(names) > 1 and not may_differ(outcomes):
         raise FormulaError(
             f"The formulas have different outcomes ({listing(names)}). Give every stage the final "
             "outcome; an earlier result belongs among a later stage's covariates."

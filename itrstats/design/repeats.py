@@ -75,7 +75,7 @@ def _by_chance(variables: Variables, rows: Ints) -> tuple[float, Floats]:
         total, each = max(total, expected.sum() / 2), np.maximum(each, expected)
         if values.dtype.kind in "fiu" and codes.max() >= _FEW_VALUES:
             continuous = True
-            # A rounded value that the others foretell ties more often than its frequency
+            # A rounded value that the others predict ties more often than its frequency
             # suggests: about half as often as it differs by one step.
             places = (rest * (codes.max() + 2) + codes)[~pd.isna(values)]
             tied = places[(alike > 1)[~pd.isna(values)]]

@@ -63,14 +63,14 @@ def weighted_rows(
     columns: Mapping[str, Column], n: int, weights: Source | None, optional: Collection[str]
 ) -> tuple[Bools, dict[str, Bools]]:
     """The rows whose weight is not zero, and the gaps of the columns that are not ``optional``."""
-    gaps = missing_by_column({k: v for k, v in columns.items() if k not in optional})
+    nulls = missing_by_column({k: v for k, v in columns.items() if k not in optional})
     wanted = np.ones(n, bool)
     if weights is not None:
         # First, so that what is missing in a row of no weight counts for nothing.
-        weighed = Table(columns, np.flatnonzero(~gaps.get(weights.name, ~wanted)))
+        weighed = Table(columns, np.flatnonzero(~nulls.get(weights.name, ~wanted)))
         if len(weighed):
             wanted[weighed.rows] = _weights(weighed, weights) > 0
-    return wanted, gaps
+    return wanted, nulls
 
 
 def select_rows(
@@ -84,21 +84,21 @@ def select_rows(
     optional: Collection[str] = (),
 ) -> Selection:
     """A gap in an ``optional`` column drops no row."""
-    wanted, gaps = weighted_rows(columns, n, weights, optional)
+    wanted, nulls = weighted_rows(columns, n, weights, optional)
     notes = []
     weightless = int(n - wanted.sum())
 
     for name in treatment if history.later else ():
-        absent = wanted & gaps.get(name, ~wanted)
+        absent = wanted & nulls.get(name, ~wanted)
         if absent.any():
             notes.append(
                 f"{absent.sum()} of {n} rows have no {name}: they did not reach this decision."
             )
             wanted &= ~absent
 
-    counts = {name: int(np.count_nonzero(gap & wanted)) for name, gap in gaps.items()}
+    counts = {name: int(np.count_nonzero(gap & wanted)) for name, gap in nulls.items()}
     complete = wanted.copy()
-    for gap in gaps.values():
+    for gap in nulls.values():
         complete &= ~gap
     if history.lost is not None and (history.lost & complete).any():
         counts["a later stage's covariates"] = int((history.lost & complete).sum())
@@ -116,13 +116,13 @@ def account_for_rows(
     weightless: int,
     usable: int,
     dropped: int,
-    gaps: Mapping[str, int],
+    nulls: Mapping[str, int],
     missing: str,
     fewest: int = FEWEST_ROWS,
     others: Sequence[str] = (),
 ) -> tuple[dict[str, int], tuple[str, ...]]:
     """Refuse or warn of the rows that are left out. Gives the columns with gaps, and the notes."""
-    counts = dict(sorted(((k, v) for k, v in gaps.items() if v), key=lambda item: -item[1]))
+    counts = dict(sorted(((k, v) for k, v in nulls.items() if v), key=lambda item: -item[1]))
     notes = list(others)
     if weightless:
         notes.insert(0, f"{weightless} of {n} rows were left out for having zero weight.")

@@ -59,9 +59,9 @@ def readable(series: pd.Series, name: str) -> Column:
         codes, seen = pd.factorize(series, sort=isinstance(dtype, pd.CategoricalDtype))
     except TypeError:
         # What pd.read_stata(convert_missing=True) gives for ., .a and so on.
-        gaps = np.array([type(value).__name__ == "StataMissingValue" for value in series])
-        if gaps.any():
-            return readable(series.mask(gaps, None), name)
+        nulls = np.array([type(value).__name__ == "StataMissingValue" for value in series])
+        if nulls.any():
+            return readable(series.mask(nulls, None), name)
         # Lists and the like, which only a function in the formula can make sense of.
         return column_of(series)
     before = seen.tolist()

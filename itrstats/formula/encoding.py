@@ -103,7 +103,7 @@ class Encoder:
         A new level is an error if ``strict``, and otherwise NaN in the columns that it enters.
         """
         frame = as_frame(new)
-        read = {name for coding in self.codings for name in coding.expression.gaps_read}
+        read = {name for coding in self.codings for name in coding.expression.nulls_read}
         flags = {flag_name(name): name for name in read if name in self.filling.values}
         filling = replace(self.filling, flags={**self.filling.flags, **flags})
         columns = filling.apply(read_columns(frame, self.variables), len(frame))
@@ -154,12 +154,12 @@ def columns_of(expressions: Iterable[Expression]) -> tuple[str, ...]:
     return tuple(dict.fromkeys(name for each in expressions for name in each.columns))
 
 
-def gaps_handled(expressions: Iterable[Expression]) -> tuple[str, ...]:
+def nulls_handled(expressions: Iterable[Expression]) -> tuple[str, ...]:
     """The columns that are only used along with ``is.na``, so that a gap need not cost its row."""
     expressions = list(expressions)
-    handled = dict.fromkeys(name for each in expressions for name in each.gaps_read)
+    handled = dict.fromkeys(name for each in expressions for name in each.nulls_read)
     for each in expressions if handled else ():
-        for name in set(each.columns).difference(each.gaps_read):
+        for name in set(each.columns).difference(each.nulls_read):
             handled.pop(name, None)
     return tuple(handled)
 
@@ -167,7 +167,7 @@ def gaps_handled(expressions: Iterable[Expression]) -> tuple[str, ...]:
 def _unfilled(table: Table, expression: Expression) -> Table:
     """The table with its filled gaps opened again, where the expression asks for them."""
     opened = {}
-    for name in expression.gaps_read:
+    for name in expression.nulls_read:
         if name in table.columns and flag_name(name) in table.columns:
             values = pd.Series(settled(table.columns[name]))
             opened[name] = column_of(values.mask(table.columns[flag_name(name)] > 0))
@@ -233,7 +233,7 @@ def learn_encoder(
     filling = filling or Filling()
     used = [expression for term in terms for expression in term]
     alone = [each for each, *others in terms if not others and each.name.startswith("is.na(")]
-    own = {*gaps_handled(used), *gaps_handled(alone)}
+    own = {*nulls_handled(used), *nulls_handled(alone)}
     flags = filling.flags_of(name for name in columns_of(used) if name not in own)
     terms = [*terms, *((Expression(flag, (flag,)),) for flag in flags)]
     expressions = dict.fromkeys(expression for term in terms for expression in term)

@@ -71,7 +71,7 @@ class Expression:
     modules: Mapping[str, str] = field(default_factory=dict)
 
     @property
-    def gaps_read(self) -> tuple[str, ...]:
+    def nulls_read(self) -> tuple[str, ...]:
         """The columns given to ``is.na``, whose missing values the code deals with itself."""
         test, code = code_name("is.na"), self.code or ""
         if test not in self.provided:
@@ -79,7 +79,7 @@ class Expression:
         return tuple(name for name in self.columns if f"{test}, __data[{name!r}])" in code)
 
     def _data(self, table: Table, memory: Memory, learn: bool) -> dict[str, pd.Series]:
-        gappy = self.gaps_read
+        gappy = self.nulls_read
         data = {
             name: _with_gaps(table, name) if name in gappy else pd.Series(table[name], name=name)
             for name in self.columns

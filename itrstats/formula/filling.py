@@ -38,9 +38,9 @@ class Filling:
         labels: Collection[str],
     ) -> Filling:
         """The median, or the commonest value of ``labels`` and of columns with few values."""
-        gaps, values, flags = missing_by_column(columns), {}, {}
+        nulls, values, flags = missing_by_column(columns), {}, {}
         for name in names:
-            known = Table(columns, rows[~gaps[name][rows]] if name in gaps else rows)[name]
+            known = Table(columns, rows[~nulls[name][rows]] if name in nulls else rows)[name]
             if not len(known):
                 raise DataError(f"{name} is missing in every row. Leave it out of the formula.")
             if len(known) < len(rows):
@@ -53,9 +53,9 @@ class Filling:
         return cls(values, flags)
 
     def apply(self, columns: Mapping[str, Column], n: int) -> dict[str, Column]:
-        gaps = missing_by_column({name: columns[name] for name in columns if name in self.values})
+        nulls = missing_by_column({name: columns[name] for name in columns if name in self.values})
         filled = dict(columns)
-        for name, gap in gaps.items():
+        for name, gap in nulls.items():
             values = pd.Series(columns[name])
             if values.dtype == np.float32:
                 values = pd.Series(settled(columns[name]))
@@ -70,7 +70,7 @@ class Filling:
             values[gap] = self.values[name]
             filled[name] = column_of(values)
         for flag, name in self.flags.items():
-            filled[flag] = gaps.get(name, np.zeros(n)).astype(float)
+            filled[flag] = nulls.get(name, np.zeros(n)).astype(float)
         return filled
 
     def flags_of(self, variables: Iterable[str]) -> list[str]:

@@ -226,8 +226,8 @@ def _is_missing(values: Column) -> Bools:
 
 def missing_by_column(columns: Mapping[str, Column]) -> dict[str, Bools]:
     """Which rows are missing, for each column that has any."""
-    gaps = {name: _is_missing(values) for name, values in columns.items()}
-    return {name: gap for name, gap in gaps.items() if gap.any()}
+    nulls = {name: _is_missing(values) for name, values in columns.items()}
+    return {name: gap for name, gap in nulls.items() if gap.any()}
 
 
 @dataclass(frozen=True, eq=False)

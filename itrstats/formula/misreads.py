@@ -131,7 +131,7 @@ def check_levels(
 ) -> None:
     """``marked`` says that the formula asked for categories with ``C()``."""
     term = name if name.isidentifier() or "(" in name else f"`{name}`"
-    gaps = [level for level in levels if isinstance(level, str) and _GAP.fullmatch(level.strip())]
+    nulls = [level for level in levels if isinstance(level, str) and _GAP.fullmatch(level.strip())]
     if not marked and values.dtype.kind in "OU":
         declared = isinstance(values.dtype, pd.CategoricalDtype)
         dates = [level for level in levels if _is_date(level)]
@@ -141,16 +141,16 @@ def check_levels(
                 f"(of days, say), leave it out, or write C({term}) for a category for each."
             )
         numbers = sum(map(_is_number, levels))
-        if 2 * numbers > len(levels) - len(gaps) and not _are_codes(levels, values, most_codes):
+        if 2 * numbers > len(levels) - len(nulls) and not _are_codes(levels, values, most_codes):
             raise DataError(
                 f"{name} holds numbers as text, with values such as {text_advice(levels)} If "
                 f"they are codes of categories, write C({term}); if an identifier, leave it out."
             )
     listed = f"list the levels, as in C({'...' if marked else term}, levels=[...])."
-    if gaps:
+    if nulls:
         raise DataError(
-            f"{name} has the label {gaps[0]!r}, which usually stands for a missing value. If it "
-            f"does, use .replace({gaps[0]!r}, np.nan). If it is a real level, {listed}"
+            f"{name} has the label {nulls[0]!r}, which usually stands for a missing value. If it "
+            f"does, use .replace({nulls[0]!r}, np.nan). If it is a real level, {listed}"
         )
     if twins := _twins(levels, name):
         raise DataError(f"{twins} If they really differ, {listed}")

@@ -17,8 +17,8 @@ def _quantile_knots(x: Floats, count: int, low: float, high: float) -> Floats:
             raise ValueError(f"so many values equal {end:g} that every knot does. Give knots=")
         if tied.any():
             # As in R, a knot on the boundary moves an eighth of the way to the next.
-            gaps = knots[~tied] - end
-            knots[tied] += gaps[np.abs(gaps).argmin()] / 8
+            nulls = knots[~tied] - end
+            knots[tied] += nulls[np.abs(nulls).argmin()] / 8
     return knots
 
 

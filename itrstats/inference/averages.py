@@ -23,7 +23,7 @@ def average_effects(scores: Evaluation, contrasts: Floats) -> Estimates:
 
 
 def outcome_matrix(contrasts: Floats) -> Floats:
-    """From `Evaluation.columns` to the outcome under the reference, and under each other treatment."""
+    """From `Evaluation.columns` to the outcome under the reference and each other treatment."""
     return linalg.with_intercept(np.vstack([np.zeros(contrasts.shape[1]), contrasts]))
 
 

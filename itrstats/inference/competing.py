@@ -51,19 +51,20 @@ def competing_offers(study: Study, offer: Offer) -> Causes:
 
 
 def _studies(study: Study) -> dict[int, Study]:
-    gaps = study.sample.incomplete
-    assert gaps is not None and gaps.follow_up is not None and gaps.follow_up.cause is not None
-    follow_up = gaps.follow_up
-    seen = gaps.follow_up.cause[follow_up.time <= follow_up.horizon]
+    follow_up = study.sample.follow_up
+    assert follow_up.cause is not None
+    seen = follow_up.cause[follow_up.time <= follow_up.horizon]
     return {int(k): _study_of(study, follow_up.of_cause(k)) for k in np.unique(seen[seen >= 0])}
 
 
 def _study_of(study: Study, follow_up: FollowUp) -> Study:
     """The user's baseline model describes the event, so another cause has the default one."""
-    settings, known = replace(study.settings, baseline=None), follow_up.known
+    settings = replace(study.settings, baseline=None)
     working = {name: part for name, part in study.sample.working.items() if name != "baseline"}
-    gaps = Incomplete(known, 1.0 - np.isnan(known), follow_up)
-    sample = score_outcome(replace(study.sample, working=working, incomplete=gaps), settings.seed)
+    incomplete = Incomplete.of(follow_up.known, follow_up)
+    sample = score_outcome(
+        replace(study.sample, working=working, incomplete=incomplete), settings.seed
+    )
     dose = sample.treatment
     if isinstance(dose, Dose) and dose.learned:
         shaped = learn_shape(sample, settings.seed)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -60,10 +61,12 @@ class Offer:
         return plain.with_variance(np.r_[extra, 0.0])
 
 
-def among_compliers(scores: Evaluation, offer: Offer) -> Evaluation:
-    """The scores with the compliers' baseline, and with a mean effect that is their ratio."""
+def among_compliers(scores: Evaluation, offered: Callable[[], Offer]) -> Evaluation:
+    """With an instrument: the compliers' baseline, and a mean effect that is their ratio."""
     sample = scores.sample
-    assert sample.uptake is not None and sample.uptake.compliance is not None
+    if sample.uptake is None or sample.uptake.compliance is None:
+        return scores
+    offer = offered()
     outcome, uptake, untreated = linalg.mean(offer.columns, offer.outcome.study.sample.weights)
     level = untreated / uptake
     baseline = level + (offer.untreated - level * offer.uptake.effects[:, 0]) / (
@@ -71,6 +74,19 @@ def among_compliers(scores: Evaluation, offer: Offer) -> Evaluation:
     )
     shift = outcome / uptake - linalg.mean(scores.effects, sample.weights)
     return replace(scores, baseline=baseline, effects=scores.effects + shift)
+
+
+def as_treated(scores: Evaluation, net: Callable[[Floats | float], Floats], seen: Floats) -> Floats:
+    """Scores of the outcome under the treatment as it was given, which is what was ``seen``.
+
+    Compliers cannot be picked out, but they took the treatment as often as they were offered it.
+    """
+    uptake = scores.sample.uptake
+    if uptake is None or uptake.compliance is None:
+        return seen
+    chance = scores.study.propensity.mean[:, 0]
+    chance = np.where(uptake.compliance > 0, chance, 1 - chance)
+    return (1 - chance) * net(0) + chance * net(1)
 
 
 def ratios(means: Estimates, numerators: Floats) -> Estimates:

@@ -163,5 +163,5 @@ def misfit(cross: CrossFit, contrasts: Floats) -> Bools:
     """For which contrasts the fit's mean effect strays from the scores' beyond doubt of chance."""
     fitted = cross.model.effects(cross.study.sample.x) @ contrasts.T
     effects = average_effects(cross.scores, contrasts)
-    gaps = effects.values - linalg.mean(fitted, cross.study.sample.weights)
-    return np.abs(gaps) > critical_value(0.997, effects.df) * effects.se
+    differences = effects.values - linalg.mean(fitted, cross.study.sample.weights)
+    return np.abs(differences) > critical_value(0.997, effects.df) * effects.se

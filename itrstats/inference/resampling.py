@@ -15,7 +15,7 @@ from itrstats.errors import ConvergenceWarning, DataError, warn
 from itrstats.inference.axis import axis_values
 from itrstats.inference.parameters import refitted
 from itrstats.models.base import EffectModel, Estimator, Fit
-from itrstats.nuisance.folds import unit_strata
+from itrstats.nuisance.folds import unit_arms
 from itrstats.nuisance.outcomes import score_outcome
 from itrstats.nuisance.study import Study
 from itrstats.sample import Arms, Sample
@@ -95,7 +95,7 @@ def _attempt(shared: tuple[Callable[[T, int], Any], T], draw: int) -> Any:
 
 def resample(sample: Sample, rng: np.random.Generator) -> Sample:
     """Draw units with replacement within arms. Repeats become weights, so no fold splits them."""
-    unit, strata = unit_strata(sample)
+    unit, strata = unit_arms(sample)
     if len(strata) < len(sample) and np.unique(strata, return_counts=True)[1].min() < 5:
         # A stratum of a few clusters would hardly vary.
         strata = np.zeros_like(strata)

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from itrstats._utils import linalg
 from itrstats._utils.arrays import Floats
+from itrstats.inference.compliers import as_treated
 from itrstats.inference.crossfit import CrossFit
 from itrstats.inference.estimates import Estimates
 from itrstats.inference.evaluation import Evaluation, Statistic, require_overlap
@@ -97,12 +99,7 @@ def rule_value(decisions: Decisions, policy: Policy, choices: Floats) -> Estimat
     # The best that a budget allows without a rule is that treatment, given out at random.
     share = 1.0 if policy.budget is None else policy.budget
     forgone = (1 - share) * (net(scores, single) - scores.baseline)
-    observed = sample.outcome - charge(sample.assigned)
-    if sample.uptake is not None and sample.uptake.compliance is not None:
-        # Compliers took the treatment as often as they were offered it.
-        chance = scores.study.propensity.mean[:, 0]
-        chance = np.where(sample.uptake.compliance > 0, chance, 1 - chance)
-        observed = (1 - chance) * net(scores, 0) + chance * net(scores, 1)
+    observed = as_treated(scores, partial(net, scores), sample.outcome - charge(sample.assigned))
 
     def columns(one: Evaluation) -> Floats:
         rule = net(one, decisions.chosen)

@@ -123,8 +123,6 @@ class Estimator:
     wide: ClassVar[bool] = False
     #: The most covariate columns that it takes, if its cost grows with their square or cube.
     most_columns: ClassVar[int | None] = None
-    takes_dose: ClassVar[bool] = True
-    needs_binary: ClassVar[bool] = False
     #: Whether it is a blend already.
     blends: ClassVar[bool] = False
     #: Whether it has `refit_link`.

@@ -20,7 +20,7 @@ _HEAVIEST = 20.0
 
 
 def with_known_propensity(sample: Sample, seed: int) -> Sample:
-    """The propensity joins ``adjust``, unless the confounders already foretell it.
+    """The propensity joins ``adjust``, unless the confounders already predict it.
 
     It may be all that is left of the variables by which the treatment was chosen.
     """

@@ -1,7 +1,7 @@
 """Turning missing and censored outcomes into complete ones with the same conditional means.
 
 Every method, and all of the inference, then runs unchanged. The completed values are doubly
-robust scores, so their spread already carries what was lost.
+robust scores (augmented IPCW, under censoring), so their spread already carries what was lost.
 """
 
 from __future__ import annotations
@@ -30,7 +30,7 @@ _Completed = tuple[Floats, Floats, Floats, list[str]]
 
 
 @dataclass(frozen=True, eq=False)
-class Onward:
+class NextDecision:
     """The rows that went on to another decision, which takes over their follow-up."""
 
     #: When each did so; NaN for the others.
@@ -39,24 +39,26 @@ class Onward:
     outcome: Floats
 
 
-def complete(sample: Sample, seed: int, onward: Onward | None = None) -> Sample:
-    gaps = sample.incomplete
-    if gaps is None:
+def complete(sample: Sample, seed: int, next_decision: NextDecision | None = None) -> Sample:
+    incomplete = sample.incomplete
+    if incomplete is None:
         return sample
-    for rows in strata(sample):
-        if np.count_nonzero(~np.isnan(gaps.known[rows])) < min(_FEWEST_KNOWN, len(rows)):
+    for rows in rows_by_arm(sample):
+        if np.count_nonzero(~np.isnan(incomplete.known[rows])) < min(_FEWEST_KNOWN, len(rows)):
             raise DataError(
                 f"An arm has fewer than {_FEWEST_KNOWN} known outcomes, too few to stand for the "
                 "rest. Merge it with another or leave it out; if censored, try an earlier horizon."
             )
-    if gaps.follow_up is None:
-        outcome, factors, chances, names = _complete_missing(sample, gaps, seed)
+    if incomplete.follow_up is None:
+        outcome, factors, chances, names = _complete_missing(sample, incomplete, seed)
     else:
-        outcome, factors, chances, names = _complete_censored(sample, gaps.follow_up, seed, onward)
-    gaps = replace(
-        gaps, factors=factors, remote=chances < _FLOOR, models=tuple(dict.fromkeys(names))
+        outcome, factors, chances, names = _complete_censored(
+            sample, incomplete.follow_up, seed, next_decision
+        )
+    incomplete = replace(
+        incomplete, factors=factors, remote=chances < _FLOOR, models=tuple(dict.fromkeys(names))
     )
-    return replace(sample, outcome=outcome, incomplete=gaps)
+    return replace(sample, outcome=outcome, incomplete=incomplete)
 
 
 def complete_from_later(sample: Sample, later: Sample, places: Ints, seed: int) -> Sample:
@@ -65,40 +67,42 @@ def complete_from_later(sample: Sample, later: Sample, places: Ints, seed: int) 
     Whether those are seen may then depend on the later history too. ``places`` are their places
     in ``sample``, or -1. Both samples are complete already.
     """
-    gaps = sample.incomplete
-    if gaps is None:
+    incomplete = sample.incomplete
+    if incomplete is None:
         return sample
     reached = places >= 0
-    unknown = np.isnan(np.delete(gaps.known, places[reached]))
+    unknown = np.isnan(np.delete(incomplete.known, places[reached]))
     if unknown.any() and not unknown.all():
         # Nothing tells those who dropped out from those who needed no further decision.
         return sample
-    known = gaps.known.copy()
+    known = incomplete.known.copy()
     known[places[reached]] = later.outcome[reached]
-    return complete(replace(sample, incomplete=replace(gaps, known=known)), seed)
+    return complete(replace(sample, incomplete=replace(incomplete, known=known)), seed)
 
 
 def cautions(sample: Sample) -> list[str]:
-    gaps, said = sample.incomplete, []
-    if gaps is None or gaps.remote is None:
+    incomplete, said = sample.incomplete, []
+    if incomplete is None or incomplete.remote is None:
         return []
-    if heavy := np.count_nonzero(gaps.factors >= 0.999 / _FLOOR):
+    if heavy := np.count_nonzero(incomplete.factors >= 0.999 / _FLOOR):
         said.append(
             f"{heavy} row(s) each stand for {1 / _FLOOR:g} or more whose outcomes are unknown, so "
             "the estimates lean on them."
         )
-    if (remote := linalg.mean(gaps.remote, sample.weights)) > _FLOOR:
-        fate = "having an outcome" if gaps.follow_up is None else "being followed to the horizon"
+    if (remote := linalg.mean(incomplete.remote, sample.weights)) > _FLOOR:
+        fate = (
+            "having an outcome" if incomplete.follow_up is None else "being followed to the horizon"
+        )
         said.append(
             f"{remote:.0%} of the rows had under a {_FLOOR:.0%} chance of {fate}. What is said of "
             "people like them is extrapolated from others, and the intervals do not allow for it."
         )
-    if said and gaps.follow_up is not None:
+    if said and incomplete.follow_up is not None:
         said[-1] += " Try an earlier horizon."
     return said
 
 
-def strata(sample: Sample) -> list[Ints]:
+def rows_by_arm(sample: Sample) -> list[Ints]:
     if isinstance(sample.treatment, Arms):
         return [np.flatnonzero(sample.assigned == arm) for arm in np.unique(sample.assigned)]
     return [np.arange(len(sample))]
@@ -109,12 +113,12 @@ def predictors(sample: Sample, columns: Floats) -> Floats:
     return columns if isinstance(sample.treatment, Arms) else np.hstack([columns, sample.terms])
 
 
-def _complete_missing(sample: Sample, gaps: Incomplete, seed: int) -> _Completed:
+def _complete_missing(sample: Sample, incomplete: Incomplete, seed: int) -> _Completed:
     """Within each arm, calibrate the observed rows to all rows on every working model's fit."""
-    outcome, (factors, reach) = gaps.known.copy(), np.ones((2, len(sample)))
+    outcome, (factors, reach) = incomplete.known.copy(), np.ones((2, len(sample)))
     names: list[str] = []
-    for rows in strata(sample):
-        known = gaps.known[rows]
+    for rows in rows_by_arm(sample):
+        known = incomplete.known[rows]
         seen = ~np.isnan(known)
         if seen.all():
             continue
@@ -152,20 +156,23 @@ class _Hazards(NamedTuple):
     loss: Hazard
     event: Hazard
     competing: Hazard | None = None
-    onward: Hazard | None = None
+    next_decision: Hazard | None = None
 
 
 def _complete_censored(
-    sample: Sample, follow_up: FollowUp, seed: int, onward: Onward | None
+    sample: Sample, follow_up: FollowUp, seed: int, next_decision: NextDecision | None
 ) -> _Completed:
     outcome, factors, reach = np.empty((3, len(sample)))
     names = []
     folds, x = assign_folds(sample, seed), predictors(sample, sample.confounders)
     horizon, known, entry = follow_up.horizon, follow_up.known, follow_up.entry
     time, moved = np.minimum(follow_up.time, horizon), np.zeros(len(sample), bool)
-    if onward is not None:
-        moved = onward.time < horizon
-        time, known = np.where(moved, onward.time, time), np.where(moved, onward.outcome, known)
+    if next_decision is not None:
+        moved = next_decision.time < horizon
+        time, known = (
+            np.where(moved, next_decision.time, time),
+            np.where(moved, next_decision.outcome, known),
+        )
         entry = np.zeros(len(sample)) if entry is None else entry
     entry = None if entry is None else np.minimum(entry, horizon)
     ended = follow_up.ended & (follow_up.time <= horizon) & ~moved
@@ -174,9 +181,9 @@ def _complete_censored(
     exits = {"loss": (lost, ended), "event": (ended & follow_up.event, nobody)}
     if follow_up.competing is not None:
         exits["competing"] = (ended & follow_up.competing, nobody)
-    if onward is not None:
-        exits["onward"] = (moved, ended | lost)
-    for rows in strata(sample):
+    if next_decision is not None:
+        exits["next_decision"] = (moved, ended | lost)
+    for rows in rows_by_arm(sample):
         shared = (sample.weights[rows], folds[rows], None if entry is None else entry[rows])
         models = {
             way: fit_hazards(x[rows], time[rows], left[rows], last[rows], *shared)
@@ -185,29 +192,33 @@ def _complete_censored(
         names.append(models["loss"][1])
         later = np.zeros(len(rows))
         if moved[rows].any():
-            later = _mean_onward(sample.take(rows), known[rows], moved[rows], seed)
+            later = _mean_if_continued(sample.take(rows), known[rows], moved[rows], seed)
         cuts = np.r_[
             np.quantile(time[rows], np.linspace(0, 1, _STEPS // 2)),
             np.linspace(0, horizon, _STEPS // 2),
         ]
         losses = models.pop("loss")[0]
-        tamed = tempered(losses, time[rows], lost[rows], moved[rows], sample.weights[rows])
+        calibrated = calibrated_censoring(
+            losses, time[rows], lost[rows], moved[rows], sample.weights[rows]
+        )
         for fold, loss in enumerate(losses):
             own, others = rows[loss.rows], {way: one[0][fold] for way, one in models.items()}
-            hazards = _Hazards(tamed[fold], **others)
+            hazards = _Hazards(calibrated[fold], **others)
             outcome[own], factors[own] = _censoring_scores(
                 follow_up, time[own], known[own], moved[own], later[loss.rows], hazards, cuts
             )
             # Before another decision, follow-up need only last until that one.
-            reach[own] = np.exp(-loss.cumulative(horizon if onward is None else time[own], True))
+            reach[own] = np.exp(
+                -loss.cumulative(horizon if next_decision is None else time[own], True)
+            )
     return outcome, factors, reach, names
 
 
-def inverse_chance(cumulative: Floats) -> Floats:
+def ipcw(cumulative: Floats) -> Floats:
     return np.exp(np.minimum(cumulative, -np.log(_FLOOR)))
 
 
-def tempered(
+def calibrated_censoring(
     losses: list[Hazard], time: Floats, lost: Bools, moved: Bools, weights: Floats
 ) -> list[Hazard]:
     """The hazards of loss, scaled so that the known outcomes stand for no more than all.
@@ -228,14 +239,14 @@ def tempered(
         )
 
     def excess(factor: float) -> float:
-        return float(weights @ (~lost * inverse_chance(factor * passed) - 1))
+        return float(weights @ (~lost * ipcw(factor * passed) - 1))
 
     factor = float(brentq(excess, 0, 1)) if excess(1) > 0 else 1.0
     most = factor * float(passed[~lost & (weights > 0)].max(initial=0))
     return [replace(loss, risk=factor * loss.risk, most=most) for loss in losses]
 
 
-def _mean_onward(sample: Sample, known: Floats, moved: Bools, seed: int) -> Floats:
+def _mean_if_continued(sample: Sample, known: Floats, moved: Bools, seed: int) -> Floats:
     """For each row of one arm, the outcome to expect if it goes on to the next decision."""
     if linalg.count_units(sample.units[moved]) < 2 * N_FOLDS:
         return np.full(len(sample), linalg.mean(known[moved], sample.weights[moved]))
@@ -261,7 +272,7 @@ def _censoring_scores(
     """
 
     def inverse(at: Floats | float, before: bool) -> Floats:
-        return inverse_chance(hazards.loss.cumulative(at, before))
+        return ipcw(hazards.loss.cumulative(at, before))
 
     def between(hazard: Hazard | None, start: float, end: float) -> Floats | float:
         return 0.0 if hazard is None else hazard.cumulative(end) - hazard.cumulative(start)
@@ -273,7 +284,7 @@ def _censoring_scores(
     # The expected outcome of someone at risk at the end of the stretch, and then at its start.
     ahead = np.full(len(time), spared)
     for start, end in zip(cuts[-2::-1], cuts[:0:-1], strict=True):
-        ahead = ahead - np.expm1(-between(hazards.onward, start, end)) * (later - ahead)
+        ahead = ahead - np.expm1(-between(hazards.next_decision, start, end)) * (later - ahead)
         own = between(hazards.event, start, end)
         total = own + between(hazards.competing, start, end)
         share = own / np.where(total > 0, total, 1)

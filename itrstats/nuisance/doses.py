@@ -164,9 +164,9 @@ def _quadrature(values: Floats, weights: Floats) -> tuple[Floats, Floats]:
     bins = np.unique(np.searchsorted(np.sort(edges), values), return_inverse=True)[1]
     mass = np.bincount(bins, weights)
     centre = np.bincount(bins, weights * values) / mass
-    gaps = values - centre[bins]
-    sd = np.sqrt(np.bincount(bins, weights * gaps**2) / mass)
-    skew = np.bincount(bins, weights * (gaps / np.where(sd > 0, sd, 1)[bins]) ** 3) / mass
+    differences = values - centre[bins]
+    sd = np.sqrt(np.bincount(bins, weights * differences**2) / mass)
+    skew = np.bincount(bins, weights * (differences / np.where(sd > 0, sd, 1)[bins]) ** 3) / mass
     upper = skew / 2 + np.sqrt(1 + skew**2 / 4)
     nodes = np.r_[centre + sd * upper, centre - sd / upper]
     masses = np.r_[mass, mass * upper**2] / np.tile(1 + upper**2, 2)

@@ -9,25 +9,25 @@ from itrstats.learners.base import N_FOLDS
 from itrstats.sample import Arms, Sample
 
 
-def unit_strata(sample: Sample) -> tuple[Ints, Ints]:
+def unit_arms(sample: Sample) -> tuple[Ints, Ints]:
     """Each row's unit, numbered from 0, and each unit's arm (-1 if it has several, or a dose)."""
     _, first, unit = np.unique(sample.units, return_index=True, return_inverse=True)
     if not isinstance(sample.treatment, Arms):
         return unit, np.full(len(first), -1)
-    strata = sample.assigned[first].astype(int)
-    strata[unit[sample.assigned != strata[unit]]] = -1
-    return unit, strata
+    arms = sample.assigned[first].astype(int)
+    arms[unit[sample.assigned != arms[unit]]] = -1
+    return unit, arms
 
 
 def assign_folds(sample: Sample, seed: int, count: int = N_FOLDS) -> Ints:
     """Each row's fold, from 0. Units stay whole, and every arm is spread evenly."""
-    unit, strata = unit_strata(sample)
-    shuffled = np.random.default_rng(seed).permutation(len(strata))
+    unit, arms = unit_arms(sample)
+    shuffled = np.random.default_rng(seed).permutation(len(arms))
     # Dealing arms in their order of appearance keeps the folds free of the arms' labels.
-    _, first, stratum = np.unique(strata[shuffled], return_index=True, return_inverse=True)
-    dealt = shuffled[np.argsort(first[stratum], kind="stable")]
-    folds = np.empty(len(strata), dtype=np.intp)
-    folds[dealt] = np.arange(len(strata)) % count
+    _, first, arm = np.unique(arms[shuffled], return_index=True, return_inverse=True)
+    dealt = shuffled[np.argsort(first[arm], kind="stable")]
+    folds = np.empty(len(arms), dtype=np.intp)
+    folds[dealt] = np.arange(len(arms)) % count
     return folds[unit]
 
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from itrstats._utils.arrays import Bools, Floats, Ints
 from itrstats.learners.cox import Hazard, fit_hazards
-from itrstats.nuisance.completion import inverse_chance, tempered
+from itrstats.nuisance.completion import calibrated_censoring, ipcw
 from itrstats.nuisance.folds import assign_folds
 from itrstats.nuisance.study import Study
 from itrstats.nuisance.weights import residual_weights
@@ -50,7 +50,7 @@ def fit_arm_hazards(study: Study, follow_up: FollowUp) -> list[ArmHazards]:
     def censoring(arm: int) -> list[Hazard]:
         lost, weights = _lost(follow_up), sample.weights * (sample.assigned == arm)
         losses = fit(arm, lost, np.any(causes, axis=0))
-        return tempered(losses, time, lost, np.zeros(len(time), bool), weights)
+        return calibrated_censoring(losses, time, lost, np.zeros(len(time), bool), weights)
 
     # At a tie the event comes first, then a competing cause, and then censoring.
     earlier = [np.zeros(len(time), bool), causes[0]]
@@ -135,7 +135,7 @@ class Histories:
         left = last & np.any(causes, axis=0)
         followed = left | (seen.time >= self.ends[:, None])
         passed = np.minimum(loss.baseline(self.ends, True)[:, None], loss.baseline(seen.time, True))
-        weights = followed * inverse_chance(np.minimum(loss.risk[part] * passed, loss.most))
+        weights = followed * ipcw(np.minimum(loss.risk[part] * passed, loss.most))
         weights *= self.inverse[rows] * (self.study.sample.assigned[rows] == arm)
         at_risk = np.empty((len(self.ends) + 1, len(rows)))
         at_risk[0], surplus = self.members[rows], weights * (left - leaving)

@@ -13,7 +13,7 @@ from itrstats.sample import Sample
 
 
 def score_outcome(sample: Sample, seed: int) -> Sample:
-    """Allow for gaps, censoring, exposure and noncompliance. It may be scored already."""
+    """Allow for missingness, censoring, exposure and noncompliance. It may be scored already."""
     if sample.uptake is None:
         rate = sample.incomplete is not None and sample.incomplete.exposure is not None
         return rate_scores(sample, seed) if rate else complete(sample, seed)

@@ -10,7 +10,7 @@ from itrstats._utils import linalg
 from itrstats._utils.arrays import Floats
 from itrstats.errors import DataError
 from itrstats.learners.base import N_FOLDS
-from itrstats.nuisance.completion import predictors, strata
+from itrstats.nuisance.completion import predictors, rows_by_arm
 from itrstats.nuisance.crossfit import Learners
 from itrstats.nuisance.propensity import FLOOR
 from itrstats.sample import Sample
@@ -22,25 +22,25 @@ def rate_scores(sample: Sample, seed: int) -> Sample:
     The rate is the mean count over the mean exposure, given the confounders and the treatment. The
     scores are unbiased if either model is right, and a short exposure cannot make one wild.
     """
-    gaps = sample.incomplete
-    assert gaps is not None and gaps.exposure is not None
+    incomplete = sample.incomplete
+    assert incomplete is not None and incomplete.exposure is not None
     outcome, factors = np.empty((2, len(sample)))
-    for rows in strata(sample):
-        part, known = sample.take(rows), gaps.known[rows]
+    for rows in rows_by_arm(sample):
+        part, known = sample.take(rows), incomplete.known[rows]
         part, seen = replace(part, x=predictors(part, part.x)), ~np.isnan(known)
         if seen.sum() < min(N_FOLDS, len(rows)):
             raise DataError(
                 f"An arm has fewer than {N_FOLDS} rows with both a count and time at risk. Merge "
                 "it with another, or leave it out."
             )
-        times = gaps.exposure[rows] * seen
+        times = incomplete.exposure[rows] * seen
         factors[rows] = times / _expected(part, times, seed)
         at_risk = part.take(np.flatnonzero(seen))
         weights = at_risk.weights * times[seen]
         learners = Learners(replace(at_risk, weights=weights / weights.mean()), seed)
         rate = np.maximum(learners.regress("rate", known[seen, None]).extended(part, seen)[:, 0], 0)
         outcome[rows] = rate + factors[rows] * np.where(seen, known - rate, 0)
-    return replace(sample, outcome=outcome, incomplete=replace(gaps, factors=factors))
+    return replace(sample, outcome=outcome, incomplete=replace(incomplete, factors=factors))
 
 
 def _expected(sample: Sample, times: Floats, seed: int) -> Floats:

@@ -43,9 +43,9 @@ def tilt(columns: Floats, weights: Floats, goal: Floats) -> Floats:
     values = np.zeros(columns.shape[1])
     loss, factors = evaluate(values)
     for _ in range(30):
-        gaps = (shares * factors) @ columns
-        hessian = linalg.gram(columns, shares * factors) - np.outer(gaps, gaps)
-        gradient = gaps + ridge * values
+        differences = (shares * factors) @ columns
+        hessian = linalg.gram(columns, shares * factors) - np.outer(differences, differences)
+        gradient = differences + ridge * values
         step = np.linalg.solve(hessian + ridge * np.eye(len(values)), gradient)
         if step @ gradient < 1e-14:
             break

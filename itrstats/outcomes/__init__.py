@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 from itrstats._utils.arrays import Bools
 from itrstats.errors import FormulaError
 from itrstats.formula.expressions import Expression
@@ -34,6 +36,11 @@ def check_options(expression: Expression, options: Options) -> None:
             "selection= and outcome= cannot be used with exposure=, where a missing count is "
             "taken as no time at risk. Leave them out."
         )
+
+
+def may_differ(expressions: Sequence[Expression]) -> bool:
+    """Whether stages may write one outcome differently: a later Surv() may add its own start."""
+    return all(map(is_censored, expressions))
 
 
 def learn_outcome(expression: Expression, table: Table, options: Options) -> Outcome:

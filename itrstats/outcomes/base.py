@@ -88,9 +88,23 @@ class Outcome:
         return False
 
     @property
-    def scales(self) -> tuple[str, ...]:
-        """The scales that `ate` takes."""
-        return ("difference", "ratio", "risk_ratio", *("odds_ratio", "nnt") * self.binary)
+    def kinds(self) -> tuple[str, ...]:
+        """Its columns in the table of support."""
+        return (self.kind,)
+
+    @property
+    def relative(self) -> tuple[str, str] | None:
+        """The title and the scale of the relative effect that a summary gives, if any."""
+        return None
+
+    @property
+    def fixed_options(self) -> Options:
+        """The defaults that were learned from the rows, and that a few other rows might change."""
+        return {}
+
+    def caveats(self) -> list[str]:
+        """Sentences without which a conclusion would mislead."""
+        return []
 
     @property
     def goal(self) -> str:
@@ -171,7 +185,7 @@ def _indicator(values: Any, event: Any, name: str, learn: bool) -> Floats:
 
 
 def absent_outcomes(expression: Expression, columns: Mapping[str, Column], rows: Ints) -> Bools:
-    names = set(expression.columns).difference(expression.gaps_read)
+    names = set(expression.columns).difference(expression.nulls_read)
     missing = missing_by_column({name: columns[name] for name in names})
     return np.logical_or.reduce(
         [np.zeros(len(rows), bool), *(one[rows] for one in missing.values())]

@@ -29,6 +29,10 @@ class Binary(Outcome):
         return Continuous(self.expression, self.memory, self.event, adds_regrets=True)
 
     @property
+    def relative(self) -> tuple[str, str]:
+        return "Risk ratio", "risk_ratio"
+
+    @property
     def label(self) -> str:
         return text(1 if self.event is None else self.event)
 

@@ -140,8 +140,12 @@ class Censored(Outcome):
         return (0.0, 1.0) if self.binary else super().bounds
 
     @property
-    def scales(self) -> tuple[str, ...]:
-        return tuple(dict.fromkeys([*super().scales, "hazard_ratio", "nnt"]))
+    def kinds(self) -> tuple[str, ...]:
+        return (self.kind, "rmst") if self.restricted_mean else (self.kind,)
+
+    @property
+    def relative(self) -> tuple[str, str]:
+        return f"Marginal {self.hazard_name} up to {self.horizon:g}", "hazard_ratio"
 
     @property
     def adverse(self) -> bool:

@@ -41,6 +41,17 @@ class Competing(Censored):
     def name(self) -> str:
         return self.name_for(cause_name(self.event))
 
+    @property
+    def fixed_options(self) -> Options:
+        return {"estimand": self.estimand}
+
+    def caveats(self) -> list[str]:
+        others = ", ".join(map(cause_name, self.competing))
+        return [
+            f"Benefit, harm and the rule refer to {cause_name(self.event)} alone. A treatment can "
+            f"make it rarer by making a competing cause ({others}) more common."
+        ]
+
     def methods(self) -> list[str]:
         said = "The other causes were treated as competing risks, not as censoring."
         return [*super().methods(), said]

@@ -55,6 +55,10 @@ class Rate(Outcome):
         return np.nan_to_num(rates, nan=-1.0), Incomplete.of(rates, exposure=times)
 
     @property
+    def relative(self) -> tuple[str, str]:
+        return self.ratio_name, "ratio"
+
+    @property
     def name(self) -> str:
         unit = self.exposure.name if self.exposure.in_data else "time"
         return f"{self.expression.name} per unit of {unit}"

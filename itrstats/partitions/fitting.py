@@ -13,10 +13,10 @@ import pandas as pd
 from itrstats.analysis.analysis import Analysis
 from itrstats.analysis.fitting import Fitter
 from itrstats.analysis.prefetch import summary_queries
+from itrstats.analysis.support_table import check, kinds_asked, kinds_of
 from itrstats.design import Design
 from itrstats.design.build import locate_roles
 from itrstats.design.rows import ONLY_DECISION, account_for_rows
-from itrstats.design.survival import is_censored
 from itrstats.errors import DataError
 from itrstats.formula.encoding import columns_of
 from itrstats.formula.expressions import marked_column
@@ -42,7 +42,7 @@ def refuse(what: str) -> NoReturn:
 def _needs(
     formula: str, header: pd.DataFrame, shared: Shared, namespace: Mapping[str, Any]
 ) -> Needs:
-    for option in ("exposure", "instrument", "selection", "outcome"):
+    for option in ("selection", "outcome"):
         if getattr(shared, option) is not None:
             refuse(f"A study with {option}=")
     given = shared.propensity
@@ -64,8 +64,7 @@ def _needs(
             )
     found = locate_roles(formula, header, shared, namespace)
     plan = found.plan
-    if is_censored(plan.outcome):
-        refuse("A censored outcome")
+    check("dask", kinds_asked(plan.outcome, shared))
     ends, treatment = columns_of([plan.outcome, plan.treatment]), plan.treatment
     return Needs(
         columns=tuple(dict.fromkeys([*found.names, *found.taken])),
@@ -130,9 +129,8 @@ def fit_partitioned(
 
 
 def _check_design(design: Design) -> None:
-    if not design.arms:
-        refuse(f"A dose ({design.treatment_name}; for arms, write it in C())")
-    if design.sample.incomplete is not None:
+    check("dask", kinds_of(design.roles))
+    if not design.sample.known.all():
         names = listing(design.roles.outcome.columns, show=str)
         refuse(f"An outcome with gaps ({names}) and missing='keep'")
 

@@ -44,9 +44,9 @@ class Needs:
     def usable(self, frame: pd.DataFrame) -> tuple[Table, dict[str, int], int]:
         """The rows that can be fitted, the gaps in each column, and the rows of no weight."""
         columns = read_columns(frame, self.columns)
-        wanted, gaps = weighted_rows(columns, len(frame), self.weights, self.optional)
-        counts = {name: int(np.count_nonzero(gap & wanted)) for name, gap in gaps.items()}
-        complete = reduce(lambda rows, gap: rows & ~gap, gaps.values(), wanted)
+        wanted, nulls = weighted_rows(columns, len(frame), self.weights, self.optional)
+        counts = {name: int(np.count_nonzero(gap & wanted)) for name, gap in nulls.items()}
+        complete = reduce(lambda rows, gap: rows & ~gap, nulls.values(), wanted)
         return Table(columns, np.flatnonzero(complete)), counts, int(len(frame) - wanted.sum())
 
     def units(self, table: Table, positions: Ints) -> Hashes:
@@ -192,7 +192,7 @@ class Survey:
 
     @classmethod
     def of(cls, needs: Needs, frame: pd.DataFrame, positions: Ints) -> Survey:
-        table, gaps, weightless = needs.usable(frame)
+        table, nulls, weightless = needs.usable(frame)
         fine, coarse, extremes, clusters = {}, {}, {}, None
         if len(table):
             arms = needs.arms(table)
@@ -206,7 +206,7 @@ class Survey:
                     extremes[name] = Extreme.of(scale), Extreme.of(-scale)
             if needs.cluster is not None:
                 clusters = Clusters.of(needs.units(table, positions))
-        return cls(len(frame), len(table), weightless, gaps, fine, coarse, extremes, clusters)
+        return cls(len(frame), len(table), weightless, nulls, fine, coarse, extremes, clusters)
 
     def __add__(self, other: Survey) -> Survey:
         return Survey(**merged(vars(self), vars(other)))

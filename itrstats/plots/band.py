@@ -11,10 +11,10 @@ from matplotlib.patches import Rectangle
 
 from itrstats._utils.arrays import Floats
 from itrstats._utils.checks import check_choice, check_level
+from itrstats._utils.text import text
 from itrstats.analysis.analysis import Analysis
 from itrstats.analysis.band import EffectBand, band, populations
 from itrstats.analysis.band_tables import band_frame
-from itrstats.analysis.labels import text
 from itrstats.inference.axis import Population
 from itrstats.inference.band import ContrastBand
 from itrstats.plots import marks

@@ -8,9 +8,9 @@ import numpy as np
 
 from itrstats._utils import linalg
 from itrstats._utils.checks import check_choice
+from itrstats._utils.text import text
 from itrstats.analysis import extras
 from itrstats.analysis.analysis import Analysis
-from itrstats.analysis.labels import text
 from itrstats.plots import marks
 from itrstats.plots.canvas import Canvas, name_axes
 from itrstats.plots.style import GREY, LITERAL, Look

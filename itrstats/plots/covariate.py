@@ -12,10 +12,10 @@ from matplotlib.axes import Axes
 from itrstats._utils import linalg
 from itrstats._utils.arrays import Floats, Ints
 from itrstats._utils.checks import check_choice, check_count, check_level
+from itrstats._utils.text import text
 from itrstats.analysis.analysis import Analysis
 from itrstats.analysis.grouping import column_of, groups_of
 from itrstats.analysis.importance import importance as variable_importance
-from itrstats.analysis.labels import text
 from itrstats.analysis.subgroups import subgroups as subgroup_table
 from itrstats.plots import marks
 from itrstats.plots.canvas import Canvas, fold, given_axes, name_axes

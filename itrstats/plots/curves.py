@@ -8,11 +8,11 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import PercentFormatter
 
+from itrstats._utils.text import number
 from itrstats.analysis import heterogeneity
 from itrstats.analysis.analysis import Analysis
 from itrstats.analysis.curve import CurveAnalysis
 from itrstats.analysis.curve_band import MeanBand
-from itrstats.analysis.labels import number
 from itrstats.plots import marks
 from itrstats.plots.canvas import Canvas
 from itrstats.plots.style import GREY, INK, Look

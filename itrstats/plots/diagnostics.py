@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
+from itrstats._utils.text import text
 from itrstats.analysis import diagnostics
 from itrstats.analysis.analysis import Analysis
-from itrstats.analysis.labels import text
+from itrstats.analysis.compliers import population_of
 from itrstats.plots import marks
 from itrstats.plots.canvas import Canvas, height_for, name_axes, name_rows
 from itrstats.plots.style import GREY, Look
@@ -21,13 +22,13 @@ _BALANCED = 0.1
 
 def overlap(analysis: Analysis, ax: Any, rows: bool = True) -> Any:
     """Without ``rows``, no mark stands for one person."""
-    naming = diagnostics.assignment_naming(analysis)
+    naming = population_of(analysis).assignment
     title = "No overlap" if analysis.lacks_overlap else "Overlap"
     if isinstance(naming.treatment, Dose):
         return _dose_overlap(analysis, naming.treatment, ax, title, rows)
     histograms, edges = diagnostics.propensity_shares(analysis), diagnostics.EDGES
     arms = [f"{naming.name} = {text(arm)}" for arm in naming.arms]
-    verb = "received" if analysis.roles.instrument is None else "assigned"
+    verb = population_of(analysis).verb
     # With two arms, one propensity says it all.
     targets = [1] if len(arms) == 2 else list(range(len(arms)))
     canvas = Canvas(ax, len(targets))
@@ -90,7 +91,7 @@ def balance(analysis: Analysis, ax: Any, *, top: int = marks.MOST_ROWS) -> Any:
             canvas.key(guide, f"±{_BALANCED}")
         marks.zero_line(panel, vertical=True)
         name_rows(panel, list(tables[name].index[shown]))
-    naming = diagnostics.assignment_naming(analysis)
+    naming = population_of(analysis).assignment
     contrast = f": {next(iter(tables))}" if naming.arms and len(tables) == 1 else ""
     title = f"Balance of {naming.name}{contrast}"
     if not found.has_overlap:

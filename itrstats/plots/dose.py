@@ -17,11 +17,8 @@ from itrstats.sample import Dose
 def dose(analysis: Analysis, ax: Any, rows: bool = True, *, level: float = 0.95) -> Any:
     """Without ``rows``, no mark stands for one person."""
     naming, shape = analysis.naming, analysis.naming.treatment
-    if not isinstance(shape, Dose):
-        raise ValueError(
-            f"The 'dose' plot needs a dose, and {naming.name} was fitted as arms. See arm_means(), "
-            f"or write Dose({naming.name}) after the |."
-        )
+    analysis.check("dose_curve")
+    assert isinstance(shape, Dose)
     table = dose_curve(analysis, level)
     doses = table["dose"].to_numpy()
     canvas, look = Canvas(ax), Look()

@@ -9,11 +9,11 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from itrstats._utils.checks import check_count
+from itrstats._utils.text import number
 from itrstats.analysis import averages
 from itrstats.analysis.analysis import Analysis
 from itrstats.analysis.forest import MOST_VARIABLES, usual_variables
 from itrstats.analysis.grouping import names_in
-from itrstats.analysis.labels import number
 from itrstats.analysis.subgroups import RATIOS
 from itrstats.analysis.subgroups import subgroups as subgroup_table
 from itrstats.plots import marks

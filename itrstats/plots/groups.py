@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from itrstats._utils.text import text
 from itrstats.analysis import averages
 from itrstats.analysis.analysis import Analysis
 from itrstats.analysis.grouping import names_in
-from itrstats.analysis.labels import text
 from itrstats.analysis.subgroups import subgroups as subgroup_table
 from itrstats.plots import marks
 from itrstats.plots.canvas import Canvas, height_for, name_rows

@@ -31,7 +31,7 @@ def ratio_label(analysis: Analysis, scale: str) -> str:
     if scale == hazards.SCALE:
         return hazards.ratio_name(analysis).capitalize()
     if scale == "ratio":
-        return "Ratio of means" if analysis.roles.exposure is None else "Rate ratio"
+        return analysis.roles.outcome.ratio_name
     return scale.replace("_", " ").capitalize()
 
 

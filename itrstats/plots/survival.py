@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from itrstats._utils.arrays import Floats
+from itrstats._utils.text import text
 from itrstats.analysis import hazards
 from itrstats.analysis.analysis import Analysis
-from itrstats.analysis.labels import text
 from itrstats.inference.estimates import critical_value
 from itrstats.plots import marks
 from itrstats.plots.canvas import Canvas
@@ -19,7 +19,7 @@ from itrstats.plots.style import INK, Look
 def survival(analysis: Analysis, ax: Any, *, level: float = 0.95) -> Any:
     critical = float(critical_value(level, np.inf))
     times, means, errors = hazards.curves(analysis)
-    rising = hazards.counts_events(analysis) or hazards.competes(analysis)
+    rising = hazards.counts_events(analysis)
     canvas, naming = Canvas(ax), analysis.naming
     panel = canvas.panel(0)
     for number, (mean, se) in enumerate(zip(means, errors, strict=True)):

@@ -6,9 +6,9 @@ from typing import Any
 
 from matplotlib.colors import to_rgba
 
+from itrstats._utils.text import text
 from itrstats.analysis import extras
 from itrstats.analysis.analysis import Analysis
-from itrstats.analysis.labels import text
 from itrstats.analysis.tree import condition
 from itrstats.models.nodes import Leaf, Split, routes
 from itrstats.plots.canvas import Canvas, fold

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
@@ -11,25 +11,25 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from itrstats._utils import linalg
 from itrstats._utils.checks import check_level
 from itrstats._utils.parallel import single_threaded
-from itrstats.analysis import averages, diagnostics, extras, heterogeneity, parameters
+from itrstats._utils.text import number, shortlist, text
+from itrstats.analysis import averages, extras, findings, heterogeneity, parameters
 from itrstats.analysis.analysis import Analysis
 from itrstats.analysis.band import EffectBand, band
 from itrstats.analysis.bootstrap import BootstrapDraws
 from itrstats.analysis.cache import USUAL_LEVEL, keyed
-from itrstats.analysis.compliers import offer_table
+from itrstats.analysis.competing import (
+    other_causes,
+)
+from itrstats.analysis.compliers import population_of
 from itrstats.analysis.document import Block, Document, Facts, Prose, Table
-from itrstats.analysis.labels import number, text
+from itrstats.analysis.findings import Findings
 from itrstats.analysis.tree import outline
 from itrstats.errors import DataError
-from itrstats.inference.diagnostics import misfit
 from itrstats.learners.base import N_FOLDS
-from itrstats.report.competing import about_competing, competing_table, competing_title
-from itrstats.report.compliers import OFFER_TITLE, instrument_fact, instrument_notes
-from itrstats.report.conclusion import Findings, conclusion
-from itrstats.sample import Arms
+from itrstats.report.conclusion import conclusion
+from itrstats.sample import Dose
 
 
 def probability(value: float) -> str:
@@ -43,7 +43,7 @@ def _digits(row: pd.Series) -> int:
     return int(np.clip(np.log10(abs(row["estimate"]) / row["se"]) + 2, 4, 8))
 
 
-def estimate_block(title: str, table: pd.DataFrame, level: float) -> Table:
+def estimate_block(title: str, table: pd.DataFrame, level: float, kind: str = "average") -> Table:
     tail = (1 - level) / 2
     rows = [
         [
@@ -56,57 +56,63 @@ def estimate_block(title: str, table: pd.DataFrame, level: float) -> Table:
         ]
         for label, row in table.iterrows()
     ]
-    return Table(title, ["estimate", "se", f"[{tail:.4g}", f"{1 - tail:.4g}]", "p"], rows)
+    return Table(title, ["estimate", "se", f"[{tail:.4g}", f"{1 - tail:.4g}]", "p"], rows, kind)
 
 
-def facts(analysis: Analysis) -> Facts:
-    design, study, fit = analysis.design, analysis.study, analysis.fit
-    sample, scores, everyone = study.sample, analysis.cross.scores, analysis.evaluation
-    if isinstance(sample.treatment, Arms):
-        counts = everyone.sizes(everyone.sample.taken, len(design.arms))
-        arms = ", ".join(f"{text(a)} ({n})" for a, n in zip(design.arms, counts, strict=True))
-        treatment = [("Arms (rows)", arms), ("Reference", text(design.arms[0]))]
-    else:
-        dose = sample.treatment
-        treatment = [
-            ("Doses", dose.description),
-            ("Reference", f"{dose.reference:.4g}"),
-        ]
-    by_formula = "propensity" in sample.working and not study.propensity.constant
+def facts(analysis: Analysis) -> list[Facts]:
+    design = analysis.design
     formula = design.formula if len(design.formula) <= 300 else design.formula[:297] + "..."
-    pairs = [
-        ("Formula", formula),
-        ("Outcome", design.outcome_name),
-        *([("Event", _event(analysis))] if design.binary and not design.roles.survival else []),
-        ("Treatment", design.treatment_name),
-        *treatment,
-        *([instrument_fact(analysis)] if design.roles.instrument else []),
-        *([("Exposure", _exposure(analysis))] if design.roles.exposure else []),
-        ("Goal", "maximize" if study.settings.sign > 0 else "minimize"),
-        ("No. observations", str(analysis.nobs)),
-        *([("Rows compared", f"{everyone.counts.sum():.0f}")] if analysis.with_gaps else []),
-        *([("Models learned on", f"{len(sample)} rows")] if analysis.partitioned else []),
-        ("Method", analysis.method),
-        ("Propensity", "by formula" if by_formula else study.propensity.name),
-        ("Baseline", scores.outcome_model),
-        *_other_models(analysis),
-        *fit.details.items(),
-        *_members(analysis),
-        *(
-            [("Prognostic", shortlist(extras.prognostic(analysis)) or "none")]
-            if fit.extras.prognostic is not None
-            else []
-        ),
-        ("Converged", "yes" if fit.converged else "NO"),
+    heading = [("Formula", formula), ("No. observations", str(analysis.nobs))]
+    if analysis.with_gaps:
+        heading.append(("Rows compared", f"{analysis.evaluation.counts.sum():.0f}"))
+    return [
+        Facts(heading, "heading"),
+        Facts(_study_facts(analysis), "participants"),
+        Facts(_model_facts(analysis), "methods"),
     ]
+
+
+def _study_facts(analysis: Analysis) -> list[tuple[str, str]]:
+    design, dose = analysis.design, analysis.naming.treatment
+    pairs = [
+        ("Outcome", design.outcome_name),
+        *design.roles.outcome.facts(analysis.sample, findings.outcome_total(analysis)),
+        ("Treatment", design.treatment_name),
+    ]
+    if isinstance(dose, Dose):
+        pairs += [("Doses", dose.description), ("Reference", f"{dose.reference:.4g}")]
+    else:
+        sizes = zip(design.arms, findings.arm_sizes(analysis), strict=True)
+        arms = ", ".join(f"{text(arm)} ({size})" for arm, size in sizes)
+        pairs += [("Arms (rows)", arms), ("Reference", text(design.arms[0]))]
+    pairs += population_of(analysis).facts()
+    pairs.append(("Goal", "maximize" if analysis.sign > 0 else "minimize"))
+    if analysis.partitioned:
+        pairs.append(("Models learned on", f"{len(analysis.sample)} rows"))
     if design.adjust_columns:
         pairs.append(("Also adjusted for", shortlist(design.adjust_columns)))
     if design.weighted:
         pairs.append(("Weights", design.weights_name or "given"))
     if design.clustered:
-        count = analysis.cache.get("clusters", lambda: linalg.count_units(sample.units))
+        count = findings.cluster_count(analysis)
         pairs.append(("Clusters", f"{count} ({design.cluster_name or 'given'})"))
-    return Facts(pairs)
+    return pairs
+
+
+def _model_facts(analysis: Analysis) -> list[tuple[str, str]]:
+    study, fit = analysis.study, analysis.fit
+    by_formula = "propensity" in study.sample.working and not study.propensity.constant
+    pairs = [
+        ("Method", analysis.method),
+        ("Propensity", "by formula" if by_formula else study.propensity.name),
+        ("Baseline", analysis.cross.scores.outcome_model),
+        *_other_models(analysis),
+        *fit.details.items(),
+        *_members(analysis),
+    ]
+    if fit.extras.prognostic is not None:
+        pairs.append(("Prognostic", shortlist(extras.prognostic(analysis)) or "none"))
+    return [*pairs, ("Converged", "yes" if fit.converged else "NO")]
 
 
 def _members(analysis: Analysis) -> list[tuple[str, str]]:
@@ -118,45 +124,18 @@ def _members(analysis: Analysis) -> list[tuple[str, str]]:
 
 
 def _other_models(analysis: Analysis) -> list[tuple[str, str]]:
-    gaps, repeats, pairs = analysis.sample.incomplete, analysis.cross.scores.repeats, []
-    if gaps is not None and gaps.models:
-        pairs.append(
-            ("Missingness" if gaps.follow_up is None else "Censoring", "; ".join(gaps.models))
-        )
+    repeats, pairs = analysis.cross.scores.repeats, []
+    if models := analysis.sample.loss_models:
+        pairs.append((analysis.roles.outcome.loss_name, "; ".join(models)))
     if analysis.study.propensity.balanced and not analysis.partitioned:
         pairs.append(("Inverse weights", "calibrated"))
     times = "" if repeats is None else f", {len(repeats)} times"
     return [*pairs, ("Cross-fitting", f"{N_FOLDS} folds{times}")]
 
 
-def _event(analysis: Analysis) -> str:
-    design = analysis.design
-    count = analysis.cache.get("events", lambda: np.nansum(design.sample.recorded))
-    label = 1 if design.roles.event is None else design.roles.event
-    return f"{text(label)} ({count:.0f} rows)"
-
-
-def _exposure(analysis: Analysis) -> str:
-    sample, source = analysis.sample, analysis.roles.exposure
-    assert source is not None and sample.exposure is not None
-    events, time = np.nansum(sample.recorded * sample.exposure), sample.exposure @ sample.known
-    return f"{source.name.rstrip('=')} ({round(events, 2):.10g} events in {number(float(time))})"
-
-
-def shortlist(names: tuple[str, ...] | list[str], most: int = 12) -> str:
-    more = f" and {len(names) - most} more" if len(names) > most else ""
-    return ", ".join(names[:most]) + more
-
-
 def _imbalance(analysis: Analysis) -> list[str]:
-    """Differences that weighting leaves, and that are too large to be chance."""
-    if not analysis.naming.arms or analysis.study.lacks_overlap:
-        return []
-    balance = diagnostics.diagnostics(analysis).balance["after"].abs()
-    counts = np.sort(np.bincount(analysis.sample.assigned))
-    limit = max(0.25, 4 * np.sqrt(1 / counts[0] + 1 / counts[1]))
-    names = list(dict.fromkeys(balance.index[balance > limit]))
-    if not names:
+    balance = findings.imbalance(analysis)
+    if not (names := list(dict.fromkeys(balance.index))):
         return []
     return [
         f"After weighting, the arms still differ in {shortlist(names)}, by up to "
@@ -165,35 +144,30 @@ def _imbalance(analysis: Analysis) -> list[str]:
 
 
 def _misfit(analysis: Analysis) -> list[str]:
-    contrasts = analysis.naming.contrasts()
-    strayed = np.compress(misfit(analysis.cross, contrasts.matrix), contrasts.labels)
-    if not len(strayed):
+    if not (strayed := findings.misfitted(analysis)):
         return []
     return [
-        f"The fitted effects do not average to the doubly robust effect ({shortlist(list(strayed))}"
+        f"The fitted effects do not average to the doubly robust effect ({shortlist(strayed)}"
         f"), so the model of {analysis.method} does not suit these data. Do not rely on params, "
         "predict() or recommend(); itr.compare() may find a method that does better."
     ]
 
 
-def notes(analysis: Analysis) -> list[str]:
+def notes(analysis: Analysis, more: Sequence[str] = ()) -> list[Prose]:
     said = [
         *analysis.design.notes,
         *analysis.study.cautions(),
         *analysis.fit.cautions,
         *_imbalance(analysis),
     ]
-    if analysis.reason:
-        said.append(f"method='auto' chose {analysis.method}: {analysis.reason}.")
-    if analysis.roles.instrument:
-        said += instrument_notes(analysis)
-    elif not analysis.study.propensity.known:
-        said.append("Effects are causal only if the covariates include every confounder.")
+    said += population_of(analysis).assumptions()
     if analysis.fit.extras.path is not None and analysis.modifiers:
         said.append("Intervals for the method's coefficients take its selection as given.")
     if not analysis.fit.converged:
         said.append("The fit did not converge: its estimates and standard errors are in doubt.")
-    return said
+    chosen = f"method='auto' chose {analysis.method}: {analysis.reason}."
+    parts = {"notes": [*said, *more], "methods": [chosen] if analysis.reason else []}
+    return [Prose("Notes", part, kind=kind) for kind, part in parts.items() if part]
 
 
 def region_block(band: EffectBand) -> Table:
@@ -203,7 +177,8 @@ def region_block(band: EffectBand) -> Table:
         for row in band.regions.itertuples()
     ]
     along = band.along.label.lower()
-    return Table(f"Regions of the {along}: {band.title}", ["from", "to", "verdict", "share"], rows)
+    title = f"Regions of the {along}: {band.title}"
+    return Table(title, ["from", "to", "verdict", "share"], rows, "band")
 
 
 def parameter_block(analysis: Analysis, level: float, bootstrap: BootstrapDraws | None) -> Table:
@@ -216,7 +191,7 @@ def parameter_block(analysis: Analysis, level: float, bootstrap: BootstrapDraws 
     unused = (table["estimate"] == 0) & ~(table["se"] > 0)
     if unused.any():
         title += f" (zeros not shown: {unused.sum()})"
-    return estimate_block(title, table[~unused], level)
+    return estimate_block(title, table[~unused], level, "model")
 
 
 NO_OVERLAP = (
@@ -236,14 +211,6 @@ OTHER_POPULATIONS = (
 _BETTER_OVERLAP = "Average effect where the treatments overlap better"
 
 
-def _other_populations(analysis: Analysis, level: float) -> pd.DataFrame | None:
-    tables, targets = {}, ("overlap", "treated", "untreated")
-    for target in targets:
-        with suppress(DataError):
-            tables[f"{target}:"] = averages.ate(analysis, level=level, target=target)
-    return pd.concat(tables) if tables else None
-
-
 def _rule_blocks(analysis: Analysis) -> list[Block]:
     if (root := analysis.fit.model.tree) is None:
         return []
@@ -252,13 +219,13 @@ def _rule_blocks(analysis: Analysis) -> list[Block]:
         for rule in extras.rules(analysis).itertuples()
     ]
     title = "The method's tree, before blending" if analysis.blended else "Rule"
-    return [Prose(title, outline(analysis.encoder, root, captions), True)]
+    return [Prose(title, outline(analysis.encoder, root, captions), True, "model")]
 
 
-def fit_blocks(
+def model_blocks(
     analysis: Analysis, level: float, bootstrap: BootstrapDraws | None = None
 ) -> list[Block]:
-    return [facts(analysis), *_rule_blocks(analysis), parameter_block(analysis, level, bootstrap)]
+    return [*_rule_blocks(analysis), parameter_block(analysis, level, bootstrap)]
 
 
 def interaction_block(analysis: Analysis, most: int = 6) -> Table:
@@ -268,7 +235,8 @@ def interaction_block(analysis: Analysis, most: int = 6) -> Table:
         for name, row in tests.head(most).iterrows()
     ]
     which = f" (the {most} strongest of {len(tests)})" if len(tests) > most else ""
-    return Table(f"Tests of interaction with the treatment{which}", ["p", "adjusted"], rows)
+    title = f"Tests of interaction with the treatment{which}"
+    return Table(title, ["p", "adjusted"], rows, "heterogeneity")
 
 
 def _structure(found: Findings, bootstrap: BootstrapDraws | None) -> tuple[list[Block], list[str]]:
@@ -292,33 +260,19 @@ def _structure(found: Findings, bootstrap: BootstrapDraws | None) -> tuple[list[
         ]
     if analysis.dimension and bootstrap is None:
         # An index that does not exist has no coefficients for intervals to cover.
-        table = Table(table.title, table.header[:1], [row[:2] for row in table.rows])
+        table = replace(table, header=table.header[:1], rows=[row[:2] for row in table.rows])
     title = f"{table.title}. Not a finding: there is no evidence of heterogeneity"
     return [*_rule_blocks(analysis), replace(table, title=title)], []
 
 
-def _whom(analysis: Analysis) -> str:
-    return " among compliers" if analysis.roles.instrument else ""
-
-
 def _average_blocks(found: Findings) -> list[Block]:
-    analysis, level = found.analysis, found.level
-    title = f"Average effect{_whom(analysis)} (doubly robust)"
-    blocks: list[Block] = [estimate_block(title, found.ate, level)]
-    if analysis.roles.instrument:
-        blocks.append(estimate_block(OFFER_TITLE, offer_table(analysis, level), level))
-    if analysis.roles.exposure:
+    analysis, level, people = found.analysis, found.level, population_of(found.analysis)
+    tables = {f"Average effect{people.among} (doubly robust)": found.ate, **people.tables(level)}
+    if relative := analysis.roles.outcome.relative:
         # An arm without events has no ratio, and its difference is shown.
         with suppress(DataError):
-            blocks.append(estimate_block("Rate ratio", ratios(analysis, "ratio", level), level))
-    return blocks
-
-
-def ratios(analysis: Analysis, scale: str, level: float = 0.95) -> pd.DataFrame:
-    """Labelled as quotients, since beside them 'B - A' is a subtraction."""
-    contrasts = analysis.naming.contrasts()
-    labels = [f"{text(choice)} / {text(contrasts.reference)}" for choice in contrasts.choices]
-    return averages.ate(analysis, scale, level).set_axis(labels)
+            tables[relative[0]] = averages.relative_effect(analysis, relative[1], level)
+    return [estimate_block(title, table, level) for title, table in tables.items()]
 
 
 def value_block(value: pd.DataFrame, level: float, whom: str = "") -> Table:
@@ -327,7 +281,9 @@ def value_block(value: pd.DataFrame, level: float, whom: str = "") -> Table:
     if not value.loc["gain", "se"] > 0 and value.loc["gain", "estimate"] == 0:
         # The rule is one of the listed policies.
         shown = shown.drop("gain")
-    return estimate_block(f"Mean outcome{whom} under each policy (cross-fitted)", shown, level)
+    return estimate_block(
+        f"Mean outcome{whom} under each policy (cross-fitted)", shown, level, "rule"
+    )
 
 
 def document(
@@ -343,31 +299,26 @@ def document(
 
 
 def _document(analysis: Analysis, level: float, bootstrap: BootstrapDraws | None) -> Document:
-    said, others = notes(analysis), None
-    if analysis.study.poor_overlap and not analysis.roles.instrument:
-        others = _other_populations(analysis, level)
+    others, remarks = findings.other_populations(analysis, level), list[str]()
     populations = [] if others is None else [estimate_block(_BETTER_OVERLAP, others, level)]
     if analysis.study.lacks_overlap:
-        opening, blocks = [NO_OVERLAP], [*fit_blocks(analysis, level, bootstrap), *populations]
+        opening, blocks = [NO_OVERLAP], [*model_blocks(analysis, level, bootstrap), *populations]
     else:
-        found = Findings.of(analysis, level)
+        found, causes = Findings.of(analysis, level), other_causes(analysis, level)
         structure, remarks = _structure(found, bootstrap)
-        opening, said = conclusion(found), [*said, *_misfit(analysis), *remarks]
-        causes = competing_table(analysis, level)
-        opening += about_competing(analysis, causes, level)
+        opening, remarks = conclusion(found), [*_misfit(analysis), *remarks]
+        opening += [*analysis.roles.outcome.caveats(), *(causes.remarks if causes else [])]
         blocks = [
-            facts(analysis),
             *_average_blocks(found),
-            *([] if causes is None else [estimate_block(competing_title(analysis), causes, level)]),
+            *([estimate_block(causes.title, causes.table, level)] if causes else []),
             *populations,
             *structure,
-            value_block(found.value, level, _whom(analysis)),
+            value_block(found.value, level, population_of(analysis).among),
         ]
     if populations:
         opening.append(OTHER_POPULATIONS)
-    if said:
-        blocks.append(Prose("Notes", said))
-    return Document(title(analysis), [Prose("Conclusion", opening), *blocks])
+    first = Prose("Conclusion", opening, kind="conclusion")
+    return Document(title(analysis), [first, *facts(analysis), *blocks, *notes(analysis, remarks)])
 
 
 def title(analysis: Analysis) -> str:

@@ -2,65 +2,12 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
-import numpy as np
 import pandas as pd
 
-from itrstats._utils import linalg
-from itrstats.analysis import averages, heterogeneity, value
-from itrstats.analysis.analysis import Analysis
-from itrstats.analysis.band import band
-from itrstats.analysis.importance import importance
-from itrstats.analysis.labels import estimate_table, number, text
-from itrstats.inference.policy import Policy, best_treatment
-from itrstats.report.compliers import about_offer
-from itrstats.report.wording import listed, p_value, percent, with_interval
-
-
-@dataclass(frozen=True, eq=False)
-class Findings:
-    """The four answers that a conclusion must reconcile."""
-
-    analysis: Analysis
-    level: float
-    ate: pd.DataFrame
-    pvalue: float
-    #: For each contrast, the share of people under each of the band's verdicts.
-    shares: pd.DataFrame
-    value: pd.DataFrame
-
-    @classmethod
-    def of(cls, analysis: Analysis, level: float) -> Findings:
-        regions = band(analysis, level).regions
-        shares = regions.groupby(["contrast", "verdict"])["share"].sum().unstack()
-        labels = analysis.naming.contrasts().labels
-        return cls(
-            analysis,
-            level,
-            averages.ate(analysis, level=level),
-            heterogeneity.test(analysis).pvalue,
-            shares.reindex(index=labels, columns=["benefit", "harm"]).fillna(0.0),
-            value.value(analysis, level=level),
-        )
-
-    @property
-    def differs(self) -> bool:
-        return self.pvalue < 1 - self.level
-
-    @property
-    def gains(self) -> bool:
-        return bool(self.value.loc["gain", "lower"] > 0)
-
-    @property
-    def crosses(self) -> bool:
-        """Whether the band shows both benefit and harm from one treatment."""
-        return bool((self.shares > 0).all(axis=1).any())
-
-    @property
-    def uniform(self) -> bool:
-        """Whether nothing speaks against one effect for all."""
-        return not (self.differs or self.gains or self.crosses)
+from itrstats._utils.text import listed, number, p_value, percent, text, with_interval
+from itrstats.analysis import heterogeneity
+from itrstats.analysis.compliers import population_of
+from itrstats.analysis.findings import Findings
 
 
 def about_value(table: pd.DataFrame, sign: int, level: float, single: str) -> str:
@@ -79,28 +26,19 @@ def about_value(table: pd.DataFrame, sign: int, level: float, single: str) -> st
 
 
 def _averages(found: Findings) -> list[str]:
-    naming, design = found.analysis.naming, found.analysis.design
-    contrasts, outcome = naming.contrasts(), f"the mean of {naming.outcome}"
-    if design.roles.survival:
-        outcome = design.roles.survival.quantity
-    elif design.roles.exposure:
-        outcome = f"the rate of {naming.outcome}"
-    elif design.binary:
-        event = 1 if design.roles.event is None else design.roles.event
-        outcome = f"the probability that {naming.outcome} = {text(event)}"
-    whom = " among those who can be compared" if found.analysis.with_gaps else ""
-    if design.roles.instrument:
-        whom = whom.replace("those", "compliers") or " among compliers"
-    offer = [about_offer(found.analysis, found.level)] if design.roles.instrument else []
+    naming, people = found.analysis.naming, population_of(found.analysis)
+    contrasts, outcome, whom = (
+        naming.contrasts(),
+        found.analysis.roles.outcome.quantity,
+        people.among,
+    )
+    if found.analysis.with_gaps:
+        whom = f"{whom or ' among those'} who can be compared"
     return [
         f"The average effect of {naming.name} = {text(choice)} against "
         f"{text(contrasts.reference)} on {outcome}{whom} is {with_interval(row, found.level)}."
         for choice, (_, row) in zip(contrasts.choices, found.ate.iterrows(), strict=True)
-    ] + offer
-
-
-def _people(analysis: Analysis) -> str:
-    return "compliers" if analysis.roles.instrument else "participants"
+    ] + people.described(found.level)
 
 
 def _not_ruled_out(found: Findings) -> str:
@@ -115,7 +53,7 @@ def _not_ruled_out(found: Findings) -> str:
 
 
 def _heterogeneity(found: Findings) -> str:
-    analysis, p = found.analysis, p_value(found.pvalue)
+    p = p_value(found.pvalue)
     if found.uniform:
         each = "one effect" if len(found.ate) == 1 else "one effect for each comparison"
         return (
@@ -129,9 +67,7 @@ def _heterogeneity(found: Findings) -> str:
             f"is not significant ({p}), although {other} suggests that it does. What follows "
             "needs confirming in other data."
         )
-    adjusted = heterogeneity.interactions(analysis)["adjusted"]
-    ranked = importance(analysis).index
-    named = [name for name in ranked if adjusted[name] < 1 - found.level]
+    named = found.modifiers
     said = f"The effect differs between people ({p})"
     if not named:
         return f"{said}, although no single variable is significant on its own."
@@ -140,7 +76,7 @@ def _heterogeneity(found: Findings) -> str:
 
 
 def _band(found: Findings) -> list[str]:
-    naming, said = found.analysis.naming, []
+    naming, people, said = found.analysis.naming, population_of(found.analysis).name, []
     reference = text(naming.contrasts().reference)
     name = f"{100 * found.level:g}% simultaneous confidence band"
     rows = zip(naming.contrasts().choices, found.shares.to_numpy(), strict=True)
@@ -153,21 +89,18 @@ def _band(found: Findings) -> list[str]:
         start = f"For {naming.name} = {text(choice)} against {reference}, the {name}"
         if shown:
             rest = "; it is inconclusive for the rest" if shares.sum() < 1 - 1e-9 else ""
-            said.append(f"{start} shows {' and '.join(shown)} of {_people(found.analysis)}{rest}.")
+            said.append(f"{start} shows {' and '.join(shown)} of {people}{rest}.")
         elif average["lower"] * average["upper"] > 0:
             said.append(f"{start} is too wide to say in whom the average effect arises.")
         else:
-            said.append(f"{start} includes zero for all {_people(found.analysis)}.")
+            said.append(f"{start} includes zero for all {people}.")
     return said
 
 
 def _for_all(found: Findings) -> str:
     """The treatment for everyone, and how the fitted rule stands to it."""
-    analysis = found.analysis
-    naming, sample, scores = analysis.naming, analysis.sample, analysis.evaluation
-    gains = analysis.sign * linalg.mean(scores.effects, scores.sample.weights)
-    best = best_treatment(sample.treatment, gains[None])[0]
-    label = naming.arms[int(best)] if naming.arms else number(best, 3)
+    analysis, single, naming = found.analysis, found.single, found.analysis.naming
+    label = single.label if naming.arms else number(single.label, 3)
     goal = "higher" if analysis.sign > 0 else "lower"
     said = (
         f"Taking a {goal} outcome as better, the estimates favour {naming.name} = {text(label)} "
@@ -175,20 +108,13 @@ def _for_all(found: Findings) -> str:
     )
     if not naming.arms:
         return f"{said}; tailoring the dose is not shown to improve on it."
-    others = [arm for arm in range(len(naming.arms)) if arm != best]
-    leads = scores.mean(
-        lambda one: np.column_stack([one.under(best) - one.under(arm) for arm in others])
-    )
-    pvalues = estimate_table(leads, others, found.level)["pvalue"]
-    if close := [text(naming.arms[arm]) for arm in others if not pvalues[arm] < 1 - found.level]:
-        said += f", although it is not clearly better than {listed(close)}"
-    chosen = Policy(sample.treatment, analysis.sign).decide(analysis.model.effects(sample.x))
-    departs = float(linalg.mean(chosen != best, sample.weights))
-    if departs == 0:
+    if single.close:
+        said += f", although it is not clearly better than {listed(list(map(text, single.close)))}"
+    if single.departs == 0:
         return f"{said}. The fitted rule does the same."
     return (
-        f"{said}. The fitted rule departs from this for {percent(departs)} of {_people(analysis)}, "
-        "and is not shown to gain by it."
+        f"{said}. The fitted rule departs from this for {percent(single.departs)} of "
+        f"{population_of(analysis).name}, and is not shown to gain by it."
     )
 
 

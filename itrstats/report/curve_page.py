@@ -4,17 +4,16 @@ from __future__ import annotations
 
 from functools import partial
 
+from itrstats._utils.text import number, percent
 from itrstats.analysis.cache import USUAL_LEVEL
 from itrstats.analysis.curve import CurveAnalysis
 from itrstats.analysis.curve_band import MeanBand, band
 from itrstats.analysis.document import Prose, Table
-from itrstats.analysis.labels import number
 from itrstats.plots.curves import plot_arms, plot_curve_band
 from itrstats.report.curve_summary import document
 from itrstats.report.methods import methods
 from itrstats.report.page import Heading, Item, Missing, Page, attempt, figure
 from itrstats.report.sections import Sections, sorted_summary, subtitle
-from itrstats.report.wording import percent
 
 _MISSING = {
     "mr": "by multiply robust weighting, which needs only one of the working models to be right",

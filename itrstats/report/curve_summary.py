@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
+from itrstats._utils.text import number
 from itrstats.analysis.bootstrap import BootstrapDraws
 from itrstats.analysis.cache import USUAL_LEVEL
 from itrstats.analysis.curve import CurveAnalysis
 from itrstats.analysis.document import Block, Document, Facts, Prose
-from itrstats.analysis.labels import number
 from itrstats.methods.mrkee import ESTIMATORS
 from itrstats.report.blocks import estimate_block
 
@@ -20,7 +20,7 @@ _ASSUMED = {
 }
 
 
-def _facts(analysis: CurveAnalysis, bootstrap: BootstrapDraws | None) -> Facts:
+def _facts(analysis: CurveAnalysis, bootstrap: BootstrapDraws | None) -> list[Facts]:
     names, curves, sample = analysis.names, analysis.curves, analysis.design.sample
     smoother = [("Smoother", "a mean for each value")]
     if curves.bandwidths:
@@ -30,30 +30,27 @@ def _facts(analysis: CurveAnalysis, bootstrap: BootstrapDraws | None) -> Facts:
             ("Bandwidth", ", ".join(map(number, curves.bandwidths)) + chosen),
         ]
     pairs = [
-        ("Formula", names.formula),
         ("Method", analysis.estimator.name),
         ("Estimator", ESTIMATORS[analysis.estimator.estimator][0]),
         ("Family", curves.family),
-        ("No. observations", str(analysis.nobs)),
-        ("Missing outcomes", str(np.isnan(sample.outcome).sum())),
         *smoother,
         ("Standard errors", "sandwich" if bootstrap is None else "bootstrap"),
         ("Converged", "yes" if analysis.fit.converged else "NO"),
         *((name.capitalize(), terms) for name, terms in names.working.items()),
     ]
+    study = [("Missing outcomes", str(np.isnan(sample.outcome).sum()))]
     if names.arms:
-        pairs.append(("Goal", "maximize" if analysis.sign > 0 else "minimize"))
+        study.append(("Goal", "maximize" if analysis.sign > 0 else "minimize"))
     if np.ptp(sample.weights) > 0:
-        pairs.append(("Weights", "given"))
+        study.append(("Weights", "given"))
     if curves.df + 1 < analysis.nobs:
-        pairs.append(("Clusters", f"{curves.df + 1:.0f}"))
-    return Facts(pairs)
+        study.append(("Clusters", f"{curves.df + 1:.0f}"))
+    heading = [("Formula", names.formula), ("No. observations", str(analysis.nobs))]
+    return [Facts(heading, "heading"), Facts(study, "participants"), Facts(pairs, "methods")]
 
 
 def _notes(analysis: CurveAnalysis) -> list[str]:
     names, notes = analysis.names, []
-    if analysis.automatic:
-        notes.append("mrkee was chosen because the formula has one covariate and no treatment.")
     if np.isnan(analysis.design.sample.outcome).any():
         assumed = _ASSUMED[analysis.estimator.estimator]
         notes.append(f"Outcomes are assumed to be missing at random {assumed}.")
@@ -79,12 +76,16 @@ def _document(analysis: CurveAnalysis, level: float, bootstrap: BootstrapDraws |
     table, size = analysis.tidy(level, bootstrap), len(curves.grid)
     shown = np.linspace(0.05, 0.95, 7) * (size - 1) if curves.bandwidths else np.arange(size)
     points = np.round(shown).astype(int)
-    blocks: list[Block] = [_facts(analysis, bootstrap)]
+    blocks: list[Block] = [*_facts(analysis, bootstrap)]
     for curve, label in enumerate(analysis.labels):
         title = f"Mean of {names.outcome}" if curve < curves.arms else "Difference"
         title += f" ({names.treatment}: {label})" if names.arms else ""
         rows = [f"{names.axis} = {number(place)}" for place in curves.grid[points]]
         blocks.append(
-            estimate_block(title, table.iloc[curve * size + points].set_axis(rows), level)
+            estimate_block(title, table.iloc[curve * size + points].set_axis(rows), level, "model")
         )
-    return Document("Curve under missing outcomes", [*blocks, Prose("Notes", _notes(analysis))])
+    if analysis.automatic:
+        chosen = "mrkee was chosen because the formula has one covariate and no treatment."
+        blocks.append(Prose("Notes", [chosen], kind="methods"))
+    blocks.append(Prose("Notes", _notes(analysis), kind="notes"))
+    return Document("Curve under missing outcomes", blocks)

@@ -4,9 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
+from itrstats._utils.text import listed
 from itrstats._version import __version__
 from itrstats.analysis.analysis import Analysis
 from itrstats.analysis.cache import Cache
+from itrstats.analysis.compliers import population_of
 from itrstats.analysis.diagnostics import sensitivity
 from itrstats.analysis.document import Facts
 from itrstats.analysis.provenance import provenance
@@ -15,7 +17,6 @@ from itrstats.learners.base import N_FOLDS
 from itrstats.report.blocks import document
 from itrstats.report.page import Code, Heading, Item, Missing
 from itrstats.report.references import references
-from itrstats.report.wording import listed
 
 _MOST_NAMES = 12
 _MODELS = {
@@ -90,29 +91,15 @@ def _data(stages: Sequence[Analysis]) -> list[str]:
         said.append("Rows were trimmed for overlap to minimize the variance (Crump et al. 2009).")
     elif trim:
         said.append(f"Rows with a propensity score below {trim:g} for some arm were excluded.")
-    if roles.survival:
-        said.append(
-            f"Effects are differences in {roles.survival.quantity}. Censored outcomes were "
-            "replaced by doubly robust scores (Rubin and van der Laan 2007), taking censoring to "
-            "be independent of the outcome given the covariates and the treatment."
-        )
-    if roles.survival and roles.survival.competing:
-        said.append("The other causes were treated as competing risks, not as censoring.")
-    if roles.survival and not roles.instrument and stages[-1].naming.arms:
+    said += roles.outcome.methods()
+    if stages[-1].supports("hazard_ratio"):
         said.append("Hazard ratios are marginal, and cover follow-up to the horizon.")
     if learned := stated(stages[0]).get("Models learned on"):
         said.append(
             f"The models were learned on a weighted random sample of {learned}, and then every "
             "row was scored."
         )
-    if roles.exposure:
-        said.append("Effects are differences in the rate of events per unit of time at risk.")
-    if roles.instrument:
-        said.append(
-            f"With {roles.assignment.name} as an instrument, effects are those among compliers "
-            "(Syrgkanis et al. 2019), and the interval for their average remains valid if the "
-            "instrument is weak (Anderson and Rubin 1949)."
-        )
+    said += population_of(stages[0]).methods()
     if roles.weights:
         said.append("All estimates use the sampling weights.")
     if roles.cluster:

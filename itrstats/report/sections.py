@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections import defaultdict
 from collections.abc import Callable, Sequence
 from functools import partial
 
@@ -10,12 +11,13 @@ import numpy as np
 import pandas as pd
 
 from itrstats._utils.parallel import single_threaded
-from itrstats.analysis import averages, band, diagnostics, hazards, heterogeneity, value
+from itrstats._utils.text import listed, number, p_value, percent, text
+from itrstats.analysis import averages, band, diagnostics, heterogeneity, value
 from itrstats.analysis.analysis import Analysis
 from itrstats.analysis.cache import USUAL_LEVEL
+from itrstats.analysis.compliers import population_of
 from itrstats.analysis.document import Document, Facts, Prose, Table
 from itrstats.analysis.forest import usual_subgroups
-from itrstats.analysis.labels import number, text
 from itrstats.analysis.prefetch import report_queries
 from itrstats.design.rows import FEWEST_ROWS
 from itrstats.errors import DataError
@@ -27,28 +29,10 @@ from itrstats.plots.marks import MOST_ROWS
 from itrstats.plots.survival import survival
 from itrstats.report import blocks
 from itrstats.report.methods import methods, sentences, stated
-from itrstats.report.page import SECTIONS, Heading, Item, Missing, Page, attempt, figure
-from itrstats.report.wording import listed, p_value, percent
+from itrstats.report.page import Heading, Item, Missing, Page, attempt, figure
 
 Sections = dict[str, list[Item]]
-#: Where a summary's block goes, by how its title starts. The rest describe the rule's model.
-_PLACES = {
-    "average": ("Average effect", "Compliers' effect", "Rate ratio"),
-    "heterogeneity": ("Tests of interaction",),
-    "band": ("Regions of",),
-    "rule": ("Mean outcome",),
-}
-#: The summary's facts that describe the study and not the models.
-_STUDY = (
-    *("Outcome", "Event", "Treatment", "Arms (rows)", "Doses", "Reference", "Instrument"),
-    *("Exposure", "Goal", "Weights", "Clusters", "Also adjusted for", "Models learned on"),
-    "Missing outcomes",
-)
-#: How the notes on the choice of method start.
-_CHOICE = ("method='auto' chose", "mrkee was chosen")
 _COUNT = re.compile(r"\d+ of \d+ rows (w\w+ (dropped|left out|censored)|have no)")
-#: These stand elsewhere in the report.
-_COUNTS = ("Formula", "No. observations", "Rows compared")
 _NEEDS_OVERLAP = "The covariates all but decide the treatment, so there is no overlap to weight by."
 
 
@@ -72,24 +56,19 @@ def sorted_summary(summary: Document, about_rows: Sequence[str] = ()) -> Section
 
     The notes ``about_rows`` are shown with the participants, so those that only count are left out.
     """
-    found: Sections = {key: [] for key in (*SECTIONS, "model", "notes")}
+    found: Sections = defaultdict(list)
     for block in summary.blocks:
-        if isinstance(block, Facts):
-            study = [pair for pair in block.pairs if pair[0] in _STUDY]
-            found["participants"].append(Facts(study))
-            found["methods"].append(Facts([p for p in block.pairs if p[0] not in _STUDY + _COUNTS]))
-        elif isinstance(block, Prose) and block.title == "Conclusion":
-            found["conclusion"] += block.paragraphs
-        elif isinstance(block, Prose) and block.title == "Notes":
-            notes = [
+        items = found[block.kind]
+        if isinstance(block, Prose) and block.kind != "model":
+            items += [
                 one for one in block.paragraphs if not (one in about_rows and _COUNT.match(one))
             ]
-            found["methods"] += [note for note in notes if note.startswith(_CHOICE)]
-            notes = [note for note in notes if not note.startswith(_CHOICE)]
-            found["notes"] += [Prose("To bear in mind", notes)] if notes else []
+        elif isinstance(block, Facts) and items and isinstance(items[-1], Facts):
+            items[-1] = Facts([*items[-1].pairs, *block.pairs])
         else:
-            places = (key for key, starts in _PLACES.items() if block.title.startswith(starts))
-            found[next(places, "model")].append(block)
+            items.append(block)
+    if found["notes"]:
+        found["notes"] = [Prose("To bear in mind", list(map(str, found["notes"])))]
     return found
 
 
@@ -194,8 +173,7 @@ def _arm_means(analysis: Analysis) -> pd.DataFrame:
 
 
 def _average(analysis: Analysis, summary: Sections) -> list[Item]:
-    naming, roles = analysis.naming, analysis.roles
-    whom = "all compliers" if roles.instrument else "everyone"
+    naming, whom = analysis.naming, population_of(analysis).everyone
     items: list[Item] = [
         f"The average effect compares what would happen if {whom} had one value of {naming.name} "
         f"with what would happen if {whom} had the reference, {text(naming.contrasts().reference)}"
@@ -206,14 +184,11 @@ def _average(analysis: Analysis, summary: Sections) -> list[Item]:
             partial(_arm_means, analysis),
         ),
     ]
-    if roles.binary and not roles.survival:
-        items += _estimates(
-            "Risk ratio against the reference", partial(blocks.ratios, analysis, "risk_ratio")
-        )
-    if roles.survival:
-        title = f"Marginal {hazards.ratio_name(analysis)} up to {roles.survival.horizon:g}"
-        title += ", against the reference"
-        items += _estimates(title, partial(blocks.ratios, analysis, hazards.SCALE))
+    relative = analysis.roles.outcome.relative
+    if relative and not any(getattr(one, "title", None) == relative[0] for one in items):
+        # It says why the summary lacks it, or adds it to that of an older file.
+        items += _estimates(relative[0], partial(averages.relative_effect, analysis, relative[1]))
+    if analysis.supports("survival_curves"):
         caption = (
             "The course of the outcome if everyone had each arm, and if everyone followed the "
             "rule, adjusted for the covariates and for censoring."
@@ -341,7 +316,7 @@ def _sensitivity(analysis: Analysis) -> list[Item]:
         ]
         for row in table.itertuples()
     ]
-    of = "the effect of the offer" if analysis.roles.instrument else "the average effect"
+    of = population_of(analysis).confounded
     items: list[Item] = [
         f"How strong would an unmeasured confounder have to be to explain {of} away? It would "
         "need a risk ratio of at least the E-value with both the treatment and the outcome. Put "
@@ -349,7 +324,7 @@ def _sensitivity(analysis: Analysis) -> list[Item]:
         "the covariates leave in both. The columns for the interval give what would bring the "
         "95% confidence interval to zero; they are 1 and 0% if it includes zero already.",
         Table(
-            "Sensitivity" + ("" if analysis.roles.binary else ". The E-values are approximate."),
+            "Sensitivity" + ". The E-values are approximate." * diagnostics.approximate(analysis),
             ["E-value", "for the interval", "robustness value", "for the interval"],
             rows,
         ),

@@ -179,7 +179,7 @@ class Summary:
         True
         """
         body = f"\n{'-' * WIDTH}\n".join(
-            "\n".join(_LINES[type(block)](block)) for block in self._document.blocks
+            "\n".join(_LINES[type(block)](block)) for block in self._document.joined
         )
         return "\n".join(
             [self._document.title.center(WIDTH).rstrip(), "=" * WIDTH, body, "=" * WIDTH]
@@ -201,7 +201,7 @@ class Summary:
         >>> "<table" in res.summary().as_html()
         True
         """
-        body = "\n".join(_HTML[type(block)](block) for block in self._document.blocks)
+        body = "\n".join(_HTML[type(block)](block) for block in self._document.joined)
         # These classes stop a notebook from reading two dollar signs as mathematics.
         opening = '<div class="tex2jax_ignore mathjax_ignore">'
         return f"{opening}\n<h4>{html.escape(self._document.title)}</h4>\n{body}\n</div>"
@@ -224,7 +224,7 @@ class Summary:
         """
         parts = [
             f"\\textbf{{{_latex(self._document.title)}}}",
-            *(_TEX[type(block)](block) for block in self._document.blocks),
+            *(_TEX[type(block)](block) for block in self._document.joined),
         ]
         return "\n\n\\medskip\\noindent\n".join(parts)
 

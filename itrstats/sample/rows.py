@@ -91,8 +91,9 @@ class Sample:
         return self.incomplete.follow_up
 
     @property
-    def exposure(self) -> Any:
-        return self.incomplete and self.incomplete.exposure
+    def loss_models(self) -> tuple[str, ...]:
+        """For display: the models of whether an outcome is known."""
+        return () if self.incomplete is None else self.incomplete.models
 
     @property
     def known(self) -> Bools:

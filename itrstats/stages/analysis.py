@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from itertools import product
 from math import prod
 from typing import Any
@@ -13,18 +13,18 @@ import pandas as pd
 
 from itrstats._utils.arrays import Floats, Ints
 from itrstats._utils.parallel import single_threaded
+from itrstats._utils.text import text
 from itrstats.analysis.analysis import Analysis
 from itrstats.analysis.cache import USUAL_LEVEL, Cache
-from itrstats.analysis.held_out import evaluate_rows
-from itrstats.analysis.labels import estimate_table, text
+from itrstats.analysis.held_out import evaluate_rows, with_scored_outcome
+from itrstats.analysis.labels import estimate_table
 from itrstats.analysis.predictions import recommend
 from itrstats.design import Design, History
 from itrstats.errors import DataError
 from itrstats.formula import as_frame
 from itrstats.inference.estimates import Estimates
 from itrstats.inference.value import held_out_decisions
-from itrstats.nuisance.completion import complete, complete_from_later
-from itrstats.stages.censoring import follow
+from itrstats.stages.censoring import complete_stages
 from itrstats.stages.rows import by_frame_row, by_sample_row, places_in
 from itrstats.stages.value import Step, sequence_values
 
@@ -87,17 +87,10 @@ class StagedAnalysis:
         return self._values(steps, self.outcome)
 
     def _held_out_value(self, data: Any) -> Estimates:
-        frame, steps, followed = as_frame(data), [], None
-        encoded = encode_stages(frame, self.stages)
+        steps, encoded = [], encode_stages(as_frame(data), self.stages)
         designs, scores = zip(*map(evaluate_rows, self.stages, encoded), strict=True)
-        sample, seed = scores[-1].sample, self.stages[-1].settings.seed
-        if self.stages[0].roles.survival:
-            last = replace(encoded[-1], sample=complete(encoded[-1].sample, seed))
-            followed = followed_rows(*follow([*encoded[:-1], last], seed), designs)
-        else:
-            for number in reversed(range(len(designs) - 1)):
-                places = places_in(designs[number], designs[number + 1])
-                sample = complete_from_later(scores[number].sample, sample, places, seed)
+        wholes, weights = complete_stages(encoded, self.stages[-1].settings.seed)
+        followed = followed_rows(wholes, weights, designs) if weights else None
         for number, (stage, one) in enumerate(zip(self.stages, scores, strict=True)):
             places, effects = (
                 places_in(designs[0], designs[number]),
@@ -105,7 +98,7 @@ class StagedAnalysis:
             )
             seen = followed[number] if followed else None
             steps.append(Step(one, places, effects, stage.policy.decide(effects), followed=seen))
-        return self._values(steps, followed[0][:, 0] if followed else sample.outcome)
+        return self._values(steps, wholes[0].sample.outcome[places_in(wholes[0], designs[0])])
 
     def value(self, data: Any = None, level: float = USUAL_LEVEL) -> pd.DataFrame:
         estimates = (
@@ -134,6 +127,7 @@ def encode_stages(frame: pd.DataFrame, stages: Sequence[Analysis]) -> list[Desig
     designs: list[Design] = []
     lost = np.zeros(len(frame), bool)
     for number, stage in reversed(list(enumerate(stages))):
-        designs.insert(0, stage.roles.encode(frame, history=History(number > 0, (), lost)))
+        design = stage.roles.encode(frame, history=History(number > 0, (), lost))
+        designs.insert(0, with_scored_outcome(stage, design))
         lost = designs[0].lost
     return designs

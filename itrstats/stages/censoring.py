@@ -7,32 +7,28 @@ a later stage adds to an outcome is weighted by the inverse chance of having bee
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from itrstats._utils.arrays import Floats, Ints
 from itrstats.design import Design
-from itrstats.design.plan import read_ends
 from itrstats.errors import DataError, FormulaError
+from itrstats.formula.expressions import Expression
 from itrstats.formula.frame import Table, missing_by_column, read_columns
-from itrstats.nuisance.completion import Onward, complete
+from itrstats.nuisance.completion import NextDecision, cautions, complete, complete_from_later
 from itrstats.options import Shared
 from itrstats.outcomes import Outcome, learn_outcome
-from itrstats.outcomes.censored import is_censored
+from itrstats.outcomes.censored import Censored, is_censored
 from itrstats.sample import FollowUp
 from itrstats.stages.rows import by_frame_row, places_in
 
 
-def learn_survival(
-    formula: str, frame: pd.DataFrame, namespace: Mapping[str, Any], shared: Shared
-) -> Outcome | None:
+def learn_survival(outcome: Expression, frame: pd.DataFrame, shared: Shared) -> Outcome | None:
     """From the first decision's formula, and every row that has an outcome."""
-    outcome = read_ends(formula, frame, namespace)[0]
     if not is_censored(outcome):
         return None
     columns = read_columns(frame, outcome.columns)
@@ -45,17 +41,35 @@ def learn_survival(
     return learn_outcome(outcome, table, vars(shared))
 
 
-def follow(designs: Sequence[Design], seed: int) -> tuple[list[Design], list[Floats]]:
-    """Complete each outcome from the next decision's. The last is complete already.
+def complete_stages(
+    designs: Sequence[Design], seed: int
+) -> tuple[list[Design], list[Floats] | None]:
+    """Complete each outcome from the next decision's. Each is complete by itself already.
 
-    Also gives, for each decision and each row of the frame, how many of those who started it
-    stands for there.
+    Under censoring it also gives, for each decision and each row of the frame, how many of those
+    who started it stands for there.
     """
+    if isinstance(designs[0].roles.outcome, Censored):
+        return _follow(designs, seed)
+    done = [designs[-1]]
+    for design in designs[-2::-1]:
+        sample = complete_from_later(
+            design.sample, done[0].sample, places_in(design, done[0]), seed
+        )
+        done.insert(0, replace(design, sample=sample))
+    return done, None
+
+
+def completion_doubts(design: Design) -> list[str]:
+    return cautions(design.sample) if isinstance(design.roles.outcome, Censored) else []
+
+
+def _follow(designs: Sequence[Design], seed: int) -> tuple[list[Design], list[Floats]]:
     _check_order(designs)
     done = [designs[-1]]
     for design in designs[-2::-1]:
-        onward, notes = _onward(design, done[0])
-        sample = complete(design.sample, seed, onward)
+        next_decision, notes = _next_decision(design, done[0])
+        sample = complete(design.sample, seed, next_decision)
         done.insert(0, replace(design, sample=sample, notes=(*design.notes, *notes)))
     weights = [np.ones(designs[0].n_input)]
     for design in done[:-1]:
@@ -77,7 +91,7 @@ def _check_order(designs: Sequence[Design]) -> None:
             )
 
 
-def _onward(design: Design, later: Design) -> tuple[Onward, list[str]]:
+def _next_decision(design: Design, later: Design) -> tuple[NextDecision, list[str]]:
     """Who went on to the later decision, and when; and what the summary says of it."""
     places = places_in(design, later)
     rows, places = np.flatnonzero(places >= 0), places[places >= 0]
@@ -114,7 +128,7 @@ def _onward(design: Design, later: Design) -> tuple[Onward, list[str]]:
         )
     if late := np.count_nonzero(time >= here.horizon):
         notes.append(f"{late} row(s) reached {name} too late for it to act before the horizon.")
-    return Onward(time, outcome), notes
+    return NextDecision(time, outcome), notes
 
 
 def _common_time(follow_up: FollowUp, reached: Ints, name: str) -> float:

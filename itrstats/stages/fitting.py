@@ -12,13 +12,14 @@ import numpy as np
 from itrstats._utils.arrays import Floats
 from itrstats.analysis.analysis import Analysis
 from itrstats.analysis.fitting import Fitter
+from itrstats.analysis.support_table import check, kinds_asked
 from itrstats.design import Design, History, Shape, later_treatments
+from itrstats.design.plan import read_ends
 from itrstats.errors import FormulaError, warn
 from itrstats.inference.value import held_out_decisions
-from itrstats.nuisance.completion import cautions, complete_from_later
 from itrstats.options import Shared, Trait, options_with, split_options
 from itrstats.stages.analysis import StagedAnalysis, followed_rows
-from itrstats.stages.censoring import follow, learn_survival
+from itrstats.stages.censoring import complete_stages, completion_doubts, learn_survival
 from itrstats.stages.rows import by_frame_row, by_sample_row, places_in
 from itrstats.stages.value import regrets
 
@@ -38,7 +39,9 @@ def fit_stages(
         raise FormulaError("The list of formulas is empty. Give one for each decision.")
     futures = later_treatments(formulas, fitter.frame, fitter.namespace)
     opening = split_options(_for_stage(options, 0, len(formulas)))[0]
-    survival = learn_survival(formulas[0], fitter.frame, fitter.namespace, opening)
+    outcome = read_ends(formulas[0], fitter.frame, fitter.namespace)[0]
+    check("stages", kinds_asked(outcome, opening), FormulaError)
+    survival = learn_survival(outcome, fitter.frame, opening)
     designs: list[Design] = []
     parts: list[tuple[Shape, Shared]] = []
     lost = None
@@ -46,17 +49,11 @@ def fit_stages(
         shared, own = split_options(_for_stage(options, number, len(formulas)))
         history = History(number > 0, futures[number], lost, survival)
         design, shape = fitter.design(formulas[number], shared, history)
-        if designs and not survival:
-            places = places_in(design, designs[0])
-            sample = complete_from_later(design.sample, designs[0].sample, places, shared.seed)
-            design = replace(design, sample=sample)
         designs.insert(0, design)
         parts.insert(0, (shape, shared))
         lost = design.lost
-    # How many of those who started each row stands for, at each decision.
-    weights = [np.ones(len(fitter.frame))] * len(designs)
-    if survival:
-        designs, weights = follow(designs, opening.seed)
+    designs, followed = complete_stages(designs, opening.seed)
+    weights = followed or [np.ones(len(fitter.frame))] * len(designs)
     # A dose at any stage settles the method for all.
     choice = fitter.choose(min((shape for shape, _ in parts[::-1]), key=lambda s: s.arms), True)
     added = np.zeros(len(fitter.frame))
@@ -79,7 +76,7 @@ def fit_stages(
         tuple(stages),
         tuple(places_in(compared[0], part) for part in compared),
         designs[0].sample.outcome[places_in(designs[0], compared[0])],
-        followed=followed_rows(designs, weights, compared) if survival else None,
+        followed=followed_rows(designs, followed, compared) if followed else None,
     )
 
 
@@ -116,7 +113,7 @@ def _with_regrets(design: Design, added: Floats, later: Sequence[Analysis]) -> D
     sample = replace(design.sample, outcome=outcome, incomplete=None)
     roles = replace(design.roles, outcome=design.roles.outcome.with_regrets())
     # The study will no longer know how its outcome was completed.
-    doubts = cautions(design.sample) if design.roles.survival else []
+    doubts = completion_doubts(design)
     for doubt in doubts:
         warn(doubt)
     unchecked = any(stage.lacks_overlap for stage in later)

@@ -5,10 +5,10 @@ from __future__ import annotations
 from functools import partial
 
 from itrstats._utils.parallel import single_threaded
+from itrstats._utils.text import listed
 from itrstats.report.methods import methods, sentences
 from itrstats.report.page import SECTIONS, Heading, Missing, Page
 from itrstats.report.sections import Sections, sections, subtitle, summarized, with_legend
-from itrstats.report.wording import listed
 from itrstats.stages.analysis import StagedAnalysis
 from itrstats.stages.summary import document
 

@@ -7,9 +7,11 @@ from functools import partial
 from itrstats.analysis.analysis import Analysis
 from itrstats.analysis.averages import ate
 from itrstats.analysis.cache import USUAL_LEVEL, keyed
+from itrstats.analysis.competing import (
+    other_causes,
+)
 from itrstats.analysis.document import Block, Document, Prose
 from itrstats.report import blocks as report
-from itrstats.report.competing import about_competing, competing_table, competing_title
 from itrstats.report.conclusion import about_value
 from itrstats.stages.analysis import StagedAnalysis
 
@@ -21,31 +23,40 @@ def document(staged: StagedAnalysis, level: float = USUAL_LEVEL) -> Document:
     return staged.cache.get(key, partial(_document, staged, level))
 
 
-def _average_blocks(stage: Analysis, level: float) -> list[Block]:
+def _average_blocks(stage: Analysis, level: float, last: bool) -> list[Block]:
     if stage.lacks_overlap:
         return []
-    how = "with the later rules followed" if stage.roles.adds_regrets else "doubly robust"
+    how = "doubly robust" if last else "with the later rules followed"
     tables = {f"Average effect ({how})": ate(stage, level=level)}
-    if (causes := competing_table(stage, level)) is not None:
-        tables[competing_title(stage)] = causes
-    return [report.estimate_block(title, table, level) for title, table in tables.items()]
+    if causes := other_causes(stage, level):
+        tables[causes.title] = causes.table
+    return [report.estimate_block(title, table, level, "stage") for title, table in tables.items()]
 
 
 def _document(staged: StagedAnalysis, level: float) -> Document:
     blocks: list[Block] = []
     said = []
     for number, stage in enumerate(staged.stages, 1):
-        facts, *fitted = report.fit_blocks(stage, level)
-        heading = Prose(f"Stage {number}: {stage.naming.name}", ())
-        blocks += [heading, facts, *_average_blocks(stage, level), *fitted]
-        said += [f"Stage {number}: {note}" for note in report.notes(stage)]
+        heading = Prose(f"Stage {number}: {stage.naming.name}", (), kind="stage")
+        averages = _average_blocks(stage, level, stage is staged.stages[-1])
+        blocks += [heading, *report.facts(stage), *averages, *report.model_blocks(stage, level)]
+        said += [
+            f"Stage {number}: {note}" for one in report.notes(stage) for note in one.paragraphs
+        ]
     if any(stage.study.lacks_overlap for stage in staged.stages):
         closing = [report.NO_OVERLAP]
     else:
         value = staged.value(level=level)
         blocks.append(report.value_block(value, level))
         closing = [about_value(value, staged.stages[0].sign, level, "sequence")]
-    if competing := about_competing(staged.stages[0], None, level):
+    if competing := staged.stages[0].roles.outcome.caveats():
         closing += [*competing, _LAST_ONLY]
     title = f"{staged.stages[0].estimator.title}, {len(staged.stages)} stages"
-    return Document(title, [Prose("Conclusion", closing), *blocks, Prose("Notes", said)])
+    return Document(
+        title,
+        [
+            Prose("Conclusion", closing, kind="conclusion"),
+            *blocks,
+            Prose("Notes", said, kind="notes"),
+        ],
+    )

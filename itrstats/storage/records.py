@@ -12,9 +12,9 @@ from itrstats import sample
 from itrstats.analysis import document
 from itrstats.analysis.absent import Absent
 from itrstats.analysis.cache import Refusal
+from itrstats.analysis.common_support import Support
 from itrstats.analysis.labels import Naming
 from itrstats.analysis.parameters import Parameters
-from itrstats.analysis.support import Support
 from itrstats.design import Roles, options
 from itrstats.design.curve import CurveNames
 from itrstats.design.instrument import Instrument
@@ -167,9 +167,9 @@ _ANSWERS = {
     "population": Record(Population, "edges mass at effect"),
     "jackknife": Record(Jackknife, "models contrasts pooled floor shape"),
     "summary": Record(document.Document, "title blocks"),
-    "summary_facts": Record(document.Facts, "pairs"),
-    "summary_table": Record(document.Table, "title header rows"),
-    "summary_prose": Record(document.Prose, "title paragraphs verbatim"),
+    "summary_facts": Record(document.Facts, "pairs kind"),
+    "summary_table": Record(document.Table, "title header rows kind"),
+    "summary_prose": Record(document.Prose, "title paragraphs verbatim kind"),
 }
 _ROWS = {
     "sample": Record(

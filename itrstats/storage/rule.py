@@ -9,12 +9,10 @@ from typing import Any
 from itrstats.analysis import (
     averages,
     band,
-    compliers,
     diagnostics,
     extras,
     hazards,
     heterogeneity,
-    nnt,
     parameters,
     predictions,
     value,
@@ -23,12 +21,14 @@ from itrstats.analysis.absent import Absent, require
 from itrstats.analysis.along import one_effect
 from itrstats.analysis.analysis import Analysis
 from itrstats.analysis.cache import Cache
+from itrstats.analysis.compliers import population_of
 from itrstats.analysis.dose_curve import dose_curve
 from itrstats.analysis.forest import usual_subgroups
 from itrstats.analysis.importance import importance
 from itrstats.analysis.outcomes import reference_model
 from itrstats.analysis.prefetch import report_queries
 from itrstats.analysis.provenance import provenance
+from itrstats.analysis.support_table import SUPPORT
 from itrstats.design import Design
 from itrstats.inference.crossfit import CrossFit, corrected
 from itrstats.inference.evaluation import Evaluation
@@ -63,7 +63,7 @@ def report_questions(analysis: Analysis) -> dict[str, Callable[[Analysis], objec
     }
     if not analysis.naming.arms:
         return questions | {"dose_spread": diagnostics.dose_spread, "dose_curve": dose_curve}
-    if analysis.roles.survival is not None:
+    if analysis.supports("survival_curves"):
         questions["survival_curves"] = hazards.curves
     return questions | {
         "propensity_shares": diagnostics.propensity_shares,
@@ -91,25 +91,15 @@ def _questions(analysis: Analysis, summary: Callable[[Analysis], object]) -> dic
         ),
         "summary": summary,
     }
-    scales = ["difference", "risk_ratio", "odds_ratio"]
-    if analysis.roles.survival is not None:
-        scales.append(hazards.SCALE)
-    for target in TARGETS:
+    scales = [one for one in averages.SCALES if one not in SUPPORT or analysis.supports(one)]
+    for target in TARGETS if analysis.supports("target") else ["all"]:
         questions[averages.answer_name("arm_means", target)] = partial(
             averages.arm_means, target=target
         )
         for scale in scales:
-            questions[averages.answer_name(scale, target)] = partial(
-                averages.ate, scale=scale, target=target
-            )
-        if nnt.is_restricted_mean(analysis):
-            questions[averages.answer_name("risk_difference", target)] = partial(
-                averages.ate, scale="nnt", target=target
-            )
-    if analysis.roles.instrument is not None:
-        questions["offer"] = compliers.offer_means
-        if nnt.is_restricted_mean(analysis):
-            questions["horizon_offer"] = nnt.horizon_offer_means
+            name = averages.answer_name(averages.scale_name(analysis, scale), target)
+            questions[name] = partial(averages.ate, scale=scale, target=target)
+    questions |= population_of(analysis).saved()
     if analysis.fit.blend is not None and not analysis.lacks_overlap:
         questions["one_effect"] = one_effect
     questions |= report_questions(analysis)
@@ -122,7 +112,7 @@ def write(analysis: Analysis, summary: Callable[[Analysis], object], writer: Wri
     design, fit = analysis.design, analysis.fit
     if writer.data:
         require(analysis.sample)
-        analysis.require_memory("data=True", "Save the rule alone, and keep the data's own files.")
+        analysis.check("saved_rows")
     questions = _questions(analysis, summary)
     analysis.source.prefetch(report_queries(analysis))
     return {

@@ -12,7 +12,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import itrstats as itr
 from itrstats.errors import DataError, DataWarning, FormulaError
-from itrstats.formula.encoding import columns_of, gaps_handled, learn_encoder
+from itrstats.formula.encoding import columns_of, learn_encoder, nulls_handled
 from itrstats.formula.expressions import resolve
 from itrstats.formula.filling import Filling
 from itrstats.formula.frame import Table, read_columns
@@ -37,7 +37,7 @@ def encode(text, data=FITTED, **namespace):
     terms = [list(map(bind, term)) for term in parse_terms(text, names).terms]
     factors = [factor for term in terms for factor in term]
     columns = read_columns(data, columns_of(factors))
-    filling = Filling.learn(columns, rows, gaps_handled(factors), ())
+    filling = Filling.learn(columns, rows, nulls_handled(factors), ())
     return learn_encoder(terms, Table(filling.apply(columns, len(data)), rows), filling)
 
 

@@ -8,10 +8,10 @@ from numpy.testing import assert_allclose
 
 import itrstats as itr
 from benchmarks.survival import one_decision
+from itrstats.analysis.competing import competing_table
 from itrstats.design import build_design
 from itrstats.learners.cox import _RiskSets
 from itrstats.nuisance import completion
-from itrstats.report.competing import competing_table
 
 FROM_R = Path(__file__).parent / "r"
 DATA = pd.read_csv(FROM_R / "competing.csv")

@@ -12,7 +12,7 @@ from benchmarks.incomplete import missing
 from benchmarks.survival import one_decision
 from itrstats.design import build_design
 from itrstats.learners.cox import Hazard, _RiskSets
-from itrstats.nuisance.completion import complete, tempered
+from itrstats.nuisance.completion import calibrated_censoring, complete
 
 censored = partial(one_decision, "linear", False)
 LIVES = censored(600, 0)[0].data.assign(
@@ -171,5 +171,5 @@ def test_a_lost_row_weighs_no_more_than_the_heaviest_known_one():
     time, lost = np.array([1.0, 2, 3, 3, 3, 3]), np.array([1, 1, 0, 0, 0, 0], bool)
     risk = np.array([1.0, 40, 1, 1, 1, 2])
     hazard = Hazard(np.arange(6), risk, np.array([1.0, 2]), np.array([0.1, 0.2]))
-    [tamed] = tempered([hazard], time, lost, np.zeros(6, bool), np.ones(6))
-    assert tamed.cumulative(time) == pytest.approx([0.1, 0.4, 0.2, 0.2, 0.2, 0.4])
+    [calibrated] = calibrated_censoring([hazard], time, lost, np.zeros(6, bool), np.ones(6))
+    assert calibrated.cumulative(time) == pytest.approx([0.1, 0.4, 0.2, 0.2, 0.2, 0.4])

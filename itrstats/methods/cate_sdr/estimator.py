@@ -37,7 +37,6 @@ class CateSdr(Estimator):
     name = "cate_sdr"
     most_columns = 500
     title = "Treatment effect by sufficient dimension reduction"
-    takes_dose = False
     refits_link = True
 
     dimension: int | None = None

@@ -39,8 +39,6 @@ class Cste(Estimator):
     name = "cste"
     title = "Covariate-specific treatment effect on a binary outcome"
     wide = True
-    takes_dose = False
-    needs_binary = True
 
     penalty: str | None = "scad"
     criterion: str = "bic"

@@ -39,7 +39,6 @@ class Imave(Estimator):
     name = "imave"
     title = "Multiple-index treatment effect (iMAVE)"
     wide = True
-    takes_dose = False
 
     dimension: int | None = None
     main_effect: str | float = "baseline"

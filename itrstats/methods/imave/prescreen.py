@@ -53,9 +53,9 @@ def distance_scores(x: Floats, signal: Floats, weights: Floats) -> Floats:
     scores = np.zeros(x.shape[1])
     for column, values in enumerate(x.T):
         order = np.argsort(values)
-        gaps, mass = np.diff(values[order]), np.cumsum(share[order])[:-1]
-        covariance = gaps @ (np.cumsum(below[order], axis=0)[:-1] ** 2).sum(axis=1)
-        lower, upper = gaps * mass**2, gaps * (1 - mass) ** 2
+        differences, mass = np.diff(values[order]), np.cumsum(share[order])[:-1]
+        covariance = differences @ (np.cumsum(below[order], axis=0)[:-1] ** 2).sum(axis=1)
+        lower, upper = differences * mass**2, differences * (1 - mass) ** 2
         variance = upper @ (2 * np.cumsum(lower) - lower)
         scores[column] = covariance / np.sqrt(variance) if variance > 0 else 0.0
     return scores

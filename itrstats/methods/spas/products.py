@@ -1,4 +1,4 @@
-"""Where a category changes what another covariate foretells, as an earlier treatment does.
+"""Where a category changes what another covariate predicts, as an earlier treatment does.
 
 An additive baseline would leave that as noise, or pass it off as an interaction with the treatment.
 """

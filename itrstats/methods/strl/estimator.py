@@ -36,7 +36,6 @@ class Strl(Estimator):
     name = "strl"
     title = "Decision tree by stochastic search (ST-RL)"
     wide = True
-    takes_dose = False
 
     max_depth: int = 4
     min_leaf: int | None = None

@@ -9,7 +9,7 @@ import numpy as np
 
 from itrstats._utils import linalg
 from itrstats._utils.arrays import Bools, Floats
-from itrstats.analysis.labels import text
+from itrstats._utils.text import text
 from itrstats.design import Design, Roles
 from itrstats.errors import DataError, warn
 from itrstats.formula.frame import listing

@@ -1,0 +1,50 @@
+"""The effects on the causes that compete with the event."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import pandas as pd
+
+from itrstats._utils.parallel import single_threaded
+from itrstats.analysis import averages
+from itrstats.analysis.analysis import Analysis
+from itrstats.analysis.compliers import population_of
+from itrstats.outcomes.competing import Competing, cause_name
+
+_ANY = "any cause"
+
+
+@dataclass(frozen=True, eq=False)
+class OtherCauses:
+    title: str
+    #: The average effects on each competing cause, and on any cause.
+    table: pd.DataFrame
+    #: An arm can lower one cause by raising another.
+    remarks: list[str]
+
+
+def other_causes(analysis: Analysis, level: float) -> OtherCauses | None:
+    if not analysis.supports("other_causes"):
+        return None
+    outcome, people = analysis.roles.outcome, population_of(analysis)
+    assert isinstance(outcome, Competing)
+    with single_threaded():
+        causes, overall = analysis.cache.get("competing", people.other_causes)
+    tables = {
+        cause_name(outcome.competing[number]): people.cause_table(one, level)
+        for number, one in causes.items()
+    }
+    main = averages.ate(analysis, level=level)["estimate"]
+    remarks = [
+        f"The contrast {contrast} {'raises' if row['estimate'] > 0 else 'lowers'} the "
+        f"{outcome.name_for(cause)}, which may account for its opposite effect on "
+        f"{cause_name(outcome.event)}. See the effect on {_ANY}."
+        for cause, table in tables.items()
+        for contrast, row in table.iterrows()
+        if row["pvalue"] < 1 - level and row["estimate"] * main[contrast] < 0
+    ]
+    keys = [f"{label}:" for label in (*tables, _ANY)]
+    table = pd.concat([*tables.values(), people.cause_table(overall, level)], keys=keys)
+    title = f"Average effect{people.among} on the {outcome.name_for('other causes')}"
+    return OtherCauses(title, table, remarks)
