@@ -1,6 +1,7 @@
 """Imports run one way, lazy and typing ones too."""
 
 import ast
+import re
 from graphlib import TopologicalSorter
 from pathlib import Path
 
@@ -96,25 +97,9 @@ def test_no_module_reads_a_private_attribute_that_it_does_not_define():
 
 
 #: What a condition reads if it asks after the kind of outcome, an instrument or a stage.
-_KIND = set(
-    [
-        "binary",
-        "competing",
-        "exposure",
-        "follow_up",
-        "incomplete",
-        "instrument",
-        "uptake",
-        "adds_regrets",
-        "is_censored",
-        "restricted_mean",
-        "Continuous",
-        "Binary",
-        "Rate",
-        "Censored",
-        "Competing",
-        "Ordered",
-    ]
+_KIND = re.compile(
+    "binary|competing|exposure|follow_up|incomplete|instrument|uptake|adds_regrets|is_censored|"
+    "restricted_mean|Continuous|Binary|Rate|Censored|Competing|Ordered"
 )
 
 
@@ -122,7 +107,7 @@ def test_few_files_ask_what_kind_of_study_they_have():
     def asks(tree):
         tests = [n.test for n in ast.walk(tree) if isinstance(n, ast.If | ast.IfExp | ast.While)]
         read = (node for test in tests for node in ast.walk(test))
-        return any(getattr(node, "attr", getattr(node, "id", None)) in _KIND for node in read)
+        return any(_KIND.fullmatch(getattr(node, "attr", getattr(node, "id", ""))) for node in read)
 
     # The learners' "binary" is their own response's.
     spared = ("itrstats.outcomes", "itrstats.analysis.support_table", "itrstats.learners")

@@ -131,9 +131,11 @@ WORDING = {
     "target": Wording('`ate(target="treated")`', "target=", reasons=_COMPLIERS),
     "target_frame": Wording(
         "`ate(target=frame)`",
-        "Another frame as target=",
-        "Average predict(target), or see subgroups().",
-        _COMPLIERS,
+        "target=",
+        reasons=_COMPLIERS
+        | {
+            "dask": "cannot be another frame, after a fit to a large Dask frame. Average predict()."
+        },
     ),
     "held_out": Wording(
         "`value(data)`",
@@ -174,9 +176,9 @@ WORDING = {
         "A list of several decisions",
         _COLLECT,
         {
-            "rate": "cannot have an exposure=, which is for one decision. Fit each by itself.",
-            "instrument": "cannot have an instrument=, which is for one decision. Fit the offers "
-            "as the treatments.",
+            "rate": "cannot have an exposure=, which does not work with stages. Fit each alone.",
+            "instrument": "cannot have an instrument=, which does not work with stages. Fit the "
+            "offers as the treatments.",
         },
     ),
     "dask": Wording("a large Dask frame", "A large Dask frame", _COLLECT),
@@ -248,7 +250,8 @@ def obstacle(kind: type[Estimator], design: Design) -> str | None:
     if "earlier" in kinds:
         # The last stage has judged the outcome, to which an earlier one only adds regrets.
         kinds = [one for one in kinds if one not in design.roles.outcome.kinds]
-    if reason := refusal(kind.name, kinds[::-1]):
+    # The plain comparators of `compare` take any study.
+    if kind.name in SUPPORT and (reason := refusal(kind.name, kinds[::-1])):
         return reason
     if kind.most_columns is not None and design.sample.x.shape[1] > kind.most_columns:
         return f"it takes at most {kind.most_columns:,} covariate columns."

@@ -49,8 +49,8 @@ def _document(staged: StagedAnalysis, level: float) -> Document:
         value = staged.value(level=level)
         blocks.append(report.value_block(value, level))
         closing = [about_value(value, staged.stages[0].sign, level, "sequence")]
-    if competing := staged.stages[0].roles.outcome.caveats():
-        closing += [*competing, _LAST_ONLY]
+    if caveats := staged.stages[0].roles.outcome.caveats():
+        closing += [*caveats, _LAST_ONLY]
     title = f"{staged.stages[0].estimator.title}, {len(staged.stages)} stages"
     return Document(
         title,

@@ -34,8 +34,7 @@ def _with_outcome(roles: Node) -> Node:
     """The kind of outcome was told by which of several fields were set."""
     fields = {"expression": roles["outcome"], "memory": roles.pop("outcome_memory")}
     fields |= {name: roles.pop(name) for name in ("event", "adds_regrets")}
-    binary, survival = roles.pop("binary"), roles.pop("survival")
-    kind = "binary" if binary else "continuous"
+    kind, survival = "binary" if roles.pop("binary") else "continuous", roles.pop("survival")
     if survival:
         fields |= survival["survival"]
         kind = "competing" if fields["competing"]["tuple"] else "censored"

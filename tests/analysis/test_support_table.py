@@ -1,12 +1,10 @@
 """Every cell of the table of support gives an answer, or the package's own error with a reason.
 
-Run as a module, it rewrites the manual's table.
+After a change to the table, ``python tests/support_page.py`` rewrites the manual's copy.
 """
 
 import io
-import re
 from functools import cache
-from pathlib import Path
 
 import dask.dataframe as dd
 import numpy as np
@@ -17,9 +15,8 @@ from itrstats.analysis.support_table import KINDS, SUPPORT, WORDING, as_markdown
 from itrstats.methods.table import METHODS
 from itrstats.outcomes import KINDS as OUTCOMES
 from tests.released.kinds import held_out, quietly, study
+from tests.support_page import PAGE, TABLE
 
-PAGE = Path(__file__).parents[2] / "docs/support.md"
-TABLE = re.compile(r"(^\|.*\n)+", re.MULTILINE)
 _TIMED = {"horizon": 1.5, "estimand": "survival"}
 #: For each column: the outcome, the treatment and the options of a study that has as many of the
 #: answers as that kind can, and its other kinds.
@@ -124,7 +121,3 @@ def test_every_cell(kind, name):
 
 def test_the_manual_shows_the_table():
     assert TABLE.search(PAGE.read_text(encoding="utf-8"))[0] == as_markdown()
-
-
-if __name__ == "__main__":
-    PAGE.write_text(TABLE.sub(lambda _: as_markdown(), PAGE.read_text(), 1))

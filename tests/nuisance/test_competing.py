@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 
 import itrstats as itr
 from benchmarks.survival import one_decision
-from itrstats.analysis.competing import competing_table
+from itrstats.analysis.competing import other_causes
 from itrstats.design import build_design
 from itrstats.learners.cox import _RiskSets
 from itrstats.nuisance import completion
@@ -53,7 +53,7 @@ def test_a_fit_agrees_with_r_on_every_cause(res):
     curves = CURVES.loc[0]
     assert_allclose(res.arm_means().estimate, curves.loc[1].incidence, atol=0.01)
     assert_allclose(res.arm_means().se, curves.loc[1].se, rtol=0.1)
-    table = competing_table(res._analysis, 0.95)
+    table = other_causes(res._analysis, 0.95).table
     effects = curves.incidence.xs(1, level="arm") - curves.incidence.xs(0, level="arm")
     assert_allclose(table.estimate, [effects[2], effects[3], effects.sum()], atol=0.015)
     assert table.se.iloc[0] == pytest.approx(np.hypot(*curves.loc[2].se), rel=0.1)
@@ -129,7 +129,7 @@ def test_with_an_instrument_every_cause_is_among_compliers():
     data = data.assign(time=waits.min(axis=0), status=waits.argmin(axis=0))
     res = itr.single_index(FORMULA, data, horizon=1, event=1, instrument="z")
     truth = np.array([0.2, 0.8]) * -np.expm1(-1) - np.array([0.6, 0.2]) / 0.8 * -np.expm1(-0.8)
-    table = pd.concat([res.ate(), competing_table(res._analysis, 0.95)])
+    table = pd.concat([res.ate(), other_causes(res._analysis, 0.95).table])
     assert (np.abs(table.estimate - [*truth, truth.sum()]) < 3 * table.se).all()
     assert table.se.max() < 0.05
 

@@ -161,10 +161,10 @@ def test_it_saves_and_pickles(large, rows, tmp_path):
 @pytest.mark.parametrize(
     ("formula", "options", "message"),
     [
-        ("y ~ x1 | x2", {}, "A dose"),
-        ("Surv(chance, a) ~ x1 | site", {}, "A censored outcome"),
+        ("y ~ x1 | x2", {}, "with a dose"),
+        ("Surv(chance, a) ~ x1 | site", {}, "a censored time"),
         (["y ~ x1 | a", "y ~ x2 | site"], {}, "several decisions"),
-        ("y ~ x1 | a", {"instrument": "site"}, "instrument="),
+        ("y ~ x1 | a", {"instrument": "site"}, "an instrument"),
         ("y ~ x1 | a", {"method": "mrkee"}, "mrkee"),
         ("y ~ x1 | a", {"weights": np.ones(24_000)}, "Put them in a column"),
         ("gappy ~ x1 | a", {"missing": "keep"}, "outcome with gaps"),

@@ -132,3 +132,17 @@ def test_discrete_covariates(trial):
     res = itr.fit("y ~ u + v | a", data)
     assert (res.band().classify() == np.where(data.u, "benefit", "harm")).all()
     assert near(res.subgroups("u"), np.array([-2, 2]))
+
+
+@pytest.mark.parametrize("name", ["two_arms", "three_arms", "dosed"])
+def test_the_scores_average_to_the_arm_means(name, request, trial):
+    results = request.getfixturevalue(name)
+    scores, means = results.scores(), results.arm_means()
+    assert scores.index.equals(trial.index) and scores.columns.equals(means.index)
+    np.testing.assert_allclose(scores.mean(), means["estimate"])
+
+
+def test_a_groups_scores_average_to_its_effect(two_arms, trial):
+    scores, high = two_arms.scores(), trial.x1 > 0
+    effects = (scores[1] - scores[0]).groupby(high).mean()
+    np.testing.assert_allclose(effects, two_arms.subgroups(high)["estimate"])

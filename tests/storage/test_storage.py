@@ -257,7 +257,7 @@ def test_the_callers_function_or_column_is_refused(path):
 def test_unknown_code_in_a_file_is_refused(fields, path):
     def change(document):
         roles = document["content"]["encoder"]["roles"]["roles"]
-        roles["outcome"]["expression"].update(fields)
+        roles["outcome"]["continuous_outcome"]["expression"]["expression"].update(fields)
 
     fitted("spas").save(path)
     rewrite(path, change)

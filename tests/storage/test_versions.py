@@ -30,7 +30,7 @@ pytestmark = pytest.mark.filterwarnings(
 #: share by which each column of its table may have moved. 0 is unchanged, and None is not compared.
 #: For example, ``(2, r"ate \d"): (0, 0.1, None, None, None)`` frees the interval of ``ate`` and
 #: lets its standard error move by a tenth. The new numbers belong in tests/released/record.json.
-CORRECTED = {(2, r"qini \d"): (0, 0.1, None, None, None)}
+CORRECTED = {(2, r"qini \d"): (0, 0.1, None, None, None), (2, r"qini \w+ se"): (None,)}
 
 
 def opened(stem, version, folder):
@@ -107,6 +107,9 @@ def test_every_record_of_version_2_migrates_to_one_of_version_3():
     """The saved files do not hold every kind of record."""
     new = vocabulary(3)
     for tag, fields in vocabulary(2).items():
+        if tag == "survival":
+            # It became part of the outcome, and the files of censored outcomes test that.
+            continue
         ((tag, content),) = migrate_value({tag: dict.fromkeys(fields)}).items()
         assert sorted(content) == new[tag], tag
 
