@@ -68,6 +68,11 @@ class Shared:
         Sampling weights, as a column's name or as values.
     cluster : str or array-like, optional
         The independent units, as a column's name or as values.
+    strata : str, list of str or array-like, optional
+        The blocks within which treatment was assigned, or is to be compared: sites, randomization
+        strata or matched pairs. Several columns are crossed. New rows need no block.
+    frequency : str or array-like, optional
+        How many people each row stands for. The answers are those of the expanded frame.
     missing : {"drop", "raise", "keep"}, default "drop"
         Whether incomplete rows are dropped, raise an error or are kept. ``"keep"`` fills in missing
         covariates, adds missingness indicators, and takes outcomes as missing at random.
@@ -115,6 +120,8 @@ class Shared:
     baseline: Any = option(Trait.BY_STAGE)
     weights: Any = option(Trait.COLUMN, Trait.OF_THE_DATA)
     cluster: Any = option(Trait.COLUMN, Trait.GROUPS, Trait.OF_THE_DATA)
+    strata: Any = option(Trait.COLUMN, Trait.GROUPS, Trait.OF_THE_DATA)
+    frequency: Any = option(Trait.COLUMN, Trait.OF_THE_DATA)
     missing: str = option(Trait.OF_THE_DATA, default="drop")
     selection: str | Sequence[str] | None = option(Trait.LISTS_NAMES)
     outcome: str | Sequence[str] | None = option(Trait.LISTS_NAMES)

@@ -62,7 +62,7 @@ class Analysis:
     @property
     def compared(self) -> Ints:
         """For each row of `sample`, its place among the fitted rows in the user's order."""
-        places = np.argsort(self.fitted.position)
+        places = self.fitted.places
         return places if self.with_gaps is None else places[self.with_gaps[1]]
 
     @property
@@ -113,7 +113,7 @@ class Analysis:
 
     @property
     def nobs(self) -> int:
-        return self.cache.get("nobs", lambda: len(self.fitted.sample))
+        return self.cache.get("nobs", lambda: round(self.fitted.sample.people.sum()))
 
     @property
     def lacks_overlap(self) -> bool:

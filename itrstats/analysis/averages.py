@@ -117,9 +117,10 @@ def scores(analysis: Analysis, dose: Any = None) -> pd.DataFrame:
     analysis.check("scores")
     contrasts = analysis.naming.contrasts(dose)
     labels = pd.Index([contrasts.reference, *contrasts.choices], name=analysis.naming.name)
-    values = np.full((len(analysis.fitted.rows), len(labels)), np.nan)
     require_overlap(analysis.study)
-    values[analysis.compared] = population_of(analysis).scores(contrasts.matrix)
+    design, values = analysis.design, np.full((len(analysis.fitted.rows), len(labels)), np.nan)
+    own = design.per_row(population_of(analysis).scores(contrasts.matrix))
+    values[analysis.compared[design.position]] = own
     return pd.DataFrame(values, analysis.fitted.rows, labels)
 
 

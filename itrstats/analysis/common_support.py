@@ -14,6 +14,7 @@ from itrstats.design import Design, Roles
 from itrstats.errors import DataError, warn
 from itrstats.formula.frame import listing
 from itrstats.learners.base import N_FOLDS
+from itrstats.nuisance.blocks import compared_rows
 from itrstats.nuisance.overlap import best_trim
 from itrstats.nuisance.positivity import Between, Gap, Level, commonest_dose, find_gaps, inside
 from itrstats.nuisance.propensity import FLOOR
@@ -22,6 +23,8 @@ from itrstats.sample import Arms, Categorical
 
 #: With fewer rows than this outside the gaps, or a smaller share, nothing is left to compare.
 _FEWEST_ROWS, _LEAST_SHARE = 30, 0.1
+#: Blocks that lack a treatment are only noted, while they hold no more than this share of the rows.
+_FEW_UNMATCHED = 0.02
 
 
 @dataclass(frozen=True, eq=False)
@@ -162,6 +165,17 @@ def _enough(design: Design, kept: Bools) -> bool:
     return all(linalg.count_units(sample.units[kept & rows]) >= N_FOLDS for rows in groups)
 
 
+def _unmatched(design: Design, rows: Bools) -> str:
+    sample, names = design.sample, " and ".join(one.name.rstrip("=") for one in design.roles.strata)
+    assert sample.blocks is not None
+    codes, name = sample.blocks.codes, design.roles.assignment.name
+    lack = f"lack an arm of {name}" if design.arms else f"have a {name} that does not vary"
+    return (
+        f"{linalg.count_units(codes[rows])} of the {linalg.count_units(codes)} blocks ({names}) "
+        f"{lack}, which costs {sample.people[rows].sum():.0f} of {sample.people.sum():.0f} rows."
+    )
+
+
 def compare_where_possible(design: Design, settings: Settings, narrow: bool = True) -> Comparison:
     """Leave the gaps out of every estimate. With ``trim``, leave those rows out altogether.
 
@@ -170,7 +184,14 @@ def compare_where_possible(design: Design, settings: Settings, narrow: bool = Tr
     study = Study(design.sample, settings)
     study.require_units()
     gaps = gaps_of(design, study)
-    kept = ~inside(gaps, design.sample.confounders)
+    clear, matched = ~inside(gaps, design.sample.confounders), compared_rows(design.sample)
+    kept = clear & matched
+    if matched.mean() < _LEAST_SHARE:
+        raise DataError(
+            f"{_unmatched(design, ~matched)} Too few are left to compare the treatments within "
+            "blocks. If whole blocks were assigned to a treatment, pass them as cluster= instead; "
+            "otherwise use coarser strata."
+        )
     narrow = narrow and not kept.all() and _enough(design, kept)
     if not kept.all():
         bounded = replace(study.propensity, bounded=study.propensity.bounded | ~kept)
@@ -184,6 +205,12 @@ def compare_where_possible(design: Design, settings: Settings, narrow: bool = Tr
         study = rest if narrow else study
     support = support_of(design, gaps, study)
     named = support.named([gap.clear for gap in gaps])
+    if (alone := clear & ~matched).any():
+        note = _unmatched(design, alone)
+        note += " They get predictions, but enter no estimate." if narrow else " They lack overlap."
+        if linalg.mean(alone, design.sample.weights) > _FEW_UNMATCHED:
+            warn(note)
+        design = replace(design, notes=(*design.notes, note))
     if settings.trim is not None:
         return _trimmed(design, kept, narrow, study, support)
     if named:

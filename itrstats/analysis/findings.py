@@ -105,11 +105,15 @@ def arm_sizes(analysis: Analysis) -> Ints:
 
 
 def cluster_count(analysis: Analysis) -> int | str:
+    design = analysis.design
+    if (cluster := design.roles.cluster) and cluster.in_data and design.roles.strata:
+        return int(design.data[cluster.name].nunique())
     return analysis.cache.get("clusters", lambda: linalg.count_units(analysis.sample.units))
 
 
 def outcome_total(analysis: Analysis) -> float:
-    return analysis.cache.get("events", lambda: float(np.nansum(analysis.design.sample.recorded)))
+    sample = analysis.design.sample
+    return analysis.cache.get("events", lambda: float(np.nansum(sample.recorded * sample.people)))
 
 
 def imbalance(analysis: Analysis) -> pd.Series:
@@ -117,7 +121,7 @@ def imbalance(analysis: Analysis) -> pd.Series:
     if not analysis.naming.arms or analysis.study.lacks_overlap:
         return pd.Series([], dtype=float)
     balance = diagnostics.diagnostics(analysis).balance["after"].abs()
-    counts = np.sort(np.bincount(analysis.sample.assigned))
+    counts = np.sort(np.bincount(analysis.sample.assigned, analysis.sample.people))
     return balance[balance > max(0.25, 4 * np.sqrt(1 / counts[0] + 1 / counts[1]))]
 
 

@@ -22,6 +22,7 @@ from itrstats.formula.limits import check_size
 from itrstats.methods.ensemble import blended
 from itrstats.methods.table import METHODS
 from itrstats.nuisance.balancing import with_known_propensity
+from itrstats.nuisance.blocks import with_block_columns
 from itrstats.nuisance.dose_shape import lack_of_fit, learn_shape
 from itrstats.nuisance.outcomes import score_outcome
 from itrstats.options import Shared, split_options
@@ -36,6 +37,8 @@ class Fitter:
     method: str
     frame: pd.DataFrame
     namespace: Mapping[str, Any]
+    #: Whether the frame holds all of the study's rows, and so all of each block's.
+    whole: bool = True
 
     def choose(self, shape: Shape, staged: bool) -> tuple[str, str | None]:
         return automatic(shape, staged) if self.method == "auto" else (self.method, None)
@@ -63,11 +66,13 @@ class Fitter:
             return kind.wide
 
         options: dict[str, Any] = {"namespace": self.namespace, "wide": wide, "history": history}
-        design = build_design(formula, self.frame, **options, **vars(shared))
+        design = build_design(formula, self.frame, blocks=self.whole, **options, **vars(shared))
         support_table.check("fit", kinds_of(design.roles))
         check(design)
-        sample = score_outcome(with_known_propensity(design.sample, shared.seed), shared.seed)
-        return replace(design, sample=sample), shapes[0]
+        sample, names = with_block_columns(design.sample)
+        sample = score_outcome(with_known_propensity(sample, shared.seed), shared.seed)
+        roles = replace(design.roles, block_columns=names)
+        return replace(design, roles=roles, sample=sample), shapes[0]
 
     def fit(
         self,

@@ -106,7 +106,10 @@ def groups_of(
 ) -> tuple[Ints, pd.Index]:
     """Codes in the sample's order, and their labels. Many distinct numbers are cut at quantiles."""
     design = analysis.fitted
-    values, weights = column_of(design, by, option), design.sample.weights[design.position]
+    values, weights = (
+        column_of(design, by, option),
+        np.bincount(design.places, design.sample.weights),
+    )
     codes, labels = _coded(design.roles, values, weights, quantiles, option)
     return codes[analysis.compared], labels
 

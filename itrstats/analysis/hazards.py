@@ -13,7 +13,7 @@ from itrstats._utils.parallel import single_threaded
 from itrstats.analysis.absent import require
 from itrstats.analysis.analysis import Analysis, answer
 from itrstats.errors import DataError
-from itrstats.inference.estimates import Estimates, freedom
+from itrstats.inference.estimates import Estimates
 from itrstats.inference.evaluation import require_overlap
 from itrstats.inference.hazards import incidence_curves, log_ratio_scores
 from itrstats.inference.value import held_out_decisions
@@ -75,7 +75,7 @@ def log_ratios(analysis: Analysis, target: Any = "all") -> Estimates:
     found = analysis.evaluation.mean(_scores(analysis, people))
     if people is None:
         return found
-    return replace(found, df=freedom(study.sample.units[people.members > 0]))
+    return replace(found, df=study.sample.freedom(people.members > 0))
 
 
 def _scores(analysis: Analysis, target: Target | None) -> Floats:

@@ -26,6 +26,7 @@ from itrstats.formula.frame import listing
 from itrstats.inference.compliers import Offer, among_compliers
 from itrstats.inference.evaluation import Evaluation, require_overlap
 from itrstats.models.base import EffectModel
+from itrstats.nuisance.blocks import with_block_columns
 from itrstats.nuisance.outcomes import score_outcome
 from itrstats.nuisance.study import Settings
 from itrstats.options import Shared, Trait, options_with
@@ -61,7 +62,9 @@ def with_scored_outcome(analysis: Analysis, design: Design) -> Design:
                 f"{arms[counts.argmin()]!r}. Judging a rule needs some of every arm."
             )
     with single_threaded():
-        return replace(design, sample=score_outcome(design.sample, analysis.settings.seed))
+        sample, names = with_block_columns(design.sample)
+        roles = replace(design.roles, block_columns=names)
+        return replace(design, roles=roles, sample=score_outcome(sample, analysis.settings.seed))
 
 
 def evaluate_rows(analysis: Analysis, design: Design) -> tuple[Design, Evaluation]:
@@ -99,7 +102,7 @@ def loss_reduction(
         fitted = np.arange(len(arms), dtype=float)
     else:
         here = fitted = linalg.quantile(sample.assigned, _DOSES, sample.weights)
-    effects = analysis.effects(x[design.kept[np.argsort(design.position)]])
+    effects = analysis.effects(x[design.kept[design.places]])
     if nulls := np.isnan(effects).any(axis=1).sum():
         raise DataError(
             f"{nulls} of the rows to score have no prediction, because a covariate is missing. "

@@ -31,9 +31,7 @@ def importance(analysis: Analysis) -> pd.Series:
         if all(len(encoder.sources[column]) == 1 for column in own):
             x[:, own] = sample.x[donors][:, own] if len(own) > 1 else sample.x[donors, own[0], None]
         else:
-            data = analysis.design.data[list(encoder.variables)].iloc[
-                np.argsort(analysis.design.position)
-            ]
+            data = analysis.design.data[list(encoder.variables)].iloc[analysis.design.places]
             swapped = data.iloc[rows].reset_index(drop=True)
             swapped[name] = data[name].iloc[donors].reset_index(drop=True)
             x[:, own] = encoder.transform(swapped)[:, own]

@@ -17,7 +17,7 @@ from itrstats.analysis.labels import (
     index_names,
     leaf_names,
 )
-from itrstats.inference.estimates import Estimates, freedom
+from itrstats.inference.estimates import Estimates
 from itrstats.inference.leaves import honest_leaf_effects
 from itrstats.inference.parameters import projected_columns
 from itrstats.inference.projection import projected_params
@@ -50,7 +50,7 @@ def parameters(analysis: Analysis) -> Parameters:
         return Parameters(
             "Index" if model.dimension == 1 else "Indices",
             _crossed(index_names(model.dimension), list(columns)),
-            Estimates(values, inflation * analysis.fit.covariance, freedom(sample.units)),
+            Estimates(values, inflation * analysis.fit.covariance, sample.freedom()),
         )
     if model.leaves:
         return _leaf_effects(analysis)

@@ -21,7 +21,6 @@ from itrstats.analysis.labels import (
 from itrstats.analysis.people import extrapolated
 from itrstats.analysis.policy import make_policy
 from itrstats.analysis.resampling import draws
-from itrstats.inference.estimates import freedom
 from itrstats.inference.pointwise import POINTWISE_DF, Jackknife, bootstrap_limits, bootstrap_se
 from itrstats.inference.resampling import link_draw
 from itrstats.models.base import EffectModel
@@ -134,10 +133,10 @@ def _pointwise(
     if own := analysis.estimator.paper_se(analysis.fit, scale == "log_odds"):
         if reps is not None:
             raise ValueError(f"The paper's interval for {analysis.method} has no draws. Omit reps.")
-        return own, freedom(analysis.sample.units)
+        return own, analysis.sample.freedom()
     models = _link_draws(analysis, reps)
     se_at = partial(bootstrap_se, models, contrasts=analysis.naming.contrasts(dose).matrix)
-    return se_at, min(len(models) - 1, freedom(analysis.sample.units))
+    return se_at, min(len(models) - 1, analysis.sample.freedom())
 
 
 def _link_draws(analysis: Analysis, reps: int | None) -> Sequence[EffectModel]:

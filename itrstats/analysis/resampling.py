@@ -18,7 +18,6 @@ from itrstats.analysis.labels import (
 )
 from itrstats.analysis.parameters import tidy
 from itrstats.inference import resampling
-from itrstats.inference.estimates import freedom
 
 
 def draws(
@@ -56,7 +55,7 @@ def bootstrap(
         params,
         np.array([values for values, _ in found.values]),
         (counts / len(found.values)).rename("selected"),
-        freedom(analysis.sample.units),
+        analysis.sample.freedom(),
     )
 
 

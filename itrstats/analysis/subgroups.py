@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from itrstats._utils.arrays import Floats, Ints
@@ -108,7 +109,7 @@ class _Measure:
         for name, (grouping, labels) in groupings.items():
             # As text, or one variable's True and another's 1 would become one label.
             table, values = self.by_group(grouping, labels.astype(object).map(text))
-            sample, rows = grouping.scores.sample, table["se"].notna().to_numpy()[grouping.codes]
-            known = (one[rows] for one in (values, grouping.codes, sample.weights, sample.units))
+            rows = np.flatnonzero(table["se"].notna().to_numpy()[grouping.codes])
+            known = values[rows], grouping.codes[rows], grouping.scores.sample.take(rows)
             tables[name] = table.assign(interaction=group_pvalue(*known))
         return pd.concat(tables, names=["variable", "group"])

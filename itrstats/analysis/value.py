@@ -69,7 +69,7 @@ def _decisions(
         )
     part, scores = evaluate_rows(analysis, with_scored_outcome(analysis, design))
     places = np.flatnonzero(np.isin(design.kept, part.kept))
-    policy = policy_for(design, places[np.argsort(part.position)])
+    policy = policy_for(design, places[part.places])
     chosen = policy.decide(analysis.model.effects(scores.sample.x), scores.weights)
     return Decisions(scores, chosen), policy
 
@@ -100,7 +100,7 @@ def value(
 def _cross_table(model: EffectModel, policy: Policy, sample: Sample) -> Ints:
     count = sample.treatment.n_terms + 1
     chosen = policy.decide(model.effects(sample.x)).astype(int)
-    return np.bincount(sample.taken * count + chosen, minlength=count**2)
+    return np.bincount(sample.taken * count + chosen, sample.people, count**2).astype(np.intp)
 
 
 def agreement_query(analysis: Analysis) -> Query:

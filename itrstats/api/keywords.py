@@ -17,6 +17,8 @@ class SharedOptions(TypedDict, total=False):
     baseline: Any
     weights: Any
     cluster: Any
+    strata: Any
+    frequency: Any
     missing: str
     selection: str | Sequence[str] | None
     outcome: str | Sequence[str] | None

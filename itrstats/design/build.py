@@ -11,6 +11,7 @@ import pandas as pd
 from itrstats.design.cautions import check_dot_columns, coded_arm_notes, tiny_arm_notes
 from itrstats.design.codes import code_notes
 from itrstats.design.design import Design, Roles, assemble, order_keys
+from itrstats.design.frequency import counts_as_weights
 from itrstats.design.instrument import Instrument
 from itrstats.design.leaks import set_aside_leaks
 from itrstats.design.options import (
@@ -20,6 +21,7 @@ from itrstats.design.options import (
     locate_propensity,
     locate_sources,
     option_sources,
+    read_units,
 )
 from itrstats.design.order import canonical_order
 from itrstats.design.plan import Plan, make_plan, right_hand_sides
@@ -31,6 +33,13 @@ from itrstats.design.rows import (
     History,
     check_missing_option,
     select_rows,
+)
+from itrstats.design.strata import (
+    check_dose_varies,
+    find_strata,
+    strata_of,
+    strata_sources,
+    without_block_terms,
 )
 from itrstats.design.treatment import learn_treatment
 from itrstats.errors import DataError, FormulaError
@@ -135,13 +144,15 @@ def build_design(
     namespace: Mapping[str, Any],
     wide: bool | Callable[[Shape], bool] = False,
     history: History = ONLY_DECISION,
+    blocks: bool = True,
     **options: Any,
 ) -> Design:
     """Read one decision from the data, and learn how to encode further rows.
 
     ``namespace`` holds the caller's variables. ``wide`` says that the method can take more
     columns than rows, so that only constant and duplicate columns are set aside; a function
-    is asked that once the shape is known. ``options`` are those of `Shared`.
+    is asked that once the shape is known. With ``blocks``, a factor with many levels is taken
+    for strata. ``options`` are those of `Shared`.
     """
     frame, shared = as_frame(data), Shared(**options)
     found = locate_roles(formula, frame, shared, namespace, history.future)
@@ -166,6 +177,7 @@ def build_design(
         plan.treatment.columns,
         history,
         set(optional),
+        sources.get("frequency"),
     )
     table, filling = rows.table, Filling()
     codes = code_notes(columns, table.rows, [plan.outcome, plan.treatment], plan.factors, weights)
@@ -184,6 +196,13 @@ def build_design(
     treatment = learn_treatment(plan.treatment, table, shared.reference)
     instrument = None if offer is None else Instrument.learn(offer, table, treatment)
     assigned = treatment.read(table)
+    if not strata_of(sources) and blocks:
+        clusters = read_units(table, sources.get("cluster"))
+        offered = assigned if instrument is None else instrument.coding.read(table)
+        sources |= strata_sources(find_strata(plan, table, offered, len(treatment.arms), clusters))
+    if not treatment.arms:
+        check_dose_varies(plan, table, assigned)
+    plan = without_block_terms(plan, table, strata_of(sources))
     keys = order_keys(table, assigned, treatment, plan.factors, sources, known)
     order = canonical_order(observed[0], keys)
 
@@ -229,5 +248,9 @@ def build_design(
         instrument=instrument,
     )
     design = assemble(roles, frame, rows, order, observed, assigned, matrices, notes)
+    if weights is not None and roles.frequency is None:
+        design = replace(
+            design, notes=(*design.notes, *counts_as_weights(table, weights, design.sample))
+        )
     # Repeats come first, since copied rows would make a chance imbalance look like a leak.
     return set_aside_leaks(merge_repeats(design, table), table)

@@ -9,8 +9,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from itrstats._utils import linalg
 from itrstats._utils.arrays import Bools, Floats, Ints
 from itrstats.design.codes import code_notes
+from itrstats.design.frequency import deal_people
 from itrstats.design.instrument import Instrument
 from itrstats.design.options import (
     KnownPropensity,
@@ -23,14 +25,16 @@ from itrstats.design.options import (
 )
 from itrstats.design.order import Key, canonical_order
 from itrstats.design.rows import ONLY_DECISION, History, Selection, select_rows
+from itrstats.design.strata import independent_units, read_blocks, strata_of
 from itrstats.design.treatment import TreatmentCoding
-from itrstats.errors import DataError
+from itrstats.errors import DataError, warn
 from itrstats.formula.encoding import Encoder, columns_of
 from itrstats.formula.expressions import Expression
-from itrstats.formula.frame import Column, Table, as_frame, read_columns
+from itrstats.formula.frame import Column, Table, as_frame, listing, read_columns
 from itrstats.options import Trait, options_with
 from itrstats.outcomes.base import Observed, Outcome, absent_outcomes
 from itrstats.sample import Sample, Uptake
+from itrstats.sample.blocks import totals_within
 
 #: Why a column is set aside yet still encoded: it stays in the sample as a constant.
 GIVES_AWAY = "gives the treatment away"
@@ -54,6 +58,8 @@ class Roles:
     #: The columns whose missing values drop no row.
     optional: tuple[str, ...]
     instrument: Instrument | None = None
+    #: The names of the columns that the blocks add to a sample's ``adjust``.
+    block_columns: tuple[str, ...] = ()
 
     @property
     def assignment(self) -> TreatmentCoding:
@@ -68,6 +74,14 @@ class Roles:
     def cluster(self) -> Source | None:
         return self.sources.get("cluster")
 
+    @property
+    def frequency(self) -> Source | None:
+        return self.sources.get("frequency")
+
+    @property
+    def strata(self) -> list[Source]:
+        return strata_of(self.sources)
+
     def role_of(self, name: Any) -> str | None:
         """Whether this column is the outcome or the treatment itself."""
         if self.outcome.is_column(name):
@@ -76,9 +90,10 @@ class Roles:
 
     def adjust_columns(self, count: int) -> tuple[str, ...]:
         """The names of a sample's ``adjust``, which may end in a known propensity."""
-        extra = count - len(self.adjust.columns)
+        named = (*self.adjust.columns, *self.block_columns)
+        extra = count - len(named)
         numbers = [""] if extra == 1 else [f" {number + 1}" for number in range(extra)]
-        return (*self.adjust.columns, *(f"known propensity{number}" for number in numbers))
+        return (*named, *(f"known propensity{number}" for number in numbers))
 
     def encode(
         self, data: Any, *, propensity: Any = None, history: History = ONLY_DECISION
@@ -99,7 +114,16 @@ class Roles:
                 "The propensity was given as values, which say nothing of new rows. Pass "
                 "propensity= for these rows too, or fit with the name of a column."
             )
-        for option, source in self.sources.items():
+        if lacking := [one.name for one in self.strata if one.name not in frame.columns]:
+            if roles.propensity is None:
+                warn(
+                    f"These rows lack their strata ({listing(lacking, show=str)}), so the "
+                    "treatments are compared across blocks. That is biased if the blocks differ "
+                    "both in whom they treat and in their outcomes."
+                )
+            sources = {name: one for name, one in self.sources.items() if one not in self.strata}
+            roles = replace(roles, sources=sources)
+        for option, source in roles.sources.items():
             if not source.in_data:
                 raise DataError(
                     f"{option} was given as values, which say nothing of new rows. Put them in "
@@ -112,20 +136,28 @@ class Roles:
             for recipe in encoder.recipes
             for piece in recipe.pieces
         ]
-        sources = option_sources(self.sources, roles.propensity)
+        located = option_sources(roles.sources, roles.propensity)
         filling, treated = self.covariates.filling, self.treatment.expression.columns
         ends = [self.outcome.expression, self.treatment.expression]
         names = [filling.flags.get(name, name) for name in columns_of([*ends, *factors])]
-        columns = read_columns(frame, [*names, *(s.name for s in sources if s.in_data)]) | extra
+        columns = read_columns(frame, [*names, *(s.name for s in located if s.in_data)]) | extra
         selection = select_rows(
-            columns, len(frame), self.weights, self.missing, 2, treated, history, self.optional
+            columns,
+            len(frame),
+            self.weights,
+            self.missing,
+            2,
+            treated,
+            history,
+            self.optional,
+            self.frequency,
         )
         raw = [factor for factor in factors if factor.name not in filling.flags]
         code_notes(columns, selection.table.rows, ends, raw, self.weights)
         table = Table(filling.apply(columns, len(frame)), selection.table.rows)
         observed = self._outcome(selection.table, table)
         assigned = self.treatment.read(table)
-        keys = order_keys(table, assigned, self.treatment, factors, self.sources, roles.propensity)
+        keys = order_keys(table, assigned, self.treatment, factors, roles.sources, roles.propensity)
         order = canonical_order(observed[0], keys)
         matrices = self._matrices(table.take(order))
         return assemble(roles, frame, selection, order, observed, assigned, matrices)
@@ -184,6 +216,20 @@ class Design:
     missing_counts: Mapping[str, int]
     #: Sentences for the summary about whatever was dropped or set aside.
     notes: tuple[str, ...]
+    #: With a frequency: `places`, since a row of ``data`` may have several in the sample.
+    pieces: Ints | None = None
+
+    @property
+    def places(self) -> Ints:
+        """For each row of the sample, its place in ``data``."""
+        return np.argsort(self.position) if self.pieces is None else self.pieces
+
+    def per_row(self, values: Floats) -> Floats:
+        """From a value for each row of the sample to one for each row of ``data``."""
+        if self.pieces is None:
+            return values[self.position]
+        shares = self.sample.people / totals_within(self.sample.people, self.pieces)
+        return linalg.summing(self.pieces, len(self.position), shares) @ values
 
     def encode(self, data: Any, *, propensity: Any = None) -> Design:
         """Held-out rows, in the same roles and with the encoding learned at fit."""
@@ -191,13 +237,17 @@ class Design:
 
     def take(self, chosen: Bools) -> Design:
         """The design of the sample's chosen rows, with the encoding learned from all."""
-        sample, own = self.sample.take(np.flatnonzero(chosen)), chosen[self.position]
+        sample = self.sample.take(np.flatnonzero(chosen))
+        own, position, pieces = np.unique(
+            self.places[chosen], return_index=True, return_inverse=True
+        )
         return replace(
             self,
             sample=replace(sample, weights=sample.weights / sample.weights.mean()),
-            data=self.data[own],
-            position=(np.cumsum(chosen) - 1)[self.position[own]],
+            data=self.data.iloc[own],
+            position=position,
             kept=self.kept[own],
+            pieces=None if self.pieces is None else pieces,
         )
 
     def fitted_part(self, values: Any) -> Any:
@@ -275,7 +325,7 @@ def order_keys(
     labels = {name for factor in factors if factor.categorical for name in factor.columns}
     for name in sorted(columns_of(factors)):
         yield Key(table[name], name in labels, 2)
-    groups = [named.get(option) for option in options_with(Trait.GROUPS)]
+    groups = [one for name, one in named.items() if name.split()[0] in options_with(Trait.GROUPS)]
     for source in option_sources(named, propensity):
         yield Key(table[source.name], any(source is one for one in groups), 3)
 
@@ -303,13 +353,19 @@ def assemble(
         uptake, assigned = Uptake(_frozen(assigned[order])), coding.read(selection.table)
     assigned = assigned[order]
     weights = np.ones(n) if roles.weights is None else check_weights(table, roles.weights)
+    units, blocks = read_units(table, roles.cluster), None
+    if (cells := deal_people(table, roles.frequency, roles.cluster is not None)) is not None:
+        weights = weights * cells.people
     weights = weights / weights.mean()
-    units = read_units(table, roles.cluster)
+    if roles.strata:
+        blocks = read_blocks(table, roles.strata, assigned, units)
     known = None
     if roles.propensity is not None:
         known = _frozen(roles.propensity.read(table, coding))
         warn_if_contradicted(known, assigned, weights, units, coding.arms)
 
+    if blocks is not None:
+        units = independent_units(blocks, units, None if cells is None else cells.copies)
     x, adjust, *working = (_frozen(matrix) for matrix in matrices)
     sample = Sample(
         outcome=_frozen(outcome[order]),
@@ -325,16 +381,23 @@ def assemble(
         incomplete=incomplete and incomplete.take(order),
         categorical=roles.covariates.categorical,
         uptake=uptake,
+        blocks=blocks,
+        cells=cells,
     )
     roles.outcome.check_arms(sample, coding.name, coding.arms)
     position = np.empty(n, np.intp)
     position[order] = np.arange(n)
+    kept, pieces = selection.table.rows, None
+    if roles.frequency is not None:
+        kept, first, pieces = np.unique(kept, return_index=True, return_inverse=True)
+        position, pieces = position[first], pieces[order]
     return Design(
         roles=roles,
         sample=sample,
-        data=frame.copy() if n == len(frame) else frame.take(selection.table.rows),
+        data=frame.copy() if len(kept) == len(frame) else frame.take(kept),
         position=_frozen(position, np.intp),
-        kept=selection.table.rows,
+        kept=kept,
+        pieces=pieces,
         lost=selection.lost,
         n_input=len(frame),
         n_dropped=selection.n_dropped,

@@ -148,8 +148,23 @@ def locate_sources(
     options: Mapping[str, Any], frame: pd.DataFrame, extra: dict[str, Column]
 ) -> dict[str, Source]:
     """Find the values of each option that gives one for each row, if it was set."""
-    given = [name for name in options_with(Trait.COLUMN) if options.get(name) is not None]
-    return {name: locate(options[name], name, frame, extra) for name in given}
+    sources = {}
+    for name in options_with(Trait.COLUMN):
+        if (given := options.get(name)) is not None:
+            several = _several_columns(given, frame) if name == "strata" else [given]
+            for number, one in enumerate(several, 1):
+                key = f"{name} {number}" if number > 1 else name
+                sources[key] = locate(one, key, frame, extra)
+    return sources
+
+
+def _several_columns(given: Any, frame: pd.DataFrame) -> list[Any]:
+    if isinstance(given, pd.DataFrame):
+        return [column for _, column in given.items()]
+    if isinstance(given, str) and find_column(given, frame.columns) is None:
+        return [name.strip() for name in given.lstrip("~ ").split("+")]
+    names = isinstance(given, list | tuple | pd.Index) and 0 < len(given) < len(frame)
+    return list(given) if names and all(isinstance(one, str) for one in given) else [given]
 
 
 def option_sources(named: Mapping[str, Source], propensity: KnownPropensity | None) -> list[Source]:

@@ -15,6 +15,7 @@ from itrstats.design.design import Design, _frozen
 from itrstats.design.order import _mix
 from itrstats.errors import warn
 from itrstats.formula.frame import Column, Table
+from itrstats.sample.blocks import joined_units
 
 #: Copies matter once they are this share of some arm.
 _MANY = 0.05
@@ -84,21 +85,11 @@ def _by_chance(variables: Variables, rows: Ints) -> tuple[float, Floats]:
     return (total if continuous else np.inf), each
 
 
-def _joined(units: Ints, originals: Ints) -> Ints:
-    """The units, once each row's is joined with that of the row that it copies."""
-    from scipy.sparse import coo_array
-    from scipy.sparse.csgraph import connected_components
-
-    count = units.max() + 1
-    links = coo_array((np.ones(len(units)), (units, units[originals])), shape=(count, count))
-    return pd.factorize(connected_components(links, directed=False)[1][units])[0]
-
-
 def merge_repeats(design: Design, table: Table) -> Design:
     """Count a row's copies as one independent unit. ``table`` is in the sample's order."""
     sample, n = design.sample, len(design.sample)
     units, rows = sample.units, np.arange(n)
-    if design.clustered and linalg.count_units(units) == n:
+    if "frequency" in design.roles.sources or (design.clustered and linalg.count_units(units) == n):
         return design
     variables = partial(_variables, design, table)
     arms = sample.assigned if design.arms else np.zeros(n, np.intp)
@@ -121,7 +112,7 @@ def merge_repeats(design: Design, table: Table) -> Design:
     if repeated.sum() < 4 * (total + 2) or not many(copies):
         return design
 
-    merged = _joined(units, np.where(copies, first[kind], rows))
+    merged = joined_units(units, np.where(copies, first[kind], rows))
     fewest = min(linalg.count_units(merged[arms == arm]) for arm in np.unique(arms))
     if fewest >= _FEWEST_UNITS:
         design = replace(design, sample=replace(sample, units=_frozen(merged, np.intp)))

@@ -9,6 +9,7 @@ import numpy as np
 
 from itrstats._utils.arrays import Bools, Floats
 from itrstats.design.codes import describe_codes
+from itrstats.design.frequency import in_pieces, read_counts
 from itrstats.design.options import Source, check_weights
 from itrstats.errors import DataError, warn
 from itrstats.formula.frame import Column, Table, listing, missing_by_column
@@ -19,7 +20,7 @@ FEWEST_ROWS = 10
 
 @dataclass(frozen=True, eq=False)
 class Selection:
-    #: The fitted rows, in the user's order.
+    #: The fitted rows, in the user's order. With a frequency, each is repeated for its pieces.
     table: Table
     n_dropped: int
     missing_counts: Mapping[str, int]
@@ -82,9 +83,13 @@ def select_rows(
     treatment: Sequence[str],
     history: History,
     optional: Collection[str] = (),
+    frequency: Source | None = None,
 ) -> Selection:
     """A gap in an ``optional`` column drops no row."""
     wanted, nulls = weighted_rows(columns, n, weights, optional)
+    if frequency is not None:
+        counted = Table(columns, np.flatnonzero(wanted & ~nulls.get(frequency.name, ~wanted)))
+        wanted[counted.rows] = read_counts(counted, frequency) > 0
     notes = []
     weightless = int(n - wanted.sum())
 
@@ -105,10 +110,11 @@ def select_rows(
         complete &= ~history.lost
     lost = (wanted & ~complete) | (False if history.lost is None else history.lost)
     dropped = int(wanted.sum() - complete.sum())
+    table = in_pieces(Table(columns, np.flatnonzero(complete)), frequency)
     counts, said = account_for_rows(
-        n, weightless, int(complete.sum()), dropped, counts, missing, fewest, notes
+        n, weightless, len(table), dropped, counts, missing, fewest, notes
     )
-    return Selection(Table(columns, np.flatnonzero(complete)), dropped, counts, said, lost)
+    return Selection(table, dropped, counts, said, lost)
 
 
 def account_for_rows(

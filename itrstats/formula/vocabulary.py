@@ -195,8 +195,8 @@ ADVICE = {
     **dict.fromkeys(("cluster", "frailty", "Error"), _CLUSTER),
     **dict.fromkeys(("s", "rcs", "pspline", "lo"), _SPLINE),
     **dict.fromkeys(("year", "month", "months", "weekdays", "wday", "quarters"), _DATE_PART),
-    "strata": "To adjust for the strata pass adjust='C({0})'. To let the effect differ between "
-    "them, write C({0}) among the covariates.",
+    "strata": "Remove it, and pass strata='{0}' to compare the treatments within the strata. To "
+    "let the effect differ between them, write C({0}) among the covariates too.",
     "offset": "For a count over a time at risk, pass that time's column, without its log, as "
     "exposure=. Otherwise subtract it from the outcome, as in I(y - {0}), or put it in adjust=.",
     "interaction": "For every combination of two factors write a*b.",

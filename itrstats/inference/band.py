@@ -162,6 +162,7 @@ def effect_band(
         require_overlap(scores.study)
         values, trust = scores.effects @ contrast, scores.trust(contrast)
         options: dict[str, Any] = {"groups": axis.groups, "pooled": scores.counts.mean()}
+        options["copies"] = sample.copies
         smooths.append(
             smooth_scores(axis.honest, values, sample.weights, sample.units, trust, **options)
         )

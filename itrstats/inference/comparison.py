@@ -51,7 +51,7 @@ def judge(crosses: Sequence[CrossFit], contrasts: Floats) -> dict[str, Floats]:
             continue
         slope = sample.weights @ linalg.row_dot(varying, target) / total
         influence = sample.weights * linalg.row_dot(varying, target - slope * varying) / total
-        slopes.append((slope, np.sqrt(linalg.sandwich(influence[:, None], sample.units)[0, 0])))
+        slopes.append((slope, np.sqrt(sample.sandwich(influence[:, None])[0, 0])))
     columns = [means, behind.values, behind.se, *np.transpose(values), *np.transpose(slopes)]
     names = ("loss", "difference", "se", "value", "value_se", "calibration", "calibration_se")
     return dict(zip(names, columns, strict=True))

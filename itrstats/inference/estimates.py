@@ -9,6 +9,7 @@ import numpy as np
 from itrstats._utils import linalg
 from itrstats._utils.arrays import Floats, Ints
 from itrstats._utils.checks import check_level
+from itrstats.sample.rows import Sample
 
 
 def freedom(units: Ints) -> float:
@@ -39,8 +40,8 @@ class Estimates:
     df: float | Floats
 
     @classmethod
-    def from_influence(cls, values: Floats, influence: Floats, units: Ints) -> Estimates:
-        return cls(values, linalg.sandwich(influence, units), freedom(units))
+    def from_influence(cls, values: Floats, influence: Floats, sample: Sample) -> Estimates:
+        return cls(values, sample.sandwich(influence), sample.freedom())
 
     def with_variance(self, added: Floats) -> Estimates:
         return Estimates(self.values, self.covariance + np.diag(added), self.df)

@@ -98,7 +98,7 @@ class Evaluation:
 
     @property
     def counts(self) -> Floats:
-        return np.ones(len(self.residual)) if self.people is None else self.people
+        return self.sample.people if self.people is None else self.people
 
     def sizes(self, groups: Ints, count: int = 0) -> Ints:
         """The number of people in each group."""
@@ -136,10 +136,10 @@ class Evaluation:
         shares = np.broadcast_to(shares, values.shape)
         means, counts = (shares * values).sum(axis=0), np.full(values.shape[1], units)
         if within is not None:
-            counts = np.array([linalg.count_units(self.sample.units[one > 0]) for one in shares.T])
+            counts = np.array([self.sample.count_units(one > 0) for one in shares.T])
         # A group's mean takes a degree of freedom from the group, not from the whole study.
         factor = np.sqrt(counts / np.maximum(counts - 1, 1) * (units - 1) / units)
-        covariance = linalg.sandwich(shares * (values - means) * factor, self.sample.units)
+        covariance = self.sample.sandwich(shares * (values - means) * factor)
         covariance[counts < 2] = covariance[:, counts < 2] = np.nan
         if callable(statistic):
             covariance += np.diag(self.hidden_variance(statistic, shares))
@@ -148,7 +148,7 @@ class Evaluation:
 
     @property
     def _units(self) -> int:
-        return linalg.count_units(self.sample.units)
+        return self.sample.count_units()
 
     def shares(self, within: Floats | None = None) -> Floats:
         """Each row's weight in the mean over each column of ``within``, or else over all rows."""
@@ -178,6 +178,12 @@ class Evaluation:
             return values @ (weights**power if power else described)
 
         variance = unseen_variance(self.sample, self.residual, total)
+        if (blocks := self.sample.blocks) is not None and blocks.leverage is not None:
+            # A block's level has absorbed this much of its own members' residuals.
+            factors = self.residual * np.sqrt(
+                blocks.leverage / np.maximum(1 - blocks.leverage, 0.5)
+            )
+            variance = variance + np.diag(self.sample.sandwich(weights * factors[:, None]))
         if self.repeats is None:
             return variance
         sums = [(shares * statistic(self._with(one))).sum(axis=0) for one in self.repeats]

@@ -121,10 +121,10 @@ def _curve(histories: Histories, arm: int, axis: Axis) -> tuple[Floats, Floats, 
             "of the axis, with no one row outweighing the rest, and no point has that. See "
             "ate('hazard_ratio'), or use scale='difference'."
         )
-    pools = pool_units(sample.units)
+    pools, weights = pool_units(sample.units), sample.errors(sample.weights)
     totals = np.zeros((pools.max() + 1, len(grid)))
     for rows, influence in _influence(histories, arm, bins, fit):
-        totals += linalg.summing(pools[rows], len(totals), sample.weights[rows]) @ influence
+        totals += linalg.summing(pools[rows], len(totals), weights[rows]) @ influence
     # A point that rests on one or two clusters cannot say how wrong it is.
     sound &= np.count_nonzero(totals, axis=0) >= 3
     # The allowance stretches the curve about its own mean, which does not depend on the axis.
@@ -164,13 +164,12 @@ def incidence_curves(histories: Histories, chosen: Floats) -> tuple[Floats, Floa
     pools = pool_units(sample.units)
     shares, count = sample.weights / sample.weights.sum(), pools.max() + 1
     totals = np.zeros((len(arms) + 1, count, len(histories.ends)))
+    means, scaled = np.zeros((len(totals), totals.shape[2])), sample.errors(shares)
     for arm in arms:
         for rows, events, _ in histories.scores(arm):
-            totals[arm] += linalg.summing(pools[rows], count, shares[rows]) @ events
-            totals[-1] += (
-                linalg.summing(pools[rows], count, shares[rows] * (chosen[rows] == arm)) @ events
-            )
-    totals = totals.cumsum(axis=2)
-    means = totals.sum(axis=1)
-    errors = totals - np.bincount(pools, shares)[:, None] * means[:, None]
+            for curve, own in ((arm, 1), (-1, chosen[rows] == arm)):
+                means[curve] += (shares[rows] * own) @ events
+                totals[curve] += linalg.summing(pools[rows], count, scaled[rows] * own) @ events
+    means = means.cumsum(axis=1)
+    errors = totals.cumsum(axis=2) - np.bincount(pools, scaled)[:, None] * means[:, None]
     return means, np.sqrt((errors**2).sum(axis=1) * count / max(count - 1, 1))

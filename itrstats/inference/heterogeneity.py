@@ -8,7 +8,6 @@ import numpy as np
 
 from itrstats._utils import linalg
 from itrstats._utils.arrays import Floats
-from itrstats.inference.estimates import freedom
 from itrstats.inference.evaluation import require_overlap
 from itrstats.inference.score_tests import deviate
 from itrstats.inference.source import UNSEEN, Part, Query, Source
@@ -120,10 +119,10 @@ def prediction_pvalue(source: Source) -> float:
     scores, _, (values,) = source.grouped(prediction_query(source))
     sample = scores.sample
     products = sample.weights * values
-    variance = linalg.sandwich(products[:, None], sample.units)[0, 0]
+    variance = sample.sandwich(products[:, None])[0, 0]
     if variance == 0:
         return 1.0
     # Under the hypothesis the predictions are pure noise, which doubles the variance of the rows
     # that helped to make them.
     statistic = float(products.sum() / np.sqrt((1 + source.training_share) * variance))
-    return float(stdtr(freedom(sample.units), -statistic))
+    return float(stdtr(sample.freedom(), -statistic))

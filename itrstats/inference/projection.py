@@ -107,9 +107,11 @@ def projected_params(scores: Evaluation, contrasts: Floats, x: Floats) -> Estima
     slopes, back, rows = _fit_lines(Source(known_scores=scores), contrasts, columns)
     _, errors, reach, _ = rows.carried
     shares = weights / weights.sum()
-    influence = errors * (shares / (1 - np.minimum(shares * reach, 0.9)))[:, None]
+    influence = (
+        errors * (shares / (1 - np.minimum(shares * reach / scores.sample.copies, 0.9)))[:, None]
+    )
     influence = influence @ np.kron(np.eye(len(contrasts)), back.T)
-    return Estimates.from_influence((back @ slopes).T.ravel(), influence, scores.sample.units)
+    return Estimates.from_influence((back @ slopes).T.ravel(), influence, scores.sample)
 
 
 def project(source: Source, contrasts: Floats, columns: Columns) -> tuple[list[Estimates], int]:
@@ -123,7 +125,9 @@ def project(source: Source, contrasts: Floats, columns: Columns) -> tuple[list[E
     units = np.unique(scores.sample.units[rows], return_inverse=True)[1]
     weights = scores.shares(known[:, None])[rows]
     basis, errors, reach, says = (one[rows].reshape(len(rows), -1) for one in carried)
-    totals, leverage, says = (linalg.unit_totals(weights * v, units) for v in (errors, reach, says))
+    copies = scores.sample.copies[rows, None]
+    parts = errors / np.sqrt(copies), reach / copies, says / copies
+    totals, leverage, says = (linalg.unit_totals(weights * one, units) for one in parts)
     shares = np.zeros((len(known), len(back)))
     shares[rows] = weights * basis @ back.T
     # A coefficient is about each row as far as that row adds to its variance.
@@ -132,7 +136,7 @@ def project(source: Source, contrasts: Floats, columns: Columns) -> tuple[list[E
     df = says.sum(axis=0) ** 2 / (says**2).sum(axis=0) - 1
 
     def line(contrast: Floats, own: Floats, total: Floats) -> Estimates:
-        shifts, alone = _left_out(np.sqrt(weights) * basis, total, leverage[:, 0], units)
+        shifts, alone = _left_out(np.sqrt(weights / copies) * basis, total, leverage[:, 0], units)
         shifts = shifts @ back.T
         hidden = scores.hidden_variance(
             lambda one: one.effects @ contrast[:, None], shares, about=about

@@ -17,6 +17,7 @@ from itrstats.inference.parameters import refitted
 from itrstats.models.base import EffectModel, Estimator, Fit
 from itrstats.nuisance.folds import unit_arms
 from itrstats.nuisance.outcomes import score_outcome
+from itrstats.nuisance.propensity import BY_BLOCK
 from itrstats.nuisance.study import Study
 from itrstats.sample import Arms, Sample
 
@@ -99,12 +100,16 @@ def resample(sample: Sample, rng: np.random.Generator) -> Sample:
     if len(strata) < len(sample) and np.unique(strata, return_counts=True)[1].min() < 5:
         # A stratum of a few clusters would hardly vary.
         strata = np.zeros_like(strata)
-    counts = np.zeros(len(strata))
+    counts, copies = np.zeros(len(strata)), np.ones(len(strata))
+    copies[unit] = sample.copies
     for first in np.sort(np.unique(strata, return_index=True)[1]):
         members = np.flatnonzero(strata == strata[first])
-        counts[members] = np.bincount(
-            rng.integers(len(members), size=len(members)), minlength=len(members)
-        )
+        if sample.cells is None:
+            drawn_units = rng.integers(len(members), size=len(members))
+            counts[members] = np.bincount(drawn_units, minlength=len(members))
+        else:
+            own = copies[members]
+            counts[members] = rng.multinomial(round(own.sum()), own / own.sum()) / own
     rows = np.flatnonzero(counts[unit])
     drawn = sample.take(rows)
     if (
@@ -160,10 +165,22 @@ def reassign(study: Study, rng: np.random.Generator) -> Floats:
     """Shuffle the treatments; where they depended on the covariates, keep that dependence."""
     sample, propensity = study.sample, study.propensity
     _, first, unit = np.unique(sample.units, return_index=True, return_inverse=True)
+    if sample.blocks is not None:
+        _, first, unit = np.unique(sample.blocks.members, return_index=True, return_inverse=True)
     if (sample.assigned != sample.assigned[first][unit]).any():
         first = unit = np.arange(len(sample))
-    source = rng.permutation(first)[unit]
-    if propensity.constant or np.ptp(propensity.mean, axis=0).max() == 0:
+    drawn = rng.permutation(first)
+    if sample.blocks is not None:
+        codes = sample.blocks.codes
+        drawn[np.argsort(codes[first], kind="stable")] = drawn[
+            np.argsort(codes[drawn], kind="stable")
+        ]
+    source = drawn[unit]
+    if (
+        propensity.name == BY_BLOCK
+        or propensity.constant
+        or np.ptp(propensity.mean, axis=0).max() == 0
+    ):
         return sample.assigned[source]
     if isinstance(sample.treatment, Arms):
         chances = propensity.probabilities.cumsum(axis=1)[:, :-1]

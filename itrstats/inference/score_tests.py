@@ -10,11 +10,13 @@ import numpy as np
 from itrstats._utils import linalg
 from itrstats._utils.arrays import Floats, Ints
 from itrstats.nuisance.study import Study
+from itrstats.sample.rows import Sample
 
 _CELLS = 1 << 22
 SMALLEST = 1e-300
-#: Rows by pool, the pools' scores, and two Gram matrices: all add up over parts of the rows.
-ScoreSums = tuple[Ints, Floats, Floats, Floats]
+#: Rows by pool, the scores' total, the pools' parts in its error, and two Gram matrices: all add up
+#: over parts of the rows.
+ScoreSums = tuple[Ints, Floats, Floats, Floats, Floats]
 
 
 def pool_units(units: Ints) -> Ints:
@@ -81,6 +83,8 @@ class Residuals:
     count: int
     #: n x terms x terms: the covariance of ``treatment`` under the propensity model.
     covariance: Floats | None = None
+    #: How many independent units each row stands for.
+    copies: Floats | float = 1.0
 
     @classmethod
     def of(cls, study: Study) -> Residuals:
@@ -104,6 +108,7 @@ class Residuals:
             pools,
             int(pools.max()) + 1,
             study.propensity.covariance,
+            sample.copies,
         )
 
     def sums(self, columns: Floats) -> ScoreSums:
@@ -111,12 +116,15 @@ class Residuals:
         terms, width = self.treatment.shape[1], 1 + columns.shape[1]
         totals = np.zeros((self.count, width * terms))
         gram, short = np.zeros((width * terms, terms)), np.zeros((width, terms, width, terms))
+        total, roots = np.zeros(width * terms), np.broadcast_to(np.sqrt(self.copies), len(columns))
         step = max(_CELLS // (width * terms + terms**2), 1)
         for start in range(0, len(columns), step):
             rows = slice(start, start + step)
             z, treatment = linalg.with_intercept(columns[rows]), self.treatment[rows]
             products = linalg.row_products(z, treatment)
             weighted = self.weights[rows] * self.outcome[rows]
+            total += weighted @ products
+            weighted = weighted / roots[rows]
             totals += linalg.summing(self.pools[rows], self.count, weighted) @ products
             gram += products.T @ (treatment * self.weights[rows, None])
             if self.covariance is not None:
@@ -124,12 +132,13 @@ class Residuals:
                     lack = self.covariance[rows, a, b] - treatment[:, a] * treatment[:, b]
                     short[:, a, :, b] += z.T @ (z * (lack * weighted**2)[:, None])
                     short[:, b, :, a] = short[:, a, :, b]
-        return np.bincount(self.pools, minlength=self.count), totals, gram, short
+        return np.bincount(self.pools, minlength=self.count), total, totals, gram, short
 
 
 @dataclass(frozen=True, eq=False)
 class ModifierScores:
-    #: Units x (columns x terms).
+    total: Floats
+    #: Units x (columns x terms): their parts in its error.
     totals: Floats
     #: The covariance of their sum over the treatments that rows might have had, less that over
     #: the treatments that they had.
@@ -138,13 +147,13 @@ class ModifierScores:
 
     @classmethod
     def of(cls, sums: ScoreSums) -> ModifierScores:
-        counts, totals, gram, short = sums
+        counts, total, totals, gram, short = sums
         terms = gram.shape[1]
         # Products that are orthogonal to the treatment do not feel the constant's error.
         slopes = linalg.inverse(gram[:terms]) @ gram[terms:].T
         centring = np.vstack([-slopes, np.eye(slopes.shape[1])])
         shortfall = centring.T @ short.reshape(len(gram), -1) @ centring
-        return cls(totals[counts > 0] @ centring, shortfall, terms)
+        return cls(total @ centring, totals[counts > 0] @ centring, shortfall, terms)
 
     def test(self, columns: int | None = None, directions: Floats | None = None) -> ScoreTest:
         """Of the first ``columns``, and of some ``directions`` (terms x any) among the terms."""
@@ -160,17 +169,19 @@ class ModifierScores:
         contributions = self.totals @ whitening
         # A rare level whose rows all had one arm shows too little spread, so it gets the rest.
         lacks, axes = np.linalg.eigh(whitening.T @ self.shortfall @ whitening)
-        squares = (contributions.sum(axis=0) @ axes) ** 2 / (1 + np.maximum(lacks, 0))
+        squares = (self.total @ whitening @ axes) ** 2 / (1 + np.maximum(lacks, 0))
         freedom = max(1 - self.terms / len(totals), 0.5)
         return ScoreTest(float(squares.sum() * freedom), contributions)
 
 
-def group_pvalue(values: Floats, groups: Ints, weights: Floats, units: Ints) -> float:
+def group_pvalue(values: Floats, groups: Ints, sample: Sample) -> float:
     """A score test that the mean of ``values`` is the same in every group."""
     present = np.unique(groups)
     if len(present) < 2:
         return np.nan
-    centred = values - linalg.mean(values, weights)
-    pools = pool_units(units)
-    residuals = Residuals(centred, np.ones((len(values), 1)), weights, pools, int(pools.max()) + 1)
+    centred, ones = values - linalg.mean(values, sample.weights), np.ones((len(values), 1))
+    pools = pool_units(sample.units)
+    residuals = Residuals(
+        centred, ones, sample.weights, pools, int(pools.max()) + 1, None, sample.copies
+    )
     return ModifierScores.of(residuals.sums(groups[:, None] == present[1:])).test().pvalue

@@ -27,21 +27,33 @@ class Binned:
     #: Sparse, units x bins: the sums of the shares, and of the shares times the scores.
     cell_shares: Any
     cell_scores: Any
+    #: For each unit, 1 over the root of how many independent ones it stands for.
+    scales: Floats
 
     @classmethod
-    def of(cls, bins: Ints, axis: Floats, scores: Floats, weights: Floats, units: Ints) -> Binned:
+    def of(
+        cls,
+        bins: Ints,
+        axis: Floats,
+        scores: Floats,
+        weights: Floats,
+        units: Ints,
+        copies: Floats | None = None,
+    ) -> Binned:
         from scipy.sparse import csr_matrix
 
         mass = np.bincount(bins, weights)
         shares = weights / mass[bins]
         centres, means = (np.bincount(bins, shares * values) for values in (axis, scores))
-        place = np.unique(units, return_inverse=True)[1], bins
-        cells = (csr_matrix((values, place)) for values in (shares, shares * scores))
-        return cls(bins, shares, mass / mass.sum(), centres, means, *cells)
+        _, first, unit = np.unique(units, return_index=True, return_inverse=True)
+        own, scored = (csr_matrix((one, (unit, bins))) for one in (shares, shares * scores))
+        scales = np.ones(len(first)) if copies is None else copies[first] ** -0.5
+        return cls(bins, shares, mass / mass.sum(), centres, means, own, scored, scales)
 
     def errors(self, fitted: Floats) -> Any:
         """Each unit's part in each bin's departure from these values."""
-        return (self.cell_scores - self.cell_shares.multiply(fitted)).tocsr()
+        left = self.cell_scores - self.cell_shares.multiply(fitted)
+        return left.multiply(self.scales[:, None]).tocsr()
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,6 +85,7 @@ def smooth_scores(
     *,
     groups: bool = False,
     pooled: float = 1.0,
+    copies: Floats | None = None,
 ) -> Smooth:
     """A spline; or each value's own mean, if the values are few or stand for ``groups``.
 
@@ -87,7 +100,7 @@ def smooth_scores(
     grid, groups = distinct, groups or len(distinct) <= FEW_VALUES
     if not groups:
         grid = band_grid(axis[known], distinct, weights[known], 5)
-    binned = Binned.of(bins, axis, scores, weights * trust, units)
+    binned = Binned.of(bins, axis, scores, weights * trust, units, copies)
     if groups or len(grid) < 2:
         return _groups(binned, grid)
     return _spline(binned, grid, binned.cell_shares.shape[0] if pooled == 1 else pooled * len(axis))
@@ -109,7 +122,7 @@ def _inflation(leverage: Floats) -> Floats:
 
 def _groups(binned: Binned, grid: Floats) -> Smooth:
     operator = np.eye(len(binned.mass))[np.abs(grid[:, None] - binned.centres).argmin(axis=1)]
-    factors = binned.cell_shares.copy()
+    factors = binned.cell_shares.multiply(binned.scales[:, None] ** 2).tocsr()
     factors.data = _inflation(factors.data)
     errors = binned.errors(binned.means).multiply(factors).tocsr()
     return Smooth(binned, grid, True, operator, errors, np.empty((len(grid), 0)))
@@ -128,7 +141,7 @@ def _spline(binned: Binned, grid: Floats, units: float) -> Smooth:
     coefficients = projection @ binned.means
 
     def errors(factors: Floats) -> Any:
-        leverage = binned.cell_shares @ (own**2 @ factors * binned.mass)
+        leverage = binned.cell_shares @ (own**2 @ factors * binned.mass) * binned.scales**2
         plain = binned.errors(own @ (factors * coefficients))
         return plain.multiply(_inflation(leverage)[:, None]).tocsr()
 

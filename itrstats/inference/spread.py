@@ -9,7 +9,6 @@ import numpy as np
 
 from itrstats._utils import linalg
 from itrstats._utils.arrays import Floats
-from itrstats.inference.estimates import freedom
 from itrstats.inference.evaluation import require_overlap
 from itrstats.inference.source import Grouped, Part, Query, Source
 
@@ -56,12 +55,10 @@ def _from_errors(grouping: Grouped, pilot: Floats, level: float) -> float:
     shares = sample.weights / sample.weights.sum()
     step, leverage = shares @ errors, np.minimum(shares * reach / grouping.scores.counts, 0.9)
     errors = (errors - step) * (shares / np.sqrt(1 - leverage))[:, None]
-    noise = np.linalg.eigvalsh(linalg.sandwich(errors, sample.units))
+    noise = np.linalg.eigvalsh(sample.sandwich(errors))
     # Another sample of people would spread differently along the same line.
-    people = linalg.sandwich((shares * (squares - shares @ squares))[:, None], sample.units)
-    return _bound(
-        (pilot + step) @ (pilot + step), noise, people[0, 0], level, freedom(sample.units)
-    )
+    people = sample.sandwich((shares * (squares - shares @ squares))[:, None])
+    return _bound((pilot + step) @ (pilot + step), noise, people[0, 0], level, sample.freedom())
 
 
 def _bound(square: float, noise: Floats, people: float, level: float, df: float) -> float:

@@ -31,12 +31,13 @@ def unseen_variance(
     if not isinstance(sample.treatment, Arms):
         return np.zeros(total(residual, 0).shape)
     tiny, arms = 1e-300, sample.assigned.astype(int)
+    each, copies = sample.weights / sample.copies, sample.copies
     # An arm that is sampled more thinly than another has no heavier tail for that.
-    weights = sample.weights * np.bincount(arms)[arms] / np.bincount(arms, sample.weights)[arms]
-    rows = np.maximum(total(1 / sample.weights, 0), tiny)
+    weights = each * np.bincount(arms, copies)[arms] / np.bincount(arms, sample.weights)[arms]
+    rows = np.maximum(total(1 / each, 0), tiny)
 
     def mean(values: Floats) -> Floats:
-        return total(values / sample.weights, 0) / rows
+        return total(values / each, 0) / rows
 
     squares = (weights * residual) ** 2
     variance = mean(squares)
@@ -47,9 +48,9 @@ def unseen_variance(
     if not (tail > 0).any():
         return added
     for arm in range(sample.treatment.count):
-        own = (arms == arm) / weights**2
+        own = (arms == arm) / weights**2 / copies
         loading = total(own, 2)
         short = loading * variance - total(own * squares, 2)
-        most = _EVENTS * tail * total(own / weights**2, 4) / np.maximum(loading, tiny)
+        most = _EVENTS * tail * total(own / (weights * copies) ** 2, 4) / np.maximum(loading, tiny)
         added += np.maximum(np.minimum(short, most), 0)
     return added

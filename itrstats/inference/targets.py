@@ -10,7 +10,7 @@ import numpy as np
 
 from itrstats._utils import linalg
 from itrstats._utils.arrays import Floats
-from itrstats.inference.estimates import Estimates, freedom
+from itrstats.inference.estimates import Estimates
 from itrstats.inference.evaluation import Evaluation, require_overlap
 from itrstats.inference.source import Part, Query, Source
 from itrstats.nuisance.crossfit import Learners
@@ -43,8 +43,8 @@ def within_study(source: Source, name: str, matrix: Floats) -> Estimates:
     shares = sample.weights / (sample.weights @ members)
     loadings, values = shares[:, None] * weights @ matrix.T, shares @ totals @ matrix.T
     influence = shares[:, None] * (totals @ matrix.T - np.outer(members, values))
-    df = freedom(sample.units[target.members > 0])
-    covariance = linalg.sandwich(influence, sample.units)
+    df = sample.freedom(target.members > 0)
+    covariance = sample.sandwich(influence)
     return Estimates(values, covariance + _hidden(scores, target, loadings, matrix), df)
 
 
@@ -73,10 +73,10 @@ def transported(scores: Evaluation, x: Floats, other: Floats, matrix: Floats) ->
     left = values - np.hstack([model.held_out for model in models])
     predicted = np.hstack([model.predict(others) for model in models])
     shares = sample.weights * density / (sample.weights @ density)
-    covariance = linalg.sandwich(shares[:, None] * (left - shares @ left), sample.units)
+    covariance = sample.sandwich(shares[:, None] * (left - shares @ left))
     covariance += linalg.sandwich((predicted - predicted.mean(axis=0)) / len(other), others.units)
     covariance += _hidden(scores, target, shares[:, None] * study.riesz @ matrix.T, matrix)
-    df = min(freedom(sample.units), max(1 / (shares @ shares) - 1, 1))
+    df = min(sample.freedom(), max(1 / (shares @ shares) - 1, 1))
     return Estimates(predicted.mean(axis=0) + shares @ left, covariance, df)
 
 

@@ -175,7 +175,7 @@ def _on_unit_spread(sample: Sample, basis: Floats, covariance: Floats) -> Floats
         across = moments @ tangent @ inner[block, block] @ tangent.T
         turned = min(np.trace(across) ** 2 / 4 + np.sum(across * across.T) / 2, 1.0)
         squares = (x @ column) ** 2
-        spread = linalg.sandwich((share * (squares - share @ squares) / 2)[:, None], sample.units)
+        spread = sample.sandwich((share * (squares - share @ squares) / 2)[:, None])
         radial[block, block] = np.outer(column, column) * (turned + spread[0, 0])
     result = np.zeros((count * dimension, count * dimension))
     result[np.ix_(places, places)] = jacobian @ inner @ jacobian.T + radial

@@ -46,7 +46,8 @@ class Prediction:
 
 
 def _columns(sample: Sample, role: str) -> Floats:
-    return sample.working.get(role, sample.confounders)
+    of_treatment = role in ("propensity", "offer", "confounders")
+    return sample.working.get(role, sample.before_treatment if of_treatment else sample.confounders)
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,7 +97,8 @@ class Learners:
     def _training(self, role: str, most: int | None) -> tuple[Ints | slice, Training]:
         x = _columns(self.sample, role)
         # Among many columns each role screens for its own.
-        key = (role if role in self.sample.working or x.shape[1] > MAX_CURVED else "", most)
+        own = x is not self.sample.confounders or x.shape[1] > MAX_CURVED
+        key = (role if own else "", most)
         if key not in self._trainings:
             kept, weights = thin(self.sample, most or len(x))
             rows = slice(None) if len(kept) == len(x) else kept

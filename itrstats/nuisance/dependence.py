@@ -45,7 +45,8 @@ def cluster_effects(sample: Sample) -> Floats:
 
 def design_effects(sample: Sample) -> Floats:
     """`cluster_effects` times Kish's factor for unequal weights: what inflates a deviance."""
-    return cluster_effects(sample) * np.mean(sample.weights**2) / np.mean(sample.weights) ** 2
+    kish = np.mean(sample.errors(sample.weights) ** 2) / np.mean(sample.weights) ** 2
+    return cluster_effects(sample) * kish
 
 
 def effect_inflation(sample: Sample) -> float:

@@ -152,7 +152,7 @@ class _Regression:
         leverage = np.bincount(sample.units, weights * linalg.row_dot(left @ inverse, left))
         inflation = 1 / (1 - np.minimum(leverage, 0.9))
         errors = (outcome - left @ (inverse @ moments)) * inflation[sample.units]
-        noise = linalg.sandwich(left * (weights * errors)[:, None], sample.units)
+        noise = sample.sandwich(left * (weights * errors)[:, None])
         # Rounding is no evidence about an outcome that has no noise.
         noise += 1e-12 * linalg.spread(sample.outcome, weights) ** 2 * gram
         return cls(gram, moments, noise, linalg.count_units(sample.units))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
+import pandas as pd
 
 from itrstats._utils.arrays import Floats, Ints
 from itrstats.learners.base import N_FOLDS
@@ -26,6 +27,11 @@ def assign_folds(sample: Sample, seed: int, count: int = N_FOLDS) -> Ints:
     # Dealing arms in their order of appearance keeps the folds free of the arms' labels.
     _, first, arm = np.unique(arms[shuffled], return_index=True, return_inverse=True)
     dealt = shuffled[np.argsort(first[arm], kind="stable")]
+    if sample.cells is not None:
+        # The pieces of one row go to different folds.
+        cell = np.empty(len(arms), np.intp)
+        cell[unit] = sample.cells.codes
+        dealt = dealt[np.argsort(pd.factorize(cell[dealt])[0], kind="stable")]
     folds = np.empty(len(arms), dtype=np.intp)
     folds[dealt] = np.arange(len(arms)) % count
     return folds[unit]

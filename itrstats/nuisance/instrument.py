@@ -46,7 +46,7 @@ def complier_scores(sample: Sample, taken: Floats, seed: int) -> Sample:
     outcome, took = sample.outcome - means[0], taken - means[1]
     say = sample.weights * offer / (sample.weights @ offer**2)
     overall = say @ took
-    se = np.sqrt(linalg.sandwich((say * (took - overall * offer))[:, None], sample.units)[0, 0])
+    se = np.sqrt(sample.sandwich((say * (took - overall * offer))[:, None])[0, 0])
     # A compliance that cannot be told from 0 must not divide anything.
     level = np.copysign(max(abs(overall), se), overall)
 

@@ -10,12 +10,15 @@ from typing import Any
 import numpy as np
 
 from itrstats._utils.arrays import Bools, Floats, Ints
+from itrstats.nuisance.blocks import chances_within, with_contrasts
 from itrstats.nuisance.crossfit import Learners
 from itrstats.nuisance.doses import dose_moments
 from itrstats.sample import Arms, Dose, Sample
 
 #: No estimated probability falls below this share of its arm's overall frequency.
 FLOOR = 0.02
+#: The name of a propensity in which only the block counts.
+BY_BLOCK = "each block's own shares"
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,6 +65,8 @@ def fit_propensity(learners: Learners, estimator: Any = None) -> PropensityModel
     first, sample = _fit_once(learners, estimator), learners.sample
     if first.known or first.constant or estimator is not None or "propensity" in sample.working:
         return first
+    if first.name == BY_BLOCK:
+        return first
     others = islice(learners.repeats(), 1, None)
     models = tuple(
         replace(model, balanced=True) for model in (first, *(_fit_once(o, None) for o in others))
@@ -84,8 +89,13 @@ def _fit_once(learners: Learners, estimator: Any) -> PropensityModel:
     sample = learners.sample
     if sample.propensity is not None:
         return known_propensity(sample)
+    if sample.blocks is not None and estimator is None:
+        learners = Learners(with_contrasts(sample), learners.seed, learners.n_jobs)
     if isinstance(sample.treatment, Dose):
         mean, covariance, bounded, location = dose_moments(learners, estimator, FLOOR)
+        if sample.blocks is not None:
+            mean += sample.blocks.means(sample.terms - mean, sample.weights)
+            return PropensityModel(mean, covariance, bounded, f"{location.name}, within blocks")
         return PropensityModel(mean, covariance, bounded, location.name, constant=location.constant)
     return _fit_arms(learners, sample.treatment, estimator)
 
@@ -126,7 +136,14 @@ def _fit_arms(learners: Learners, arms: Arms, estimator: Any) -> PropensityModel
     counts = np.zeros((learners.folds.max() + 1, arms.count))
     np.add.at(counts, (learners.folds, codes), 1)
     held_out = np.where((counts == counts.sum(axis=0))[learners.folds], shares, fitted.held_out)
-    return replace(with_floor(held_out, shares, fitted.name), constant=fitted.constant)
+    if sample.blocks is None:
+        return replace(with_floor(held_out, shares, fitted.name), constant=fitted.constant)
+    chances, confounded = chances_within(sample, held_out)
+    if confounded:
+        return with_floor(chances, shares, f"{fitted.name}, within blocks")
+    even = bool(np.ptp(chances, axis=0).max() < 1e-9)
+    unbounded = np.zeros(len(sample), bool)
+    return PropensityModel(*arm_moments(chances), unbounded, BY_BLOCK, constant=even)
 
 
 def riesz_weights(propensity: PropensityModel, terms: Floats) -> Floats:

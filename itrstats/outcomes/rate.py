@@ -69,7 +69,7 @@ class Rate(Outcome):
 
     def facts(self, sample: Sample, total: float) -> list[tuple[str, str]]:
         assert sample.incomplete is not None and sample.incomplete.exposure is not None
-        times = sample.incomplete.exposure
+        times = sample.incomplete.exposure * sample.people
         events, time = np.nansum(sample.recorded * times), float(times @ sample.known)
         counted = f"{round(events, 2):.10g} events in {number(time)}"
         return [("Exposure", f"{self.exposure.name.rstrip('=')} ({counted})")]

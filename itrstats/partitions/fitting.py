@@ -42,7 +42,7 @@ def refuse(what: str) -> NoReturn:
 def _needs(
     formula: str, header: pd.DataFrame, shared: Shared, namespace: Mapping[str, Any]
 ) -> Needs:
-    for option in ("selection", "outcome"):
+    for option in ("selection", "outcome", "strata", "frequency"):
         if getattr(shared, option) is not None:
             refuse(f"A study with {option}=")
     given = shared.propensity
@@ -106,7 +106,7 @@ def fit_partitioned(
     sampler = Sampler(needs, survey, most_collected())
     drawn = sampler.draw(partitions)
     frame, weighted = _weighted(drawn, needs, shared)
-    fitter = Fitter(method, frame, namespace)
+    fitter = Fitter(method, frame, namespace, whole=False)
     whole, shape = fitter.design(formula, weighted, ONLY_DECISION, _check_design)
     # The sample's own weights say nothing of the other rows.
     sources = {

@@ -47,7 +47,7 @@ def components(analysis: Analysis, ax: Any, *, part: str = "effect", dose: Any =
         elif len(columns) > 1:
             # The columns of a spline or a polynomial are functions of the variable itself.
             data = analysis.design.data[encoder.sources[columns[0]][0]]
-            along = data.to_numpy()[np.argsort(analysis.design.position)[: len(x)]]
+            along = data.to_numpy()[analysis.design.places[: len(x)]]
         places, rows = np.unique(along, return_index=True)
         for number, name in enumerate(names):
             style = Look(number).line if len(places) > 8 else Look(number).point

@@ -89,8 +89,14 @@ def _study_facts(analysis: Analysis) -> list[tuple[str, str]]:
     pairs.append(("Goal", "maximize" if analysis.sign > 0 else "minimize"))
     if analysis.partitioned:
         pairs.append(("Models learned on", f"{len(analysis.sample)} rows"))
-    if design.adjust_columns:
-        pairs.append(("Also adjusted for", shortlist(design.adjust_columns)))
+    if adjusted := [one for one in design.adjust_columns if one not in design.roles.block_columns]:
+        pairs.append(("Also adjusted for", shortlist(adjusted)))
+    if (blocks := analysis.fitted.sample.blocks) is not None:
+        names = ", ".join(one.name if one.in_data else "given" for one in design.roles.strata)
+        pairs.append(("Strata", f"{len(np.unique(blocks.codes))} ({names})"))
+    if counts := design.roles.frequency:
+        name = counts.name if counts.in_data else "given"
+        pairs.append(("Frequency", f"{name} ({len(analysis.fitted.rows)} rows)"))
     if design.weighted:
         pairs.append(("Weights", design.weights_name or "given"))
     if design.clustered:

@@ -9,7 +9,10 @@ from typing import Any
 
 import numpy as np
 
+from itrstats._utils import linalg
 from itrstats._utils.arrays import Bools, Floats, Ints
+from itrstats.sample.blocks import Blocks
+from itrstats.sample.cells import Cells
 from itrstats.sample.outcome import FollowUp, Incomplete
 from itrstats.sample.treatment import Treatment
 from itrstats.sample.uptake import Uptake
@@ -56,6 +59,9 @@ class Sample:
     incomplete: Incomplete | None = None
     #: If set, ``assigned`` is an instrument, and the weights are those of its compliers.
     uptake: Uptake | None = None
+    blocks: Blocks | None = None
+    #: If set, each row stands for several people who are alike but independent.
+    cells: Cells | None = None
 
     def __len__(self) -> int:
         return len(self.outcome)
@@ -82,7 +88,45 @@ class Sample:
             working={name: columns[rows] for name, columns in self.working.items()},
             incomplete=self.incomplete and self.incomplete.take(rows),
             uptake=self.uptake and self.uptake.take(rows),
+            blocks=self.blocks and self.blocks.take(rows),
+            cells=self.cells and self.cells.take(rows),
         )
+
+    @cached_property
+    def before_treatment(self) -> Floats:
+        """The confounders that are not made of outcomes."""
+        if self.blocks is None or not self.blocks.levels:
+            return self.confounders
+        return np.delete(self.confounders, self.x.shape[1] + np.array(self.blocks.levels), axis=1)
+
+    @property
+    def people(self) -> Floats:
+        """How many people each row stands for."""
+        return np.ones(len(self)) if self.cells is None else self.cells.people
+
+    @cached_property
+    def copies(self) -> Floats:
+        """How many independent units each row's unit stands for."""
+        if self.cells is None:
+            return np.ones(len(self))
+        return np.where(np.bincount(self.units)[self.units] == 1, self.cells.copies, 1.0)
+
+    def count_units(self, rows: Bools | slice = slice(None)) -> int:
+        """How many independent units these rows hold."""
+        further = 0 if self.cells is None else round((self.copies[rows] - 1).sum())
+        return linalg.count_units(self.units[rows]) + further
+
+    def freedom(self, rows: Bools | slice = slice(None)) -> float:
+        """The degrees of freedom of a mean over these rows."""
+        return max(self.count_units(rows) - 1.0, 1.0)
+
+    def errors(self, influence: Floats) -> Floats:
+        """Rows' influences, scaled so that the squares of their units' totals sum to a variance."""
+        return influence if self.cells is None else (influence.T / np.sqrt(self.copies)).T
+
+    def sandwich(self, influence: Floats) -> Floats:
+        """The covariance of an estimate whose error is the sum of the rows of ``influence``."""
+        return linalg.sandwich(self.errors(influence), self.units)
 
     @property
     def follow_up(self) -> FollowUp:

@@ -18,12 +18,10 @@ def places_in(first: Design, later: Design) -> Ints:
 def by_frame_row(design: Design, values: Floats) -> Floats:
     """From a value for each row of the sample, one for each row of the user's frame, or else 0."""
     spread = np.zeros(design.n_input)
-    spread[design.kept] = values[design.position]
+    spread[design.kept] = design.per_row(values)
     return spread
 
 
 def by_sample_row(design: Design, values: np.ndarray) -> np.ndarray:
     """From a value for each row of the user's frame, one for each row of the sample."""
-    gathered = np.empty(len(design.kept), values.dtype)
-    gathered[design.position] = values[design.kept]
-    return gathered
+    return values[design.kept[design.places]]

@@ -56,6 +56,8 @@ from itrstats.nuisance.arms import ArmOutcomes, Inputs
 from itrstats.nuisance.propensity import PropensityModel
 from itrstats.nuisance.study import Settings
 from itrstats.outcomes import KINDS
+from itrstats.sample.blocks import Blocks
+from itrstats.sample.cells import Cells
 from itrstats.smoothing.product import ProductSmoother
 from itrstats.smoothing.splines import SmoothTerms
 
@@ -78,7 +80,7 @@ _ENCODER = {
     "roles": Record(
         Roles,
         "formula outcome treatment covariates adjust working sources propensity missing set_aside "
-        "optional instrument",
+        "optional instrument block_columns",
     ),
     "expression": Record(Expression, "name columns code categorical provided captured modules"),
     "coding": Record(Coding, "expression memory suffixes levels contrast"),
@@ -175,8 +177,10 @@ _ROWS = {
     "sample": Record(
         sample.Sample,
         "outcome x groups adjust assigned treatment weights units propensity working categorical "
-        "incomplete uptake",
+        "incomplete uptake blocks cells",
     ),
+    "blocks": Record(Blocks, "codes members levels leverage"),
+    "cells": Record(Cells, "codes people copies"),
     "uptake": Record(sample.Uptake, "taken outcome compliance effect untreated strength"),
     "incomplete": Record(sample.Incomplete, "known factors follow_up remote models exposure"),
     "follow_up": Record(sample.FollowUp, "time event horizon mean competing cause adverse entry"),

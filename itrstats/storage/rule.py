@@ -148,6 +148,7 @@ def _write_rows(analysis: Analysis, writer: Writer) -> Section:
         position=design.position,
         kept=design.kept,
         lost=design.lost,
+        pieces=design.pieces,
         propensity=analysis.study.propensity,
         compared=analysis.with_gaps and analysis.with_gaps[1],
     )
@@ -183,7 +184,7 @@ def read(content: Section, arrays: Arrays) -> Analysis:
         roles=encoder["roles"],
         **{
             name: rows.get(name, _NO_ROWS)
-            for name in ("sample", "data", "position", "kept", "lost")
+            for name in ("sample", "data", "position", "kept", "lost", "pieces")
         },
         **{name: tables[name] for name in ("n_input", "n_dropped", "missing_counts", "notes")},
     )

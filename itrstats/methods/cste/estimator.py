@@ -237,7 +237,7 @@ def _covariance(problem: Problem, state: State, sample: Sample) -> Floats:
     own = shares[:, : tangent.shape[1]] * (working.residual / np.sqrt(1 - leverage))[:, None]
     used = np.flatnonzero(problem.in_own_units(state.directions[0]))
     back = problem.in_own_units(tangent.T)[:, used]
-    return back.T @ linalg.sandwich(own, sample.units) @ back
+    return back.T @ sample.sandwich(own) @ back
 
 
 def _with_baseline(

@@ -103,7 +103,9 @@ def _ratio_chance(problem: Problem, models: list[EffectModel]) -> float:
     first, second = (linalg.row_dot(residual, model.effects(x)) for model in models)
     apart, left = second - first, problem.centred - (first + second) / 2
     # The noise's variance, as clusters and weights make it bear on this comparison.
-    pulls = linalg.unit_totals((weights * apart * left)[:, None], problem.sample.units)
+    pulls = linalg.unit_totals(
+        problem.sample.errors(weights * apart * left)[:, None], problem.sample.units
+    )
     noise = (pulls**2).sum() / (weights @ apart**2 + 1e-300) + 1e-300
     log_odds = np.log(_RATIO_ODDS) + weights @ (apart * left) / noise
     return float(Loss.LOGISTIC.mean(np.clip(log_odds, -30, 30)))

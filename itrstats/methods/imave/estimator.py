@@ -120,7 +120,7 @@ class Imave(Estimator):
             halves = assign_folds(sample, study.settings.seed, 2) == 0
             influence = direction_influence(profile, direction, smoother, "efficient", halves)
             back = np.kron(np.eye(dimension), search.whitener)
-            covariance = back @ linalg.sandwich(influence, sample.units) @ back.T
+            covariance = back @ sample.sandwich(influence) @ back.T
         directions = (search.whitener @ direction).reshape(len(search.centre), -1)
         link = profile.final_curve(direction, smoother)
         model, covariance = report_indices(
@@ -166,7 +166,7 @@ class Imave(Estimator):
             losses.append((errors**2).sum(axis=1) * (errors.shape[1] + 1) - errors.sum(axis=1) ** 2)
             losses[-1] /= errors.shape[1] * (errors.shape[1] + 1) / 2
             gain = losses[best] - losses[-1]
-            se = np.sqrt(linalg.sandwich((share * (gain - share @ gain))[:, None], sample.units))
+            se = np.sqrt(sample.sandwich((share * (gain - share @ gain))[:, None]))
             scores.append([share @ losses[-1], se.item()])
             if share @ gain > se.item():
                 best = dimension

@@ -18,7 +18,7 @@ def _statistic(sample: Sample, direction: Floats, response: Floats, beside: Floa
     both = np.column_stack([direction, response])
     both -= beside @ linalg.least_squares(beside, both, sample.weights)
     products = sample.weights * both[:, 0] * both[:, 1]
-    variance = linalg.sandwich((products - products.mean())[:, None], sample.units)[0, 0]
+    variance = sample.sandwich((products - products.mean())[:, None])[0, 0]
     return float(products.sum() / np.sqrt(max(variance, 1e-300)))
 
 

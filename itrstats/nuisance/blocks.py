@@ -1,0 +1,203 @@
+"""Comparing the treatments within blocks.
+
+The propensity reproduces each block's own shares of the arms, so whatever a block's members have in
+common cancels from every contrast. A few summaries of the block then stand in for its term in the
+other models, as in Arkhangelsky and Imbens's (2024) generalized Mundlak estimator.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from itrstats._utils import linalg
+from itrstats._utils.arrays import Bools, Floats
+from itrstats.design.strata import LARGE_BLOCK, comparable
+from itrstats.sample import Arms, Dose, Sample
+from itrstats.sample.blocks import Blocks, distinct_within, totals_within
+
+#: Block effects that explain less of the variance than this are not worth a column.
+_NEGLIGIBLE = 1e-6
+#: The multiples of a held-out model's log odds that are tried. Within pairs twice is right.
+_STRETCHES = (0.5, 1.0, 1.5, 2.0, 3.0, 4.0)
+#: The gain in log likelihood from which covariates count within blocks: a one-sided test at 1%.
+_EVIDENT = 2.7
+
+
+def compared_rows(sample: Sample) -> Bools:
+    """Those whose block holds every treatment. With a known propensity, all can be used."""
+    if sample.blocks is None or sample.propensity is not None:
+        return np.ones(len(sample), bool)
+    arms = sample.treatment.count if isinstance(sample.treatment, Arms) else 0
+    return comparable(sample.blocks, sample.assigned, arms)
+
+
+def block_shares(sample: Sample) -> Floats:
+    """The mean of the treatment's terms in each row's block, or in all if that lacks an arm."""
+    assert sample.blocks is not None
+    shares = sample.blocks.means(sample.terms, sample.weights)
+    return np.where(
+        compared_rows(sample)[:, None], shares, linalg.mean(sample.terms, sample.weights)
+    )
+
+
+def with_block_columns(sample: Sample) -> tuple[Sample, tuple[str, ...]]:
+    """``adjust`` gains each block's share of the treatments and its level of the outcome.
+
+    Also gives the new columns' names.
+    """
+    if (blocks := sample.blocks) is None:
+        return sample, ()
+    shares = block_shares(sample)
+    if isinstance(sample.treatment, Dose):
+        shares = shares[:, :1]
+    columns = {
+        "block's treatment" + f" {number + 1}" * (shares.shape[1] > 1): one
+        for number, one in enumerate(shares.T)
+        if np.ptp(one) > 1e-9
+    }
+    start, leverages = sample.adjust.shape[1] + len(columns), []
+    for name, values in _outcomes(sample).items():
+        level, leverage = _level(sample, blocks, values)
+        leverages.append(leverage)
+        if np.var(level) > _NEGLIGIBLE * np.var(values):
+            columns[f"block's {name}"] = level
+    adjust = np.column_stack([sample.adjust, *columns.values()])
+    blocks = replace(blocks, levels=tuple(range(start, adjust.shape[1])), leverage=leverages[0])
+    return replace(sample, adjust=adjust, blocks=blocks), tuple(columns)
+
+
+def _outcomes(sample: Sample) -> dict[str, Floats]:
+    """For each row, a rough measure of its outcome, and of whether that is lost."""
+    seen, weights = sample.incomplete, sample.weights
+    if seen is None:
+        return {"outcome": sample.outcome}
+    if (course := seen.follow_up) is not None:
+        ends = {"outcome": course.event, "censoring": ~course.ended}
+        time, early = np.minimum(course.time, course.horizon), course.time < course.horizon
+        return {name: _martingale(time, end & early, weights) for name, end in ends.items()}
+    known = ~np.isnan(seen.known)
+    say = known * (1.0 if seen.exposure is None else seen.exposure)
+    values = np.nan_to_num(seen.known)
+    left = say * (values - linalg.mean(values, weights * say))
+    return {"outcome": left} | ({} if known.all() else {"missingness": 1.0 - known})
+
+
+def _martingale(time: Floats, ended: Bools, weights: Floats) -> Floats:
+    """Each row's events less those that the Nelson-Aalen estimator expects of it."""
+    places = np.unique(time, return_inverse=True)[1]
+    at_risk = np.cumsum(np.bincount(places, weights)[::-1])[::-1]
+    return ended - np.cumsum(np.bincount(places, weights * ended) / at_risk)[places]
+
+
+def _ridge(columns: Floats, values: Floats, weights: Floats, rows: int) -> Floats:
+    """Slopes of centred columns, each drawn to 0 as by one of ``rows`` independent rows."""
+    used = np.argsort(-np.abs((weights * values) @ columns) / _lengths(columns, weights))[
+        : rows // 10
+    ]
+    gram, slopes = linalg.gram(columns[:, used], weights), np.zeros(columns.shape[1])
+    gram += np.diag(np.diag(gram)) * len(used) / max(rows, 1)
+    slopes[used] = linalg.inverse(gram) @ ((weights * values) @ columns[:, used])
+    return slopes
+
+
+def _lengths(columns: Floats, weights: Floats) -> Floats:
+    return np.sqrt(weights @ columns**2) + 1e-300
+
+
+def _level(sample: Sample, blocks: Blocks, values: Floats) -> tuple[Floats, Floats]:
+    """The best linear prediction of what each row's block adds, and the row's leverage on it."""
+    weights, count = sample.weights, linalg.count_units(blocks.codes)
+    # A column that is constant within blocks is part of their level.
+    columns = np.hstack([sample.terms, sample.confounders])
+    between = blocks.means(columns, weights)
+    within = columns - between
+    within *= _lengths(within, weights) > 1e-9 * _lengths(columns, weights)
+    terms, own = sample.terms.shape[1], values - blocks.means(values, weights)
+    effect = linalg.least_squares(within[:, :terms], own, weights)
+    slopes = _ridge(within[:, terms:], own - within[:, :terms] @ effect, weights, len(own) - count)
+    effect = linalg.least_squares(within[:, :terms], own - within[:, terms:] @ slopes, weights)
+    left = values - columns @ np.r_[effect, slopes]
+    left -= linalg.mean(left, weights)
+    context = between[:, terms:] - linalg.mean(between[:, terms:], weights)
+    explained = context @ _ridge(context, left, weights, count)
+    left -= explained
+
+    # The variance components are those of the members' means.
+    means, mass = blocks.means(left, weights), totals_within(weights, blocks.members)
+    apart = totals_within(weights * left, blocks.members) / mass - means
+    members = linalg.count_units(blocks.members)
+    noise = linalg.mean(apart**2, weights) * members / max(members - count, 1)
+    shares = mass / blocks.totals(weights)
+    error = noise * blocks.means(shares, weights)
+    variance = max(float(linalg.mean(means**2 - error, weights)), 0.0)
+    trust = variance / (variance + error + 1e-300)
+
+    whole = (distinct_within(sample.units, blocks.codes) == 1)[blocks.codes]
+    level = np.where(whole, _of_the_others(sample, blocks, left), means)
+    return explained + trust * level, np.where(whole, 0.0, trust * shares)
+
+
+def _of_the_others(sample: Sample, blocks: Blocks, left: Floats) -> Floats:
+    """The block's mean without each row's own member, in a way that does not reveal its arm.
+
+    Every arm keeps its weight, whichever the member had. A block in which some arm has a single
+    member has no such mean, and gets 0: its level still cancels from the block's total.
+    """
+    weights, level = sample.weights, np.zeros(len(left))
+    if not isinstance(sample.treatment, Arms):
+        return np.where(blocks.sizes >= LARGE_BLOCK, blocks.means(left, weights), 0.0)
+    usable = np.ones(len(left), bool)
+    for arm in range(sample.treatment.count):
+        sums = np.column_stack([weights, weights * left]) * (sample.assigned == arm)[:, None]
+        totals = blocks.totals(sums)
+        others = totals - totals_within(sums, blocks.members)
+        present = others[:, 0] > 1e-9 * totals[:, 0]
+        usable &= blocks.totals(1.0 - present) == 0
+        level += totals[:, 0] * others[:, 1] / np.where(present, others[:, 0], 1.0)
+    return usable * level / blocks.totals(weights)
+
+
+def with_contrasts(sample: Sample) -> Sample:
+    """For a propensity model: ``adjust`` gains how each row differs from its block."""
+    assert sample.blocks is not None
+    x, weights = sample.before_treatment, sample.weights
+    within = x - sample.blocks.means(x, weights)
+    share = _lengths(within, weights) / _lengths(x - linalg.mean(x, weights), weights)
+    # Where the blocks hardly differ, the column itself says the same.
+    telling = (share > 1e-6) & (share**2 < 1 - 1 / LARGE_BLOCK)
+    return replace(sample, adjust=np.hstack([sample.adjust, within[:, telling]]))
+
+
+def chances_within(sample: Sample, held_out: Floats) -> tuple[Floats, bool]:
+    """Probabilities of the arms that give each block its own shares; and if covariates count.
+
+    They follow a held-out model's log odds as far as the assignments within blocks bear those out.
+    """
+    assert sample.blocks is not None
+    blocks, weights, shares = sample.blocks, sample.weights, block_shares(sample)
+    shares = np.column_stack([1 - shares.sum(axis=1), shares])
+    logs = np.log(np.maximum(held_out, 1e-6))
+    logs = (logs - blocks.means(logs, weights)) * compared_rows(sample)[:, None]
+    # Each member counts once, and loses to its block's term what a mean would take.
+    say = weights / totals_within(weights, blocks.members) * (1 - 1 / blocks.sizes)
+    best, most = shares, 0.0
+    for stretch in _STRETCHES:
+        chances = _raked(blocks, weights, shares * np.exp(np.clip(stretch * logs, -30, 30)), shares)
+        gain = say @ np.log(chances / shares)[np.arange(len(sample)), sample.assigned]
+        if gain <= most:
+            break
+        best, most = chances, gain
+    return (best, True) if most > _EVIDENT else (shares, False)
+
+
+def _raked(blocks: Blocks, weights: Floats, odds: Floats, shares: Floats) -> Floats:
+    """Iterative proportional fitting: rows sum to 1, and each block's mean is its ``shares``."""
+    for _ in range(200):
+        chances = odds / odds.sum(axis=1, keepdims=True)
+        factors = shares / blocks.means(chances, weights)
+        if np.abs(factors - 1).max() < 1e-4:
+            break
+        odds = chances * factors
+    return chances

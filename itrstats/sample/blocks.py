@@ -1,0 +1,63 @@
+"""The strata, sites or pairs within which the treatments are compared."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from itrstats._utils import linalg
+from itrstats._utils.arrays import Floats, Ints
+
+
+@dataclass(frozen=True, eq=False)
+class Blocks:
+    #: Each row's block. On part of a study some numbers are unused.
+    codes: Ints
+    #: What was assigned to a treatment as a whole: the row, or its cluster.
+    members: Ints
+    #: The columns of ``adjust`` that are made of outcomes, which no propensity model may see.
+    levels: tuple[int, ...] = ()
+    #: The weight of each row's own unit in its block's level.
+    leverage: Floats | None = None
+
+    def take(self, rows: Ints) -> Blocks:
+        leverage = None if self.leverage is None else self.leverage[rows]
+        return Blocks(self.codes[rows], self.members[rows], self.levels, leverage)
+
+    @cached_property
+    def sizes(self) -> Ints:
+        """For each row, how many members its block has."""
+        return distinct_within(self.members, self.codes)[self.codes]
+
+    def totals(self, values: Floats) -> Floats:
+        """For each row, the sum over its block."""
+        return totals_within(values, self.codes)
+
+    def means(self, values: Floats, weights: Floats) -> Floats:
+        """For each row, the weighted mean over its block."""
+        return self.totals((values.T * (weights / self.totals(weights))).T)
+
+
+def totals_within(values: Floats, groups: Ints) -> Floats:
+    """For each row, the sum over the rows of its group."""
+    return (linalg.summing(groups, groups.max() + 1, np.ones(len(groups))) @ values)[groups]
+
+
+def distinct_within(codes: Ints, groups: Ints) -> Ints:
+    """For each group, how many distinct codes it holds."""
+    count = int(codes.max()) + 1
+    pairs = np.unique(groups.astype(np.int64) * count + codes)
+    return np.bincount(pairs // count, minlength=groups.max() + 1)
+
+
+def joined_units(units: Ints, originals: Ints) -> Ints:
+    """The units, once each row's is joined with that of the row that ``originals`` names."""
+    from scipy.sparse import coo_array
+    from scipy.sparse.csgraph import connected_components
+
+    count = units.max() + 1
+    links = coo_array((np.ones(len(units)), (units, units[originals])), shape=(count, count))
+    return pd.factorize(connected_components(links, directed=False)[1][units])[0]
