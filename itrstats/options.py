@@ -90,6 +90,9 @@ class Shared:
         The status that marks censoring. With three or more codes it is 0 by default.
     exposure : str or array-like, optional
         For a count, each row's time at risk. Effects are then differences of rates.
+    utility : dict, optional
+        For an ordered Categorical outcome, the worth of each level. By default the levels count 0,
+        1, 2 and so on.
     instrument : str or array-like, optional
         The randomized offer of the treatment, when the formula's treatment is what people took.
         Both must be binary. Effects are then those among compliers, and ``propensity`` describes
@@ -129,6 +132,7 @@ class Shared:
     estimand: str | None = option(Trait.OF_THE_DATA)
     censored: Any = option(Trait.OF_THE_DATA, Trait.LISTS_NAMES)
     exposure: Any = option(Trait.COLUMN, Trait.OF_THE_DATA)
+    utility: Any = option(Trait.OF_THE_DATA, Trait.LISTS_NAMES)
     instrument: Any = option(Trait.COLUMN, Trait.OF_THE_DATA)
     trim: float | str | None = None
     blend: bool | None = None

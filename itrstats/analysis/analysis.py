@@ -24,7 +24,7 @@ from itrstats.inference.compliers import Offer, among_compliers
 from itrstats.inference.crossfit import CrossFit, cross_fit
 from itrstats.inference.evaluation import Evaluation
 from itrstats.inference.log_odds import on_log_odds
-from itrstats.inference.policy import Policy
+from itrstats.inference.policy import Policy, best_treatment
 from itrstats.inference.source import Source
 from itrstats.models.base import EffectModel, Estimator, Fit
 from itrstats.nuisance.study import Settings, Study
@@ -186,7 +186,19 @@ class Analysis:
         return self.cross if self.model_on(scale) is self.model else on_log_odds(self.cross)
 
     def effects(self, x: Floats, scale: str = "difference") -> Floats:
-        return linalg.on_complete_rows(self.model_on(scale).effects, x)
+        """Drawn in, if need be, until no two treatments differ by more than the outcome can."""
+        effects = linalg.on_complete_rows(self.model_on(scale).effects, x)
+        most, treatment = np.ptp(self.roles.outcome.bounds), self.naming.treatment
+        if scale != "difference" or np.isinf(most):
+            return effects
+        highest, lowest = (
+            linalg.row_dot(effects, treatment.terms(best_treatment(treatment, np.nan_to_num(one))))
+            for one in (effects, -effects)
+        )
+        return (
+            effects
+            * (most / np.maximum(np.maximum(highest, 0) - np.minimum(lowest, 0), most))[:, None]
+        )
 
 
 def answer(name: str) -> Callable[[Callable[[Analysis], T]], Callable[[Analysis], T]]:

@@ -12,7 +12,7 @@ import pandas as pd
 from itrstats._utils.checks import check_choice
 from itrstats._utils.parallel import single_threaded
 from itrstats._utils.text import text
-from itrstats.analysis import hazards, nnt
+from itrstats.analysis import grades, hazards, nnt
 from itrstats.analysis.analysis import Analysis
 from itrstats.analysis.compliers import population_of
 from itrstats.analysis.labels import (
@@ -25,7 +25,7 @@ from itrstats.inference.estimates import Estimates
 from itrstats.inference.evaluation import require_overlap
 from itrstats.sample import TARGETS
 
-SCALES = ("difference", "ratio", "risk_ratio", "odds_ratio", hazards.SCALE, "nnt")
+SCALES = ("difference", "ratio", "risk_ratio", "odds_ratio", hazards.SCALE, grades.SCALE, "nnt")
 
 
 def ate(
@@ -48,12 +48,16 @@ def ate(
         """A ratio is given as its logarithm."""
         if scale == hazards.SCALE:
             return hazards.log_ratios(analysis, target)
+        if scale == grades.SCALE:
+            if not is_everyone(target):
+                raise ValueError("The win odds are those of the whole study. Leave target out.")
+            return grades.log_win_odds(analysis)
         if name.endswith("ratio"):
             return people.log_ratios(contrasts.matrix, scale == "odds_ratio", target)
         return people.effects(contrasts.matrix, target, at_horizon)
 
     table = estimate_table(_kept(analysis, name, compute, dose, target), labels, level)
-    if name.endswith("ratio"):
+    if name.endswith(("ratio", "odds")):
         return hazards.labelled(analysis, scale, as_ratios(table))
     table = people.with_limits(table, level, at_horizon)
     return nnt.needed_to_treat(table, analysis.sign) if scale == "nnt" else table

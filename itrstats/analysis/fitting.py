@@ -25,6 +25,7 @@ from itrstats.nuisance.balancing import with_known_propensity
 from itrstats.nuisance.blocks import with_block_columns
 from itrstats.nuisance.dose_shape import lack_of_fit, learn_shape
 from itrstats.nuisance.outcomes import score_outcome
+from itrstats.nuisance.study import Settings, Study
 from itrstats.options import Shared, split_options
 from itrstats.sample import Dose
 
@@ -149,7 +150,8 @@ def with_dose_shape(design: Design, seed: int) -> Design:
         return design
     if dose.learned:
         shaped = learn_shape(sample, seed)
-        if shaped == dose:
+        # Without overlap there is only noise to learn a shape from.
+        if shaped == dose or Study(sample, Settings(seed)).lacks_overlap:
             return design
         roles = replace(design.roles, treatment=replace(design.roles.treatment, kind=shaped))
         # The models that complete an outcome use the dose's terms.

@@ -54,4 +54,4 @@ def predict_outcome(analysis: Analysis, new: Any = None, dose: Any = None) -> pd
         np.minimum(reference, high - shifts.max(axis=1)), low - shifts.min(axis=1)
     )
     labels = pd.Index([contrasts.reference, *contrasts.choices], name=analysis.naming.name)
-    return pd.DataFrame(reference[:, None] + shifts, rows, labels)
+    return pd.DataFrame(np.clip(reference[:, None] + shifts, low, high), rows, labels)

@@ -23,45 +23,48 @@ from itrstats.outcomes.censored import is_censored
 KINDS = {
     "continuous": "a continuous outcome",
     "binary": "a binary outcome",
+    "ordered": "an ordered outcome",
     "rate": "a rate",
     "censored": "a censored time",
     "competing": "competing risks",
     "rmst": "a restricted mean",
     "arms": "arms",
     "dose": "a dose",
+    "frequency": "a frequency",
     "instrument": "an instrument",
     "earlier": "an earlier stage",
     "dask": "a large Dask frame",
 }
 _TABLE = """
-                  continuous binary rate censored competing rmst arms dose instrument earlier dask
-fit               x          x      x    x        x         x    x    x    x          x       x
-odds_ratio        .          x      .    x        x         .    x    x    x          .       x
-nnt               .          x      .    x        x         x    x    x    x          .       x
-hazard_ratio      .          .      .    x        x         x    x    .    .          .       .
-survival_curves   .          .      .    x        x         x    x    .    .          .       .
-other_causes      .          .      .    .        x         x    x    x    x          .       .
-subgroup_ratios   x          x      x    x        x         x    x    x    .          x       x
-target            x          x      x    x        x         x    x    x    .          x       x
-target_frame      x          x      x    x        x         x    x    x    .          x       .
-held_out          x          x      x    x        x         x    x    x    x          .       x
-gains             x          x      x    x        x         x    x    .    x          x       x
-dose_curve        x          x      x    x        x         x    .    x    .          x       .
-scores            x          x      x    x        x         x    x    x    x          x       .
-row_values        x          x      x    x        x         x    x    x    x          x       .
-paper_band        x          x      x    x        x         x    x    x    x          x       .
-saved_rows        x          x      x    x        x         x    x    x    x          x       .
-stages            x          x      .    x        x         x    x    x    .          x       .
-dask              x          x      .    .        .         .    x    .    .          .       x
-single_index      x          x      x    x        x         x    x    x    x          x       x
-imave             x          x      x    x        x         x    x    .    x          x       x
-cate_sdr          x          x      x    x        x         x    x    .    x          x       x
-cste              .          x      .    x        x         .    x    .    .          x       x
-strl              x          x      x    x        x         x    x    .    x          x       x
-spas              x          x      x    x        x         x    x    x    x          x       x
-ensemble          x          x      x    x        x         x    x    x    x          x       x
+                cont bina orde rate cens comp rmst arms dose freq inst earl dask
+fit             x    x    x    x    x    x    x    x    x    x    x    x    x
+odds_ratio      .    x    .    .    x    x    .    x    x    x    x    .    x
+nnt             .    x    .    .    x    x    x    x    x    x    x    .    x
+win_odds        .    .    x    .    .    .    .    x    .    x    .    .    .
+hazard_ratio    .    .    .    .    x    x    x    x    .    x    .    .    .
+survival_curves .    .    .    .    x    x    x    x    .    x    .    .    .
+other_causes    .    .    .    .    .    x    x    x    x    x    x    .    .
+subgroup_ratios x    x    x    x    x    x    x    x    x    x    .    x    x
+target          x    x    x    x    x    x    x    x    x    x    .    x    x
+target_frame    x    x    x    x    x    x    x    x    x    x    .    x    .
+held_out        x    x    x    x    x    x    x    x    x    x    x    .    x
+gains           x    x    x    x    x    x    x    x    .    x    x    x    x
+dose_curve      x    x    x    x    x    x    x    .    x    x    .    x    .
+scores          x    x    x    x    x    x    x    x    x    x    x    x    .
+row_values      x    x    x    x    x    x    x    x    x    x    x    x    .
+paper_band      x    x    x    x    x    x    x    x    x    x    x    x    .
+saved_rows      x    x    x    x    x    x    x    x    x    x    x    x    .
+stages          x    x    x    .    x    x    x    x    x    .    .    x    .
+dask            x    x    x    .    .    .    .    x    .    .    .    .    x
+single_index    x    x    x    x    x    x    x    x    x    x    x    x    x
+imave           x    x    x    x    x    x    x    x    .    x    x    x    x
+cate_sdr        x    x    x    x    x    x    x    x    .    x    x    x    x
+cste            .    x    .    .    x    x    .    x    .    x    .    x    x
+strl            x    x    x    x    x    x    x    x    .    x    x    x    x
+spas            x    x    x    x    x    x    x    x    x    x    x    x    x
+ensemble        x    x    x    x    x    x    x    x    x    x    x    x    x
 """
-_COLUMNS, *_ROWS = (line.split() for line in _TABLE.strip().splitlines())
+_COLUMNS, _ROWS = list(KINDS), [line.split() for line in _TABLE.strip().splitlines()[1:]]
 SUPPORT = {
     name: {kind for kind, mark in zip(_COLUMNS, marks, strict=True) if mark == "x"}
     for name, *marks in _ROWS
@@ -114,6 +117,12 @@ WORDING = {
             "threshold such as I(y > 10).",
             "earlier": f"{_PSEUDO} {_DIFFERENCE}",
         },
+    ),
+    "win_odds": Wording(
+        '`ate("win_odds")`, `plot("shift")`',
+        "A comparison of grades",
+        _DIFFERENCE,
+        {"outcome": "needs an ordered outcome: pd.Categorical(y, levels, ordered=True)."},
     ),
     "hazard_ratio": Wording('`ate("hazard_ratio")`', "A hazard ratio", _COLLECT, _NO_HAZARDS),
     "survival_curves": Wording('`plot("survival")`', "A survival curve", _COLLECT, _NO_HAZARDS),
@@ -176,6 +185,8 @@ WORDING = {
         "A list of several decisions",
         _COLLECT,
         {
+            "frequency": "cannot have a frequency=. Give each person a row, with "
+            "df.loc[df.index.repeat(counts)].",
             "rate": "cannot have an exposure=, which does not work with stages. Fit each alone.",
             "instrument": "cannot have an instrument=, which does not work with stages. Fit the "
             "offers as the treatments.",
@@ -202,14 +213,22 @@ _OF_THE_OUTCOME = {one.kind for one in OUTCOMES}
 
 def kinds_of(roles: Roles) -> list[str]:
     """Those of the design come first, since they give the more telling reason."""
-    flags = {"instrument": roles.instrument, "earlier": roles.outcome.adds_regrets}
+    flags: dict[str, object] = {
+        "instrument": roles.instrument,
+        "earlier": roles.outcome.adds_regrets,
+    }
+    flags["frequency"] = roles.frequency
     treatment = "arms" if roles.treatment.arms else "dose"
     return [*(kind for kind, flag in flags.items() if flag), *roles.outcome.kinds, treatment]
 
 
 def kinds_asked(outcome: Expression, shared: Shared) -> list[str]:
     """Those that show before any row is read."""
-    given = {"instrument": shared.instrument, "rate": shared.exposure}
+    given = {
+        "instrument": shared.instrument,
+        "rate": shared.exposure,
+        "frequency": shared.frequency,
+    }
     return [kind for kind, one in given.items() if one is not None] + ["censored"] * is_censored(
         outcome
     )

@@ -97,6 +97,17 @@ def _outcome_columns(y: Any, count: int, censored: bool) -> dict[str, pd.Series]
     }
 
 
+def _warn_of_other_order(name: str, values: Any, rows: pd.Index) -> None:
+    if not isinstance(values, pd.Series | pd.DataFrame) or values.index.equals(rows):
+        return
+    if len(values) == len(rows) and values.index.isin(rows).all():
+        warn(
+            f"The index of {name} has the labels of X in another order, and rows are matched by "
+            f"position. To match them by label, pass {name}.loc[X.index]; to confirm the order, "
+            f"pass {name}.to_numpy()."
+        )
+
+
 def _is_word(name: Any) -> bool:
     word = isinstance(name, str) and name.isascii() and name.isidentifier()
     return word and not keyword.iskeyword(name)
@@ -106,6 +117,12 @@ def _refuse_values(options: Mapping[str, Any]) -> None:
     """Refuse values for each row, since an estimator's parameters are not split with the rows."""
     for option in (*options_with(Trait.COLUMN), "propensity"):
         given = options.get(option)
+        if (
+            option == "strata"
+            and isinstance(given, list | tuple)
+            and set(map(type, given)) == {str}
+        ):
+            continue
         entries = given.values() if isinstance(given, Mapping) else [given]
         if any(pd.api.types.is_list_like(one) and not hasattr(type(one), "fit") for one in entries):
             other = ", or pass sample_weight=" if option == "weights" else ""
@@ -151,6 +168,8 @@ def as_study(
             raise DataError("Give sample_weight= or weights=, not both.")
         options["weights"] = by_position("sample_weight", sample_weight, count).to_numpy()
 
+    for name, values in (("y", y), ("treatment", treatment), ("sample_weight", sample_weight)):
+        _warn_of_other_order(name, values, frame.index)
     roles = _outcome_columns(y, count, options.get("horizon") is not None)
     roles["treatment"] = by_position("treatment", treatment, count)
     added: dict[str, Any] = {}

@@ -26,6 +26,7 @@ class SharedOptions(TypedDict, total=False):
     estimand: str | None
     censored: Any
     exposure: Any
+    utility: Any
     instrument: Any
     trim: float | str | None
     blend: bool | None

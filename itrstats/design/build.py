@@ -6,9 +6,15 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
-from itrstats.design.cautions import check_dot_columns, coded_arm_notes, tiny_arm_notes
+from itrstats.design.cautions import (
+    check_dot_columns,
+    coded_arm_notes,
+    lost_class_notes,
+    tiny_arm_notes,
+)
 from itrstats.design.codes import code_notes
 from itrstats.design.design import Design, Roles, assemble, order_keys
 from itrstats.design.frequency import counts_as_weights
@@ -35,8 +41,8 @@ from itrstats.design.rows import (
     select_rows,
 )
 from itrstats.design.strata import (
-    check_dose_varies,
     find_strata,
+    fixed_dose_notes,
     strata_of,
     strata_sources,
     without_block_terms,
@@ -189,8 +195,11 @@ def build_design(
         filling = Filling.learn(columns, table.rows, fillable, labels)
         table = Table(filling.apply(columns, len(frame)), table.rows)
     check_dot_columns(plan.from_dot, table)
+    codes += lost_class_notes(columns, rows, plan.outcome, plan.treatment)
     first = history.outcome and replace(history.outcome, expression=plan.outcome)
-    outcome = first or learn_outcome(plan.outcome, table, given)
+    outcome = first or learn_outcome(
+        plan.outcome, table if absent.all() else table.take(np.flatnonzero(~absent)), given
+    )
     outcome, observed = read_fitted(outcome, table, absent)
     assumed = [*_filling_notes(filling, table), *outcome.notes(observed[1], absent)]
     treatment = learn_treatment(plan.treatment, table, shared.reference)
@@ -201,7 +210,7 @@ def build_design(
         offered = assigned if instrument is None else instrument.coding.read(table)
         sources |= strata_sources(find_strata(plan, table, offered, len(treatment.arms), clusters))
     if not treatment.arms:
-        check_dose_varies(plan, table, assigned)
+        assumed += fixed_dose_notes(plan, table, assigned)
     plan = without_block_terms(plan, table, strata_of(sources))
     keys = order_keys(table, assigned, treatment, plan.factors, sources, known)
     order = canonical_order(observed[0], keys)

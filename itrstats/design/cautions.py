@@ -3,17 +3,21 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from itrstats._utils.text import text
+from itrstats.design.rows import Selection
 from itrstats.design.treatment import TreatmentCoding
 from itrstats.errors import DataError, warn
+from itrstats.formula.expressions import Expression
 from itrstats.formula.frame import Column, Table, listing
 from itrstats.formula.limits import MOST_ARMS
 from itrstats.formula.misreads import FEW_LABELS
+from itrstats.outcomes.censored import is_censored
 
 _ID_NAME = re.compile(
     r"(?i:(.*[\W_])?id|id[\W_].*|(p|pat|patient|u?subj|subject|user|case|record)id|seqn|mrn"
@@ -25,6 +29,7 @@ _DATE_NAME = re.compile(r"(?i:(.*[\W_])?(date|timestamp))|.*[a-z]Date")
 
 
 _TINY_ARM = 5
+_FEW_CLASSES = 10
 
 
 def tiny_arm_notes(assigned: Column, arms: Sequence[Any], name: str) -> list[str]:
@@ -94,3 +99,28 @@ def check_dot_columns(names: Iterable[str], table: Table) -> None:
                 f"({listing(table[name][:3].tolist(), show=str)}, ...). Write '. - {term}' to "
                 f"leave it out, or '. + {term}' if it is a covariate."
             )
+
+
+def lost_class_notes(
+    columns: Mapping[str, Column], rows: Selection, outcome: Expression, treatment: Expression
+) -> list[str]:
+    """Of a value of the outcome or the treatment that only dropped rows had."""
+    notes = []
+    dropped = Table(columns, np.flatnonzero(rows.lost))
+    for name in (*outcome.columns, *treatment.columns) if rows.n_dropped else ():
+        kept, lost = (pd.Series(part[name]).dropna() for part in (rows.table, dropped))
+        if kept.nunique() >= _FEW_CLASSES or lost.nunique() > _FEW_CLASSES:
+            continue
+        for value, count in lost[~lost.isin(kept)].value_counts().items():
+            # Chance alone may take the few rows of a rare value.
+            if not count or (rows.n_dropped / len(rows.lost)) ** count > 0.01:
+                continue
+            what = "arm" if name in treatment.columns else "value of the outcome"
+            if is_censored(outcome) and name in outcome.columns:
+                what = "status. If those are the censored, give them their last time of follow-up"
+            notes.append(
+                f"All {count} rows with {name} = {text(value)} were dropped for missing values, "
+                f"which biases the results by removing a whole {what}."
+            )
+            warn(notes[-1])
+    return notes

@@ -7,26 +7,29 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 
 from itrstats._utils import linalg
-from itrstats._utils.arrays import Bools, Floats, Ints
+from itrstats._utils.arrays import Floats, Ints
 from itrstats.design.plan import Plan
 from itrstats.errors import warn
-from itrstats.formula.cells import Column
 from itrstats.formula.dates import time_kind
 from itrstats.formula.expressions import Expression, marked_column
 from itrstats.formula.factors import is_numeric
 from itrstats.formula.frame import Source, Table
-from itrstats.sample.blocks import Blocks, distinct_within, joined_units
+from itrstats.sample.blocks import (
+    LARGE_BLOCK,
+    Blocks,
+    crossed,
+    distinct_within,
+    joined_units,
+    with_every_treatment,
+)
 
 #: A factor with fewer levels is learned like any covariate, unless its levels are tiny. With more,
 #: the nuisance models shrink each level's term, which leaves part of its confounding in.
 _MANY_LEVELS = 10
 #: Past this many levels, a factor in ``adjust`` is represented by its blocks alone.
 _MOST_COLUMNS = 30
-#: With this many members, one's own treatment says next to nothing of another's.
-LARGE_BLOCK = 20
 #: Cross-fitting needs as many independent units as it has folds.
 _FEWEST = 5
 
@@ -40,24 +43,11 @@ def strata_sources(given: Sequence[Source]) -> dict[str, Source]:
     return {f"strata {n}" if n > 1 else "strata": one for n, one in enumerate(given, 1)}
 
 
-def _crossed(columns: Sequence[Column]) -> Ints:
-    codes = np.zeros(len(columns[0]), np.intp)
-    for column in columns:
-        own, labels = pd.factorize(column, use_na_sentinel=False)
-        codes = pd.factorize(codes * len(labels) + own)[0]
-    return codes
-
-
 def read_blocks(table: Table, strata: Sequence[Source], assigned: Floats, clusters: Ints) -> Blocks:
-    codes = _crossed([table[source.name] for source in strata])
-    parts = _crossed([codes, clusters])
-    together = distinct_within(_crossed([assigned]), parts).max() == 1
+    codes = crossed([table[source.name] for source in strata])
+    parts = crossed([codes, clusters])
+    together = distinct_within(crossed([assigned]), parts).max() == 1
     return Blocks(codes, parts if together else np.arange(len(codes)))
-
-
-def comparable(blocks: Blocks, assigned: Floats, arms: int) -> Bools:
-    """The rows whose block holds every arm, or with a dose (0 arms) more than one."""
-    return (distinct_within(_crossed([assigned]), blocks.codes) >= (arms or 2))[blocks.codes]
 
 
 def independent_units(blocks: Blocks, clusters: Ints, copies: Floats | None) -> Ints:
@@ -101,7 +91,11 @@ def find_strata(
         units = distinct_within(clusters, blocks.codes)
         hard = len(units) >= _MANY_LEVELS or np.median(units) < _FEWEST
         # A factor that all but decides the treatment is a lack of overlap, and is reported as one.
-        if hard and len(units) > most and comparable(blocks, assigned, arms).mean() >= 0.5:
+        if (
+            hard
+            and len(units) > most
+            and with_every_treatment(blocks, assigned, arms).mean() >= 0.5
+        ):
             best, most = strata, len(units)
     return best
 
@@ -114,21 +108,24 @@ def without_block_terms(plan: Plan, table: Table, strata: Sequence[Source]) -> P
         columns = _factor_columns(term, table)
         if not columns or not names.issuperset(columns):
             return False
-        return bool(_crossed([table[name] for name in columns]).max() >= _MOST_COLUMNS)
+        return bool(crossed([table[name] for name in columns]).max() >= _MOST_COLUMNS)
 
     return replace(plan, adjust=[term for term in plan.adjust if not absorbed(term)])
 
 
-def check_dose_varies(plan: Plan, table: Table, doses: Floats) -> None:
-    """Warn of a factor that fixes the dose, which leaves nothing to compare."""
-    given = _crossed([doses])
+def fixed_dose_notes(plan: Plan, table: Table, doses: Floats) -> list[str]:
+    """Of a factor that fixes the dose, which leaves nothing to compare."""
+    given = crossed([doses])
     for term in (*plan.covariates, *plan.adjust):
         if columns := _factor_columns(term, table):
-            levels = _crossed([table[name] for name in columns])
+            levels = crossed([table[name] for name in columns])
             if distinct_within(given, levels).max() == 1:
                 where = " and ".join(columns)
-                warn(
+                note = (
                     f"{plan.treatment.name} does not vary within {where}, so there is no overlap: "
                     f"its effect cannot be told from that of {where}. If doses were assigned by "
                     f"{where}, remove it from the model and pass it as cluster=."
                 )
+                warn(note)
+                return [note]
+    return []

@@ -13,9 +13,14 @@ import numpy as np
 
 from itrstats._utils import linalg
 from itrstats._utils.arrays import Bools, Floats
-from itrstats.design.strata import LARGE_BLOCK, comparable
 from itrstats.sample import Arms, Dose, Sample
-from itrstats.sample.blocks import Blocks, distinct_within, totals_within
+from itrstats.sample.blocks import (
+    LARGE_BLOCK,
+    Blocks,
+    distinct_within,
+    totals_within,
+    with_every_treatment,
+)
 
 #: Block effects that explain less of the variance than this are not worth a column.
 _NEGLIGIBLE = 1e-6
@@ -30,7 +35,7 @@ def compared_rows(sample: Sample) -> Bools:
     if sample.blocks is None or sample.propensity is not None:
         return np.ones(len(sample), bool)
     arms = sample.treatment.count if isinstance(sample.treatment, Arms) else 0
-    return comparable(sample.blocks, sample.assigned, arms)
+    return with_every_treatment(sample.blocks, sample.assigned, arms)
 
 
 def block_shares(sample: Sample) -> Floats:

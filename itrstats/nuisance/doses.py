@@ -87,6 +87,9 @@ def dose_moments(
     # Overlap is judged by the powers alone: few rows could have had a dose on every piece.
     mean, covariance = distribution.moments(replace(dose, knots=(), jumps=()), (-np.inf, np.inf))
     covariance, raised = _floored(covariance + ridge[: dose.degree, : dose.degree], weights, share)
+    if not len(values):
+        # Beside a long tail, an ordinary row's variance looks like none.
+        raised &= _rank_variance(spread, given) < np.sqrt(share)
     first = 0 if len(values) else 1
     if dose.n_terms > dose.degree:
         _require_every_term(sample, dose)
@@ -104,6 +107,16 @@ def dose_moments(
         covariance = _calibrated(covariance + ridge, observed + ridge, weights)
         covariance = _floored_knots(_floored(covariance, weights, share)[0], dose, weights)
     return mean, covariance, raised | (spread.size < least), model
+
+
+def _rank_variance(spread: _Spread, given: Floats) -> Floats:
+    """Each row's variance of its dose's rank, as a share of that among all the rows."""
+    shares = np.linspace(0, 1, 101)
+    order, ranks = np.argsort(spread.nodes), np.quantile(given, shares)
+    mass = np.cumsum(spread.masses[order]) - spread.masses[order] / 2
+    nodes = np.interp(shares[5::10], mass, spread.nodes[order])
+    own = np.interp(spread.location[:, None] + spread.size[:, None] * nodes, ranks, shares)
+    return 12 * own.var(axis=1)
 
 
 def _require_every_term(sample: Sample, dose: Dose) -> None:

@@ -11,16 +11,18 @@ from dataclasses import replace
 import numpy as np
 
 from itrstats._utils import linalg
-from itrstats._utils.arrays import Floats
+from itrstats._utils.arrays import Bools, Floats
 from itrstats.learners.smooth import Smooth
 from itrstats.nuisance.crossfit import Learners
-from itrstats.nuisance.propensity import FLOOR
+from itrstats.nuisance.propensity import FLOOR, fit_propensity
 from itrstats.sample import Sample, Uptake
 
 #: No one's compliance is taken to be under this share of the mean, since it divides their noise.
 _LEAST = 0.1
 #: Staiger and Stock's (1997) bound on the first stage's F statistic.
 _WEAK = 10.0
+#: The standard errors by which uptake must fall in a group: a one-sided test at about 0.1%.
+_DEFIED = 3.0
 
 
 def as_offered(sample: Sample) -> Sample:
@@ -58,7 +60,9 @@ def complier_scores(sample: Sample, taken: Floats, seed: int) -> Sample:
     if np.array_equal(taken, sample.assigned) or np.array_equal(taken, 1 - sample.assigned):
         compliance, se = np.full(len(sample), np.sign(overall)), 0.0
     else:
-        compliance = level * np.maximum(1 + slopes(took - overall * offer, offer) / level, _LEAST)
+        relative = 1 + slopes(took - overall * offer, offer) / level
+        signs = np.where(_defied(sample, relative < 0, took * np.sign(level), offer), -1, 1)
+        compliance = level * signs * np.maximum(signs * relative, _LEAST)
         compliance *= level / (say @ (offer * compliance))
     constant = say @ outcome / level
     effect = constant + slopes(outcome - constant * took, offer * compliance, Smooth())
@@ -74,20 +78,40 @@ def complier_scores(sample: Sample, taken: Floats, seed: int) -> Sample:
     )
 
 
+def _defied(sample: Sample, suspected: Bools, took: Floats, offer: Floats) -> Bools:
+    """The rows in which held-out models expect the offer to work backwards, if it clearly does."""
+    products = suspected * sample.weights * offer * took
+    se = np.sqrt(sample.sandwich((products - products.mean())[:, None])[0, 0])
+    return suspected & (products.sum() < -_DEFIED * se)
+
+
 def _offer_residual(learners: Learners) -> Floats:
     sample = learners.sample
     if sample.propensity is not None:
         return sample.assigned - sample.propensity[:, 1]
     share = linalg.mean(sample.assigned, sample.weights)
+    if sample.blocks is not None:
+        return sample.assigned - fit_propensity(learners).mean[:, 0]
     chance = learners.classify("offer", sample.assigned, 2).held_out[:, 1]
     return sample.assigned - np.clip(chance, FLOOR * share, 1 - FLOOR * (1 - share))
 
 
 def cautions(sample: Sample) -> list[str]:
-    if sample.uptake is None or sample.uptake.strength >= _WEAK:
+    uptake, said = sample.uptake, []
+    if uptake is None or uptake.compliance is None:
         return []
-    return [
-        f"The instrument is weak: it hardly changes who takes the treatment (first-stage F = "
-        f"{sample.uptake.strength:.1f}). The interval of ate() stays valid, and may be unbounded. "
-        "Do not rely on the other intervals or on the predictions."
-    ]
+    raised = float(linalg.mean(uptake.compliance > 0, as_offered(sample).weights))
+    if (fewer := min(raised, 1 - raised)) > 1e-9:
+        said.append(
+            "Monotonicity fails: the instrument raises uptake in some groups and lowers it in "
+            f"others ({fewer:.0%} of the rows). Predictions and subgroups allow for that, if it "
+            "works one way among people with the same covariates. The average effect counts the "
+            "defiers negatively, so it holds only if the effect is the same in both."
+        )
+    if uptake.strength < _WEAK:
+        said.append(
+            "The instrument is weak: it hardly changes who takes the treatment (first-stage F = "
+            f"{uptake.strength:.1f}). The interval of ate() stays valid, and may be unbounded. "
+            "Do not rely on the other intervals or on the predictions."
+        )
+    return said

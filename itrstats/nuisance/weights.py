@@ -9,8 +9,11 @@ from itrstats._utils.arrays import Floats
 from itrstats.nuisance.propensity import PropensityModel, riesz_weights
 from itrstats.sample import Arms, Sample, Target
 
-#: Past this many confounders, balancing them all would cost more variance than it saves bias.
+#: Past this many confounders, balancing them all exactly would cost more variance than it saves
+#: bias. The pull towards the weights as they were then grows with the cube of their number.
 MOST_BALANCED = 40
+#: By this many, that pull leaves little to gain, and only the least balanced are used.
+_MOST_USED = 160
 #: Effective rows' worth of pull towards the weights as they were.
 _SHRINKAGE = 5.0
 #: In standard deviations. A value further out counts as this far, so that it cannot steer all.
@@ -32,7 +35,7 @@ def tilt(columns: Floats, weights: Floats, goal: Floats) -> Floats:
     The factors leave the weights summing to 1.
     """
     shares, columns = weights / weights.sum(), columns - goal
-    ridge = _SHRINKAGE * (shares @ shares)
+    ridge = _SHRINKAGE * (shares @ shares) * max(columns.shape[1] / (MOST_BALANCED + 1), 1) ** 3
 
     def evaluate(values: Floats) -> tuple[float, Floats]:
         scores = columns @ values
@@ -80,7 +83,12 @@ def arm_factors(
         return factors
     density = factors.copy()
     goal = sample.weights if target is None else sample.weights * target.members
-    x = sample.confounders[:, : MOST_BALANCED * (sample.confounders.shape[1] <= MOST_BALANCED)]
+    x = sample.confounders
+    if x.shape[1] > _MOST_USED:
+        pull = sample.weights[:, None] * riesz_weights(propensity, sample.terms)
+        centre, scale = linalg.standardize(x, sample.weights)
+        apart = np.abs(pull.T @ x - np.outer(pull.sum(axis=0), centre)).max(axis=0) / scale
+        x = x[:, np.argsort(-apart)[:_MOST_USED]]
     x = scaled_columns(x, x, sample.weights)
     for arm, chances in enumerate(propensity.probabilities.T):
         rows = np.flatnonzero(sample.assigned == arm)

@@ -13,11 +13,12 @@ from itrstats.outcomes.binary import Binary
 from itrstats.outcomes.censored import Censored, is_censored
 from itrstats.outcomes.competing import Competing
 from itrstats.outcomes.continuous import Continuous
+from itrstats.outcomes.ordered import Ordered
 from itrstats.outcomes.rate import Rate
 from itrstats.sample import is_binary
 
 #: In the order in which they are asked whether an outcome is theirs.
-KINDS: tuple[type[Outcome], ...] = (Competing, Censored, Rate, Continuous, Binary)
+KINDS: tuple[type[Outcome], ...] = (Competing, Censored, Rate, Ordered, Continuous, Binary)
 
 
 def check_options(expression: Expression, options: Options) -> None:
@@ -27,6 +28,8 @@ def check_options(expression: Expression, options: Options) -> None:
         raise FormulaError(
             "horizon=, estimand= and censored= are for a censored outcome: Surv(time, event)."
         )
+    if options["utility"] is not None and (timed or options["exposure"]):
+        raise FormulaError("utility= is for an ordered outcome, not a censored time or a rate.")
     if timed and models:
         raise FormulaError("selection= and outcome= are for missing outcomes, not censored ones.")
     if timed and options["exposure"]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from numbers import Real
@@ -12,7 +13,7 @@ import pandas as pd
 
 from itrstats._utils.arrays import Bools, Floats
 from itrstats._utils.checks import check_choice
-from itrstats.errors import DataError, FormulaError
+from itrstats.errors import DataError, FormulaError, warn
 from itrstats.formula.expressions import Expression, Memory
 from itrstats.formula.factors import as_numbers, as_values
 from itrstats.formula.frame import Table, listing
@@ -23,6 +24,8 @@ from itrstats.sample import FollowUp, Incomplete, Sample
 ADVERSE = ("incidence", "time_lost")
 #: A suggested horizon leaves this share of the rows under observation.
 _STILL_FOLLOWED = 0.2
+#: Plain "cens" is not here: the public data sets that have it use it to mark the event.
+_CENSORING_NAME = re.compile(r"(?i)(.*[\W_])?(is)?(censored|censoring|censor)|.*cnsr.*")
 
 
 def is_censored(outcome: Expression) -> bool:
@@ -67,6 +70,8 @@ class Censored(Outcome):
         codes = sorted(pd.Series(pd.unique(status)).tolist(), key=str)
         causes = options["event"] is not None and estimand in ADVERSE
         event = _event_code(name, codes, options["event"], options["censored"])
+        if options["event"] is None and options["censored"] is None:
+            _warn_of_censoring_flag(expression, event)
         censored = _censoring_codes(name, codes, event, options["censored"], causes)
         competing = tuple(code for code in codes if censored and code not in (event, *censored))
         estimand = estimand or ("incidence" if competing else "mean")
@@ -137,7 +142,7 @@ class Censored(Outcome):
 
     @property
     def bounds(self) -> tuple[float, float]:
-        return (0.0, 1.0) if self.binary else super().bounds
+        return super().bounds if self.adds_regrets else (0.0, 1.0 if self.binary else self.horizon)
 
     @property
     def kinds(self) -> tuple[str, ...]:
@@ -225,6 +230,17 @@ def _event_code(name: str, codes: list[Any], event: Any, censored: Any) -> Any:
             "Censoring is 0, or what censored= names."
         )
     raise DataError(f"The events in {name} are coded {listing(codes, show=str)}. {fix}")
+
+
+def _warn_of_censoring_flag(expression: Expression, event: Any) -> None:
+    flag = expression.columns[-1]
+    plain = re.search(rf"[,=]\s*`?{re.escape(flag)}`?\s*\)$", expression.name)
+    if plain and _CENSORING_NAME.fullmatch(flag):
+        warn(
+            f"{flag} looks like a flag of censoring, but {flag} = {event} was read as the event. "
+            f"If it marks the censored, as ADaM's CNSR does, write {flag} == 0 in Surv(). If it "
+            f"marks the event, confirm that with event={event}."
+        )
 
 
 def _censoring_codes(

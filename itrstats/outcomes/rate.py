@@ -23,6 +23,7 @@ class Rate(Outcome):
     kind = "rate"
     saved = "exposure"
     ratio_name = "Rate ratio"
+    bounds = (0.0, np.inf)
 
     @classmethod
     def learn(cls, expression: Expression, table: Table, options: Options) -> Outcome | None:

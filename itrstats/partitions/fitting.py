@@ -42,7 +42,7 @@ def refuse(what: str) -> NoReturn:
 def _needs(
     formula: str, header: pd.DataFrame, shared: Shared, namespace: Mapping[str, Any]
 ) -> Needs:
-    for option in ("selection", "outcome", "strata", "frequency"):
+    for option in ("selection", "outcome", "strata"):
         if getattr(shared, option) is not None:
             refuse(f"A study with {option}=")
     given = shared.propensity

@@ -20,6 +20,7 @@ from itrstats.plots import (
     forest,
     groups,
     path,
+    shift,
     survival,
     tree,
 )
@@ -31,6 +32,7 @@ KINDS: dict[str, Callable[..., Any]] = {
     "covariate": covariate.covariate,
     "dose": dose.dose,
     "survival": survival.survival,
+    "shift": shift.shift,
     "coefficients": estimates.coefficients,
     "importance": estimates.importance,
     "subgroups": groups.subgroups,

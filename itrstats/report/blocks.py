@@ -28,6 +28,7 @@ from itrstats.analysis.findings import Findings
 from itrstats.analysis.tree import outline
 from itrstats.errors import DataError
 from itrstats.learners.base import N_FOLDS
+from itrstats.nuisance.weights import MOST_BALANCED
 from itrstats.report.conclusion import conclusion
 from itrstats.sample import Dose
 
@@ -134,7 +135,9 @@ def _other_models(analysis: Analysis) -> list[tuple[str, str]]:
     if models := analysis.sample.loss_models:
         pairs.append((analysis.roles.outcome.loss_name, "; ".join(models)))
     if analysis.study.propensity.balanced and not analysis.partitioned:
-        pairs.append(("Inverse weights", "calibrated"))
+        columns = analysis.sample.confounders.shape[1]
+        how = "calibrated" if columns <= MOST_BALANCED else f"partly calibrated ({columns} columns)"
+        pairs.append(("Inverse weights", how))
     times = "" if repeats is None else f", {len(repeats)} times"
     return [*pairs, ("Cross-fitting", f"{N_FOLDS} folds{times}")]
 

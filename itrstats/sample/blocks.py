@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -9,7 +10,10 @@ import numpy as np
 import pandas as pd
 
 from itrstats._utils import linalg
-from itrstats._utils.arrays import Floats, Ints
+from itrstats._utils.arrays import Bools, Floats, Ints
+
+#: With this many members, one's own treatment says next to nothing of another's.
+LARGE_BLOCK = 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,3 +65,17 @@ def joined_units(units: Ints, originals: Ints) -> Ints:
     count = units.max() + 1
     links = coo_array((np.ones(len(units)), (units, units[originals])), shape=(count, count))
     return pd.factorize(connected_components(links, directed=False)[1][units])[0]
+
+
+def crossed(columns: Sequence[np.ndarray]) -> Ints:
+    """A code for each combination of the columns' values."""
+    codes = np.zeros(len(columns[0]), np.intp)
+    for column in columns:
+        own, labels = pd.factorize(column, use_na_sentinel=False)
+        codes = pd.factorize(codes * len(labels) + own)[0]
+    return codes
+
+
+def with_every_treatment(blocks: Blocks, assigned: Floats, arms: int) -> Bools:
+    """The rows whose block holds every arm, or with a dose (0 arms) more than one."""
+    return (distinct_within(crossed([assigned]), blocks.codes) >= (arms or 2))[blocks.codes]

@@ -11,6 +11,7 @@ from itrstats.analysis import (
     band,
     diagnostics,
     extras,
+    grades,
     hazards,
     heterogeneity,
     parameters,
@@ -99,6 +100,8 @@ def _questions(analysis: Analysis, summary: Callable[[Analysis], object]) -> dic
         for scale in scales:
             name = averages.answer_name(averages.scale_name(analysis, scale), target)
             questions[name] = partial(averages.ate, scale=scale, target=target)
+    if analysis.supports(grades.SCALE):
+        questions["distributions"] = grades.distributions
     questions |= population_of(analysis).saved()
     if analysis.fit.blend is not None and not analysis.lacks_overlap:
         questions["one_effect"] = one_effect

@@ -23,6 +23,13 @@ _TIMED = {"horizon": 1.5, "estimand": "survival"}
 STUDIES = {
     "continuous": ("y", "a", {}, ["arms"]),
     "binary": ("cured", "a", {}, ["arms"]),
+    "ordered": ("ordered(round(y / 3))", "a", {}, ["arms"]),
+    "frequency": (
+        "Surv(time, cause)",
+        "a",
+        {"horizon": 1.5, "event": 1, "frequency": "clinic"},
+        ["competing", "arms"],
+    ),
     "rate": ("visits", "a", {"exposure": "years"}, ["arms"]),
     "censored": ("Surv(time, ended)", "a", _TIMED, ["arms"]),
     "competing": ("Surv(time, cause)", "a", {"horizon": 1.5, "event": 1}, ["arms"]),
@@ -72,6 +79,7 @@ def other_causes(results):
 CALLS = {
     "fit": usual,
     "odds_ratio": lambda r: r.ate("odds_ratio"),
+    "win_odds": lambda r: r.ate("win_odds"),
     "nnt": lambda r: r.ate("nnt"),
     "hazard_ratio": lambda r: r.ate("hazard_ratio"),
     "survival_curves": lambda r: r.plot("survival").lines[0].get_ydata(),

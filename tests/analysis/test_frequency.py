@@ -1,0 +1,91 @@
+"""Rows that count people, against the frame with a row for each."""
+
+import io
+from functools import cache
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import itrstats as itr
+
+QUICK = {"method": "ensemble", "members": ["linear"]}
+FORMULA = "y ~ age + region | a"
+
+
+def people(n=20_000):
+    rng = np.random.default_rng(0)
+    data = pd.DataFrame({"age": rng.integers(0, 4, n), "region": rng.choice(list("nes"), n)})
+    data["a"] = 1 * (rng.random(n) < 0.35 + 0.1 * data.age)
+    return data.assign(y=1 * (rng.random(n) < 0.1 + 0.05 * data.age + 0.015 * data.a * data.age))
+
+
+def cells(data):
+    return data.value_counts().sort_index().rename("n").reset_index()
+
+
+@cache
+def fits():
+    short = itr.fit(FORMULA, cells(people()), frequency="n", **QUICK)
+    return short, itr.fit(FORMULA, people(), **QUICK)
+
+
+@pytest.mark.parametrize(
+    "ask",
+    [
+        lambda r: r.ate(),
+        lambda r: r.ate("odds_ratio"),
+        lambda r: r.ate(target="treated"),
+        lambda r: r.arm_means(),
+        lambda r: r.subgroups("region"),
+        lambda r: r.projection("age"),
+        lambda r: r.value().iloc[1:-1],
+    ],
+)
+def test_estimates_are_those_of_the_expanded_frame(ask):
+    short, long = map(ask, fits())
+    assert (abs(short["estimate"] - long["estimate"]) < 0.25 * long["se"]).all()
+    np.testing.assert_allclose(short["se"], long["se"], rtol=0.04)
+
+
+def test_tests_bands_and_counts_are_those_of_the_expanded_frame():
+    short, long = fits()
+    logs = [np.log10(one.interactions()["pvalue"]) for one in fits()]
+    np.testing.assert_allclose(*logs, rtol=0.2, atol=0.15)
+    widths = [one.band(along="age").frame.eval("upper - lower") for one in fits()]
+    np.testing.assert_allclose(*widths, rtol=0.08)
+    assert short.nobs == 20_000 and len(short.predict()) == len(short.scores()) == 48
+    assert short.subgroups("region")["n"].equals(long.subgroups("region")["n"])
+    assert short.agreement().sum(axis=1).equals(long.agreement().sum(axis=1))
+
+
+def test_the_rows_scores_average_to_the_arms_means():
+    res = fits()[0]
+    means = np.average(res.scores(), axis=0, weights=cells(people())["n"])
+    np.testing.assert_allclose(means, res.arm_means()["estimate"])
+
+
+def test_a_short_table_is_expanded_exactly():
+    data = people(600)
+    short = itr.fit(FORMULA, cells(data), frequency="n", **QUICK).ate().iloc[0]
+    long = itr.fit(FORMULA, data, **QUICK).ate().iloc[0]
+    assert abs(short["estimate"] - long["estimate"]) < 0.3 * long["se"]
+    assert short["se"] == pytest.approx(long["se"], rel=0.05)
+
+
+def test_a_saved_file_keeps_the_counts():
+    file = io.BytesIO()
+    fits()[0].save(file, data=True)
+    file.seek(0)
+    pd.testing.assert_frame_equal(itr.load(file).subgroups("age"), fits()[0].subgroups("age"))
+
+
+@pytest.mark.parametrize("count", [1.5, -1])
+def test_a_count_is_a_whole_number(count):
+    with pytest.raises(itr.DataError, match="whole number"):
+        itr.fit(FORMULA, cells(people()).assign(n=count), frequency="n")
+
+
+def test_weights_that_look_like_counts_are_warned_of():
+    with pytest.warns(UserWarning, match="pass frequency="):
+        itr.fit(FORMULA, cells(people()), weights="n", **QUICK)
