@@ -65,10 +65,12 @@ nav:
       - troubleshooting.md
   - Outcomes and designs:
       - support.md
+      - designs.md
       - incomplete.md
       - survival.md
       - hazard-ratios.md
       - counts.md
+      - ordered.md
       - noncompliance.md
       - stages.md
   - Methods:

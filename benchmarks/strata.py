@@ -19,7 +19,7 @@ def blocked(sizes, how: str, seed: int, pupils: int = 1) -> pd.DataFrame:
     sizes = sizes(rng)
     block = np.repeat(np.arange(len(sizes)), sizes)
     level, n = rng.normal(size=len(sizes))[block], len(block)
-    x1, x2 = rng.normal(size=(2, n)) + [0.5 * level, 0 * level]
+    x1, x2 = rng.normal(0.5 * level), rng.normal(size=n)
     if how == "observed":
         a = rng.random(n) < expit(0.6 * level + 0.5 * x1)
     else:

@@ -132,7 +132,13 @@ def _margins(study: Study, trim: float | str | None) -> Floats:
 
 def gaps_of(design: Design, study: Study) -> tuple[Gap, ...]:
     chances = study.propensity.probabilities if design.arms else None
-    return tuple(find_gaps(design.sample, _factors(design.roles), chances))
+    sample, start = design.sample, len(design.roles.adjust.columns)
+    if count := len(design.roles.block_columns):
+        # A block that lacks a treatment is counted as a block, and not by its summaries.
+        adjust = sample.adjust.copy()
+        adjust[:, start : start + count] = 0
+        sample = replace(sample, adjust=adjust)
+    return tuple(find_gaps(sample, _factors(design.roles), chances))
 
 
 def support_of(design: Design, gaps: tuple[Gap, ...], study: Study) -> Support:

@@ -48,7 +48,9 @@ def _comparability(analysis: Analysis) -> tuple[pd.DataFrame, pd.DataFrame, bool
     arms = pd.Index(naming.arms or ["dose"], name=naming.name)
     names = [*analysis.encoder.columns, *analysis.design.adjust_columns]
     tables = [
-        pd.DataFrame({"before": before, "after": after}, names)
+        pd.DataFrame({"before": before, "after": after}, names).drop(
+            list(analysis.roles.block_columns)
+        )
         for before, after in zip(*balances, strict=True)
     ]
     balance = stack(naming.contrasts().labels if naming.arms else ["dose"], tables)

@@ -77,18 +77,18 @@ def read_ends(
     """The outcome and the treatment."""
     columns = dict.fromkeys(frame.columns.tolist())
     left, middle, right = split_formula(formula)
+    factors = re.split(r"\s*[*:+]\s*", right)
+    if len(factors) > 1 and all(one in columns and frame[one].nunique() <= 5 for one in factors):
+        raise FormulaError(
+            f"The treatment must be one column or expression, not {right!r}. For a factorial "
+            f"trial, give each combination its own arm: df['arm'] = df[{factors!r}].astype(str)"
+            ".agg('/'.join, axis=1), and then write '| arm'. The covariates go before the '|'."
+        )
     if not is_one_factor(right, columns) and is_one_factor(middle, columns):
         raise FormulaError(
             f"The treatment must be one column or expression, not {right!r}. The covariates go "
             f"before the '|' and the treatment after it, as in '{left} ~ {right} | {middle}'. For "
             f"a treatment that is computed, write I({right})."
-        )
-    if len(factors := re.split(r"\s*[*:+]\s*", right)) > 1 and all(f in columns for f in factors):
-        raise FormulaError(
-            f"The treatment must be one column or expression, not {right!r}. For a factorial "
-            f"trial, give each combination its own arm: df['arm'] = df[{factors!r}].astype(str)"
-            f".agg('/'.join, axis=1), and then write '| arm'. For a product or a sum of numbers, "
-            f"write I({right.replace(':', '*')})."
         )
     outcome = resolve(parse_factor(left, columns, "outcome"), columns, namespace, len(frame))
     treatment = resolve(parse_factor(right, columns, "treatment"), columns, namespace, len(frame))
