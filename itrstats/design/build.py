@@ -184,6 +184,7 @@ def build_design(
         history,
         set(optional),
         sources.get("frequency"),
+        columns_of(plan.factors),
     )
     table, filling = rows.table, Filling()
     codes = code_notes(columns, table.rows, [plan.outcome, plan.treatment], plan.factors, weights)

@@ -151,6 +151,7 @@ class Roles:
             history,
             self.optional,
             self.frequency,
+            [filling.flags.get(name, name) for name in columns_of(factors)],
         )
         raw = [factor for factor in factors if factor.name not in filling.flags]
         code_notes(columns, selection.table.rows, ends, raw, self.weights)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 
@@ -9,6 +11,7 @@ from itrstats._utils.arrays import Floats
 from itrstats.errors import DataError, warn
 from itrstats.formula.factors import as_numbers
 from itrstats.formula.frame import Source, Table
+from itrstats.sample.blocks import crossed
 from itrstats.sample.cells import Cells
 from itrstats.sample.rows import Sample
 
@@ -27,9 +30,16 @@ def read_counts(table: Table, source: Source) -> Floats:
     return counts
 
 
-def in_pieces(table: Table, source: Source | None) -> Table:
-    """The table with each row repeated for each of its pieces. A small study gets one a person."""
+def in_pieces(table: Table, source: Source | None, covariates: Sequence[str]) -> Table:
+    """The table with each row repeated for each of its pieces. A small study gets one a person.
+
+    Only the cells of a table are cut. Where the covariates single out each row, a model could learn
+    its treatment and outcome by heart from its other pieces.
+    """
     if source is None or not len(table):
+        return table
+    kinds = crossed([table[name] for name in covariates]).max() + 1
+    if 2 * kinds > len(table) >= 2 * _PIECES:
         return table
     counts = read_counts(table, source)
     if counts.sum() > _MOST_ROWS / _PIECES:

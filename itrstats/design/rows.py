@@ -84,6 +84,7 @@ def select_rows(
     history: History,
     optional: Collection[str] = (),
     frequency: Source | None = None,
+    covariates: Sequence[str] = (),
 ) -> Selection:
     """A gap in an ``optional`` column drops no row."""
     wanted, nulls = weighted_rows(columns, n, weights, optional)
@@ -110,7 +111,7 @@ def select_rows(
         complete &= ~history.lost
     lost = (wanted & ~complete) | (False if history.lost is None else history.lost)
     dropped = int(wanted.sum() - complete.sum())
-    table = in_pieces(Table(columns, np.flatnonzero(complete)), frequency)
+    table = in_pieces(Table(columns, np.flatnonzero(complete)), frequency, covariates)
     counts, said = account_for_rows(
         n, weightless, len(table), dropped, counts, missing, fewest, notes
     )

@@ -13,6 +13,7 @@ import numpy as np
 
 from itrstats._utils import linalg
 from itrstats._utils.arrays import Bools, Floats
+from itrstats.nuisance.completion import rough_outcomes
 from itrstats.sample import Arms, Dose, Sample
 from itrstats.sample.blocks import (
     LARGE_BLOCK,
@@ -63,7 +64,7 @@ def with_block_columns(sample: Sample) -> tuple[Sample, tuple[str, ...]]:
         if np.ptp(one) > 1e-9
     }
     start, leverages = sample.adjust.shape[1] + len(columns), []
-    for name, values in _outcomes(sample).items():
+    for name, values in rough_outcomes(sample).items():
         level, leverage = _level(sample, blocks, values)
         leverages.append(leverage)
         if np.var(level) > _NEGLIGIBLE * np.var(values):
@@ -71,29 +72,6 @@ def with_block_columns(sample: Sample) -> tuple[Sample, tuple[str, ...]]:
     adjust = np.column_stack([sample.adjust, *columns.values()])
     blocks = replace(blocks, levels=tuple(range(start, adjust.shape[1])), leverage=leverages[0])
     return replace(sample, adjust=adjust, blocks=blocks), tuple(columns)
-
-
-def _outcomes(sample: Sample) -> dict[str, Floats]:
-    """For each row, a rough measure of its outcome, and of whether that is lost."""
-    seen, weights = sample.incomplete, sample.weights
-    if seen is None:
-        return {"outcome": sample.outcome}
-    if (course := seen.follow_up) is not None:
-        ends = {"outcome": course.event, "censoring": ~course.ended}
-        time, early = np.minimum(course.time, course.horizon), course.time < course.horizon
-        return {name: _martingale(time, end & early, weights) for name, end in ends.items()}
-    known = ~np.isnan(seen.known)
-    say = known * (1.0 if seen.exposure is None else seen.exposure)
-    values = np.nan_to_num(seen.known)
-    left = say * (values - linalg.mean(values, weights * say))
-    return {"outcome": left} | ({} if known.all() else {"missingness": 1.0 - known})
-
-
-def _martingale(time: Floats, ended: Bools, weights: Floats) -> Floats:
-    """Each row's events less those that the Nelson-Aalen estimator expects of it."""
-    places = np.unique(time, return_inverse=True)[1]
-    at_risk = np.cumsum(np.bincount(places, weights)[::-1])[::-1]
-    return ended - np.cumsum(np.bincount(places, weights * ended) / at_risk)[places]
 
 
 def _ridge(columns: Floats, values: Floats, weights: Floats, rows: int) -> Floats:

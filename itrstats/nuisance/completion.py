@@ -295,3 +295,26 @@ def _censoring_scores(
         scores -= (time >= start) * (behind + ahead) / 2 * change
         ahead = behind
     return scores, factors
+
+
+def rough_outcomes(sample: Sample) -> dict[str, Floats]:
+    """For each row, a rough measure of its outcome, and of whether that is lost."""
+    seen, weights = sample.incomplete, sample.weights
+    if seen is None:
+        return {"outcome": sample.outcome}
+    if (course := seen.follow_up) is not None:
+        ends = {"outcome": course.event, "censoring": ~course.ended}
+        time, early = np.minimum(course.time, course.horizon), course.time < course.horizon
+        return {name: _martingale(time, end & early, weights) for name, end in ends.items()}
+    known = ~np.isnan(seen.known)
+    say = known * (1.0 if seen.exposure is None else seen.exposure)
+    values = np.nan_to_num(seen.known)
+    left = say * (values - linalg.mean(values, weights * say))
+    return {"outcome": left} | ({} if known.all() else {"missingness": 1.0 - known})
+
+
+def _martingale(time: Floats, ended: Bools, weights: Floats) -> Floats:
+    """Each row's events less those that the Nelson-Aalen estimator expects of it."""
+    places = np.unique(time, return_inverse=True)[1]
+    at_risk = np.cumsum(np.bincount(places, weights)[::-1])[::-1]
+    return ended - np.cumsum(np.bincount(places, weights * ended) / at_risk)[places]

@@ -156,7 +156,8 @@ class Results(ParameterTable):
             ``"overlap"``, ``"balance"`` and ``"bootstrap"``; ``"forest"`` for the subgroups of
             several variables (with ``by=``); ``"contour"`` for several indices;
             ``"path"`` and (for ``spas``) ``"components"`` after variable selection; ``"tree"`` for
-            a tree; ``"dose"`` for the mean outcome against a dose, with a simultaneous band; and
+            a tree; ``"dose"`` for the mean outcome against a dose, with a simultaneous band;
+            ``"shift"`` for each arm's distribution over the grades of an ordered outcome; and
             ``"survival"`` for the adjusted survival curves of the arms and of the rule.
         ax : matplotlib.axes.Axes, optional
             The axes on which to draw. By default a new figure is created.
@@ -638,13 +639,14 @@ class Results(ParameterTable):
 
         Parameters
         ----------
-        scale : {"difference", "ratio", "risk_ratio", "odds_ratio", "hazard_ratio", "nnt"}
+        scale : {"difference", "ratio", "risk_ratio", "odds_ratio", "hazard_ratio", "win_odds", "nnt"}
             The effect measure, by default the difference. The ratio, or risk ratio, is that of the
             marginal means or rates, and the marginal odds ratio requires a binary outcome. The
             hazard ratio of a censored outcome is the marginal one up to the horizon, and is
             cause-specific if causes compete. The confidence interval and p-value of a ratio are
             computed on the log scale. The number needed to treat is for a binary outcome, or for
-            a censored one at its horizon; it is negative for harm.
+            a censored one at its horizon; it is negative for harm. The win odds of an ordered
+            outcome are those of doing better than a control, with ties split.
         level : float, default 0.95
             The confidence level, between 0 and 1.
         dose : float or list of float, optional

@@ -23,7 +23,7 @@ _TIMED = {"horizon": 1.5, "estimand": "survival"}
 STUDIES = {
     "continuous": ("y", "a", {}, ["arms"]),
     "binary": ("cured", "a", {}, ["arms"]),
-    "ordered": ("ordered(round(y / 3))", "a", {}, ["arms"]),
+    "ordered": ("ordered(1 * (y > 4.5) + (y > 6))", "a", {}, ["arms"]),
     "frequency": (
         "Surv(time, cause)",
         "a",
@@ -91,7 +91,9 @@ CALLS = {
     "gains": lambda r: r.gains().dropna(),
     "dose_curve": lambda r: r.plot("dose").lines[0].get_ydata(),
     "scores": lambda r: r.scores().to_numpy(),
-    "row_values": lambda r: r.subgroups(np.arange(r.nobs) % 2),
+    "row_values": lambda r: r.subgroups(
+        np.arange(len(r.predict()) if r.nobs > 1500 else r.nobs) % 2
+    ),
     "paper_band": lambda r: r.band(method="paper").frame,
     "saved_rows": lambda r: r.save(io.BytesIO(), data=True) or r.ate(),
 }
@@ -123,7 +125,7 @@ def test_every_cell(kind, name):
         with pytest.raises((itr.DataError, itr.FormulaError)) as caught:
             ask()
         reasons = [refusal(name, [one]) for one in (kind, *STUDIES[kind][3])]
-        reasons += [refusal("stages", ["dask"])]
+        reasons += [refusal("stages", ["dask"]), refusal(name, ["censored"])]
         assert any(reason and reason in str(caught.value) for reason in reasons)
 
 

@@ -169,7 +169,7 @@ def test_is_na_sees_gaps_that_are_kept(build):
     ("formula", "options", "message"),
     [
         ("y ~ x + cluster(g) | treat", {}, "cluster='g'"),
-        ("y ~ x + survival::strata(g) | treat", {}, r"adjust='C\(g\)'"),
+        ("y ~ x + survival::strata(g) | treat", {}, r"strata='g'"),
         ("y ~ x | treat", {"adjust": "offset(log(age))"}, "exposure="),
         ("y ~ x + (1 | g) | treat", {}, "cluster="),
         ("y ~ s(x) | treat", {}, r"ns\(x, df=4\)"),

@@ -62,7 +62,10 @@ def bars(ax):
 
 @pytest.mark.parametrize(
     "kind",
-    sorted(set(KINDS) - {"bootstrap", "contour", "path", "tree", "components", "dose", "survival"}),
+    sorted(
+        set(KINDS)
+        - {"bootstrap", "contour", "path", "tree", "components", "dose", "survival", "shift"}
+    ),
 )
 @pytest.mark.parametrize("name", ["three", "dose"])
 @pytest.mark.slow
