@@ -2,7 +2,7 @@
 
 from argparse import Namespace
 from collections.abc import Callable, Iterator
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 import pandas as pd
@@ -33,38 +33,73 @@ def error(predicted: object, truth: pd.Series) -> float:
     return float(np.sqrt(np.mean((np.ravel(predicted) - truth) ** 2)))
 
 
+def interval_score(lower: np.ndarray, upper: np.ndarray, truth: np.ndarray) -> float:
+    """The width of a 95% interval, plus 40 times any miss (Gneiting and Raftery 2007)."""
+    miss = np.maximum(lower - truth, 0) + np.maximum(truth - upper, 0)
+    return float(np.nanmean(upper - lower + 40 * miss))
+
+
 def peer_errors(study: Simulation, new: Simulation, seed: int) -> dict[str, float]:
-    found = {name: peers.ask(name, study, new.data, seed) for name in PEERS}
-    return {name: error(values, new.effect()) for name, values in found.items()}
+    found, truth = {}, new.effect()
+    for name in PEERS:
+        estimate, *limits = peers.ask(name, study, new.data, seed).reshape(-1, len(truth))
+        found[name] = error(estimate, truth)
+        if limits:
+            found[f"{name} score"] = interval_score(*limits, truth.to_numpy())
+    return found
 
 
-def _run(draw: Draw, seed: int) -> dict:
-    study, new = draw(seed), draw(0, n=1000)
+@cache
+def _average(name: str) -> float:
+    return float(DESIGNS[name](0, n=200_000).effect().mean())
+
+
+def _run(name: str, with_peers: range, seed: int) -> dict:
+    study, new = DESIGNS[name](seed), DESIGNS[name](0, n=1000)
     res, truth = itr.fit(study.formula, study.data), new.effect()
-    limits = res.predict_interval(new.data).dropna()
-    inside = truth[limits.index].between(limits["lower"], limits["upper"])
+    limits, average = res.predict_interval(new.data).dropna(), res.ate().iloc[0]
+    lower, upper, known = (*limits[["lower", "upper"]].to_numpy().T, truth[limits.index].to_numpy())
     return {
         "default": error(res.predict(new.data), truth),
-        "one effect": error(np.full(len(truth), res.ate()["estimate"].item()), truth),
-        **peer_errors(study, new, seed),
-        "covers": inside.mean(),
+        "one effect": error(np.full(len(truth), average["estimate"]), truth),
+        "default score": interval_score(lower, upper, known),
+        "covers": np.mean((lower <= known) & (known <= upper)),
+        "average covers": average["lower"] <= _average(name) <= average["upper"],
+        **(peer_errors(study, new, seed) if seed in with_peers else {}),
     }
 
 
+def _against(runs: pd.DataFrame, ours: str, theirs: list[str]) -> tuple[float, str]:
+    """The ratio to the best of the peers, on the data sets that they saw."""
+    runs = runs.dropna(subset=theirs)
+    best = runs[runs[theirs].mean().idxmin()]
+    ratio = runs[ours].mean() / best.mean()
+    return ratio, f"{ratio:.2f} ({(runs[ours] - ratio * best).sem() / best.mean():.2f})"
+
+
 def designs(arguments: Namespace) -> None:
-    ratios, names = [], ("default", *PEERS, "one effect")
-
-    def row(name: str) -> list[object]:
-        runs = common.replicate(partial(_run, DESIGNS[name]), arguments, 10, name)
-        best = runs[runs[list(PEERS)].mean().idxmin()]
-        ratios.append(runs["default"].mean() / best.mean())
-        se = (runs["default"] - ratios[-1] * best).sem() / best.mean()
-        errors = (common.mean(runs[one], 3 if best.mean() < 2 else 2) for one in names)
-        return [name, *errors, f"{ratios[-1]:.2f} ({se:.2f})", common.percent(runs["covers"])]
-
-    header = ["RMSE of the effect", *names, "against the best peer", "intervals cover, %"]
-    common.show(header, (row(name) for name in DESIGNS if common.chosen(arguments, name)))
-    print(f"Against the best peer, as a geometric mean: {np.exp(np.log(ratios).mean()):.2f}")
+    """The peers take most of the time, so they get the first 20 data sets."""
+    first, names = range(arguments.seed, arguments.seed + 20), ["default", *PEERS, "one effect"]
+    scores = ["default score", "grf score", "dbarts score"]
+    studies = {
+        name: common.replicate(partial(_run, name, first), arguments, 200, name)
+        for name in DESIGNS
+        if common.chosen(arguments, name)
+    }
+    for title, columns, theirs, shares in (
+        ("RMSE of the effect", names, list(PEERS), []),
+        ("interval score", scores, scores[1:], ["covers", "average covers"]),
+    ):
+        ratios, rows = [], []
+        for name, runs in studies.items():
+            ratio, shown = _against(runs, columns[0], theirs)
+            both = runs.dropna(subset=theirs)
+            figures = [common.mean(both[one], 3 if both[one].mean() < 2 else 2) for one in columns]
+            rows.append([name, *figures, shown, *(common.percent(runs[one]) for one in shares)])
+            ratios.append(ratio)
+        header = [title, *(one.removesuffix(" score") for one in columns), "against the best peer"]
+        common.show([*header, *(f"{one}, %" for one in shares)], rows)
+        print(f"Against the best peer, as a geometric mean: {np.exp(np.log(ratios).mean()):.2f}\n")
 
 
 PAPERS: dict[str, Callable[..., Simulation]] = {

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 import pandas as pd
 from scipy.special import expit
+from sklearn.datasets import load_breast_cancer
 
 from itrstats.simulate._simulation import Simulation, assemble, draw_arms
 
@@ -118,6 +119,50 @@ def spending(rng, n=2000):
     return _study(rng, rng.standard_normal((n, 5)), usual, lambda x: usual(x) / 4, 0.5, draw)
 
 
+@cache
+def _cytology() -> np.ndarray:
+    """Eight skewed measurements of 569 breast biopsies (Street, Wolberg and Mangasarian 1993)."""
+    return load_breast_cancer().data[:, [1, 3, 6, 8, 13, 16, 18, 25]]
+
+
+def _measured(rng, n):
+    """Those rows drawn again, with a little noise, as multiples of each column's median."""
+    rows = _cytology() / np.median(_cytology(), axis=0)
+    return rows[rng.integers(len(rows), size=n)] * rng.lognormal(0, 0.1, (n, rows.shape[1]))
+
+
+def laboratory(rng, n=1500):
+    """A binary outcome on real, skewed values. The odds ratio changes at thresholds."""
+
+    def risk(x, treated=0):
+        odds = -1 + 0.6 * np.log(x[:, 4]) + 0.8 * (x[:, 0] > 1.1) + 0.3 * np.log1p(x[:, 2])
+        return expit(odds + treated * (0.5 * (x[:, 7] > 1.5) - 1.2 * (x[:, 1] > 1.2)))
+
+    x, draw = _measured(rng, n), partial(rng.binomial, 1)
+    chance = expit(0.4 * np.log(x[:, 4]))
+    return _study(rng, x, risk, lambda x: risk(x, 1) - risk(x), chance, draw)
+
+
+def soft_steps(rng, n=1000):
+    """The effect is a product of two soft steps, as in Wager and Athey (2018)."""
+
+    def effect(x):
+        return np.prod(1 + expit(20 * (x[:, :2] - 1 / 3)), axis=1)
+
+    return _study(rng, rng.uniform(size=(n, 6)), lambda x: -effect(x) / 2, effect, 0.5)
+
+
+def wide_products(rng, n=1000):
+    """100 columns. The effect is made of products, one of which also drives the treatment."""
+
+    def effect(x):
+        return 0.5 + x[:, 0] * x[:, 1] + 0.7 * x[:, 2] * x[:, 3]
+
+    x = rng.standard_normal((n, 100))
+    chance = expit(0.5 * x[:, 4] + 0.5 * np.tanh(x[:, 0] * x[:, 1]))
+    return _study(rng, x, lambda x: x[:, 4] + 0.5 * x[:, 5], effect, chance)
+
+
 def _hinge(values):
     return np.maximum(values, 0)
 
@@ -164,6 +209,9 @@ DESIGNS: dict[str, Callable[..., Simulation]] = {
     "one odds ratio": one_odds_ratio,
     "curved risk": curved_risk,
     "spending": spending,
+    "laboratory values": laboratory,
+    "soft steps": soft_steps,
+    "100 columns": wide_products,
 }
 
 

@@ -6,9 +6,12 @@ suppressMessages({
 })
 
 peers <- list(
+  # Like dbarts, it returns the effects, then their lower 95% limits, and then their upper ones.
   grf = function(x, treat, y, new, seed) {
     forest <- causal_forest(x, y, treat, num.threads = 1, seed = seed)
-    predict(forest, new, num.threads = 1)$predictions
+    found <- predict(forest, new, num.threads = 1, estimate.variance = TRUE)
+    margin <- qnorm(0.975) * sqrt(found$variance.estimates)
+    c(found$predictions, found$predictions - margin, found$predictions + margin)
   },
   # The average effect and its standard error, from a fifth of the default trees.
   grf_average = function(x, treat, y, new, seed) {
@@ -30,8 +33,9 @@ peers <- list(
     inputs <- function(x, treat) cbind(x, propensity = plogis(drop(cbind(1, x) %*% chance)), treat)
     both <- rbind(inputs(new, 0), inputs(new, 1))
     fit <- bart(inputs(x, treat), y, both, verbose = FALSE, keeptrainfits = FALSE, keepevery = 4)
-    means <- colMeans(if (all(y %in% 0:1)) pnorm(fit$yhat.test) else fit$yhat.test)
-    tail(means, nrow(new)) - head(means, nrow(new))
+    means <- if (all(y %in% 0:1)) pnorm(fit$yhat.test) else fit$yhat.test
+    effects <- means[, nrow(new) + seq_len(nrow(new))] - means[, seq_len(nrow(new))]
+    c(colMeans(effects), t(apply(effects, 2, quantile, c(0.025, 0.975))))
   }
 )
 

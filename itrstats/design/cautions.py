@@ -17,7 +17,7 @@ from itrstats.formula.expressions import Expression
 from itrstats.formula.frame import Column, Table, listing
 from itrstats.formula.limits import MOST_ARMS
 from itrstats.formula.misreads import FEW_LABELS
-from itrstats.outcomes.censored import is_censored
+from itrstats.outcomes import outcome_class
 
 _ID_NAME = re.compile(
     r"(?i:(.*[\W_])?id|id[\W_].*|(p|pat|patient|u?subj|subject|user|case|record)id|seqn|mrn"
@@ -115,9 +115,7 @@ def lost_class_notes(
             # Chance alone may take the few rows of a rare value.
             if not count or (rows.n_dropped / len(rows.lost)) ** count > 0.01:
                 continue
-            what = "arm" if name in treatment.columns else "value of the outcome"
-            if is_censored(outcome) and name in outcome.columns:
-                what = "status. If those are the censored, give them their last time of follow-up"
+            what = "arm" if name in treatment.columns else outcome_class(outcome)
             notes.append(
                 f"All {count} rows with {name} = {text(value)} were dropped for missing values, "
                 f"which biases the results by removing a whole {what}."

@@ -56,3 +56,10 @@ def read_fitted(outcome: Outcome, table: Table, absent: Bools) -> tuple[Outcome,
     if isinstance(outcome, Continuous) and is_binary(values[~absent]):
         outcome = Binary(**vars(outcome))
     return outcome, (values, incomplete)
+
+
+def outcome_class(expression: Expression) -> str:
+    """What the rows with one value of the outcome are called, should all of them be lost."""
+    if is_censored(expression):
+        return "status. If those are the censored, give them their last time of follow-up"
+    return "value of the outcome"

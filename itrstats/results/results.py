@@ -639,9 +639,10 @@ class Results(ParameterTable):
 
         Parameters
         ----------
-        scale : {"difference", "ratio", "risk_ratio", "odds_ratio", "hazard_ratio", "win_odds", "nnt"}
-            The effect measure, by default the difference. The ratio, or risk ratio, is that of the
-            marginal means or rates, and the marginal odds ratio requires a binary outcome. The
+        scale : str, default "difference"
+            The effect measure: ``"difference"``, ``"ratio"``, ``"risk_ratio"``, ``"odds_ratio"``,
+            ``"hazard_ratio"``, ``"win_odds"`` or ``"nnt"``. The ratio, or risk ratio, is that of
+            the marginal means or rates, and the marginal odds ratio requires a binary outcome. The
             hazard ratio of a censored outcome is the marginal one up to the horizon, and is
             cause-specific if causes compete. The confidence interval and p-value of a ratio are
             computed on the log scale. The number needed to treat is for a binary outcome, or for
