@@ -17,6 +17,7 @@ from itrstats.analysis.analysis import Analysis
 from itrstats.analysis.compliers import population_of
 from itrstats.analysis.labels import (
     estimate_table,
+    possible,
 )
 from itrstats.analysis.population import is_everyone
 from itrstats.analysis.support_table import SUPPORT
@@ -59,7 +60,8 @@ def ate(
     table = estimate_table(_kept(analysis, name, compute, dose, target), labels, level)
     if name.endswith(("ratio", "odds")):
         return hazards.labelled(analysis, scale, as_ratios(table))
-    table = people.with_limits(table, level, at_horizon)
+    limits = (-1.0, 1.0) if at_horizon else analysis.roles.outcome.differences
+    table = people.with_limits(possible(table, *limits), level, at_horizon)
     return nnt.needed_to_treat(table, analysis.sign) if scale == "nnt" else table
 
 
@@ -113,7 +115,8 @@ def arm_means(
     contrasts = analysis.naming.contrasts(dose)
     labels = pd.Index([contrasts.reference, *contrasts.choices], name=analysis.naming.name)
     compute = partial(population_of(analysis).means, contrasts.matrix, target)
-    return estimate_table(_kept(analysis, "arm_means", compute, dose, target), labels, level)
+    table = estimate_table(_kept(analysis, "arm_means", compute, dose, target), labels, level)
+    return possible(table, *analysis.roles.outcome.bounds)
 
 
 def scores(analysis: Analysis, dose: Any = None) -> pd.DataFrame:

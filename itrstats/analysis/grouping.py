@@ -22,6 +22,7 @@ from itrstats.inference.diagnostics import confounded_within
 from itrstats.inference.source import Grouped, Part, Query
 
 MOST_LEVELS = 10
+MISSING_LEVEL = "(missing)"
 _MOST_GROUPS = 200
 #: As a share of a full group.
 _SLIVER = 0.05
@@ -204,5 +205,5 @@ def _coded(
         )
     if (codes < 0).any():
         codes = np.where(codes < 0, len(labels), codes)
-        labels.append("(missing)")
+        labels.append(MISSING_LEVEL)
     return codes.astype(np.intp), pd.Index(labels, name=values.name)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ import pandas as pd
 from itrstats._utils.arrays import Ints
 from itrstats._utils.checks import check_level
 from itrstats._utils.parallel import single_threaded
+from itrstats.analysis.absent import require
 from itrstats.analysis.analysis import Analysis, answer
 from itrstats.analysis.labels import (
     estimate_table,
@@ -23,10 +25,12 @@ from itrstats.inference.heterogeneity import (
     heterogeneity_test,
     prediction_pvalue,
 )
-from itrstats.inference.modifiers import ModifierTests, modifier_tests
+from itrstats.inference.modifiers import ModifierTests, Variable, modifier_tests
 from itrstats.inference.qini import qini_curve
 from itrstats.inference.score_tests import deviate
 from itrstats.inference.spread import spread_bounds
+
+_ORDERED = re.compile(r"^(as\.)?ordered\(|ordered\s*=\s*T|\bPoly\b")
 
 
 def variable_columns(encoder: Encoder) -> dict[str, Ints]:
@@ -39,10 +43,29 @@ def variable_columns(encoder: Encoder) -> dict[str, Ints]:
     return {name: np.array(own[name] or shared[name]) for name in own}
 
 
+def tested_variables(analysis: Analysis) -> list[Variable]:
+    """Whether a value was recorded is no part of the test of its interaction."""
+    encoder, data, found = analysis.encoder, analysis.design.data, []
+    flags = {name: flag for flag, name in encoder.filling.flags.items()}
+    terms = {term.columns: term for term in encoder.categorical}
+    places = {name: place for place, name in enumerate(encoder.columns)}
+    for name, columns in variable_columns(encoder).items():
+        flag = places.get(flags.get(name, "")) if len(columns) > 1 else None
+        columns = columns[columns != flag]
+        term = terms.get(tuple(columns)) if len(columns) > 1 else None
+        ordered = term is not None and (
+            getattr(data[name].dtype, "ordered", False)
+            or _ORDERED.search(encoder.coding_of(columns[0]).expression.name)
+        )
+        found.append(Variable(columns, term if ordered else None, flag))
+    return found
+
+
 @answer("modifier_tests")
 def _modifier_tests(analysis: Analysis) -> ModifierTests:
+    require(analysis.sample)
     with single_threaded():
-        return modifier_tests(analysis.source, list(variable_columns(analysis.encoder).values()))
+        return modifier_tests(analysis.source, tested_variables(analysis))
 
 
 @answer("heterogeneity")

@@ -156,3 +156,8 @@ def pointwise_table(
     margin = critical_value(level, df) * se
     columns = {"estimate": values, "se": se, "lower": values - margin, "upper": values + margin}
     return pd.DataFrame({**columns, "pvalue": two_sided(values, se, df)}, rows)
+
+
+def possible(table: pd.DataFrame, low: float, high: float) -> pd.DataFrame:
+    """An estimate table with its estimates and limits kept to the values that can occur."""
+    return table.assign(**{k: table[k].clip(low, high) for k in ("estimate", "lower", "upper")})

@@ -83,7 +83,12 @@ def predict_interval(
     # The paper's intervals are about the paper's estimate.
     model = analysis.model_on(scale)
     model = model if method == "honest" else model.explanation
-    values = linalg.on_complete_rows(model.effects, x) @ contrasts.matrix.T
+    own = (
+        analysis.effects(x, scale)
+        if method == "honest"
+        else linalg.on_complete_rows(model.effects, x)
+    )
+    values = own @ contrasts.matrix.T
     se_at, df = _pointwise(analysis, method, reps, dose, scale)
     errors = linalg.on_complete_rows(se_at, x)
     errors[extrapolated(analysis, new, x, "They get no interval.")] = np.nan

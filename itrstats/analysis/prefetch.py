@@ -9,7 +9,7 @@ from itrstats.analysis.along import along_of
 from itrstats.analysis.analysis import Analysis
 from itrstats.analysis.forest import usual_variables
 from itrstats.analysis.grouping import groups_query
-from itrstats.analysis.heterogeneity import variable_columns
+from itrstats.analysis.heterogeneity import tested_variables
 from itrstats.analysis.value import agreement_query
 from itrstats.errors import DataError
 from itrstats.inference.axis import axis_query
@@ -34,7 +34,7 @@ def summary_queries(analysis: Analysis) -> Iterator[Query]:
         along = along_of(analysis, analysis.model, shaped=True)
         yield from map(axis_query, along.axes(source.cross, contrasts))
         yield from (decisions_query(source.cross, analysis.policy), prediction_query(source))
-        yield from modifier_queries(source, list(variable_columns(analysis.encoder).values()))
+        yield from modifier_queries(source, tested_variables(analysis))
         yield from (query for query, _ in spread_queries(source, contrasts))
 
 

@@ -15,8 +15,8 @@ from itrstats._utils.text import text
 from itrstats.analysis import hazards
 from itrstats.analysis.analysis import Analysis
 from itrstats.analysis.averages import as_ratios, ate
-from itrstats.analysis.grouping import grouped, names_in
-from itrstats.analysis.labels import estimate_table, stack
+from itrstats.analysis.grouping import MISSING_LEVEL, grouped, names_in
+from itrstats.analysis.labels import estimate_table, possible, stack
 from itrstats.inference import averages, ratios
 from itrstats.inference.axis import axis_query, effect_axis
 from itrstats.inference.estimates import Estimates
@@ -87,7 +87,9 @@ class _Measure:
 
     def table(self, effects: Estimates, labels: pd.Index, sizes: Ints) -> pd.DataFrame:
         table = estimate_table(effects, labels, self.level)
-        return (as_ratios(table) if self.scale in RATIOS else table).assign(n=sizes)
+        if self.scale in RATIOS:
+            return as_ratios(table).assign(n=sizes)
+        return possible(table, *self.analysis.roles.outcome.differences).assign(n=sizes)
 
     def by_rank(self, quantiles: int) -> pd.DataFrame:
         ranked = averages.ranked_effects(
@@ -109,7 +111,8 @@ class _Measure:
         for name, (grouping, labels) in groupings.items():
             # As text, or one variable's True and another's 1 would become one label.
             table, values = self.by_group(grouping, labels.astype(object).map(text))
-            rows = np.flatnonzero(table["se"].notna().to_numpy()[grouping.codes])
+            tested = table["se"].notna().to_numpy() & (table.index != MISSING_LEVEL)
+            rows = np.flatnonzero(tested[grouping.codes])
             known = values[rows], grouping.codes[rows], grouping.scores.sample.take(rows)
             tables[name] = table.assign(interaction=group_pvalue(*known))
         return pd.concat(tables, names=["variable", "group"])

@@ -52,6 +52,7 @@ from itrstats.errors import DataError, FormulaError
 from itrstats.formula.encoding import columns_of, learn_encoder, nulls_handled
 from itrstats.formula.filling import Filling
 from itrstats.formula.frame import Column, Table, as_frame, listing, read_columns
+from itrstats.formula.misreads import naming_dropped_text
 from itrstats.options import Shared
 from itrstats.outcomes import check_options, learn_outcome, read_fitted
 from itrstats.outcomes.base import absent_outcomes
@@ -201,7 +202,8 @@ def build_design(
     outcome = first or learn_outcome(
         plan.outcome, table if absent.all() else table.take(np.flatnonzero(~absent)), given
     )
-    outcome, observed = read_fitted(outcome, table, absent)
+    with naming_dropped_text(columns, rows.lost):
+        outcome, observed = read_fitted(outcome, table, absent)
     assumed = [*_filling_notes(filling, table), *outcome.notes(observed[1], absent)]
     treatment = learn_treatment(plan.treatment, table, shared.reference)
     instrument = None if offer is None else Instrument.learn(offer, table, treatment)
@@ -219,7 +221,8 @@ def build_design(
     # Learning in canonical order makes even the rounding of a mean independent of row order.
     table = table.take(order)
     spare = treatment.kind.n_terms + 2
-    encoders = [learn_encoder(terms, table, filling) for terms in (plan.covariates, plan.adjust)]
+    with naming_dropped_text(columns, rows.lost):
+        encoders = [learn_encoder(one, table, filling) for one in (plan.covariates, plan.adjust)]
     if callable(wide):
         plain = outcome.kind == "binary" and offer is None
         wide = wide(Shape(len(table), len(encoders[0].columns), plain, len(treatment.arms)))

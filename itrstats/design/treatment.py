@@ -18,6 +18,7 @@ from itrstats.formula.limits import MOST_ARMS, MOST_DEGREE, check_size
 from itrstats.formula.misreads import check_levels
 from itrstats.formula.transforms import Amounts, Categories
 from itrstats.sample import Arms, Dose, Treatment
+from itrstats.sample.treatment import usual_doses
 
 #: Unless the formula says which they are, more distinct numbers than this are a dose.
 MOST_NUMERIC_ARMS = 10
@@ -71,7 +72,7 @@ def _dose(doses: Floats, degree: Any, reference: Any, name: str) -> Dose:
             f"reference={reference!r} must be a dose within the observed range of {name}, "
             f"{low:g} to {high:g}."
         )
-    return Dose(int(degree), float(reference), low, high, learned=learned)
+    return Dose(int(degree), float(reference), low, high, learned=learned, usual=usual_doses(doses))
 
 
 def _reference_in(contrast: Any, levels: tuple[Any, ...], name: str) -> Any:

@@ -13,6 +13,8 @@ MOST_ROWS = 50_000_000
 MOST_COLUMNS = 200_000
 #: For a method that is not made for wide data, whose columns are screened in a p x p matrix.
 MOST_DENSE_COLUMNS = 5_000
+#: Each is evaluated several times, in about a millisecond.
+MOST_COMPUTED_TERMS = 50_000
 MOST_CELLS = 1_000_000_000
 MOST_LEVELS = 5_000
 MOST_ARMS = 50

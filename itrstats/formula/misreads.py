@@ -6,13 +6,15 @@ import datetime
 import html
 import re
 import unicodedata
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from numbers import Number
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from itrstats._utils.arrays import Bools
 from itrstats.errors import DataError, warn
 from itrstats.formula.frame import Column, Table, listing
 from itrstats.formula.limits import MANY_COLUMNS, MOST_LEVELS
@@ -178,3 +180,23 @@ def check_not_free_text(levels: Sequence[Any], values: Column, name: str, *, mar
             "If they are clinics, families or the like, pass the column as cluster= instead; "
             "otherwise merge the rare ones."
         )
+
+
+@contextmanager
+def naming_dropped_text(columns: Mapping[str, Column], dropped: Bools) -> Iterator[None]:
+    """Add to a refusal the cell that made a column text, if only a dropped row holds it."""
+    try:
+        yield
+    except DataError as error:
+        for name, values in columns.items() if dropped.any() else ():
+            if values.dtype.kind not in "OU" or name not in str(error):
+                continue
+            lost, kept = (_texts(np.asarray(values, object)[rows]) for rows in (dropped, ~dropped))
+            words = [label for label in lost if not _is_number(label)]
+            if words and kept and all(map(_is_number, kept)):
+                raise DataError(
+                    f"{name} was read as text because of {listing(words[:3])}, in a row that is "
+                    "otherwise left out. If that line gives units, read the file with "
+                    "skiprows=[1]; else remove the row, and convert the column with pd.to_numeric."
+                ) from None
+        raise

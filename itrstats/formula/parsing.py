@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 from itrstats.errors import FormulaError
 from itrstats.formula.frame import find_column, no_such_column
-from itrstats.formula.limits import MOST_COLUMNS
+from itrstats.formula.limits import MOST_COLUMNS, MOST_COMPUTED_TERMS, check_size
 from itrstats.formula.translation import PACKAGE, QUOTED, read_tree, within_depth, write_tree
 
 
@@ -204,9 +204,17 @@ class _Parser:
                 return terms
 
     def product(self) -> _Terms:
-        left = self.nesting()
+        left, steps = self.nesting(), []
         while operator := self.accept("*", "/"):
-            right = self.nesting()
+            steps.append((operator, self.nesting()))
+        # Each new factor that is crossed doubles the terms, so their number is known beforehand.
+        crossed = {key for sign, one in steps if sign == "*" and len(one) == 1 for key in one}
+        if (count := sum(len(key) == 1 for key in crossed)) > MOST_COLUMNS.bit_length():
+            raise FormulaError(
+                f"Crossing over {count} factors makes too many terms: the limit is "
+                f"{MOST_COLUMNS:,} columns. Use fewer interactions."
+            )
+        for operator, right in steps:
             if operator == "*":
                 left = _union(left, right, _cross(left, right))
             else:
@@ -278,6 +286,8 @@ class Parsed(NamedTuple):
 
 def parse_terms(text: str, columns: Collection[str], dot: Sequence[str] = ()) -> Parsed:
     """Expand a sum of terms, in which ``.`` stands for the columns in ``dot``."""
+    calls = len(re.findall(r"(?<![\w.])(?!Q\()[\w.]+\(", text))
+    check_size(calls, MOST_COMPUTED_TERMS, "computed terms", "Make them columns of the data.")
     parser = _Parser(text, columns, dot)
     has_dot = "." in parser.pending
     written = set(parser.pending)

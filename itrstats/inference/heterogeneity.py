@@ -10,7 +10,7 @@ from itrstats._utils import linalg
 from itrstats._utils.arrays import Floats
 from itrstats.inference.evaluation import require_overlap
 from itrstats.inference.score_tests import deviate
-from itrstats.inference.source import UNSEEN, Part, Query, Source
+from itrstats.inference.source import Part, Query, Source
 from itrstats.learners.base import splits
 
 #: The share of the level for the held-out prediction, which finds what no one variable shows.
@@ -52,61 +52,30 @@ def heterogeneity_test(modifiers: float, prediction: float) -> HeterogeneityTest
     return HeterogeneityTest(float(deviate(pvalue)), pvalue)
 
 
-@dataclass(frozen=True, eq=False)
-class _Departures:
-    """How one model's predictions, and the outcome, are cleared of a constant effect."""
-
-    origin: Floats
-    #: Terms x 2.
-    slopes: Floats
-    size: float
-
-    @classmethod
-    def of(
-        cls, treatment: Floats, centred: Floats, effects: Floats, weights: Floats
-    ) -> _Departures:
-        raw = cls(effects[0], np.zeros((effects.shape[1], 2)), np.inf)
-        # Each fold has the same say, so mere rounding in a constant prediction must get none.
-        if np.ptp(effects, axis=0).max() <= 1e-10 * np.abs(effects).max():
-            return raw
-        both = raw.both(treatment, centred, effects)
-        slopes = linalg.least_squares(treatment, both, weights)
-        # Every fold gets the same say, however wild or timid its refit.
-        size = np.sqrt(linalg.mean((both - treatment @ slopes)[:, 0] ** 2, weights))
-        return cls(effects[0], slopes, max(float(size), 1e-300))
-
-    def both(self, treatment: Floats, centred: Floats, effects: Floats) -> Floats:
-        signal = linalg.row_dot(treatment, effects - self.origin)
-        return np.column_stack([signal, centred]) - treatment @ self.slopes
-
-
-def _ingredients(part: Part) -> tuple[Floats, Floats, Floats]:
-    treatment, scores = part.study.treatment_residual, part.scores
-    return (
-        treatment,
-        scores.residual + linalg.row_dot(treatment, scores.fitted[:, 1:]),
-        part.effects,
-    )
-
-
 def prediction_query(source: Source) -> Query:
-    """Each row's held-out departure from a constant effect, times what that effect leaves."""
+    """Each row's held-out departure from a constant effect, times its score's departure."""
     cross = source.cross
-    own = (*_ingredients(source), cross.study.sample.weights)
-    models = {
-        fold: _Departures.of(*(one[rows] for one in own))
-        for fold, (_, rows) in enumerate(splits(cross.folds))
-    }
+    sample, scores = cross.study.sample, source.scores
+    typical = linalg.mean(cross.study.propensity.covariance, sample.weights)
+    average = linalg.mean(scores.effects, sample.weights)
+    # For each fold: its mean prediction, and a factor that gives it the same say as the others,
+    # however wild or timid its refit. Mere rounding in a constant prediction gets none.
+    centres, factors = (
+        np.zeros((len(cross.models) + 1, len(average))),
+        np.zeros(len(cross.models) + 1),
+    )
+    parts = [(cross.effects[rows], sample.weights[rows]) for _, rows in splits(cross.folds)]
     if source.partitioned:
-        models[UNSEEN] = _Departures.of(*own[:2], cross.model.effects(cross.study.sample.x), own[3])
+        parts.append((cross.model.effects(sample.x), sample.weights))
+    for fold, (effects, weights) in enumerate(parts):
+        centres[fold] = linalg.mean(effects, weights)
+        if np.ptp(effects, axis=0).max() > 1e-10 * np.abs(effects).max():
+            apart = effects - centres[fold]
+            factors[fold] = linalg.mean(linalg.row_dot(apart @ typical, apart), weights) ** -0.5
 
     def read(part: Part) -> tuple[None, Floats]:
-        ingredients, found = _ingredients(part), np.empty(len(part.folds))
-        for fold, model in models.items():
-            rows = np.flatnonzero(part.folds == fold)
-            signal, left = model.both(*(one[rows] for one in ingredients)).T
-            found[rows] = signal / model.size * left
-        return None, found
+        signal = (part.effects - centres[part.folds]) * factors[part.folds, None]
+        return None, linalg.row_dot(signal @ typical, part.scores.effects - average)
 
     return Query("prediction test", read, 1)
 

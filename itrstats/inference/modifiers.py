@@ -9,11 +9,11 @@ from itertools import chain, combinations
 import numpy as np
 
 from itrstats._utils import linalg
-from itrstats._utils.arrays import Floats, Ints
+from itrstats._utils.arrays import Bools, Floats, Ints
 from itrstats.inference.evaluation import require_overlap
 from itrstats.inference.score_tests import SMALLEST, ModifierScores, ScoreSums, ScoreTest
 from itrstats.inference.source import Part, Query, Source
-from itrstats.sample import Arms, Sample
+from itrstats.sample import Arms, Categorical, Sample
 
 _DRAWS = 3999
 #: With fewer draws than this beyond it, a p-value is extrapolated rather than counted.
@@ -40,11 +40,10 @@ class ModifierTests:
     pvalue: float
 
 
-def modifier_tests(source: Source, variables: Sequence[Ints]) -> ModifierTests:
-    """Test each of the ``variables``, which are lists of the columns of ``x``."""
+def modifier_tests(source: Source, variables: Sequence[Variable]) -> ModifierTests:
     study, count = source.study, len(variables)
     require_overlap(study)
-    tested = [_Variable.of(study.sample, columns) for columns in variables]
+    tested = [_Tested.of(study.sample, one) for one in variables]
     source.prefetch(one.query for one in tested)
     scored = ((one, ModifierScores.of(source.total(one.query))) for one in tested)
     first = next(scored)
@@ -86,39 +85,70 @@ def _directions(sample: Sample) -> Directions:
 
 
 @dataclass(frozen=True, eq=False)
-class _Variable:
+class Variable:
+    """A variable's columns of ``x``, and what its test needs to know of them."""
+
     columns: Ints
+    #: If it is an ordered factor, its term.
+    ordered: Categorical | None = None
+    #: The column that marks where it was filled in.
+    flag: int | None = None
+
+    def read(self, x: Floats) -> tuple[Floats, Bools]:
+        """Its values, with any trend first; and the rows in which it was recorded."""
+        known = np.ones(len(x), bool) if self.flag is None else x[:, self.flag] == 0
+        if self.ordered is None:
+            return x[:, self.columns], known
+        places = self.ordered.codes(x)[:, None]
+        return np.hstack([places, places == np.arange(2, len(self.ordered.patterns))]) * 1.0, known
+
+
+@dataclass(frozen=True, eq=False)
+class _Tested:
+    variable: Variable
     centre: Floats
     scale: Floats
-    bends: bool
+    #: For one number: the mean of its square, which is tested too.
+    bend: float | None
 
     @classmethod
-    def of(cls, sample: Sample, columns: Ints) -> _Variable:
-        z = sample.x[:, columns]
-        bends = len(columns) == 1 and bool(((z > z.min()) & (z < z.max())).any())
-        return cls(columns, *linalg.standardize(z, sample.weights), bends)
+    def of(cls, sample: Sample, variable: Variable) -> _Tested:
+        z, known = variable.read(sample.x)
+        z, weights = (z[known], sample.weights[known]) if known.any() else (z, sample.weights)
+        centre, scale = linalg.standardize(z, weights)
+        if z.shape[1] != 1 or not ((z > z.min()) & (z < z.max())).any():
+            return cls(variable, centre, scale, None)
+        return cls(
+            variable, centre, scale, linalg.mean(_square((z - centre) / scale), weights).item()
+        )
 
     @property
     def query(self) -> Query:
-        return Query(("modifier", *self.columns), self.sums)
+        return Query(("modifier", *self.variable.columns), self.sums)
 
     def sums(self, part: Part) -> ScoreSums:
-        z = (part.study.sample.x[:, self.columns] - self.centre) / self.scale
-        # The square is capped, or a few far values would be all that it saw.
-        return part.residuals.sums(np.hstack([z, np.minimum(z**2, 6.25)]) if self.bends else z)
+        z, known = self.variable.read(part.study.sample.x)
+        z = (z - self.centre) / self.scale
+        z = z if self.bend is None else np.hstack([z, _square(z) - self.bend])
+        return part.residuals.sums(z * known[:, None])
 
 
-def modifier_queries(source: Source, variables: Sequence[Ints]) -> list[Query]:
-    return [_Variable.of(source.study.sample, columns).query for columns in variables]
+def _square(z: Floats) -> Floats:
+    """It is capped, or a few far values would be all that it saw."""
+    return np.minimum(z**2, 6.25)
+
+
+def modifier_queries(source: Source, variables: Sequence[Variable]) -> list[Query]:
+    return [_Tested.of(source.study.sample, one).query for one in variables]
 
 
 def _tests(
-    variable: _Variable, scores: ModifierScores, directions: Directions
+    tested: _Tested, scores: ModifierScores, directions: Directions
 ) -> list[tuple[float, ScoreTest]]:
-    """A variable's tests with their shares of its level. The first is of all its columns."""
-    columns, bends = variable.columns, variable.bends
+    """A variable's tests with their shares of its level: of a trend if it has one, else of all."""
+    bends = tested.bend is not None or tested.variable.ordered is not None
     tests = [
-        (share * (1 - _BEND * bends), scores.test(len(columns), direction))
+        (share * (1 - _BEND * bends), scores.test(1 if bends else None, direction))
         for share, direction in directions
     ]
     return [*tests, (_BEND, scores.test())] if bends else tests

@@ -12,9 +12,10 @@ from itrstats.sample import Arms, Dose, Treatment
 
 
 def best_treatment(treatment: Treatment, gains: Floats) -> Floats:
-    """The arm's code, or the dose within the observed range, of largest ``terms @ gains``."""
+    """The arm's code, or the dose within the supported range, of largest ``terms @ gains``."""
     if isinstance(treatment, Arms):
         return np.column_stack([np.zeros(len(gains)), gains]).argmax(axis=1)
+    treatment = treatment.supported
     # The reference comes first, so that it wins a tie.
     fixed = np.r_[treatment.nearest(np.array([treatment.reference])), treatment.grid(2)]
     worth = gains @ treatment.terms(fixed).T

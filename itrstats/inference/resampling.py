@@ -123,7 +123,7 @@ def resample(sample: Sample, rng: np.random.Generator) -> Sample:
 def bootstrap_draw(task: Task, draw: int) -> tuple[Floats, Floats]:
     """The parameters, and which columns the effect depends on."""
     drawn = resample(task.study.sample, task.generator(draw))
-    study = task.study_of(score_outcome(drawn, task.study.settings.seed))
+    study = task.study_of(score_outcome(drawn, task.study.settings.seed, repeat=False))
     fit = task.estimator.refit(study, task.fit)
     if not fit.converged:
         raise ValueError("the refit did not converge")
@@ -134,7 +134,7 @@ def bootstrap_draw(task: Task, draw: int) -> tuple[Floats, Floats]:
 def link_draw(task: Task, draw: int) -> EffectModel:
     """The effect under bootstrap weights, with every basis and bandwidth held fixed."""
     drawn = resample(task.study.sample, task.generator(draw))
-    study = task.study_of(score_outcome(drawn, task.study.settings.seed))
+    study = task.study_of(score_outcome(drawn, task.study.settings.seed, repeat=False))
     return task.estimator.refit_link(study, task.fit)
 
 

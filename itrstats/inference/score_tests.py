@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import ClassVar
 
 import numpy as np
 
 from itrstats._utils import linalg
 from itrstats._utils.arrays import Floats, Ints
+from itrstats.nuisance.propensity import riesz_weights
 from itrstats.nuisance.study import Study
 from itrstats.sample.rows import Sample
 
@@ -76,12 +77,13 @@ class Residuals:
     MOST_POOLS: ClassVar[int] = 2048
 
     outcome: Floats
-    #: n x terms.
+    #: n x terms: the treatment's residual, and what multiplies the outcome's in a score.
     treatment: Floats
+    instrument: Floats
     weights: Floats
     pools: Ints
     count: int
-    #: n x terms x terms: the covariance of ``treatment`` under the propensity model.
+    #: n x terms x terms: the covariance of ``instrument`` under the propensity model.
     covariance: Floats | None = None
     #: How many independent units each row stands for.
     copies: Floats | float = 1.0
@@ -93,23 +95,38 @@ class Residuals:
         left = sample.outcome - study.baseline().held_out
         constant = linalg.least_squares(treatment, left, sample.weights)
         # With the effect taken out first, a large one cannot magnify the propensity's errors.
-        effects = np.broadcast_to(constant, treatment.shape)
-        left = sample.outcome - sample.terms @ constant - study.baseline(effects).held_out
+        models = study.outcome_models(np.broadcast_to(constant, treatment.shape))
         study.release()
-        left = left - linalg.mean(left, sample.weights)
-        left = left - treatment @ linalg.least_squares(treatment, left, sample.weights)
-        if np.abs(left).max() <= 1e-10 * np.abs(sample.outcome).max():
-            left = np.zeros(len(left))
+        left = sample.outcome - sample.terms @ constant
+        left -= np.mean([model.held_out for model in models], axis=0)
+        left -= linalg.mean(left, sample.weights)
         pools = pool_units(sample.units)
-        return cls(
-            left,
-            treatment,
-            sample.weights,
-            pools,
-            int(pools.max()) + 1,
-            study.propensity.covariance,
-            sample.copies,
+        typical = linalg.mean(study.propensity.covariance, sample.weights)
+        found = cls.given(study, left, typical, pools, int(pools.max()) + 1)
+        pulls = found.instrument.T * sample.weights
+        left = left - treatment @ np.linalg.lstsq(pulls @ treatment, pulls @ left, rcond=None)[0]
+        exact = np.abs(left).max() <= 1e-10 * np.abs(sample.outcome).max()
+        return replace(found, outcome=left * (not exact))
+
+    @classmethod
+    def given(
+        cls, study: Study, left: Floats, typical: Floats, pools: Ints, count: int
+    ) -> Residuals:
+        """The instrument is the inverse propensity weight, times the ``typical`` covariance.
+
+        The treatment's residual itself would count most the people whose treatment is least
+        predictable, and among them a pure confounder goes with a true modifier.
+        """
+        sample, propensity = study.sample, study.propensity
+        instrument = study.riesz[:, 1:] @ typical
+        factors = np.linalg.norm(instrument, axis=1) ** 2 / np.maximum(
+            np.linalg.norm(riesz_weights(propensity, sample.terms) @ typical, axis=1) ** 2, 1e-300
         )
+        # A rare arm's weight is capped, so the spread that it would have had is capped too.
+        covariance = typical @ np.linalg.inv(propensity.covariance) @ typical
+        covariance *= np.minimum(factors, 1)[:, None, None]
+        parts = study.treatment_residual, instrument, sample.weights, pools, count
+        return cls(left, *parts, covariance, sample.copies)
 
     def sums(self, columns: Floats) -> ScoreSums:
         """For the scores of each column's product with each of the treatment's terms."""
@@ -120,13 +137,13 @@ class Residuals:
         step = max(_CELLS // (width * terms + terms**2), 1)
         for start in range(0, len(columns), step):
             rows = slice(start, start + step)
-            z, treatment = linalg.with_intercept(columns[rows]), self.treatment[rows]
+            z, treatment = linalg.with_intercept(columns[rows]), self.instrument[rows]
             products = linalg.row_products(z, treatment)
             weighted = self.weights[rows] * self.outcome[rows]
             total += weighted @ products
             weighted = weighted / roots[rows]
             totals += linalg.summing(self.pools[rows], self.count, weighted) @ products
-            gram += products.T @ (treatment * self.weights[rows, None])
+            gram += products.T @ (self.treatment[rows] * self.weights[rows, None])
             if self.covariance is not None:
                 for a, b in zip(*np.triu_indices(terms), strict=True):
                     lack = self.covariance[rows, a, b] - treatment[:, a] * treatment[:, b]
@@ -150,7 +167,7 @@ class ModifierScores:
         counts, total, totals, gram, short = sums
         terms = gram.shape[1]
         # Products that are orthogonal to the treatment do not feel the constant's error.
-        slopes = linalg.inverse(gram[:terms]) @ gram[terms:].T
+        slopes = np.linalg.lstsq(gram[:terms].T, gram[terms:].T, rcond=None)[0]
         centring = np.vstack([-slopes, np.eye(slopes.shape[1])])
         shortfall = centring.T @ short.reshape(len(gram), -1) @ centring
         return cls(total @ centring, totals[counts > 0] @ centring, shortfall, terms)
@@ -181,7 +198,6 @@ def group_pvalue(values: Floats, groups: Ints, sample: Sample) -> float:
         return np.nan
     centred, ones = values - linalg.mean(values, sample.weights), np.ones((len(values), 1))
     pools = pool_units(sample.units)
-    residuals = Residuals(
-        centred, ones, sample.weights, pools, int(pools.max()) + 1, None, sample.copies
-    )
+    count = int(pools.max()) + 1
+    residuals = Residuals(centred, ones, ones, sample.weights, pools, count, None, sample.copies)
     return ModifierScores.of(residuals.sums(groups[:, None] == present[1:])).test().pvalue

@@ -15,7 +15,7 @@ from itrstats.learners.boosting.model import Loss
 from itrstats.learners.ridge import Ridge
 from itrstats.learners.stack import correction
 
-_TRAINING_ROWS = 20_000
+_TRAINING_ROWS, _FEW_ROWS = 20_000, 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -169,10 +169,17 @@ def _log_risks(
             max(proposal.penalty * event[train].mean(), 0.1) / family.stretch**2,
         )
         values = proposal.features.predict(x, coefficients)
-        # A log hazard is exponentiated twice, so it must not be carried beyond the rows fitted.
-        scores[fold] = np.clip(values, values[train].min(), values[train].max())
-    name = "Kaplan-Meier" if proposal.constant else f"{proposal.name} Cox"
+        # A log hazard is exponentiated twice, so it must not be carried beyond the rows fitted,
+        # nor to where there are too few of them to bear it out.
+        ranked, few = np.sort(values[train]), min(_FEW_ROWS, len(train) // 10)
+        scores[fold] = np.clip(values, ranked[few], ranked[-1 - few])
     scores = np.clip(scores - scores[:, :size].mean(axis=1, keepdims=True), -15, 15)
+    # Squared error hardly minds a row that outlasts a huge hazard, but its inverse weight does. So
+    # the log hazards are drawn in as far as the held-out partial likelihood says.
+    held_out = scores[rows.folds, np.arange(size), None]
+    slope = 0.0 if proposal.constant else float(everyone.cox(held_out, np.full(1, 0.1))[0])
+    scores *= np.clip(slope, 0, 1)
+    name = "Kaplan-Meier" if slope <= 0 else f"{proposal.name} Cox"
     risk = np.exp(scores[:, :size].mean(axis=0))
     flat = np.log(np.maximum(everyone.exposure(risk) / risk, 1e-8))
     better = correction(rows, event.astype(float), flat + scores[:, :size], flat, Loss.POISSON)

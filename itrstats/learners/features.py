@@ -8,7 +8,7 @@ import numpy as np
 
 from itrstats._utils import linalg
 from itrstats._utils.arrays import Floats, Ints
-from itrstats.learners.screening import forward_select
+from itrstats.learners.screening import forward_select, strong_pairs
 from itrstats.smoothing.splines import SmoothTerms
 
 #: Up to this many columns all get curved terms; among more, screening picks them.
@@ -132,6 +132,8 @@ def _choose_columns(x: Floats, weights: Floats, targets: Floats | None) -> tuple
         return every, every
     picked = forward_select(x, targets, weights, min(_MAX_SCREENED, len(x) // 10))
     if x.shape[1] <= min(MAX_LINEAR, len(x) // 2):
+        paired = strong_pairs(x, targets, weights, picked)
+        picked = np.array(list(dict.fromkeys([*paired, *picked])), np.intp)
         return every, picked[:MAX_CURVED]
     return picked, np.arange(min(len(picked), MAX_CURVED))
 

@@ -9,6 +9,8 @@ from itrstats._utils.arrays import Floats, Ints
 
 #: Past this many columns, a costly search tries only so many as `shortlist` names.
 _WIDE, _SHORTLIST = 1000, 100
+#: The search for products sees this many rows and responses, and names this many pairs.
+_PAIRED_ROWS, _PAIRED_TARGETS, _MOST_PAIRS = 5000, 3, 4
 
 
 def strongest(x: Floats, targets: Floats, weights: Floats, limit: int) -> Ints:
@@ -72,3 +74,24 @@ def forward_select(x: Floats, targets: Floats, weights: Floats, limit: int) -> I
                 residual = residual - np.outer(new, new @ residual)
                 sizes -= (new @ candidates) ** 2
     return np.array(picked, dtype=np.intp)
+
+
+def strong_pairs(x: Floats, targets: Floats, weights: Floats, picked: Ints) -> Ints:
+    """The columns of the products that explain what the ``picked`` columns' lines leave.
+
+    Neither column of a product need show anything by itself. The bar is Bonferroni's at 20%.
+    """
+    from scipy.special import chdtri
+
+    count = x.shape[1]
+    x, targets, weights = x[:_PAIRED_ROWS], targets[:_PAIRED_ROWS], weights[:_PAIRED_ROWS]
+    centre, scale = linalg.standardize(x, weights)
+    z, lines = np.clip((x - centre) / scale, -3, 3), linalg.with_intercept(x[:, picked])
+    pulls = (targets - lines @ linalg.least_squares(lines, targets, weights)) * weights[:, None]
+    strength, squares = np.zeros((count, count)), z**2
+    for pull in pulls.T[:_PAIRED_TARGETS]:
+        noise = np.maximum((squares.T * pull**2) @ squares, 1e-300)
+        strength = np.maximum(strength, np.triu(((z.T * pull) @ z) ** 2 / noise, 1))
+    places = np.flatnonzero(strength > chdtri(1, 0.4 / count**2 / pulls.shape[1]))
+    best = places[np.argsort(-strength.ravel()[places])[:_MOST_PAIRS]]
+    return np.column_stack(np.divmod(best, count)).ravel()

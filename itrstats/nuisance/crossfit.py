@@ -16,11 +16,8 @@ from itrstats.learners.external import as_learner
 from itrstats.learners.features import MAX_CURVED
 from itrstats.learners.smooth import Smooth
 from itrstats.learners.stack import Stack
-from itrstats.nuisance.folds import assign_folds, thin
+from itrstats.nuisance.folds import assign_folds, split_seeds, thin
 from itrstats.sample import Sample
-
-#: The split into folds is repeated until about this many rows have been predicted.
-_REPEATED_ROWS, _MOST_REPEATS = 3000, 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,8 +79,7 @@ class Learners:
     def repeats(self) -> Iterator[Learners]:
         """Itself, and on small data, where one split is a matter of luck, other splits."""
         yield self
-        for number in range(1, min(round(_REPEATED_ROWS / len(self.sample)), _MOST_REPEATS)):
-            seed = int(np.random.SeedSequence([self.seed, number]).generate_state(1)[0])
+        for seed in split_seeds(len(self.sample), self.seed)[1:]:
             yield Learners(self.sample, seed, self.n_jobs)
 
     def regress(self, role: str, responses: Floats, estimator: Any = None) -> Prediction:

@@ -9,6 +9,15 @@ from itrstats._utils.arrays import Floats, Ints
 from itrstats.learners.base import N_FOLDS
 from itrstats.sample import Arms, Sample
 
+#: The split into folds is repeated until about this many rows have been predicted.
+_REPEATED_ROWS, _MOST_REPEATS = 3000, 5
+
+
+def split_seeds(rows: int, seed: int) -> list[int]:
+    """The seed; and on small data, where one split is a matter of luck, those of other splits."""
+    numbers = range(1, min(round(_REPEATED_ROWS / rows), _MOST_REPEATS))
+    return [seed, *(int(np.random.SeedSequence([seed, k]).generate_state(1)[0]) for k in numbers)]
+
 
 def unit_arms(sample: Sample) -> tuple[Ints, Ints]:
     """Each row's unit, numbered from 0, and each unit's arm (-1 if it has several, or a dose)."""

@@ -4,16 +4,18 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import chain
 
 import numpy as np
 
 from itrstats._utils.arrays import Bools, Floats, Ints
 from itrstats.learners.cox import Hazard, fit_hazards
 from itrstats.nuisance.completion import calibrated_censoring, ipcw
-from itrstats.nuisance.folds import assign_folds
+from itrstats.nuisance.folds import assign_folds, split_seeds
 from itrstats.nuisance.study import Study
 from itrstats.nuisance.weights import residual_weights
 from itrstats.sample import FollowUp, Target
+from itrstats.sample.rows import Sample
 
 _QUANTILES = 32
 _ROWS_AT_ONCE = 20_000
@@ -26,6 +28,8 @@ class ArmHazards:
     #: The event's, and then that of the competing causes if there are any.
     causes: list[list[Hazard]]
     censoring: list[Hazard]
+    #: The lists hold the folds of this many splits, one split after another.
+    splits: int = 1
 
 
 def ended(follow_up: FollowUp) -> list[Bools]:
@@ -39,9 +43,21 @@ def _lost(follow_up: FollowUp) -> Bools:
 
 
 def fit_arm_hazards(study: Study, follow_up: FollowUp) -> list[ArmHazards]:
-    sample, causes = study.sample, ended(follow_up)
-    time = np.minimum(follow_up.time, follow_up.horizon)
-    folds = assign_folds(sample, study.settings.seed)
+    seeds = split_seeds(len(study.sample), study.settings.seed)
+    found = [_on_one_split(study.sample, follow_up, seed) for seed in seeds]
+    return [
+        ArmHazards(
+            [list(chain(*cause)) for cause in zip(*(one.causes for one in arm), strict=True)],
+            list(chain(*(one.censoring for one in arm))),
+            len(seeds),
+        )
+        for arm in zip(*found, strict=True)
+    ]
+
+
+def _on_one_split(sample: Sample, follow_up: FollowUp, seed: int) -> list[ArmHazards]:
+    causes, time = ended(follow_up), np.minimum(follow_up.time, follow_up.horizon)
+    folds = assign_folds(sample, seed)
 
     def fit(arm: int, event: Bools, last: Bools) -> list[Hazard]:
         x, own = sample.confounders, sample.assigned == arm
@@ -107,7 +123,10 @@ class Histories:
         return cls(study, follow_up, models, interval_ends(follow_up), members, inverse)
 
     def scores(self, arm: int) -> Iterator[tuple[Ints, Floats, Floats]]:
-        """Some rows; and, rows x intervals, the events and the share of the time spent at risk."""
+        """Some rows; and, rows x intervals, the events and the share of the time spent at risk.
+
+        A row comes once for each split into folds, and its parts add up.
+        """
         model = self.models[arm]
         for loss, *causes in zip(model.censoring, *model.causes, strict=True):
             for start in range(0, len(loss.rows), _ROWS_AT_ONCE):
@@ -117,7 +136,8 @@ class Histories:
                     # The causes share out those who leave, by their chances.
                     either = 1 - (1 - chances[0]) * (1 - chances[1])
                     chances = [either * chances[0] / np.maximum(sum(chances), 1e-300), either]
-                yield loss.rows[part], *self._scores(arm, loss, part, chances[0], chances[-1])
+                events, at_risk = self._scores(arm, loss, part, chances[0], chances[-1])
+                yield loss.rows[part], events / model.splits, at_risk / model.splits
 
     def _chances(self, hazard: Hazard, part: slice) -> Floats:
         """Intervals x rows: the chance of the cause, for someone at risk at the start."""

@@ -83,6 +83,12 @@ class Outcome:
         return -np.inf, np.inf
 
     @property
+    def differences(self) -> tuple[float, float]:
+        """The same for a difference between two treatments."""
+        low, high = self.bounds
+        return low - high, high - low
+
+    @property
     def binary(self) -> bool:
         """Whether it is 0 or 1 in every row, so that its mean is a risk."""
         return False

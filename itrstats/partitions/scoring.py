@@ -71,6 +71,8 @@ class Scored:
     data: tuple[pd.DataFrame, Ints]
     #: The effects in the outcome's model, less the one effect for all.
     varying: Floats
+    #: The mean covariance of the treatment's terms, in the rows that the models were learned on.
+    typical: Floats
 
     @property
     def study(self) -> Study:
@@ -80,11 +82,8 @@ class Scored:
     def residuals(self) -> Residuals:
         study, treatment = self.study, self.study.treatment_residual
         left = self.scores.residual + linalg.row_dot(treatment, self.varying)
-        # By sampling weights alone the tests count most those whose treatment is least predictable.
-        # Among them a confounder is correlated with a modifier, which so many rows would show.
-        weights = study.sample.weights * variance_factors(study.sample, study.propensity)
-        count, covariance = Residuals.MOST_POOLS, study.propensity.covariance
-        return Residuals(left, treatment, weights, study.sample.units % count, count, covariance)
+        count = Residuals.MOST_POOLS
+        return Residuals.given(study, left, self.typical, study.sample.units % count, count)
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,6 +110,7 @@ class Scorer:
     models: tuple[EffectModel, ...]
     constant: Floats
     slope: float
+    typical: Floats
 
     @classmethod
     def of(
@@ -156,6 +156,7 @@ class Scorer:
             models=(*cross.models, cross.model),
             constant=constant,
             slope=slope,
+            typical=linalg.mean(study.propensity.covariance, study.sample.weights),
         )
 
     def _pools(self, units: Hashes) -> Ints:
@@ -203,4 +204,4 @@ class Scorer:
         scores = Evaluation.of(
             Study(sample, self.settings, propensity), baseline, self.constant + varying
         )
-        return Scored(scores, folds, effects, (frame, rows), varying)
+        return Scored(scores, folds, effects, (frame, rows), varying, self.typical)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
@@ -47,6 +47,8 @@ class Dose:
     spans: tuple[tuple[float, float], ...] = ()
     #: Whether the data choose the shape, rather than the user.
     learned: bool = False
+    #: The least and the greatest dose to recommend, if the rows beyond them are too thin.
+    usual: tuple[float, ...] = ()
 
     @property
     def n_terms(self) -> int:
@@ -75,6 +77,14 @@ class Dose:
             for start, end in self.ranges
             for piece in pairwise([start, *(k for k in sorted(self.knots) if start < k < end), end])
         ]
+
+    @property
+    def supported(self) -> Dose:
+        """The same terms, with ranges that leave out the thin tails."""
+        if not self.usual:
+            return self
+        cut = ((max(start, self.usual[0]), min(end, self.usual[1])) for start, end in self.ranges)
+        return replace(self, spans=tuple(one for one in cut if one[0] <= one[1]), usual=())
 
     def grid(self, count: int) -> Floats:
         """The jumps, and ``count`` evenly spaced doses on each piece."""
@@ -110,3 +120,16 @@ class Dose:
 
 
 Treatment = Arms | Dose
+
+
+def usual_doses(given: Floats) -> tuple[float, ...]:
+    """The range within which the doses are at least a tenth as dense as in their middle 80%.
+
+    That is all of a uniform distribution, and 97% of a normal one. It is empty if nothing is cut.
+    """
+    doses, step = np.sort(given), max(len(given) // 100, 5)
+    typical = np.ptp(np.quantile(doses, [0.1, 0.9])) / (0.8 * len(doses)) * step
+    dense = np.flatnonzero(doses[step:] - doses[:-step] <= 10 * typical)
+    if not typical or not len(dense) or (dense[0] == 0 and dense[-1] == len(doses) - step - 1):
+        return ()
+    return float(doses[dense[0]]), float(doses[dense[-1] + step])

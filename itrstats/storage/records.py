@@ -93,7 +93,7 @@ _ENCODER = {
     "source": Record(options.Source, "name in_data"),
     "known_propensity": Record(options.KnownPropensity, "entries labels"),
     "arms": Record(sample.Arms, "count"),
-    "dose": Record(sample.Dose, "degree reference low high knots jumps spans learned"),
+    "dose": Record(sample.Dose, "degree reference low high knots jumps spans learned usual"),
     "categorical_term": Record(sample.Categorical, "columns patterns"),
     "support": Record(Support, "gaps descriptions limits margins"),
     "gap": Record(positivity.Gap, "conditions arm rows clear"),

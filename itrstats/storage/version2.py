@@ -17,7 +17,11 @@ Node = dict[str, Any]
 #: By a record's tag, the fields that version 3 added, with the values that keep a file's meaning.
 ADDED_FIELDS: dict[str, Node] = {
     tag: {"kind": ""} for tag in ("summary_facts", "summary_table", "summary_prose")
-} | {"roles": {"block_columns": {"tuple": []}}, "sample": {"blocks": None, "cells": None}}
+} | {
+    "dose": {"usual": {"tuple": []}},
+    "roles": {"block_columns": {"tuple": []}},
+    "sample": {"blocks": None, "cells": None},
+}
 #: The same for the values of a section, by the kind of content and the section's name, such as
 #: ``("rule", "tables")``. Each stage of several is a ``"rule"``.
 ADDED_VALUES: dict[tuple[str, str], Node] = {("rule", "rows"): {"pieces": None}}
