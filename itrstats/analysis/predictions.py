@@ -21,7 +21,7 @@ from itrstats.analysis.labels import (
 from itrstats.analysis.people import extrapolated
 from itrstats.analysis.policy import make_policy
 from itrstats.analysis.resampling import draws
-from itrstats.inference.pointwise import POINTWISE_DF, Jackknife, bootstrap_limits, bootstrap_se
+from itrstats.inference.pointwise import Jackknife, bootstrap_limits, bootstrap_se
 from itrstats.inference.resampling import link_draw
 from itrstats.models.base import EffectModel
 
@@ -120,9 +120,8 @@ def possible_limits(
 
 def jackknife(analysis: Analysis, dose: Any = None, scale: str = "difference") -> Jackknife:
     def compute() -> Jackknife:
-        blended = analysis.blended and scale == "difference"
         contrasts = analysis.naming.contrasts(dose).matrix
-        return Jackknife.of(analysis.cross_on(scale), contrasts, blended)
+        return Jackknife.of(analysis.cross_on(scale), contrasts)
 
     return analysis.cache.get("jackknife", compute, dose is None and scale == "difference")
 
@@ -134,7 +133,8 @@ def _pointwise(
     if method == "honest":
         if reps is not None:
             raise ValueError("reps counts the draws of method='paper' or 'quantile'. Leave it out.")
-        return jackknife(analysis, dose, scale).se, POINTWISE_DF
+        found = jackknife(analysis, dose, scale)
+        return found.se, found.df
     if own := analysis.estimator.paper_se(analysis.fit, scale == "log_odds"):
         if reps is not None:
             raise ValueError(f"The paper's interval for {analysis.method} has no draws. Omit reps.")

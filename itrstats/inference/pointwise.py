@@ -3,24 +3,23 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from itrstats._utils import linalg
-from itrstats._utils.arrays import Floats
+from itrstats._utils.arrays import Floats, Ints
 from itrstats.inference.crossfit import CrossFit
 from itrstats.inference.evaluation import require_overlap
 from itrstats.learners.features import MAX_CURVED, Features
 from itrstats.models.base import EffectModel
 from itrstats.nuisance.folds import thin
 
-_POOLED_ROWS, _SHAPE_ROWS = 2000, 50_000
+_POOLED_ROWS, _MISFIT_ROWS = 2000, 50_000
 _BLOCK_ROWS = 10_000
-#: A row's own jackknife has 4 degrees of freedom, and pooling with the other rows adds to them.
-POINTWISE_DF = 15.0
-#: The share of a row's variance that comes from that pooling.
-_POOLED = 0.3
+#: Five refits say only roughly for whom the error is largest, so this share of a row's variance is
+#: the mean row's. From 0.3 to 0.7 the interval score changes by under 3%.
+_POOLED = 0.5
 
 
 def _variance(models: Sequence[EffectModel], x: Floats, contrasts: Floats) -> Floats:
@@ -37,57 +36,73 @@ class Jackknife:
     #: For each contrast, the mean variance of the study's rows, and that of the average effect.
     pooled: Floats
     floor: Floats
-    #: For each contrast, the squared error that a blend's shape may leave, as a multiple of the
-    #: variance.
-    shape: Floats | float = 0.0
+    #: For each contrast, the further squared error, as a multiple of the variance.
+    shape: Floats | float
+    #: The share of a row's variance that is ``pooled``, and the intervals' degrees of freedom.
+    share: float
+    df: float
 
     @classmethod
-    def of(cls, cross: CrossFit, contrasts: Floats, blended: bool = False) -> Jackknife:
+    def of(cls, cross: CrossFit, contrasts: Floats) -> Jackknife:
+        """The refits' variance, scaled to the `_posterior_variance`, plus any evident `_misfit`."""
         require_overlap(cross.study)
         sample, head = cross.study.sample, slice(_POOLED_ROWS)
         variances = _variance(cross.models, sample.x[head], contrasts)
         trust = np.column_stack([cross.scores.trust(contrast) for contrast in contrasts])
         floor = cross.scores.mean(cross.scores.effects @ contrasts.T, trust).se ** 2
+        pooled = np.maximum(linalg.mean(variances, sample.weights[head]), 1e-12 * floor + 1e-300)
+        rows, weights = thin(sample, _MISFIT_ROWS)
+        weights = weights[:, None] * trust[rows]
+        weights /= weights.sum(axis=0)
+        left = (cross.scores.effects - cross.effects)[rows] @ contrasts.T
+        left -= (weights * left).sum(axis=0)
+        factor = np.maximum(_posterior_variance(cross, contrasts, rows, weights * left) / pooled, 1)
         # The refits share the later stages' fits, whose variance is added to every row's.
-        pooled = linalg.mean(variances, sample.weights[head]) * (
-            1 + (cross.inflation - 1) / _POOLED
-        )
-        plain = cls(cross.models, contrasts, pooled, floor)
-        return replace(plain, shape=_shape(cross, plain)) if blended else plain
+        added = (cross.inflation - 1) * pooled + _misfit(cross, rows, weights, left) / factor
+        parts = pooled + added / _POOLED, floor / factor, factor - 1
+        return cls(cross.models, contrasts, *parts, _POOLED, sample.freedom())
 
     def se(self, x: Floats) -> Floats:
         own = _variance(self.models, x, self.contrasts)
-        variance = (1 - _POOLED) * own + _POOLED * self.pooled
+        variance = (1 - self.share) * own + self.share * self.pooled
         return np.sqrt(np.maximum(variance, self.floor) * (1 + self.shape))
 
 
-def _shape(cross: CrossFit, plain: Jackknife) -> Floats:
-    """Shrinking trades variance for bias, which refits do not show but held-out residuals do.
+def _posterior_variance(cross: CrossFit, contrasts: Floats, rows: Ints, pulls: Floats) -> Floats:
+    """The mean covariance of a row's prediction with its own score.
 
-    Their projection on lines and curves estimates it. To that is added the largest single
-    modifier that the noise could hide.
+    By Tweedie's formula, that is the posterior variance of an estimator that is a posterior mean,
+    whatever its prior: the sampling variance together with the bias that shrinking is expected to
+    leave. Of least squares it is the sampling variance. A row's part in its own prediction is the
+    difference between the refits that saw it and the one that did not.
     """
-    rows, weights = thin(cross.study.sample, _SHAPE_ROWS)
-    x, units = cross.study.sample.x[rows], cross.study.sample.units[rows]
-    left = (cross.scores.effects - cross.effects)[rows] @ plain.contrasts.T
-    left /= np.maximum(plain.se(x), 1e-300)
-    shares, width = weights / weights.sum(), x.shape[1]
-    if width > MAX_CURVED:
+    x, count = cross.study.sample.x[rows], len(cross.models)
+    seen = (sum(model.effects(x) for model in cross.models) - cross.effects[rows]) / (count - 1)
+    return np.asarray((((seen - cross.effects[rows]) @ contrasts.T) * pulls).sum(axis=0))
+
+
+def _misfit(cross: CrossFit, rows: Ints, weights: Floats, left: Floats) -> Floats:
+    """The squared bias that lines, and curves, find in the held-out residuals beyond their noise.
+
+    It is what is left where the truth is of a kind that no member expects.
+    """
+    sample, found = cross.study.sample.take(rows), []
+    x = sample.x
+    if x.shape[1] > MAX_CURVED:
         x = x[:, np.argsort(~cross.model.explanation.active, kind="stable")[:MAX_CURVED]]
-    terms = Features.learn(x, weights, left)(x)[:, 1:]
-    # Gram and Schmidt's order, so that the lines come first.
-    basis, triangle = np.linalg.qr(np.sqrt(shares)[:, None] * linalg.with_intercept(terms))
-    kept = np.flatnonzero(np.abs(np.diagonal(triangle)) > 1e-8)[: max(len(x) // 5, 2)]
-    basis, lines = np.sqrt(shares)[:, None] * basis[:, kept], kept <= x.shape[1]
-    shapes = []
-    for values in left.T:
-        noise = (linalg.unit_totals(basis * values[:, None], units) ** 2).sum(axis=0)
-        excess = (values @ basis) ** 2 - noise
-        # Curves are many, so they count only as far as they stand out of their noise.
-        curves = excess[~lines].sum() - np.sqrt(2 * (noise[~lines] ** 2).sum())
-        hidden = 2 * np.log1p(width) * noise[lines].mean() * len(x) / len(cross.folds)
-        shapes.append(max(excess[lines].sum(), 0) + max(curves, 0) + hidden)
-    return np.array(shapes)
+    terms = Features.learn(x, sample.weights, left)(x)
+    for shares, values in zip(weights.T, left.T, strict=True):
+        # Gram and Schmidt's order, so that the lines come first.
+        basis, triangle = np.linalg.qr(np.sqrt(shares)[:, None] * terms)
+        kept = np.flatnonzero(np.abs(np.diagonal(triangle)) > 1e-8)[1 : max(len(x) // 5, 2)]
+        pulls, lines = (np.sqrt(shares) * values)[:, None] * basis[:, kept], kept <= x.shape[1]
+        noise = (linalg.unit_totals(sample.errors(pulls), sample.units) ** 2).sum(axis=0)
+        excess = pulls.sum(axis=0) ** 2 - noise
+        beyond = (
+            excess[one].sum() - np.sqrt(2 * (noise[one] ** 2).sum()) for one in (lines, ~lines)
+        )
+        found.append(sum(max(one, 0.0) for one in beyond))
+    return np.array(found)
 
 
 def bootstrap_se(draws: Sequence[EffectModel], x: Floats, contrasts: Floats) -> Floats:

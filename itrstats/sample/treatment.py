@@ -123,13 +123,13 @@ Treatment = Arms | Dose
 
 
 def usual_doses(given: Floats) -> tuple[float, ...]:
-    """The range within which the doses are at least a tenth as dense as in their middle 80%.
+    """The range within which the doses are at least a fifth as dense as in their middle 80%.
 
-    That is all of a uniform distribution, and 97% of a normal one. It is empty if nothing is cut.
+    That is all of a uniform distribution, and 96% of a normal one. It is empty if nothing is cut.
     """
-    doses, step = np.sort(given), max(len(given) // 100, 5)
+    doses, step = np.sort(given), max(len(given) // 50, 10)
     typical = np.ptp(np.quantile(doses, [0.1, 0.9])) / (0.8 * len(doses)) * step
-    dense = np.flatnonzero(doses[step:] - doses[:-step] <= 10 * typical)
+    dense = np.flatnonzero(doses[step:] - doses[:-step] <= 5 * typical)
     if not typical or not len(dense) or (dense[0] == 0 and dense[-1] == len(doses) - step - 1):
         return ()
     return float(doses[dense[0]]), float(doses[dense[-1] + step])

@@ -167,7 +167,7 @@ _ANSWERS = {
     "heterogeneity": Record(HeterogeneityTest, "statistic pvalue"),
     "band": Record(ContrastBand, "grid estimate lower upper discrete"),
     "population": Record(Population, "edges mass at effect"),
-    "jackknife": Record(Jackknife, "models contrasts pooled floor shape"),
+    "jackknife": Record(Jackknife, "models contrasts pooled floor shape share df"),
     "summary": Record(document.Document, "title blocks"),
     "summary_facts": Record(document.Facts, "pairs kind"),
     "summary_table": Record(document.Table, "title header rows kind"),

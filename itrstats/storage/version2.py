@@ -18,6 +18,7 @@ Node = dict[str, Any]
 ADDED_FIELDS: dict[str, Node] = {
     tag: {"kind": ""} for tag in ("summary_facts", "summary_table", "summary_prose")
 } | {
+    "jackknife": {"share": 0.3, "df": 15.0},
     "dose": {"usual": {"tuple": []}},
     "roles": {"block_columns": {"tuple": []}},
     "sample": {"blocks": None, "cells": None},

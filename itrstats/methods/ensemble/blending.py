@@ -160,8 +160,9 @@ def _fit_without(
     shared: tuple[Problem, Mapping[str, Member], Ints], task: tuple[Without, list[str]]
 ) -> list[EffectModel]:
     (problem, members, folds), (without, names) = shared, task
-    if without:
-        problem = problem.take(np.flatnonzero(~np.isin(folds, without)))
+    if not without:
+        return [(members[name].final or members[name].fit)(problem) for name in names]
+    problem = problem.take(np.flatnonzero(~np.isin(folds, without)))
     if len(without) > 1:
         # These fits only set the weights of a fold's blend.
         problem = problem.at_most(_ONE_FOLD)

@@ -75,9 +75,9 @@ def _blend(blender: Blender) -> tuple[Blend, Mapping[str, float], partial[tuple[
         parts = averaged(blender.problem)[1]
         shares = {name: together * part for name, part in parts.items()} | shares
     blender.release()
-    # Costly members are tried only where there is heterogeneity, so dropping the idle ones from
-    # the folds' blends cannot make any appear.
-    idle = {name for name in names if blender.members[name].costly and not shares[name]}
+    # A member that pays a price seldom earns weight from noise, in the whole study or without a
+    # fold. So leaving the idle ones out of the folds' blends makes no heterogeneity appear.
+    idle = {name for name in names if blender.members[name].price and not shares[name]}
     return model, shares, partial(blender.fold_blends, [n for n in names if n not in idle])
 
 

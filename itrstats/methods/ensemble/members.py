@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import product
 
 import numpy as np
 
@@ -29,15 +30,16 @@ from itrstats.sample import Arms, Sample, is_binary
 _CHAINS = (2, 3, 4, 6)
 
 
-def effect_bart(problem: Problem) -> EffectModel:
+def effect_bart(problem: Problem, rounds: int = 1) -> EffectModel:
     problem = problem.at_most(TRAINING_ROWS)
     x, (scores, weights) = problem.sample.x, problem.noisy_effects()
     # A chain's draws depend on the response's sign, which must not follow the choice of reference.
     sign = 1.0 if scores[0, 0] >= scores[:, 0].mean() else -1.0
     scores, chains, columns = sign * scores, [], shortlist(x, scores, weights)
     width, x = x.shape[1], x[:, columns]
-    for trees in _CHAINS:
-        learner, seed = BartLearner(trees, 100, keep=12), problem.study.settings.seed + trees
+    for turn, trees in product(range(rounds), _CHAINS):
+        learner = BartLearner(trees, 100, keep=12)
+        seed = problem.study.settings.seed + trees + 1000 * turn
         models = tuple(learner.chain(x, y, weights, seed) for y in scores.T)
         used = np.flatnonzero(sum(model.usage for model in models))
         chains.append(Regressions(width, columns, models, columns[used]))
@@ -86,6 +88,8 @@ class Member:
     costly: bool = True
     #: Whether it gives `ArmDifferences`.
     by_arm: bool = False
+    #: In place of ``fit`` for the fit to all the rows, which is worth more time than the folds'.
+    final: Callable[[Problem], EffectModel] | None = None
 
 
 _FREE_SHAPE = 6.0
@@ -99,7 +103,9 @@ MEMBERS = {
     "imave": Member(partial(_method, Imave(dimension=2, max_iter=5)), _FREE_SHAPE),
     "cste": Member(partial(_method, Cste(max_iter=20)), _FREE_SHAPE),
     "additive": Member(partial(_method, Spas()), _FREE_SHAPE),
-    "effect_bart": Member(effect_bart, _FREE_SHAPE, costly=False),
+    "effect_bart": Member(
+        effect_bart, _FREE_SHAPE, costly=False, final=partial(effect_bart, rounds=4)
+    ),
     "boosting": Member(boosting, _FREE_SHAPE),
     "arm_indices": Member(partial(_by_arm, outcomes.arm_indices), _FREE_SHAPE, by_arm=True),
     "bart": Member(partial(_by_arm, outcomes.arm_bart), _FREE_SHAPE, by_arm=True),
