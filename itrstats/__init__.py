@@ -20,6 +20,7 @@ from itrstats.errors import ConvergenceWarning, DataError, DataWarning, FormulaE
 from itrstats.results.band import Band
 from itrstats.results.curve import CurveResults
 from itrstats.results.results import Results
+from itrstats.results.rule import Rule
 from itrstats.stages.results import StagedResults
 
 if TYPE_CHECKING:
@@ -46,6 +47,7 @@ __all__ = [
     "EffectRegressor",
     "FormulaError",
     "Results",
+    "Rule",
     "StagedResults",
     "__version__",
     "cate_sdr",

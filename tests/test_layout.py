@@ -22,6 +22,7 @@ ROWS = [
     "design",
     "models",
     "methods",
+    "rules",
     "inference",
     "analysis",
     "partitions plots storage",

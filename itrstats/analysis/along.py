@@ -17,6 +17,7 @@ from itrstats._utils.text import text
 from itrstats.analysis.absent import require
 from itrstats.analysis.analysis import Analysis
 from itrstats.analysis.averages import ate
+from itrstats.analysis.dependence import is_factor, partial_dependence
 from itrstats.analysis.outcomes import reference_held_out, reference_model
 from itrstats.errors import DataError
 from itrstats.formula import as_frame
@@ -209,7 +210,26 @@ class _Column(Along):
             return _positions(categories, part.data[0][name])[part.data[1]]
 
         placement = Placement(("column", name), place, columns=(name,))
-        return [Axis(values, values, 0.0, categories is not None, None, placement)] * len(contrasts)
+        axis = Axis(values, values, 0.0, categories is not None, None, placement)
+        modelled = name in self.analysis.encoder.variables and self.model is self.analysis.model
+        if not (modelled and self.model.stepped) or is_factor(self.analysis, name):
+            return [axis] * len(contrasts)
+        # A spline would blur the steps that trees have found.
+        grid = np.unique(np.nanquantile(values, np.linspace(0, 1, 101), method="nearest"))
+        effects = partial_dependence(self.analysis, name, pd.Series(grid)) @ contrasts.T
+
+        def guarded(number: int) -> Axis:
+            curve = partial(np.interp, xp=grid, fp=effects[:, number])
+
+            def expect(part: Part) -> Floats:
+                return np.nan_to_num(curve(place(part)))
+
+            own = replace(placement, key=("column", name, *contrasts[number]), expect=expect)
+            return replace(
+                axis, expected=Expected(np.nan_to_num(curve(values)), curve), placement=own
+            )
+
+        return [guarded(number) for number in range(len(contrasts))]
 
 
 def _positions(categories: pd.Index | None, values: pd.Series) -> Floats:
@@ -269,6 +289,12 @@ def along_of(
     return _Column(
         analysis, model, along if along != "everyone" else f"`{along}`", name, _levels(data[name])
     )
+
+
+def along_column(analysis: Analysis, name: str, levels: pd.Index | None) -> Along:
+    """Also for a rule that was saved without its rows."""
+    quoted = f"`{name}`" if name in (*_WORDS, "everyone") else name
+    return _Column(analysis, analysis.model, quoted, name, levels)
 
 
 def _levels(values: pd.Series) -> pd.Index | None:

@@ -19,15 +19,16 @@ from itrstats.analysis.common_support import Support
 from itrstats.analysis.labels import Naming
 from itrstats.analysis.support_table import check, kinds_of, refusal
 from itrstats.design import Design, Roles
+from itrstats.errors import ConvergenceWarning, warn
 from itrstats.formula import Encoder, as_frame
 from itrstats.inference.compliers import Offer, among_compliers
 from itrstats.inference.crossfit import CrossFit, cross_fit
 from itrstats.inference.evaluation import Evaluation
 from itrstats.inference.log_odds import on_log_odds
-from itrstats.inference.policy import Policy, best_treatment
 from itrstats.inference.source import Source
 from itrstats.models.base import EffectModel, Estimator, Fit
 from itrstats.nuisance.study import Settings, Study
+from itrstats.rules.policy import Policy, best_treatment
 from itrstats.sample import Sample
 
 T = TypeVar("T")
@@ -208,3 +209,22 @@ def answer(name: str) -> Callable[[Callable[[Analysis], T]], Callable[[Analysis]
         return wraps(compute)(lambda analysis: analysis.cache.get(name, partial(compute, analysis)))
 
     return decorate
+
+
+def idle(fit: Fit, method: str, reason: str | None) -> bool:
+    """Whether a method that nobody asked for has no weight, so that its troubles change nothing."""
+    members = fit.extras.members
+    return (
+        reason is not None and fit.blend is not None and members is not None and not members[method]
+    )
+
+
+def warn_of_fit(fit: Fit, method: str) -> None:
+    for caution in fit.cautions:
+        warn(caution)
+    if not fit.converged:
+        warn(
+            f"{method} did not converge, so its estimates and standard errors are in doubt. "
+            "Raise max_iter, or use fewer covariates.",
+            ConvergenceWarning,
+        )

@@ -11,15 +11,19 @@ import pandas as pd
 
 from itrstats._utils.checks import check_choice, check_level
 from itrstats._utils.parallel import single_threaded
-from itrstats.analysis import hazards
-from itrstats.analysis.absent import require
-from itrstats.analysis.along import Along, along_of
-from itrstats.analysis.analysis import Analysis
+from itrstats.analysis import hazards, heterogeneity
+from itrstats.analysis.absent import Absent, require
+from itrstats.analysis.along import Along, along_column, along_of
+from itrstats.analysis.analysis import Analysis, answer
 from itrstats.analysis.band_tables import band_frame, region_table
 from itrstats.analysis.cache import USUAL_LEVEL, keyed
+from itrstats.analysis.dependence import is_factor
+from itrstats.analysis.grouping import MOST_LEVELS
+from itrstats.analysis.importance import importance
 from itrstats.analysis.labels import Contrasts
 from itrstats.analysis.people import extrapolated
 from itrstats.analysis.predictions import possible_limits
+from itrstats.formula.dates import time_kind
 from itrstats.inference.axis import (
     Population,
     axis_query,
@@ -47,8 +51,8 @@ class EffectBand:
     contrasts: Contrasts
     parts: tuple[ContrastBand, ...]
     stretches: tuple[Regions, ...]
-    #: Whether it has the default options, and so is the band that a saved file holds.
-    usual: bool
+    #: If it is a band that a saved file holds, the name of its `populations` there.
+    saved: str | None
 
     @property
     def title(self) -> str:
@@ -95,7 +99,7 @@ class EffectBand:
                 for one, part in zip(self.contrasts.matrix, self.parts, strict=True)
             ]
 
-        return self.analysis.cache.get("populations", compute, self.usual)
+        return self.analysis.cache.get(self.saved, compute, self.saved is not None)
 
     def classify(self, new: Any) -> pd.Series | pd.DataFrame:
         x, rows = self.analysis.rows(new)
@@ -130,7 +134,56 @@ def band(
     usual = (USUAL_LEVEL, "honest", analysis.naming.contrasts().choices, "difference", default)
     key = keyed("band", (level, method, contrasts.choices, scale, axis.name), usual)
     found = analysis.cache.get(key, partial(_compute, axis, contrasts, level, method, scale))
-    return EffectBand(analysis, level, method, scale, axis, contrasts, *found, key == "band")
+    saved = "populations" if key == "band" else None
+    return EffectBand(analysis, level, method, scale, axis, contrasts, *found, saved)
+
+
+#: A variable carries the predictions if it has this share of their `importance`.
+CARRIES = 0.8
+
+
+def method_explains(analysis: Analysis) -> bool:
+    """Whether the method's own model was asked for by name, or makes most of the prediction."""
+    members = analysis.fit.extras.members
+    if analysis.fit.blend is None or members is None or analysis.reason is None:
+        return True
+    return bool(members[analysis.method] >= 0.5)
+
+
+@answer("shown_axis")
+def _shown_axis(analysis: Analysis) -> tuple[str, bool, tuple[Any, ...] | None]:
+    """Its name, whether that is a column's, and any levels."""
+    shares = importance(analysis)
+    name, data = shares.index[0], analysis.design.data
+    factor = is_factor(analysis, name)
+    readable = (analysis.blended or factor) and not time_kind(data[name])
+    if readable and shares[name] >= CARRIES and not analysis.partitioned:
+        # A variable that the same rows single out is a fair axis only if its adjusted test agrees.
+        clear = heterogeneity.interactions(analysis).loc[name, "adjusted"] < 1 - USUAL_LEVEL
+        if clear and not (factor and data[name].nunique() > MOST_LEVELS):
+            levels = pd.Series(list(pd.factorize(data[name], sort=True)[1])).tolist()
+            return name, True, tuple(levels) if factor else None
+    return "index" if method_explains(analysis) else "effect", False, None
+
+
+def shown_band(analysis: Analysis, level: float = USUAL_LEVEL) -> EffectBand:
+    """The band of a summary, a report and the default plot: along whatever predicts."""
+    check_level(level)
+    if isinstance(analysis.sample, Absent) and "shown_axis" not in analysis.cache.known:
+        return band(analysis, level)
+    name, column, levels = _shown_axis(analysis)
+    if column:
+        axis = along_column(analysis, name, levels and pd.Index(levels, dtype=object))
+    elif (axis := along_of(analysis, analysis.model, name)).name == along_of(
+        analysis, analysis.model
+    ).name:
+        return band(analysis, level)
+    key, contrasts = keyed("shown_band", (level,), (USUAL_LEVEL,)), analysis.naming.contrasts()
+    found = analysis.cache.get(
+        key, partial(_compute, axis, contrasts, level, "honest", "difference")
+    )
+    saved = "shown_populations" if key == "shown_band" else None
+    return EffectBand(analysis, level, "honest", "difference", axis, contrasts, *found, saved)
 
 
 def _compute(

@@ -25,6 +25,8 @@ from itrstats.sample import Arms, Categorical
 _FEWEST_ROWS, _LEAST_SHARE = 30, 0.1
 #: Blocks that lack a treatment are only noted, while they hold no more than this share of the rows.
 _FEW_UNMATCHED = 0.02
+#: The most that new people from the study's own population should risk a warning.
+_FALSE_ALARMS = 0.02
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,11 +40,31 @@ class Support:
     limits: Floats
     #: (1 + confounders) x some arms: lines that are negative where an arm is all but absent.
     margins: Floats
+    #: 2 x 5 x covariate columns: for each end, the parameters that `_tails` gives.
+    tails: Floats | None = None
 
     def beyond(self, x: Floats) -> Bools:
         """Rows x covariate columns."""
         x = x[:, : self.limits.shape[1]]
         return (x < self.limits[0]) | (x > self.limits[1])
+
+    def surprising(self, x: Floats) -> Bools:
+        """As `beyond`, in the columns where that is more than chance does to so many new people."""
+        beyond = self.beyond(x)
+        if self.tails is None or not beyond.any():
+            return beyond
+        for column in np.flatnonzero(beyond.any(axis=0)):
+            values = x[beyond[:, column], column]
+            centre, start, index, count, share = self.tails[
+                (values > self.limits[1, column]) * 1, :, column
+            ].T
+            with np.errstate(divide="ignore", invalid="ignore"):
+                reach = np.log((values - centre) / (start - centre)) / (count * index)
+            chances = np.sort(np.nan_to_num(share * (1 + reach) ** -count))
+            expected = (len(x) * chances / np.arange(1, len(values) + 1)).min()
+            many = len(values) > len(x) * share.max() * 2 + 5
+            beyond[:, column] &= many or 2 * beyond.shape[1] * expected < _FALSE_ALARMS
+        return beyond
 
     def avoided(self, x: Floats) -> Bools:
         return (self.margins[0] + x @ self.margins[1:] < 0).any(axis=1)
@@ -105,6 +127,31 @@ def _limits(x: Floats) -> Floats:
     return np.array([2 * low - lower - slack, 2 * high - upper + slack])
 
 
+def _tails(x: Floats) -> Floats:
+    """Hill's fit of a Pareto tail to each end, which errs on the heavy side for most variables.
+
+    It has the median, the tail's start, its index, and the number and share of the rows in it.
+    """
+    head = np.sort(x[:20_000], axis=0)
+    count, centre, found = (
+        min(max(len(head) // 40, 10), len(head) // 3),
+        np.median(head, axis=0),
+        [],
+    )
+    for rows in (head, head[::-1]):
+        with np.errstate(divide="ignore", invalid="ignore"):
+            index = np.log((rows[:count] - centre) / (rows[count] - centre)).mean(axis=0)
+        parts = (
+            centre,
+            rows[count],
+            np.where(np.isfinite(index), index, 0.0),
+            count,
+            count / len(head),
+        )
+        found.append(np.broadcast_arrays(*parts))
+    return np.array(found)
+
+
 def _margins(study: Study, trim: float | str | None) -> Floats:
     """The propensities' log odds as lines, less those of the least that counts as overlap."""
     sample, propensity = study.sample, study.propensity
@@ -145,7 +192,7 @@ def support_of(design: Design, gaps: tuple[Gap, ...], study: Study) -> Support:
     """``study`` may lack the rows in the gaps."""
     descriptions = tuple(_describe(design, gap) for gap in gaps)
     margins = _margins(study, study.settings.trim)
-    return Support(gaps, descriptions, _limits(design.sample.x), margins)
+    return Support(gaps, descriptions, _limits(design.sample.x), margins, _tails(design.sample.x))
 
 
 @dataclass(frozen=True, eq=False)

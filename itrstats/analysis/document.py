@@ -1,13 +1,15 @@
 """What a summary says, apart from how it is shown.
 
 A block's ``kind`` says where a report shows it: it is one of the report's sections, ``"model"`` or
-``"notes"``. Blocks of other kinds are for the summary alone.
+``"notes"``. Blocks of other kinds are for the summary alone, and `DETAILS` for the report alone.
 """
 
 from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+
+DETAILS = "details"
 
 
 @dataclass(frozen=True)
@@ -50,7 +52,7 @@ class Document:
     def joined(self) -> list[Block]:
         """For a summary, in which neighbouring facts, or notes, stand together."""
         blocks: list[Block] = []
-        for block in self.blocks:
+        for block in (one for one in self.blocks if one.kind != DETAILS):
             match blocks[-1] if blocks else None, block:
                 case Facts(first), Facts(second):
                     blocks[-1] = Facts([*first, *second])

@@ -4,59 +4,75 @@ from __future__ import annotations
 
 from contextlib import suppress
 from dataclasses import dataclass
+from enum import Enum
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from itrstats._utils import linalg
-from itrstats._utils.arrays import Ints
-from itrstats.analysis import averages, diagnostics, heterogeneity, value
-from itrstats.analysis.analysis import Analysis
-from itrstats.analysis.band import band
+from itrstats._utils.arrays import Floats, Ints
+from itrstats.analysis import averages, diagnostics, heterogeneity, risk, value
+from itrstats.analysis.absent import Absent, require
+from itrstats.analysis.analysis import Analysis, answer
+from itrstats.analysis.band import CARRIES, EffectBand, shown_band
+from itrstats.analysis.cache import USUAL_LEVEL
+from itrstats.analysis.grouping import factors
 from itrstats.analysis.importance import importance
+from itrstats.analysis.predictions import decide
 from itrstats.errors import DataError
 from itrstats.inference.diagnostics import misfit
-from itrstats.inference.policy import best_treatment
+from itrstats.rules.conditions import candidates, describe
+from itrstats.rules.policy import best_treatment
+from itrstats.sample.blocks import distinct_within
+
+#: With fewer independent units in an arm, or events in all, a null result says nothing.
+_FEWEST_UNITS, _FEWEST_EVENTS = 15, 20
+#: A description must match a region this well, by its F1 score, to be given.
+_MATCHES = 0.75
+#: A rule that departs from one arm for a smaller share of people gives it to nearly all.
+_FEW = 0.05
 
 
-@dataclass(frozen=True, eq=False)
-class SingleChoice:
-    """The one treatment that would be best for everyone."""
+class Finding(Enum):
+    """What a study shows. Each value is its headline."""
 
-    #: The user's label, or the dose.
-    label: Any
-    #: The arms that it does not clearly beat.
-    close: list[Any]
-    #: The share of people for whom the fitted rule chooses another arm.
-    departs: float
+    TOO_LITTLE = "Too little data to tell whether the effect varies"
+    NO_SIGN = "No sign that the effect varies"
+    FOLLOWS_RISK = "The absolute effect follows baseline risk"
+    ONE_ARM = "The effect varies, but one treatment is favoured"
+    VARIES = "The effect varies; whether the best treatment does is unsettled"
+    DIFFERENT_ARMS = "Different people need different treatments"
 
 
 @dataclass(frozen=True, eq=False)
 class Findings:
-    """The four answers that a conclusion must reconcile."""
+    """The answers that a conclusion must reconcile, and the `finding` that they make."""
 
     analysis: Analysis
     level: float
     ate: pd.DataFrame
     pvalue: float
-    #: For each contrast, the share of people under each of the band's verdicts.
-    shares: pd.DataFrame
+    band: EffectBand
     value: pd.DataFrame
 
     @classmethod
     def of(cls, analysis: Analysis, level: float) -> Findings:
-        regions = band(analysis, level).regions
-        shares = regions.groupby(["contrast", "verdict"])["share"].sum().unstack()
-        labels = analysis.naming.contrasts().labels
         return cls(
             analysis,
             level,
             averages.ate(analysis, level=level),
             heterogeneity.test(analysis).pvalue,
-            shares.reindex(index=labels, columns=["benefit", "harm"]).fillna(0.0),
-            value.value(analysis, level=level),
+            shown_band(analysis, level),
+            value.value(analysis, level=level, per=assigned_groups(analysis)),
         )
+
+    @cached_property
+    def shares(self) -> pd.DataFrame:
+        """For each contrast, the share of people for whom the band shows benefit, and harm."""
+        shares = self.band.regions.groupby(["contrast", "verdict"])["share"].sum().unstack()
+        return shares.reindex(index=self.ate.index, columns=["benefit", "harm"]).fillna(0.0)
 
     @property
     def differs(self) -> bool:
@@ -66,37 +82,144 @@ class Findings:
     def gains(self) -> bool:
         return bool(self.value.loc["gain", "lower"] > 0)
 
+    @cached_property
+    def best(self) -> float:
+        """The code, or the dose, of the one treatment with the best estimate."""
+        scores = self.analysis.evaluation
+        gains = self.analysis.sign * linalg.mean(scores.effects, scores.weights)
+        return best_treatment(self.analysis.naming.treatment, gains[None])[0]
+
+    @cached_property
+    def close(self) -> list[Any]:
+        """The arms that the `best` does not clearly beat."""
+        arms, best = self.analysis.naming.arms, self.best
+        others = [arm for arm in range(len(arms)) if arm != best]
+        leads = self.analysis.evaluation.mean(
+            lambda one: np.column_stack([one.under(best) - one.under(arm) for arm in others])
+        )
+        return [arms[arm] for arm in np.compress(~(leads.pvalues < 1 - self.level), others)]
+
+    @cached_property
+    def chosen(self) -> Floats:
+        """The rule's choice for each fitted row."""
+        return decide(
+            self.analysis, None, self.analysis.rows(None)[0], per=assigned_groups(self.analysis)
+        )
+
+    @cached_property
+    def recommended(self) -> Floats:
+        """The share of people to whom the rule gives each arm."""
+        design, count = self.analysis.fitted, len(self.analysis.naming.arms)
+        people = np.bincount(design.places, design.sample.weights)
+        return np.bincount(self.chosen.astype(np.intp), people, count) / people.sum()
+
+    @property
+    def opposed(self) -> bool:
+        """Whether the band shows people who would do better with another arm than the `best`."""
+        if not self.analysis.naming.arms:
+            return False
+        harmed = self.best and self.shares["harm"].iloc[int(self.best) - 1] > 0
+        return bool(harmed or (not self.best and (self.shares["benefit"] > 0).any()))
+
     @property
     def crosses(self) -> bool:
         """Whether the band shows both benefit and harm from one treatment."""
         return bool((self.shares > 0).all(axis=1).any())
 
-    @property
-    def uniform(self) -> bool:
-        """Whether nothing speaks against one effect for all."""
-        return not (self.differs or self.gains or self.crosses)
-
-    @property
+    @cached_property
     def modifiers(self) -> list[str]:
         """Those whose interaction is significant after adjustment, the most important first."""
         adjusted = heterogeneity.interactions(self.analysis)["adjusted"]
         return [name for name in importance(self.analysis).index if adjusted[name] < 1 - self.level]
 
+    @cached_property
+    def quarters(self) -> pd.DataFrame | None:
+        return risk.quarters(self.analysis, self.level)
+
+    @cached_property
+    def trend(self) -> float:
+        """The p-value of a trend in the difference with baseline risk."""
+        return risk.trend_pvalue(self.analysis)
+
+    @cached_property
+    def constant_ratio(self) -> str | None:
+        """The relative scale, if one effect on it accounts for a trend with risk."""
+        alpha = 1 - self.level
+        if self.quarters is None or not (self.ate["pvalue"] < alpha).any() or self.trend >= alpha:
+            return None
+        return risk.constant_ratio(self.analysis, self.modifiers, alpha)
+
     @property
-    def single(self) -> SingleChoice:
-        analysis, sample, scores = self.analysis, self.analysis.sample, self.analysis.evaluation
-        gains = analysis.sign * linalg.mean(scores.effects, scores.weights)
-        best, arms = best_treatment(sample.treatment, gains[None])[0], analysis.naming.arms
-        if not arms:
-            return SingleChoice(best, [], 0.0)
-        others = [arm for arm in range(len(arms)) if arm != best]
-        leads = scores.mean(
-            lambda one: np.column_stack([one.under(best) - one.under(arm) for arm in others])
+    def too_little(self) -> bool:
+        scores, analysis = self.analysis.evaluation, self.analysis
+        if analysis.partitioned:
+            return False
+        sample, events = scores.sample, analysis.roles.outcome.events(scores.sample)
+        parts = [sample.assigned == arm for arm in range(len(analysis.naming.arms))]
+        units = min(map(sample.count_units, parts)) if parts else sample.count_units() / 2
+        return units < _FEWEST_UNITS or (events is not None and events.sum() < _FEWEST_EVENTS)
+
+    @cached_property
+    def finding(self) -> Finding:
+        arms = self.analysis.naming.arms
+        departs = 1 - self.recommended[int(self.best)] if arms else float(np.ptp(self.chosen) > 0)
+        uses_several = np.ptp(self.chosen) > 0
+        if uses_several and (self.gains or (self.opposed and (self.crosses or self.differs))):
+            return Finding.DIFFERENT_ARMS
+        if not (self.opposed or self.crosses) and self.constant_ratio:
+            return Finding.FOLLOWS_RISK
+        if not (self.differs or self.gains or self.crosses):
+            return Finding.TOO_LITTLE if self.too_little else Finding.NO_SIGN
+        return Finding.ONE_ARM if departs < _FEW and not self.opposed else Finding.VARIES
+
+    @property
+    def uniform(self) -> bool:
+        """Whether nothing speaks against one effect for all."""
+        return self.finding in (Finding.TOO_LITTLE, Finding.NO_SIGN)
+
+    def who(self, number: int, verdict: str) -> str | None:
+        """Conditions that roughly pick out a contrast's region, if two variables carry the fit."""
+        analysis, top = self.analysis, importance(self.analysis).iloc[:2]
+        if top.sum() < CARRIES or not analysis.blended:
+            return None
+        rows = np.arange(min(len(analysis.sample), 5000))
+        frame = analysis.design.data.iloc[analysis.design.places[rows]]
+        positions = self.band.along.positions(
+            frame, analysis.sample.x[rows], self.band.contrasts.matrix[number]
         )
-        close = np.compress(~(leads.pvalues < 1 - self.level), others)
-        chosen = analysis.policy.decide(analysis.model.effects(sample.x))
-        departs = float(linalg.mean(chosen != best, sample.weights))
-        return SingleChoice(arms[int(best)], [arms[arm] for arm in close], departs)
+        signs = self.band.sign * self.band.parts[number].verdicts(positions)
+        members = signs == (1 if verdict == "benefit" else -1)
+        if not (conditions := candidates(frame, list(top.index), factors(analysis.design))):
+            return None
+        words, score = describe(members, analysis.sample.weights[rows], frame, conditions)
+        return words if score >= _MATCHES and members.mean() < 0.9 else None
+
+
+@answer("finding")
+def headline(analysis: Analysis) -> str:
+    return Findings.of(analysis, USUAL_LEVEL).finding.value
+
+
+def known_headline(analysis: Analysis) -> str | None:
+    """None without overlap, and for a rule that an earlier version saved without its rows."""
+    try:
+        require(analysis.cache.known.get("finding", analysis.sample))
+        return headline(analysis)
+    except DataError:
+        return None
+
+
+def assigned_groups(analysis: Analysis) -> Ints | None:
+    """If whole clusters were assigned to arms, each fitted row's cluster."""
+    design = analysis.fitted
+    sample = design.sample
+    if not (design.clustered and design.arms) or analysis.partitioned:
+        return None
+    groups = sample.units if sample.blocks is None else sample.blocks.members
+    whole = distinct_within(sample.assigned, groups).max() == 1
+    return (
+        groups[design.position] if whole and linalg.count_units(groups) < len(design.rows) else None
+    )
 
 
 def arm_sizes(analysis: Analysis) -> Ints:
@@ -138,3 +261,9 @@ def other_populations(analysis: Analysis, level: float) -> pd.DataFrame | None:
         with suppress(DataError):
             tables[f"{target}:"] = averages.ate(analysis, level=level, target=target)
     return pd.concat(tables) if tables else None
+
+
+@answer("by_cluster")
+def by_cluster(analysis: Analysis) -> bool:
+    """Whether the summary's rule gives each cluster one arm. Earlier versions' did not."""
+    return not isinstance(analysis.sample, Absent) and assigned_groups(analysis) is not None

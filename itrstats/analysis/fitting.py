@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 
 from itrstats.analysis import support_table
-from itrstats.analysis.analysis import Analysis
+from itrstats.analysis.analysis import Analysis, idle, warn_of_fit
 from itrstats.analysis.columns import with_named_models
 from itrstats.analysis.common_support import compare_where_possible
 from itrstats.analysis.labels import Naming
@@ -17,7 +17,7 @@ from itrstats.analysis.options import make_estimator, settings_of
 from itrstats.analysis.support_table import automatic, kinds_of, obstacle
 from itrstats.design import Design, History, Shape, build_design
 from itrstats.design.rows import ONLY_DECISION
-from itrstats.errors import ConvergenceWarning, DataError, warn
+from itrstats.errors import DataError, warn
 from itrstats.formula.limits import check_size
 from itrstats.methods.ensemble import blended
 from itrstats.methods.table import METHODS
@@ -106,14 +106,8 @@ class Fitter:
         if self.blends(shared) and not kind.blends:
             fitted = blended(study, estimator, fitted)
         study.release()
-        for caution in fitted.cautions:
-            warn(caution)
-        if not fitted.converged:
-            warn(
-                f"{method} did not converge, so its estimates and standard errors are in doubt. "
-                "Raise max_iter, or use fewer covariates.",
-                ConvergenceWarning,
-            )
+        if not idle(fitted, method, reason):
+            warn_of_fit(fitted, method)
         design = comparison.design
         return Analysis(
             design,

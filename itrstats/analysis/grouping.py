@@ -34,13 +34,18 @@ def _require_column(data: pd.DataFrame, name: str, option: str) -> None:
         raise DataError(f"{option} names {name!r}, which is not a column of the data.{hint}")
 
 
-def column_of(design: Design, by: Any, option: str = "by") -> pd.Series:
-    """A column's values, or the user's own, for the fitted rows in the user's order."""
+def column_of(rows: Design | pd.DataFrame, by: Any, option: str = "by") -> pd.Series:
+    """For a design's rows or a frame's: a column, a function of those rows, or values."""
+    frame = rows.data if isinstance(rows, Design) else rows
     if isinstance(by, str):
-        _require_column(design.data, by, option)
-        return design.data[by]
-    values = for_rows(option, design.fitted_part(by), design.rows)
-    return values if isinstance(values, pd.Series) else pd.Series(values, design.rows)
+        _require_column(frame, by, option)
+        return frame[by]
+    if callable(by):
+        by = by(frame.copy())
+    elif isinstance(rows, Design):
+        by = rows.fitted_part(by)
+    values = for_rows(option, by, frame.index)
+    return values if isinstance(values, pd.Series) else pd.Series(values, frame.index)
 
 
 def names_in(design: Design, by: Any) -> list[str] | None:

@@ -40,6 +40,15 @@ def ratio_name(analysis: Analysis) -> str:
     return _outcome(analysis).hazard_name
 
 
+def scale_words(analysis: Analysis, scale: str) -> str:
+    """What a ratio scale is called."""
+    if scale == SCALE:
+        return ratio_name(analysis)
+    return (
+        analysis.roles.outcome.ratio_name.lower() if scale == "ratio" else scale.replace("_", " ")
+    )
+
+
 def labelled(analysis: Analysis, scale: str, table: pd.DataFrame) -> pd.DataFrame:
     """With competing causes there are two kinds of hazard, so the table says which it holds."""
     if scale == SCALE and ratio_name(analysis) != Censored.hazard_name:

@@ -14,7 +14,7 @@ from itrstats._utils.arrays import Floats
 from itrstats._utils.parallel import single_threaded
 from itrstats.analysis.absent import require
 from itrstats.analysis.analysis import Analysis
-from itrstats.analysis.common_support import compare_where_possible
+from itrstats.analysis.common_support import Support, compare_where_possible
 from itrstats.analysis.fitting import Fitter, with_dose_shape
 from itrstats.analysis.options import settings_of
 from itrstats.design import Design
@@ -37,8 +37,8 @@ _DOSES = np.linspace(0.1, 0.9, 5)
 
 def _evaluate(
     design: Design, settings: Settings, model: EffectModel | None = None
-) -> tuple[Design, Evaluation]:
-    """The rows that can be compared, and their scores.
+) -> tuple[Design, Evaluation, Support]:
+    """The rows that can be compared, their scores, and where they cannot.
 
     They get nuisance models of their own, since they may have been assigned differently. The effect
     in the outcome's model is that of ``model``, or else one for all.
@@ -47,7 +47,7 @@ def _evaluate(
     study = comparison.study.checked()
     require_overlap(study)
     scores = Evaluation.fit(study, None if model is None else model.effects(study.sample.x))
-    return comparison.design, among_compliers(scores, lambda: Offer.of(study))
+    return comparison.design, among_compliers(scores, lambda: Offer.of(study)), comparison.support
 
 
 def with_scored_outcome(analysis: Analysis, design: Design) -> Design:
@@ -67,7 +67,7 @@ def with_scored_outcome(analysis: Analysis, design: Design) -> Design:
         return replace(design, roles=roles, sample=score_outcome(sample, analysis.settings.seed))
 
 
-def evaluate_rows(analysis: Analysis, design: Design) -> tuple[Design, Evaluation]:
+def evaluate_rows(analysis: Analysis, design: Design) -> tuple[Design, Evaluation, Support]:
     with single_threaded():
         return _evaluate(design, analysis.settings, analysis.model)
 
@@ -95,7 +95,7 @@ def loss_reduction(
     design, _ = Fitter("ensemble", data, caller_namespace()).design(formula, shared, ONLY_DECISION)
     _require_arms(analysis, design)
     design = with_dose_shape(design, shared.seed)
-    design, scores = _evaluate(design, settings_of(shared, design))
+    design, scores, _ = _evaluate(design, settings_of(shared, design))
     sample, arms = scores.sample, analysis.naming.arms
     if arms:
         here = np.array([design.arms.index(arm) for arm in arms], float)

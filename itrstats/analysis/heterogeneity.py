@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import re
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,20 +12,13 @@ from itrstats._utils.checks import check_level
 from itrstats._utils.parallel import single_threaded
 from itrstats.analysis.absent import require
 from itrstats.analysis.analysis import Analysis, answer
-from itrstats.analysis.labels import (
-    estimate_table,
-    stack,
-)
 from itrstats.formula import Encoder
-from itrstats.inference.axis import axis_query, effect_axis, over_all
-from itrstats.inference.evaluation import require_overlap
 from itrstats.inference.heterogeneity import (
     HeterogeneityTest,
     heterogeneity_test,
     prediction_pvalue,
 )
 from itrstats.inference.modifiers import ModifierTests, Variable, modifier_tests
-from itrstats.inference.qini import qini_curve
 from itrstats.inference.score_tests import deviate
 from itrstats.inference.spread import spread_bounds
 
@@ -97,21 +89,3 @@ def bound(analysis: Analysis, level: float = 0.95) -> pd.Series:
     with single_threaded():
         bounds = spread_bounds(analysis.source, contrasts.matrix, level)
     return pd.Series(bounds, pd.Index(contrasts.labels, name="contrast"), name="bound")
-
-
-def qini(analysis: Analysis, level: float, dose: Any) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """The curves, and their areas."""
-    contrasts, shares = analysis.naming.contrasts(dose), np.linspace(0, 1, 41)
-    source, oriented = analysis.source, analysis.sign * contrasts.matrix
-    require_overlap(analysis.study)
-    axes = [effect_axis(source.cross, contrast) for contrast in oriented]
-    source.prefetch(map(axis_query, axes))
-    parts = [
-        qini_curve(*over_all(source, axis), contrast, shares)
-        for axis, contrast in zip(axes, oriented, strict=True)
-    ]
-    index = pd.Index(shares, name="share")
-    curves = [estimate_table(curve, index, level).reset_index() for curve, _ in parts]
-    frame = stack(contrasts.labels, curves).drop(columns="pvalue").reset_index(drop=True)
-    areas = [estimate_table(area, [0], level) for _, area in parts]
-    return frame, stack(contrasts.labels, areas).set_index("contrast")

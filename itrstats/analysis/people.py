@@ -51,7 +51,7 @@ def extrapolated(analysis: Analysis, new: Any, x: Floats, consequence: str) -> B
     if known is None:
         return np.zeros(len(x), bool)
     x = confounders(analysis, new, x, len(known.margins) - 1)
-    beyond = known.beyond(x)
+    beyond = known.surprising(x)
     found = inside(known.gaps, x) | beyond.any(axis=1)
     if found.any():
         reasons = [known.named([gap.clear and bool(gap.holds(x).any()) for gap in known.gaps])]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -19,8 +20,9 @@ from itrstats.analysis.labels import (
     stack,
 )
 from itrstats.analysis.people import extrapolated
-from itrstats.analysis.policy import make_policy
+from itrstats.analysis.policy import Limits, make_policy
 from itrstats.analysis.resampling import draws
+from itrstats.formula.frame import as_frame
 from itrstats.inference.pointwise import Jackknife, bootstrap_limits, bootstrap_se
 from itrstats.inference.resampling import link_draw
 from itrstats.models.base import EffectModel
@@ -54,14 +56,28 @@ def predict(
     return table
 
 
-def recommend(
-    analysis: Analysis, new: Any = None, *, cost: Any = None, budget: float | None = None
-) -> pd.Series:
+def decide(
+    analysis: Analysis, new: Any, x: Floats, worthwhile: float | None = None, **options: Any
+) -> Floats:
+    """The arm's code, or the dose, for rows with these covariates. The options are of `Limits`."""
+    limits = Limits(**options)
+    given = analysis.fitted if new is None else as_frame(new)
+    policy = replace(
+        make_policy(analysis.naming, analysis.sign, limits, given), worthwhile=worthwhile
+    )
+    people, counts = None, analysis.roles.frequency
+    if counts and new is None:
+        people = np.bincount(analysis.fitted.places, analysis.fitted.sample.people)
+    elif counts and counts.name in given.columns:
+        people = given[counts.name].to_numpy(float)
+    return policy.decide(analysis.effects(x), people)
+
+
+def recommend(analysis: Analysis, new: Any = None, **options: Any) -> pd.Series:
     x, rows = analysis.rows(new)
-    cost = analysis.fitted.fitted_part(cost) if new is None else cost
-    policy = make_policy(analysis.naming, analysis.sign, cost, budget, rows)
+    chosen = decide(analysis, new, x, **options)
     extrapolated(analysis, new, x, "Their recommendations are extrapolations.")
-    return analysis.naming.label(policy.decide(analysis.effects(x)), rows)
+    return analysis.naming.label(chosen, rows)
 
 
 def predict_interval(

@@ -7,6 +7,7 @@ from contextlib import suppress
 
 from itrstats.analysis.along import along_of
 from itrstats.analysis.analysis import Analysis
+from itrstats.analysis.band import method_explains
 from itrstats.analysis.forest import usual_variables
 from itrstats.analysis.grouping import groups_query
 from itrstats.analysis.heterogeneity import tested_variables
@@ -31,7 +32,12 @@ def summary_queries(analysis: Analysis) -> Iterator[Query]:
     if analysis.study.poor_overlap:
         yield from TARGET_QUERIES
     if not analysis.lacks_overlap:
-        along = along_of(analysis, analysis.model, shaped=True)
+        along = along_of(
+            analysis,
+            analysis.model,
+            "index" if method_explains(analysis) else "effect",
+            shaped=True,
+        )
         yield from map(axis_query, along.axes(source.cross, contrasts))
         yield from (decisions_query(source.cross, analysis.policy), prediction_query(source))
         yield from modifier_queries(source, tested_variables(analysis))

@@ -45,6 +45,7 @@ hazard_ratio    .    .    .    .    x    x    x    x    .    x    .    .    .
 survival_curves .    .    .    .    x    x    x    x    .    x    .    .    .
 other_causes    .    .    .    .    .    x    x    x    x    x    x    .    .
 subgroup_ratios x    x    x    x    x    x    x    x    x    x    .    x    x
+risk_quarters   .    x    .    x    x    x    x    x    .    x    .    .    .
 target          x    x    x    x    x    x    x    x    x    x    .    x    x
 target_frame    x    x    x    x    x    x    x    x    x    x    .    x    .
 held_out        x    x    x    x    x    x    x    x    x    x    x    .    x
@@ -52,6 +53,8 @@ gains           x    x    x    x    x    x    x    x    .    x    x    x    x
 dose_curve      x    x    x    x    x    x    x    .    x    x    .    x    .
 scores          x    x    x    x    x    x    x    x    x    x    x    x    .
 row_values      x    x    x    x    x    x    x    x    x    x    x    x    .
+spending        x    x    x    x    x    x    x    x    .    x    x    x    .
+short_rule      x    x    x    x    x    x    x    x    x    x    x    x    .
 paper_band      x    x    x    x    x    x    x    x    x    x    x    x    .
 saved_rows      x    x    x    x    x    x    x    x    x    x    x    x    .
 stages          x    x    x    .    x    x    x    x    x    .    .    x    .
@@ -137,6 +140,9 @@ WORDING = {
             "or see ate('ratio') for all the compliers."
         },
     ),
+    "risk_quarters": Wording(
+        "the summary's effects by quarter of risk", "The table by risk", "See subgroups('risk')."
+    ),
     "target": Wording('`ate(target="treated")`', "target=", reasons=_COMPLIERS),
     "target_frame": Wording(
         "`ate(target=frame)`",
@@ -170,10 +176,17 @@ WORDING = {
     ),
     "scores": Wording("`scores()`", "scores()", _COLLECT),
     "row_values": Wording(
-        "`by=` or `cost=` as values for each row",
+        "`per=`; `by=`, `cost=` or `rule=` as values for each row",
         "A value for each row",
         "Put them in a column and fit again, or give one value for all.",
     ),
+    "spending": Wording(
+        '`value(spend=)`, `plot("spend")`',
+        "The value of spending",
+        _COLLECT,
+        {"dose": "needs a price for each arm, and this is a dose. Use cost=, or cut it into arms."},
+    ),
+    "short_rule": Wording("`simple_rule()`", "A short rule", _COLLECT),
     "paper_band": Wording(
         '`band(method="paper")`', "The papers' band, or one of log odds,", "Use the default band."
     ),

@@ -9,9 +9,9 @@ import numpy as np
 from itrstats._utils.text import text
 from itrstats.analysis.labels import Naming
 from itrstats.formula import Encoder
-from itrstats.inference.policy import Policy
 from itrstats.models.base import EffectModel
 from itrstats.models.nodes import Among, Leaf, Route, Split, Threshold
+from itrstats.rules.policy import Policy
 
 
 def _levels(test: Among, answer: bool) -> set[int]:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from functools import partial
 from typing import Any
 
@@ -11,67 +10,69 @@ import pandas as pd
 
 from itrstats._utils.arrays import Ints
 from itrstats._utils.checks import check_level
-from itrstats._utils.text import text
-from itrstats.analysis.absent import Absent
+from itrstats._utils.text import number, text
 from itrstats.analysis.analysis import Analysis, answer
-from itrstats.analysis.held_out import evaluate_rows, with_scored_outcome
-from itrstats.analysis.labels import estimate_table
-from itrstats.analysis.policy import make_policy
-from itrstats.design import Design
-from itrstats.errors import warn
+from itrstats.analysis.judging import Judged, decisions
+from itrstats.analysis.labels import estimate_table, possible
+from itrstats.analysis.policy import Limits
 from itrstats.inference.estimates import Estimates
-from itrstats.inference.policy import Policy
 from itrstats.inference.source import Query
 from itrstats.inference.value import (
-    Decisions,
+    best_single,
     decisions_for_all,
     gains_by_recommendation,
     rule_value,
+    spending_curve,
 )
 from itrstats.models.base import EffectModel
+from itrstats.rules.policy import Policy
 from itrstats.sample import Arms, Sample
 
 
-def _share_rows(first: Design, second: Design) -> bool:
-    """Whether one holds all the other's rows. A few discrete rows could match by chance."""
-
-    def keys(design: Design) -> pd.Series:
-        sample = design.sample
-        values = np.column_stack([sample.outcome, sample.assigned, sample.x])[design.position]
-        return pd.util.hash_pandas_object(pd.DataFrame(values, design.rows))
-
-    fewer, more = sorted([keys(first), keys(second)], key=len)
-    return bool(fewer.isin(more).all())
+@answer("single_dose")
+def single_dose(analysis: Analysis) -> float:
+    """The dose that the usual table's gain is measured against."""
+    return best_single(analysis.evaluation, analysis.policy)
 
 
-def _decisions(
-    analysis: Analysis, data: Any, propensity: Any, cost: Any = None, budget: float | None = None
-) -> tuple[Decisions, Policy]:
-    if data is None and propensity is not None:
-        raise ValueError("propensity= describes held-out rows, so it needs data= too.")
-    if data is not None:
-        analysis.check("held_out")
+def estimates(
+    judged: Judged, limits: Limits, rule: Any = None, against: Any = None
+) -> tuple[Estimates, list[str]]:
+    """The table's numbers, and the names of any rows that it has beyond the usual."""
+    analysis, policy = judged.analysis, judged.policy(limits)
+    rules = {"rule": rule} | ({} if against is None else {"against": against})
+    made, *other = decisions(judged, rules, policy, limits)
+    listed, names = _listed(analysis), []
+    choices = np.arange(len(listed)) if analysis.naming.arms else np.array(listed)
+    if (
+        not (analysis.naming.arms or other)
+        and (best := best_single(made.scores, policy)) not in choices
+    ):
+        choices, names = np.r_[choices, best], [_dose_row(best, listed)]
+    return rule_value(made, policy, choices, *other), names + ["against"] * len(other)
 
-    def policy_for(design: Design, order: Ints) -> Policy:
-        costs = design.fitted_part(cost)
-        return make_policy(analysis.naming, analysis.sign, costs, budget, design.rows, order)
 
-    if data is None:
-        if not isinstance(cost, Mapping) and hasattr(cost, "__len__"):
-            analysis.check("row_values")
-        policy = policy_for(analysis.fitted, analysis.compared)
-        return decisions_for_all(analysis.source, policy), policy
-    design = analysis.design.encode(data, propensity=propensity)
-    if not isinstance(analysis.design.sample, Absent) and _share_rows(design, analysis.fitted):
-        warn(
-            "data has rows that the rule was fitted to, so the rule looks better than it is. "
-            "Give only held-out rows, or leave data out to cross-fit."
-        )
-    part, scores = evaluate_rows(analysis, with_scored_outcome(analysis, design))
-    places = np.flatnonzero(np.isin(design.kept, part.kept))
-    policy = policy_for(design, places[part.places])
-    chosen = policy.decide(analysis.model.effects(scores.sample.x), scores.weights)
-    return Decisions(scores, chosen), policy
+def _listed(analysis: Analysis) -> list[Any]:
+    contrasts = analysis.naming.contrasts()
+    return [contrasts.reference, *contrasts.choices]
+
+
+def _dose_row(dose: float, listed: list[Any]) -> str:
+    short = number(dose, 3)
+    return f"all {dose:.10g}" if float(short) in listed else f"all {short}"
+
+
+def table_of(
+    analysis: Analysis, found: Estimates, more: list[str], level: float, bounded: bool
+) -> pd.DataFrame:
+    """A value that is net of a cost need not be ``bounded`` as the outcome is."""
+    names = ["rule", "observed", *(f"all {text(label)}" for label in _listed(analysis)), *more]
+    table, outcome = estimate_table(found, [*names, "gain"], level), analysis.roles.outcome
+    if not bounded:
+        return table
+    return pd.concat(
+        [possible(table[:-1], *outcome.bounds), possible(table[-1:], *outcome.differences)]
+    )
 
 
 def value(
@@ -79,22 +80,30 @@ def value(
     data: Any = None,
     level: float = 0.95,
     *,
-    cost: Any = None,
-    budget: float | None = None,
     propensity: Any = None,
+    rule: Any = None,
+    against: Any = None,
+    **options: Any,
 ) -> pd.DataFrame:
     check_level(level)
-    contrasts = analysis.naming.contrasts()
-    labels = [contrasts.reference, *contrasts.choices]
-    choices = np.arange(len(labels)) if analysis.naming.arms else np.array(labels)
-    options = (data, propensity, cost, budget)
+    limits = Limits(**options)
+    if limits.usual and all(one is None for one in (data, propensity, rule, against)):
+        found = analysis.cache.get("value", lambda: estimates(Judged.of(analysis), limits)[0])
+        longer = len(found.values) > len(_listed(analysis)) + 3
+        more = [_dose_row(single_dose(analysis), _listed(analysis))] if longer else []
+    else:
+        found, more = estimates(Judged.of(analysis, data, propensity), limits, rule, against)
+    return table_of(analysis, found, more, level, limits.cost is None)
 
-    def compute() -> Estimates:
-        return rule_value(*_decisions(analysis, *options), choices)
 
-    estimates = analysis.cache.get("value", compute, all(option is None for option in options))
-    names = ["rule", "observed", *(f"all {text(label)}" for label in labels), "gain"]
-    return estimate_table(estimates, names, level)
+def spending(
+    analysis: Analysis, price: Any, level: float, data: Any = None, **options: Any
+) -> pd.DataFrame:
+    """By the amount spent on a person: the rule's gain, and that of a lottery."""
+    judged = Judged.of(analysis, data)
+    policy = judged.policy(Limits(price=price, spend=0, **options))
+    amounts, gains, lottery = spending_curve(judged.source.cross, policy, 26)
+    return estimate_table(gains, pd.Index(amounts, name="spend"), level).assign(lottery=lottery)
 
 
 def _cross_table(model: EffectModel, policy: Policy, sample: Sample) -> Ints:
@@ -131,7 +140,7 @@ def gains(
 ) -> pd.DataFrame:
     analysis.check("gains")
     arms = Arms(len(analysis.naming.arms))
-    decisions, _ = _decisions(analysis, data, propensity)
+    made = decisions_for_all(Judged.of(analysis, data, propensity).source, analysis.policy)
     labels = pd.Index(analysis.naming.arms, name="recommended")
-    table = estimate_table(gains_by_recommendation(decisions, arms), labels, level)
-    return table.assign(n=decisions.scores.sizes(decisions.chosen.astype(int), arms.count))
+    table = estimate_table(gains_by_recommendation(made, arms), labels, level)
+    return table.assign(n=made.scores.sizes(made.chosen.astype(int), arms.count))

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from itrstats.results.curve import CurveResults
 from itrstats.results.results import Results
+from itrstats.results.rule import Rule
 from itrstats.stages import storage as stages
 from itrstats.stages.results import StagedResults
-from itrstats.storage import curve, files, rule
+from itrstats.storage import curve, files, rule, short
 
 
-def load(path: files.Target) -> Results | StagedResults | CurveResults:
+def load(path: files.Target) -> Results | StagedResults | CurveResults | Rule:
     """Read the results that ``results.save(path)`` wrote.
 
     Nothing is unpickled, and only known transforms are run.
@@ -21,7 +22,7 @@ def load(path: files.Target) -> Results | StagedResults | CurveResults:
 
     Returns
     -------
-    Results, StagedResults or CurveResults
+    Results, StagedResults, CurveResults or Rule
         Results of the class that was saved.
 
     Raises
@@ -48,4 +49,6 @@ def load(path: files.Target) -> Results | StagedResults | CurveResults:
             return StagedResults(stages.read(content, arrays))
         if kind == curve.KIND:
             return CurveResults(curve.read(content, arrays))
+        if kind == short.KIND:
+            return Rule(short.read(content, arrays))
         raise ValueError("it holds no results")

@@ -2,18 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from itrstats._utils import linalg
 from itrstats._utils.arrays import Bools, Floats, Ints
 from itrstats.errors import DataError
-from itrstats.inference.axis import effect_axis, over_all
 from itrstats.inference.estimates import Estimates
 from itrstats.inference.evaluation import Evaluation, require_overlap
-from itrstats.inference.source import Source
 from itrstats.sample import Arms, Sample
 
 
@@ -118,36 +116,24 @@ def comparable(sample: Sample, contrast: Floats, groups: Ints, count: int) -> Bo
     return high > low
 
 
-@dataclass(frozen=True, eq=False)
-class RankedGroups:
-    effects: Estimates
-    sizes: Ints
-    #: The mean held-out prediction in each group.
-    predicted: Floats
+def quantile_groups(positions: Floats, weights: Floats, count: int) -> Ints:
+    """Codes from 0, and after them one for the rows with no position.
 
-
-def ranked_effects(
-    source: Source,
-    contrast: Floats,
-    count: int,
-    measure: Callable[[Evaluation, Ints, int], Estimates],
-) -> RankedGroups:
-    """Effects by quantile of the predicted effect, each row ranked by a fit that never saw it.
-
-    ``measure`` gives the groups' effects, on some scale.
+    Rows with one position stay together, so there may be fewer groups than were asked for.
     """
-    scores, axis = over_all(source, effect_axis(source.cross, contrast))
-    weights = scores.weights
-    tied = np.unique(axis.honest, return_inverse=True)[1]
-    mass = np.bincount(tied, weights) / weights.sum()
-    middles = np.cumsum(mass) - mass / 2
-    # Rows with one prediction stay together, so there may be fewer groups than were asked for.
-    groups = np.unique((count * middles[tied]).astype(int), return_inverse=True)[1]
-    sizes = scores.sizes(groups)
-    effects = measure(scores, groups, len(sizes))
-    overall = measure(scores, 0 * groups, 1).covariance[0, 0]
+    known = ~np.isnan(positions)
+    tied = np.unique(positions[known], return_inverse=True)[1]
+    mass = np.bincount(tied, weights[known]) / weights[known].sum()
+    own = np.unique((count * (np.cumsum(mass) - mass / 2))[tied].astype(int), return_inverse=True)[
+        1
+    ]
+    groups = np.full(len(positions), own.max() + 1)
+    groups[known] = own
+    return groups
+
+
+def with_allowance(effects: Estimates, overall: Estimates, allowance: float) -> Estimates:
+    """For groups that were formed on the same rows: see `Axis.allowance`."""
     variances = np.diagonal(effects.covariance)
-    variances = variances + (axis.allowance - 1) / 2 * np.maximum(variances - overall, 0)
-    assert axis.expected is not None
-    predicted = np.bincount(groups, weights * axis.expected.effects) / np.bincount(groups, weights)
-    return RankedGroups(replace(effects, covariance=np.diag(variances)), sizes, predicted)
+    added = (allowance - 1) / 2 * np.maximum(variances - overall.covariance[0, 0], 0)
+    return replace(effects, covariance=np.diag(variances + added))

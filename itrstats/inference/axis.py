@@ -119,6 +119,8 @@ class Axis:
     expected: Expected | None = None
     #: None if all other rows have the one place that these do.
     placement: Placement | None = None
+    #: Along predictions: see `EffectModel.stepped`.
+    stepped: float = 0.0
 
     @property
     def allowance(self) -> float:
@@ -158,7 +160,8 @@ def effect_axis(cross: CrossFit, contrast: Floats) -> Axis:
 
     fitted, key = cross.model.effects(cross.study.sample.x) @ contrast, ("effect", *contrast)
     axis = _extended(cross, fitted, cross.effects @ contrast, key, values, values)
-    return replace(axis, expected=Expected(cross.effects @ contrast, np.asarray))
+    expected = Expected(cross.effects @ contrast, np.asarray)
+    return replace(axis, expected=expected, stepped=cross.model.stepped)
 
 
 def _by_fold(models: Sequence[EffectModel], contrast: Floats, x: Floats, folds: Ints) -> Floats:
@@ -231,7 +234,7 @@ def over_all(source: Source, axis: Axis) -> tuple[Evaluation, Axis]:
     places = np.where(codes > 0, places, np.nan)
     expected = axis.expected and replace(axis.expected, effects=carried[0])
     instability = source.training_share * axis.instability
-    return scores, Axis(places, places, instability, axis.groups, expected)
+    return scores, Axis(places, places, instability, axis.groups, expected, None, axis.stepped)
 
 
 def held_out_axis(cross: CrossFit, fitted: Floats, held_out: Floats) -> Axis:

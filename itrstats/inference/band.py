@@ -16,6 +16,8 @@ from itrstats.inference.smooth import Smooth, smooth_scores
 from itrstats.inference.tails import unseen_variance
 
 _DRAWS = 10_000
+#: Predictions are put in the fewest clumps that leave this share of their variance within them.
+_WITHIN_CLUMPS, _MOST_CLUMPS = 0.1, 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -152,6 +154,30 @@ def _for_rare_outcomes(scores: Evaluation, smooth: Smooth, loading: Floats) -> F
     return np.sqrt(1 + unseen / np.maximum(seen, 1e-300))
 
 
+def _blur_of_steps(smooth: Smooth) -> Floats:
+    """The smoother's bias, were the effect constant within each clump of the predictions.
+
+    A tree's predictions for people with one effect differ by noise alone. A curve through them
+    would lend those with no effect some of their neighbours'.
+    """
+    binned = smooth.binned
+    at, mass = binned.centres, binned.mass
+    total = mass @ (at - mass @ at) ** 2
+    for count in range(2, _MOST_CLUMPS + 1):
+        centres = np.linspace(smooth.grid[0], smooth.grid[-1], 2 * count + 1)[1::2]
+        for _ in range(20):
+            clumps = np.abs(at[:, None] - centres).argmin(axis=1)
+            held = np.bincount(clumps, mass, count)
+            centres = np.where(
+                held > 0, np.bincount(clumps, mass * at, count) / (held + 1e-300), centres
+            )
+        if mass @ (at - centres[clumps]) ** 2 < _WITHIN_CLUMPS * total:
+            break
+    levels = np.bincount(clumps, mass * binned.means, count) / (held + 1e-300)
+    distances = np.abs(smooth.grid[:, None] - centres) + np.where(held > 0, 0, np.inf)
+    return smooth.operator @ levels[clumps] - levels[distances.argmin(axis=1)]
+
+
 def effect_band(
     placed: Sequence[tuple[Evaluation, Axis]], contrasts: Floats, level: float
 ) -> list[ContrastBand]:
@@ -181,7 +207,10 @@ def effect_band(
         expected, shift = axis.expected, np.zeros(len(width))
         if expected is not None:
             shift = smooth.apply(expected.effects) - expected.along(smooth.grid)
-        lower = smooth.estimate - width - np.maximum(shift, 0)
-        upper = smooth.estimate + width - np.minimum(shift, 0)
+        shifts = [0 * shift, shift]
+        if axis.stepped and not smooth.discrete:
+            shifts.append(axis.stepped * _blur_of_steps(smooth))
+        lower = smooth.estimate - width - np.max(shifts, axis=0)
+        upper = smooth.estimate + width - np.min(shifts, axis=0)
         bands.append(ContrastBand(smooth.grid, smooth.estimate, lower, upper, smooth.discrete))
     return bands

@@ -11,8 +11,8 @@ from itrstats._utils import linalg
 from itrstats._utils.arrays import Floats
 from itrstats.inference.crossfit import CrossFit
 from itrstats.inference.evaluation import Evaluation
-from itrstats.inference.policy import Policy
 from itrstats.inference.value import held_out_decisions, rule_value
+from itrstats.rules.policy import Policy
 
 
 def judge(crosses: Sequence[CrossFit], contrasts: Floats) -> dict[str, Floats]:

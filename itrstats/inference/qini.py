@@ -1,4 +1,4 @@
-"""The Qini curve of a ranking, and the area under it."""
+"""The Qini curve of a ranking, the area under it, and the calibration of a score."""
 
 from __future__ import annotations
 
@@ -33,3 +33,21 @@ def qini_curve(
     # Rows that tie share the last places among them.
     points = [gain(np.clip((share - before) / size, 0, 1).round(12)) for share in shares]
     return side_by_side(points, np.ones(len(points), bool)), gain(1 - before - size / 2)
+
+
+def calibration_line(scores: Evaluation, axis: Axis, contrast: Floats) -> Estimates:
+    """The intercept and the slope of the effect on the score. One score for all has no slope."""
+    values, weights = (
+        axis.honest if axis.expected is None else axis.expected.effects,
+        scores.weights,
+    )
+    centre = linalg.mean(values, weights)
+    if np.ptp(values) <= 1e-9 * np.abs(values).max():
+        return Estimates(np.full(2, np.nan), np.full((2, 2), np.nan), 1.0)
+    loading = (values - centre) / linalg.mean((values - centre) ** 2, weights)
+    effects = scores.effects @ contrast
+    level, slope = linalg.mean(effects, weights), linalg.mean(effects * loading, weights)
+    line, stretched = level + slope * (values - centre), np.sqrt(axis.allowance) * loading
+    columns = np.column_stack([1 - centre * stretched, stretched])
+    errors = scores.mean(lambda one: (one.effects @ contrast - line)[:, None] * columns)
+    return replace(errors, values=np.array([level - slope * centre, slope]))

@@ -10,12 +10,14 @@ import numpy as np
 
 from itrstats._utils import linalg
 from itrstats._utils.arrays import Floats
+from itrstats.inference.averages import side_by_side
 from itrstats.inference.compliers import as_treated
 from itrstats.inference.crossfit import CrossFit
 from itrstats.inference.estimates import Estimates
 from itrstats.inference.evaluation import Evaluation, Statistic, require_overlap
-from itrstats.inference.policy import Policy, best_treatment
 from itrstats.inference.source import Part, Query, Source
+from itrstats.rules.knapsack import untargeted
+from itrstats.rules.policy import Policy, best_treatment
 from itrstats.sample import Arms
 
 _BUDGET_BINS = 100
@@ -29,20 +31,34 @@ class Decisions:
     chosen: Floats
     #: The factor on the variance of the rule's gain: see `Axis.allowance`.
     allowance: float = 1.0
+    #: The share of the rows in which they are followed. The others, by lot, get the reference.
+    share: float = 1.0
 
 
 def held_out_decisions(cross: CrossFit, policy: Policy) -> Decisions:
     sample = cross.study.sample
-    chosen = policy.decide(cross.effects, sample.weights)
-    final = policy.decide(cross.model.effects(sample.x), sample.weights)
+    if policy.groups is None:
+        chosen = policy.decide(cross.effects, sample.weights)
+    else:
+        # The other folds' models have seen this row, so they may not speak for its group.
+        made = [policy.decide(model.effects(sample.x), sample.weights) for model in cross.models]
+        chosen = np.choose(cross.folds, made)
+    return learned(
+        cross.scores, chosen, policy.decide(cross.model.effects(sample.x), sample.weights)
+    )
+
+
+def learned(scores: Evaluation, chosen: Floats, final: Floats) -> Decisions:
+    """From the choices of refits that did not see each row, and those of the fit to every row."""
+    sample = scores.sample
     # One treatment for all has that treatment's value, whatever the refits would have chosen.
     if np.ptp(final) == 0:
-        return Decisions(cross.scores, final)
+        return Decisions(scores, final)
     terms, fitted = sample.treatment.terms(chosen), sample.treatment.terms(final)
     # How far the refits' decisions stray from the fit's, against how much decisions vary at all.
     strayed = linalg.mean((terms - fitted) ** 2, sample.weights).sum()
     varied = (linalg.spread(terms, sample.weights) ** 2).sum()
-    return Decisions(cross.scores, chosen, 1 + min(strayed / max(varied, 1e-300), 1.0))
+    return Decisions(scores, chosen, 1 + min(strayed / max(varied, 1e-300), 1.0))
 
 
 def decisions_query(cross: CrossFit, policy: Policy) -> Query:
@@ -81,32 +97,84 @@ def value_table(scores: Evaluation, columns: Statistic | Floats, allowance: floa
     return table.with_variance(learning)
 
 
-def rule_value(decisions: Decisions, policy: Policy, choices: Floats) -> Estimates:
-    """`value_table` for one decision, net of the policy's costs."""
+def best_single(scores: Evaluation, policy: Policy) -> float:
+    """The one treatment with the best estimate, net of its cost."""
+    gains = linalg.mean(policy.sign * scores.effects - policy.cost, scores.weights)
+    return float(best_treatment(policy.treatment, gains[None])[0])
+
+
+def lottery(scores: Evaluation, policy: Policy) -> list[tuple[float, float]]:
+    """The best that can be done without a rule: some treatments, and the share who get each."""
+    if policy.price is None or policy.spend is None:
+        share = 1.0 if policy.budget is None else policy.budget
+        return [(best_single(scores, policy), share), (policy.reference, 1 - share)]
+    gains = linalg.mean(policy.sign * scores.effects - policy.cost, scores.weights)
+    prices = linalg.mean(policy.price, scores.weights) if policy.price.ndim == 2 else policy.price
+    return list(enumerate(untargeted(gains, prices, policy.spend)))
+
+
+def net(scores: Evaluation, policy: Policy, assigned: Floats | float) -> Floats:
+    """Scores of the outcome under this treatment, less its cost."""
+    return scores.under(assigned) - _charge(scores, policy, assigned)
+
+
+def _charge(scores: Evaluation, policy: Policy, assigned: Floats | float) -> Floats:
+    terms = policy.treatment.terms(np.broadcast_to(assigned, len(scores.residual)))
+    return policy.sign * linalg.row_dot(terms, np.broadcast_to(policy.cost, terms.shape))
+
+
+def rule_value(
+    decisions: Decisions, policy: Policy, choices: Floats, against: Decisions | None = None
+) -> Estimates:
+    """`value_table` for one decision, net of the policy's costs. ``against`` gets a row too."""
     scores, sample = decisions.scores, decisions.scores.sample
     require_overlap(scores.study)
-    cost = np.broadcast_to(policy.cost, scores.effects.shape)
+    seen = sample.outcome - _charge(scores, policy, sample.assigned)
+    observed, shares = (
+        as_treated(scores, partial(net, scores, policy), seen),
+        lottery(scores, policy),
+    )
 
-    def charge(assigned: Floats | float) -> Floats:
-        terms = sample.treatment.terms(np.broadcast_to(assigned, len(sample)))
-        return policy.sign * linalg.row_dot(terms, cost)
-
-    def net(one: Evaluation, assigned: Floats | float) -> Floats:
-        return one.under(assigned) - charge(assigned)
-
-    gains = linalg.mean(policy.sign * scores.effects - cost, sample.weights)
-    single = best_treatment(sample.treatment, gains[None])[0]
-    # The best that a budget allows without a rule is that treatment, given out at random.
-    share = 1.0 if policy.budget is None else policy.budget
-    forgone = (1 - share) * (net(scores, single) - scores.baseline)
-    observed = as_treated(scores, partial(net, scores), sample.outcome - charge(sample.assigned))
+    def following(one: Evaluation, made: Decisions) -> Floats:
+        own = net(one, policy, made.chosen)
+        return own if made.share == 1 else made.share * own + (1 - made.share) * one.baseline
 
     def columns(one: Evaluation) -> Floats:
-        rule = net(one, decisions.chosen)
-        gain = policy.sign * (rule - net(one, single) + forgone)
-        return np.column_stack([rule, observed, *(net(one, choice) for choice in choices), gain])
+        rule, fixed = following(one, decisions), [net(one, policy, choice) for choice in choices]
+        if against is None:
+            other = sum(share * net(one, policy, choice) for choice, share in shares if share)
+        else:
+            fixed.append(other := following(one, against))
+        return np.column_stack([rule, observed, *fixed, policy.sign * (rule - other)])
 
-    return value_table(scores, columns, decisions.allowance)
+    return value_table(
+        scores, columns, max(decisions.allowance, against.allowance if against else 1)
+    )
+
+
+def spending_curve(
+    cross: CrossFit, policy: Policy, points: int
+) -> tuple[Floats, Estimates, Floats]:
+    """Amounts to spend; the rule's gain over the cheapest arms at each; and the lottery's."""
+    scores, weights = cross.scores, cross.scores.weights
+    assert policy.price is not None
+    require_overlap(scores.study)
+    prices = np.broadcast_to(policy.price, (len(weights), scores.effects.shape[1] + 1))
+    ends = linalg.mean(prices.min(axis=1), weights), linalg.mean(prices, weights).max()
+    amounts, parts, untargeted_gains = np.linspace(*ends, points), [], []
+    start = held_out_decisions(cross, replace(policy, spend=amounts[0] * (1 + 1e-12))).chosen
+    for amount in amounts:
+        own = replace(policy, spend=amount * (1 + 1e-12))
+        made = held_out_decisions(cross, own)
+
+        def gain(one: Evaluation, chosen: Floats | float = made.chosen) -> Floats:
+            return policy.sign * (net(one, policy, chosen) - net(one, policy, start))[:, None]
+
+        found = scores.mean(gain)
+        parts.append(replace(found, covariance=found.covariance * made.allowance))
+        mixed = sum(share * gain(scores, arm) for arm, share in lottery(scores, own))
+        untargeted_gains.append(linalg.mean(mixed, weights).item())
+    return amounts, side_by_side(parts, np.ones(points, bool)), np.array(untargeted_gains)
 
 
 def gains_by_recommendation(decisions: Decisions, arms: Arms) -> Estimates:

@@ -71,6 +71,11 @@ class EffectModel:
         raise NotImplementedError
 
     @property
+    def stepped(self) -> float:
+        """The share of the model that is made of trees, whose effect changes in steps."""
+        return float(self.tree is not None)
+
+    @property
     def additive_terms(self) -> tuple[Component, ...]:
         """The functions of one term each whose sum is the effect, if it is additive."""
         return ()

@@ -26,6 +26,11 @@ class Blend(EffectModel):
         return np.tensordot(self.weights, [model.effects(x) for model in self.models], axes=1)
 
     @property
+    def stepped(self) -> float:
+        shares = np.abs(self.weights) / np.abs(self.weights).sum()
+        return float(shares @ [model.stepped for model in self.models])
+
+    @property
     def explanation(self) -> EffectModel:
         return self.explains or self
 

@@ -9,6 +9,8 @@ import numpy as np
 
 from itrstats._utils import linalg
 from itrstats._utils.arrays import Bools, Floats, Ints
+from itrstats.learners.bart.model import Bart
+from itrstats.learners.boosting.model import Boosted
 from itrstats.models.base import EffectModel
 from itrstats.nuisance.propensity import riesz_weights
 from itrstats.nuisance.study import Study
@@ -27,6 +29,10 @@ class Regressions(EffectModel):
     @property
     def active(self) -> Bools:
         return np.isin(np.arange(self.width), self.columns if self.used is None else self.used)
+
+    @property
+    def stepped(self) -> float:
+        return float(isinstance(self.models[0], Bart | Boosted))
 
     def effects(self, x: Floats) -> Floats:
         if not len(x):

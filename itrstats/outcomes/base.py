@@ -104,6 +104,15 @@ class Outcome:
         return None
 
     @property
+    def risk_sign(self) -> int:
+        """1 if its mean rises with the risk of the event, else -1."""
+        return 1
+
+    def events(self, sample: Sample) -> Floats | None:
+        """The events that were seen in each row, if the outcome has events."""
+        return None
+
+    @property
     def fixed_options(self) -> Options:
         """The defaults that were learned from the rows, and that a few other rows might change."""
         return {}

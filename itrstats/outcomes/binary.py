@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import numpy as np
+
 from itrstats._utils.arrays import Floats
 from itrstats._utils.text import text
 from itrstats.errors import DataError
@@ -31,6 +33,9 @@ class Binary(Outcome):
     @property
     def relative(self) -> tuple[str, str]:
         return "Risk ratio", "risk_ratio"
+
+    def events(self, sample: Sample) -> Floats:
+        return np.nan_to_num(sample.recorded) * sample.people
 
     @property
     def label(self) -> str:

@@ -158,6 +158,13 @@ class Censored(Outcome):
         return self.estimand in ADVERSE
 
     @property
+    def risk_sign(self) -> int:
+        return 1 if self.adverse else -1
+
+    def events(self, sample: Sample) -> Floats:
+        return (sample.follow_up.event & (sample.follow_up.time <= self.horizon)) * sample.people
+
+    @property
     def goal(self) -> str:
         return "minimize" if self.adverse else "maximize"
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from itrstats._utils.arrays import Bools
+from itrstats._utils.arrays import Bools, Floats
 from itrstats._utils.text import number
 from itrstats.errors import DataError
 from itrstats.formula.expressions import Expression, Memory
@@ -59,6 +59,10 @@ class Rate(Outcome):
     def relative(self) -> tuple[str, str]:
         return self.ratio_name, "ratio"
 
+    def events(self, sample: Sample) -> Floats:
+        assert sample.incomplete is not None and sample.incomplete.exposure is not None
+        return np.nan_to_num(sample.recorded) * sample.incomplete.exposure * sample.people
+
     @property
     def name(self) -> str:
         unit = self.exposure.name if self.exposure.in_data else "time"
@@ -71,7 +75,7 @@ class Rate(Outcome):
     def facts(self, sample: Sample, total: float) -> list[tuple[str, str]]:
         assert sample.incomplete is not None and sample.incomplete.exposure is not None
         times = sample.incomplete.exposure * sample.people
-        events, time = np.nansum(sample.recorded * times), float(times @ sample.known)
+        events, time = self.events(sample).sum(), float(times @ sample.known)
         counted = f"{round(events, 2):.10g} events in {number(time)}"
         return [("Exposure", f"{self.exposure.name.rstrip('=')} ({counted})")]
 

@@ -20,6 +20,7 @@ from itrstats.plots import (
     forest,
     groups,
     path,
+    rules,
     shift,
     survival,
     tree,
@@ -39,6 +40,7 @@ KINDS: dict[str, Callable[..., Any]] = {
     "forest": forest.forest,
     "calibration": groups.calibration,
     "qini": curves.qini,
+    "spend": rules.spend,
     "path": path.path,
     "tree": tree.tree,
     "components": components.components,
@@ -50,6 +52,8 @@ KINDS: dict[str, Callable[..., Any]] = {
 
 def draw(analysis: Analysis, kind: str | None, ax: Any, options: Mapping[str, Any]) -> Any:
     """Draw one kind of plot. Returns the Axes, or the Figure if there are panels."""
+    if kind is None and set(options) <= {"level"}:
+        return band.default(analysis, ax, **options)
     kind = "curve" if kind is None else kind
     check_choice("kind", kind, tuple(KINDS))
     parameters = inspect.signature(KINDS[kind]).parameters.values()

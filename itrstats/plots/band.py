@@ -13,8 +13,10 @@ from itrstats._utils.arrays import Floats
 from itrstats._utils.checks import check_choice, check_level
 from itrstats._utils.text import text
 from itrstats.analysis.analysis import Analysis
-from itrstats.analysis.band import EffectBand, band, populations
+from itrstats.analysis.band import EffectBand, band, populations, shown_band
 from itrstats.analysis.band_tables import band_frame
+from itrstats.analysis.cache import USUAL_LEVEL
+from itrstats.analysis.findings import known_headline
 from itrstats.inference.axis import Population
 from itrstats.inference.band import ContrastBand
 from itrstats.plots import marks
@@ -58,7 +60,15 @@ def curve(
     return canvas.finish(title, marks.axis_label(analysis), marks.effect_label(analysis, scale))
 
 
-def plot_band(band: EffectBand, ax: Any = None) -> Any:
+def default(analysis: Analysis, ax: Any, level: float = 0.95) -> Any:
+    """The summary's band, under its finding."""
+    if analysis.lacks_overlap:
+        return curve(analysis, ax, level=level)
+    said = known_headline(analysis) if level == USUAL_LEVEL else None
+    return plot_band(shown_band(analysis, level), ax, said)
+
+
+def plot_band(band: EffectBand, ax: Any = None, headline: str | None = None) -> Any:
     analysis, names, along = band.analysis, band.contrasts.labels, band.along
     canvas = Canvas(ax, len(names), sharey=True)
     tables = marks.by_contrast(band_frame(names, band.parts))
@@ -86,9 +96,18 @@ def plot_band(band: EffectBand, ax: Any = None) -> Any:
         else:
             line, area = marks.ribbon(panel, table["index"], table, look)
             canvas.key((area, line), "estimate and band", name)
-        _verdicts(canvas, panel, look.number, stretches, part.discrete and not pooled)
+        _verdicts(
+            canvas,
+            panel,
+            look.number,
+            stretches,
+            part.discrete and not pooled,
+            along.levels is not None,
+        )
     _confine(canvas)
     title = f"{marks.heading(analysis, names)}\n{band.title}"
+    if headline:
+        title = f"{headline}\n{marks.heading(analysis, names)}, {band.title}"
     label = (
         "The average over everyone: the fit finds next to no variation" if pooled else along.label
     )
@@ -158,7 +177,9 @@ def _confine(canvas: Canvas) -> None:
                 area.set_clip_path(room)
 
 
-def _verdicts(canvas: Canvas, ax: Axes, row: int, regions: pd.DataFrame, discrete: bool) -> None:
+def _verdicts(
+    canvas: Canvas, ax: Axes, row: int, regions: pd.DataFrame, discrete: bool, levels: bool
+) -> None:
     """A strip along the top, with each region's share of the people."""
     left, right = ax.get_xlim()
     height = min(_ROW, 0.5 / canvas.count) if canvas.overlaid else _ROW
@@ -166,14 +187,14 @@ def _verdicts(canvas: Canvas, ax: Axes, row: int, regions: pd.DataFrame, discret
     words: dict[str, Any] = {"size": "x-small", "va": "center", "zorder": 7, **LITERAL}
     words["bbox"] = {"facecolor": "white", "edgecolor": "none", "pad": 0.8}
     # A region of one group has no width of its own.
-    slack = 0.015 * (right - left) * discrete
+    slack = discrete * (0.45 if levels else 0.015 * (right - left))
     for name, start, end, verdict, share in regions.itertuples(index=False):
         width = end - start + 2 * slack
         box = Rectangle((start - slack, bottom), width, 0.85 * height, **VERDICTS[verdict])
         box.set(transform=place, linewidth=0.6, gid=verdict, zorder=6)
         canvas.key(ax.add_artist(box), verdict)
         middle = bottom + 0.42 * height
-        near, far = max(start, left), min(end, right)
+        near, far = max(start - slack, left), min(end + slack, right)
         if far - near > 0.09 * (right - left):
             ax.text((near + far) / 2, middle, f"{share:.0%}", transform=place, ha="center", **words)
         if canvas.overlaid and start == regions["start"].iloc[0]:

@@ -9,17 +9,26 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import PercentFormatter
 
 from itrstats._utils.text import number
-from itrstats.analysis import heterogeneity
+from itrstats.analysis import ranking
 from itrstats.analysis.analysis import Analysis
 from itrstats.analysis.curve import CurveAnalysis
 from itrstats.analysis.curve_band import MeanBand
+from itrstats.analysis.judging import Judged
 from itrstats.plots import marks
 from itrstats.plots.canvas import Canvas
 from itrstats.plots.style import GREY, INK, Look
 
 
-def qini(analysis: Analysis, ax: Any, *, level: float = 0.95, dose: Any = None) -> Any:
-    return plot_qini(analysis, *heterogeneity.qini(analysis, level, dose), ax)
+def qini(
+    analysis: Analysis,
+    ax: Any,
+    *,
+    level: float = 0.95,
+    dose: Any = None,
+    score: Any = None,
+    data: Any = None,
+) -> Any:
+    return plot_qini(analysis, *ranking.qini(Judged.of(analysis, data), level, dose, score), ax)
 
 
 def plot_qini(analysis: Analysis, frame: pd.DataFrame, area: pd.DataFrame, ax: Any) -> Any:
@@ -32,7 +41,7 @@ def plot_qini(analysis: Analysis, frame: pd.DataFrame, area: pd.DataFrame, ax: A
     names = [f"{name}\n{areas[name]}" for name in tables]
     for (panel, look, name), table in zip(canvas.series(names), tables.values(), strict=True):
         line, limits = marks.ribbon(panel, table["share"], table, look)
-        canvas.key((limits, line), "by predicted benefit, with pointwise intervals", name)
+        canvas.key((limits, line), "by the ranking, with pointwise intervals", name)
         canvas.key(panel.axhline(0, color=GREY, linewidth=0.8), "by lot")
         panel.set_xlim(0, 1)
         panel.xaxis.set_major_formatter(PercentFormatter(1))

@@ -5,11 +5,15 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from itrstats._utils.text import text
 from itrstats.analysis import averages
 from itrstats.analysis.analysis import Analysis
 from itrstats.analysis.grouping import names_in
+from itrstats.analysis.judging import Judged
+from itrstats.analysis.ranking import calibration_groups
+from itrstats.analysis.subgroups import ranking
 from itrstats.analysis.subgroups import subgroups as subgroup_table
 from itrstats.plots import marks
 from itrstats.plots.canvas import Canvas, height_for, name_rows
@@ -30,6 +34,20 @@ def subgroups(
     if by is not None and names_in(analysis.fitted, by):
         return forest(analysis, ax, by=by, level=level, quantiles=quantiles, dose=dose, scale=scale)
     whole = subgroup_table(analysis, by, level, quantiles=quantiles, dose=dose, scale=scale)
+    return plot_subgroups(analysis, whole, ranking(analysis, by), ax, level, dose, scale)
+
+
+def plot_subgroups(
+    analysis: Analysis,
+    whole: pd.DataFrame,
+    word: str | None,
+    ax: Any,
+    level: float = 0.95,
+    dose: Any = None,
+    scale: str = "difference",
+    headline: str | None = None,
+) -> Any:
+    """``word`` says which `ranking` the groups are quantiles of, if any."""
     tables, average = marks.by_contrast(whole), averages.ate(analysis, scale, dose=dose)["estimate"]
     longest = max(tables.values(), key=len)
     canvas = Canvas(ax, len(tables), height=height_for(len(longest)))
@@ -42,22 +60,38 @@ def subgroups(
         mean = panel.axvline(average[name], color=colour, linestyle=":", linewidth=1, gid="average")
         canvas.key(mean, "average effect")
         marks.effect_axis(panel, scale)
-        if canvas.overlaid and by is None:
+        if canvas.overlaid and word == "effect":
             # Each contrast has quantiles of its own, so no one count describes a row.
             name_rows(panel, list(longest.index))
         else:
             name_rows(panel, [f"{text(group)} (n = {n:,})" for group, n in table["n"].items()])
-    grouping = "quantile of the predicted effect" if by is None else whole.index.name or "group"
-    title = f"{marks.heading(analysis, list(tables))}, by {grouping}"
+    quantiles = {"effect": "quantile of the predicted effect", "risk": "quantile of baseline risk"}
+    grouping = quantiles[word] if word else whole.index.name or "group"
+    title = (
+        f"{headline}\n" * bool(headline) + f"{marks.heading(analysis, list(tables))}, by {grouping}"
+    )
     return canvas.finish(title, marks.scale_label(analysis, scale))
 
 
 def calibration(
-    analysis: Analysis, ax: Any, *, level: float = 0.95, quantiles: int = 4, dose: Any = None
+    analysis: Analysis,
+    ax: Any,
+    *,
+    level: float = 0.95,
+    quantiles: int = 4,
+    dose: Any = None,
+    score: Any = None,
+    data: Any = None,
 ) -> Any:
-    tables = marks.by_contrast(
-        subgroup_table(analysis, None, level, quantiles=quantiles, dose=dose)
-    )
+    groups = calibration_groups(Judged.of(analysis, data), level, quantiles, dose, score)
+    return plot_calibration(analysis, groups, level, ax, score is None)
+
+
+def plot_calibration(
+    analysis: Analysis, groups: pd.DataFrame, level: float, ax: Any, own: bool = True
+) -> Any:
+    """``own`` says that the score is the fit's prediction."""
+    tables = marks.by_contrast(groups)
     canvas = Canvas(ax, len(tables))
     for panel, look, name in canvas.series(list(tables)):
         predicted = tables[name]["predicted"]
@@ -69,6 +103,6 @@ def calibration(
         panel.margins(0.1)
     return canvas.finish(
         f"Calibration of {marks.subject(analysis, list(tables))}",
-        "Predicted effect (held out)",
+        "Predicted effect (held out)" if own else "Score",
         f"{marks.effect_label(analysis)} (doubly robust)",
     )

@@ -27,14 +27,6 @@ def effect_label(analysis: Analysis, scale: str = "difference") -> str:
     return f"Effect on {analysis.naming.outcome}{units}"
 
 
-def ratio_label(analysis: Analysis, scale: str) -> str:
-    if scale == hazards.SCALE:
-        return hazards.ratio_name(analysis).capitalize()
-    if scale == "ratio":
-        return analysis.roles.outcome.ratio_name
-    return scale.replace("_", " ").capitalize()
-
-
 def effect_axis(ax: Axes, scale: str) -> None:
     """Mark no effect on the horizontal axis, which for a ratio is logarithmic."""
     if scale not in RATIOS:
@@ -54,7 +46,7 @@ def scale_label(analysis: Analysis, scale: str) -> str:
     if scale not in RATIOS:
         return effect_label(analysis)
     of = "" if scale == hazards.SCALE else f" for {analysis.naming.outcome}"
-    return ratio_label(analysis, scale) + of
+    return hazards.scale_words(analysis, scale).capitalize() + of
 
 
 def axis_label(analysis: Analysis) -> str:

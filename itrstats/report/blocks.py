@@ -14,20 +14,31 @@ import pandas as pd
 from itrstats._utils.checks import check_level
 from itrstats._utils.parallel import single_threaded
 from itrstats._utils.text import number, shortlist, text
-from itrstats.analysis import averages, extras, findings, heterogeneity, parameters
-from itrstats.analysis.analysis import Analysis
-from itrstats.analysis.band import EffectBand, band
+from itrstats.analysis import (
+    averages,
+    dependence,
+    extras,
+    findings,
+    hazards,
+    heterogeneity,
+    parameters,
+)
+from itrstats.analysis.analysis import Analysis, idle
+from itrstats.analysis.band import EffectBand, method_explains
 from itrstats.analysis.bootstrap import BootstrapDraws
 from itrstats.analysis.cache import USUAL_LEVEL, keyed
+from itrstats.analysis.characteristics import is_trial
 from itrstats.analysis.competing import (
     other_causes,
 )
 from itrstats.analysis.compliers import population_of
-from itrstats.analysis.document import Block, Document, Facts, Prose, Table
-from itrstats.analysis.findings import Findings
+from itrstats.analysis.document import DETAILS, Block, Document, Facts, Prose, Table
+from itrstats.analysis.findings import Finding, Findings
+from itrstats.analysis.importance import importance
 from itrstats.analysis.tree import outline
 from itrstats.errors import DataError
 from itrstats.learners.base import N_FOLDS
+from itrstats.methods.ensemble import Ensemble
 from itrstats.nuisance.weights import MOST_BALANCED
 from itrstats.report.conclusion import conclusion
 from itrstats.sample import Dose
@@ -69,7 +80,7 @@ def facts(analysis: Analysis) -> list[Facts]:
     return [
         Facts(heading, "heading"),
         Facts(_study_facts(analysis), "participants"),
-        Facts(_model_facts(analysis), "methods"),
+        *_model_facts(analysis),
     ]
 
 
@@ -106,20 +117,23 @@ def _study_facts(analysis: Analysis) -> list[tuple[str, str]]:
     return pairs
 
 
-def _model_facts(analysis: Analysis) -> list[tuple[str, str]]:
-    study, fit = analysis.study, analysis.fit
+def _model_facts(analysis: Analysis) -> list[Facts]:
+    """A summary of the default fit leaves the details to the report."""
+    study, fit, own = analysis.study, analysis.fit, method_explains(analysis)
     by_formula = "propensity" in study.sample.working and not study.propensity.constant
-    pairs = [
-        ("Method", analysis.method),
+    main = [
+        ("Method", analysis.method if own else "blend"),
         ("Propensity", "by formula" if by_formula else study.propensity.name),
-        ("Baseline", analysis.cross.scores.outcome_model),
-        *_other_models(analysis),
-        *fit.details.items(),
         *_members(analysis),
     ]
-    if fit.extras.prognostic is not None:
-        pairs.append(("Prognostic", shortlist(extras.prognostic(analysis)) or "none"))
-    return [*pairs, ("Converged", "yes" if fit.converged else "NO")]
+    details = [("Baseline", analysis.cross.scores.outcome_model), *_other_models(analysis)]
+    if own:
+        details += fit.details.items()
+        if fit.extras.prognostic is not None:
+            details.append(("Prognostic", shortlist(extras.prognostic(analysis)) or "none"))
+        details.append(("Converged", "yes" if fit.converged else "NO"))
+    brief = analysis.reason is not None and analysis.fit.blend is not None
+    return [Facts(main, "methods"), Facts(details, DETAILS if brief else "methods")]
 
 
 def _members(analysis: Analysis) -> list[tuple[str, str]]:
@@ -163,31 +177,89 @@ def _misfit(analysis: Analysis) -> list[str]:
 
 
 def notes(analysis: Analysis, more: Sequence[str] = ()) -> list[Prose]:
-    said = [
-        *analysis.design.notes,
-        *analysis.study.cautions(),
-        *analysis.fit.cautions,
-        *_imbalance(analysis),
-    ]
-    said += population_of(analysis).assumptions()
-    if analysis.fit.extras.path is not None and analysis.modifiers:
+    fit, counts = analysis.fit, not idle(analysis.fit, analysis.method, analysis.reason)
+    said = [*analysis.design.notes, *analysis.study.cautions(), *fit.cautions * counts]
+    said += [*_imbalance(analysis), *population_of(analysis).assumptions()]
+    if analysis.design.n_dropped and is_trial(analysis):
+        said.append(
+            "Randomized participants were left out, so this is not an analysis by intention to "
+            "treat. Pass missing='keep' to keep those whose treatment is known."
+        )
+    if fit.extras.path is not None and analysis.modifiers and method_explains(analysis):
         said.append("Intervals for the method's coefficients take its selection as given.")
-    if not analysis.fit.converged:
+    if counts and not fit.converged:
         said.append("The fit did not converge: its estimates and standard errors are in doubt.")
     chosen = f"method='auto' chose {analysis.method}: {analysis.reason}."
-    parts = {"notes": [*said, *more], "methods": [chosen] if analysis.reason else []}
+    parts = {
+        "notes": [*said, *more],
+        DETAILS if fit.blend else "methods": [chosen] if analysis.reason else [],
+    }
     return [Prose("Notes", part, kind=kind) for kind, part in parts.items() if part]
 
 
 def region_block(band: EffectBand) -> Table:
-    show: Callable[[Any], str] = number if band.along.levels is None else str
+    show: Callable[[Any], str] = number if band.along.levels is None else text
+    regions, levels = list(band.regions.itertuples()), all(part.discrete for part in band.parts)
+    ends = [[show(row.start), show(row.end)] for row in regions]
+    if levels:
+        ends = [[" to ".join(dict.fromkeys(pair))] for pair in ends]
     rows = [
-        [row.contrast, show(row.start), show(row.end), row.verdict, f"{row.share:.1%}"]
-        for row in band.regions.itertuples()
+        [r.contrast, *pair, r.verdict, f"{r.share:.1%}"]
+        for r, pair in zip(regions, ends, strict=True)
     ]
-    along = band.along.label.lower()
-    title = f"Regions of the {along}: {band.title}"
-    return Table(title, ["from", "to", "verdict", "share"], rows, "band")
+    word = band.along.name in ("index", "effect", "everyone", "risk")
+    title = (
+        f"Regions of {'the ' + band.along.label.lower() if word else band.along.label}: "
+        f"{band.title}"
+    )
+    return Table(title, [*(["at"] if levels else ["from", "to"]), "verdict", "share"], rows, "band")
+
+
+def dependence_block(analysis: Analysis, most: int = 3) -> Table:
+    """The variables that the predictions depend on most, and how."""
+    shares, adjusted = importance(analysis), heterogeneity.interactions(analysis)["adjusted"]
+    rows = []
+    for name, share in shares[shares >= 0.05].head(most).items():
+        cells = [
+            f"{number(effect, 2)} at "
+            f"{number(value, 3) if isinstance(value, float) else text(value)}"
+            for value, effect in dependence.ends(analysis, str(name))
+        ]
+        rows.append([text(name), f"{share:.0%}", *cells, probability(adjusted[name])])
+    labels = analysis.naming.contrasts().labels
+    of = f" ({labels[dependence.leading_contrast(analysis)]})" * (len(labels) > 1)
+    header = ["importance", "effect from", "to", "adjusted p"]
+    return Table(f"What the predicted effect{of} depends on", header, rows, "model")
+
+
+def risk_block(analysis: Analysis, quarters: pd.DataFrame, level: float) -> Table:
+    contrasts, relative = analysis.naming.contrasts(), analysis.roles.outcome.relative
+    assert relative is not None
+
+    def interval(*values: float) -> str:
+        return (
+            "{} ({}, {})".format(*(number(one, 2) for one in values))
+            if np.isfinite(values).all()
+            else ""
+        )
+
+    several = len(contrasts.labels) > 1
+    rows = [
+        [
+            f"{row.contrast} " * several + str(row.Index),
+            f"{row.reference_events:.0f}/{row.reference_people:.0f}",
+            f"{row.treated_events:.0f}/{row.treated_people:.0f}",
+            interval(row.estimate, row.lower, row.upper),
+            interval(row.ratio, row.ratio_lower, row.ratio_upper),
+        ]
+        for row in quarters.itertuples()
+    ]
+    arms = [text(contrasts.reference), "other" if several else text(contrasts.choices[0])]
+    header = [*arms, "difference", hazards.scale_words(analysis, relative[1])]
+    title = (
+        f"Events/people and effects ({100 * level:g}% CI) by quarter of baseline risk, lowest first"
+    )
+    return Table(title, header, rows, "risk")
 
 
 def parameter_block(analysis: Analysis, level: float, bootstrap: BootstrapDraws | None) -> Table:
@@ -248,30 +320,32 @@ def interaction_block(analysis: Analysis, most: int = 6) -> Table:
     return Table(title, ["p", "adjusted"], rows, "heterogeneity")
 
 
-def _structure(found: Findings, bootstrap: BootstrapDraws | None) -> tuple[list[Block], list[str]]:
-    """What the method found and the band along it, if there is anything to find; and notes."""
+def _structure(found: Findings, bootstrap: BootstrapDraws | None) -> list[Block]:
+    """What the predictions depend on and the band along it, if there is anything to find."""
     analysis, level = found.analysis, found.level
+    explains = method_explains(analysis) or bootstrap is not None
+    varies = not found.uniform and found.finding is not Finding.FOLLOWS_RISK
+    if analysis.blended and bootstrap is None and not varies:
+        return []
+    if not explains or (analysis.blended and analysis.fit.blend is None and bootstrap is None):
+        return [dependence_block(analysis)]
     table = parameter_block(analysis, level, bootstrap)
+    if analysis.fit.blend is not None:
+        weight = extras.members(analysis)[analysis.method]
+        table = replace(
+            table, title=f"{table.title} ({analysis.method}, {weight:.0%} of the blend)"
+        )
+    if not found.uniform and analysis.reason and analysis.blended and bootstrap is None:
+        return [*_rule_blocks(analysis), table]
     if not found.uniform:
-        regions = region_block(band(analysis, level))
-        blocks = [interaction_block(analysis), *_rule_blocks(analysis), table, regions]
-        weight = 1 if analysis.fit.blend is None else extras.members(analysis)[analysis.method]
-        if weight >= 0.5:
-            return blocks, []
-        return blocks, [
-            f"The coefficients are those of {analysis.method}, which has {weight:.0%} of the "
-            "blend's weight, so they need not describe the predictions or the rule."
-        ]
-    if analysis.blended and bootstrap is None:
-        return [], [
-            "With no evidence of heterogeneity, the model's coefficients are not shown, since "
-            "they may describe only noise."
-        ]
+        shown = [dependence_block(analysis)] if analysis.blended else []
+        regions = region_block(found.band)
+        return [interaction_block(analysis), *shown, *_rule_blocks(analysis), table, regions]
     if analysis.dimension and bootstrap is None:
         # An index that does not exist has no coefficients for intervals to cover.
         table = replace(table, header=table.header[:1], rows=[row[:2] for row in table.rows])
     title = f"{table.title}. Not a finding: there is no evidence of heterogeneity"
-    return [*_rule_blocks(analysis), replace(table, title=title)], []
+    return [*_rule_blocks(analysis), replace(table, title=title)]
 
 
 def _average_blocks(found: Findings) -> list[Block]:
@@ -310,25 +384,29 @@ def document(
 def _document(analysis: Analysis, level: float, bootstrap: BootstrapDraws | None) -> Document:
     others, remarks = findings.other_populations(analysis, level), list[str]()
     populations = [] if others is None else [estimate_block(_BETTER_OVERLAP, others, level)]
+    heading = "Conclusion"
     if analysis.study.lacks_overlap:
         opening, blocks = [NO_OVERLAP], [*model_blocks(analysis, level, bootstrap), *populations]
     else:
         found, causes = Findings.of(analysis, level), other_causes(analysis, level)
-        structure, remarks = _structure(found, bootstrap)
-        opening, remarks = conclusion(found), [*_misfit(analysis), *remarks]
+        opening, remarks = conclusion(found), _misfit(analysis)
+        heading += f": {found.finding.value[0].lower()}{found.finding.value[1:]}"
         opening += [*analysis.roles.outcome.caveats(), *(causes.remarks if causes else [])]
         blocks = [
             *_average_blocks(found),
             *([estimate_block(causes.title, causes.table, level)] if causes else []),
             *populations,
-            *structure,
+            *([] if found.quarters is None else [risk_block(analysis, found.quarters, level)]),
+            *_structure(found, bootstrap),
             value_block(found.value, level, population_of(analysis).among),
         ]
     if populations:
         opening.append(OTHER_POPULATIONS)
-    first = Prose("Conclusion", opening, kind="conclusion")
+    first = Prose(heading, opening, kind="conclusion")
     return Document(title(analysis), [first, *facts(analysis), *blocks, *notes(analysis, remarks)])
 
 
 def title(analysis: Analysis) -> str:
+    if not method_explains(analysis):
+        return Ensemble.title
     return analysis.estimator.title + (", blended" if analysis.fit.blend else "")

@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+from typing import cast
+
 import pandas as pd
 
 from itrstats._utils.text import listed, number, p_value, percent, text, with_interval
-from itrstats.analysis import heterogeneity
+from itrstats.analysis import hazards, heterogeneity
 from itrstats.analysis.compliers import population_of
-from itrstats.analysis.findings import Findings
+from itrstats.analysis.findings import Finding, Findings, assigned_groups
+from itrstats.sample import Dose
 
 
 def about_value(table: pd.DataFrame, sign: int, level: float, single: str) -> str:
@@ -52,77 +55,165 @@ def _not_ruled_out(found: Findings) -> str:
     )
 
 
-def _heterogeneity(found: Findings) -> str:
-    p = p_value(found.pvalue)
-    if found.uniform:
-        each = "one effect" if len(found.ate) == 1 else "one effect for each comparison"
-        return (
-            f"There is no evidence that the effect differs between people ({p}), so {each} "
-            f"describes the data. {_not_ruled_out(found)}"
-        )
-    if not found.differs:
-        other = "the rule's estimated gain" if found.gains else "the band"
-        return (
-            f"The evidence that the effect differs between people is borderline: the overall test "
-            f"is not significant ({p}), although {other} suggests that it does. What follows "
-            "needs confirming in other data."
-        )
-    named = found.modifiers
-    said = f"The effect differs between people ({p})"
-    if not named:
-        return f"{said}, although no single variable is significant on its own."
+def _scale(found: Findings) -> str:
+    outcome = found.analysis.roles.outcome
+    return "the risk difference" if outcome.binary else "the effect, on the absolute scale,"
+
+
+def _varies_with(found: Findings) -> str:
+    if not (named := found.modifiers):
+        return ", although no single variable is significant on its own."
     more = [f"{len(named) - 4} more"] if len(named) > 4 else []
-    return f"{said}. Allowing for multiple testing, it varies with {listed(named[:4] + more)}."
+    return f", with {listed(named[:4] + more)} (adjusted for multiple testing)."
+
+
+def _follows_risk(found: Findings) -> str:
+    assert found.quarters is not None and found.constant_ratio is not None
+    ratio = hazards.scale_words(found.analysis, found.constant_ratio)
+    said = (
+        "On the absolute scale the effect changes with baseline risk (trend, "
+        f"{p_value(found.trend)})"
+    )
+    if len(found.ate) == 1:
+        low, high = (number(one, 2) for one in found.quarters["estimate"].iloc[[0, -1]])
+        said += f", from {low} in the lowest quarter to {high} in the highest"
+    said += f", as one {ratio} for all would make it. The {ratio} is not shown to vary"
+    return (
+        f"{said}."
+        if found.differs
+        else f"{said}, nor is the effect with any one covariate ({p_value(found.pvalue)})."
+    )
+
+
+def _heterogeneity(found: Findings) -> str:
+    p, scale = p_value(found.pvalue), _scale(found)
+    if found.finding is Finding.TOO_LITTLE:
+        return f"The study is too small to tell whether {scale} differs between people ({p})."
+    if found.finding is Finding.NO_SIGN:
+        return (
+            f"There is no evidence that {scale} differs between people ({p}). "
+            f"{_not_ruled_out(found)}"
+        )
+    if found.finding is Finding.FOLLOWS_RISK:
+        return _follows_risk(found)
+    if found.differs:
+        return f"{scale.capitalize()} differs between people ({p}){_varies_with(found)}"
+    other = "the rule's estimated gain" if found.gains else "the band"
+    return (
+        f"The evidence that {scale} differs between people is borderline: the overall test is not "
+        f"significant ({p}), although {other} suggests that it does. What follows needs confirming "
+        "in other data."
+    )
+
+
+def _where(found: Findings, number_: int, verdict: str) -> str:
+    """Who is in a contrast's regions of one verdict, in the covariates' own units."""
+    band = found.band
+    if band.along.name in ("index", "effect", "everyone"):
+        words = found.who(number_, verdict)
+        return f" (mostly those with {words})" if words else ""
+    regions, name = band.regions, band.along.label
+    own = regions[
+        (regions["contrast"] == found.ate.index[number_]) & (regions["verdict"] == verdict)
+    ]
+    if band.along.levels is not None:
+        return f" ({name} = {' or '.join(map(text, own['start']))})"
+    ranges = (
+        dict.fromkeys(number(end, 3) for end in row) for row in own[["start", "end"]].to_numpy()
+    )
+    return f" ({name} {' or '.join(' to '.join(ends) for ends in ranges)})"
 
 
 def _band(found: Findings) -> list[str]:
     naming, people, said = found.analysis.naming, population_of(found.analysis).name, []
-    reference = text(naming.contrasts().reference)
-    name = f"{100 * found.level:g}% simultaneous confidence band"
-    rows = zip(naming.contrasts().choices, found.shares.to_numpy(), strict=True)
-    for (choice, shares), (_, average) in zip(rows, found.ate.iterrows(), strict=True):
+    contrasts, name = naming.contrasts(), f"{100 * found.level:g}% simultaneous confidence band"
+    for place, (shares, average) in enumerate(
+        zip(found.shares.to_numpy(), found.ate.itertuples(), strict=True)
+    ):
         shown = [
             f"{verdict} for {percent(share)}"
-            for verdict, share in zip(found.shares.columns, shares, strict=True)
+            + f" of {people}" * (not shares[:k].any())
+            + _where(found, place, verdict)
+            for k, (verdict, share) in enumerate(zip(found.shares.columns, shares, strict=True))
             if share > 0
         ]
-        start = f"For {naming.name} = {text(choice)} against {reference}, the {name}"
+        start = f"The {name}"
+        if len(found.ate) > 1:
+            choice, reference = text(contrasts.choices[place]), text(contrasts.reference)
+            start = f"For {naming.name} = {choice} against {reference}, the {name}"
         if shown:
-            rest = "; it is inconclusive for the rest" if shares.sum() < 1 - 1e-9 else ""
-            said.append(f"{start} shows {' and '.join(shown)} of {people}{rest}.")
-        elif average["lower"] * average["upper"] > 0:
+            said.append(f"{start} shows {' and '.join(shown)}.")
+        elif average.pvalue < 1 - found.level:
             said.append(f"{start} is too wide to say in whom the average effect arises.")
         else:
             said.append(f"{start} includes zero for all {people}.")
     return said
 
 
-def _for_all(found: Findings) -> str:
-    """The treatment for everyone, and how the fitted rule stands to it."""
-    analysis, single, naming = found.analysis, found.single, found.analysis.naming
-    label = single.label if naming.arms else number(single.label, 3)
-    goal = "higher" if analysis.sign > 0 else "lower"
+def _shares(found: Findings, omitted: float | None = None) -> str:
+    naming = found.analysis.naming
+    return listed(
+        [
+            f"{naming.name} = {text(arm)} for {percent(share)}"
+            for code, (arm, share) in enumerate(zip(naming.arms, found.recommended, strict=True))
+            if share and code != omitted
+        ]
+    )
+
+
+def _on_average(found: Findings) -> str:
+    """The treatment with the best estimate, and how the fitted rule stands to it."""
+    analysis, naming = found.analysis, found.analysis.naming
+    label = naming.arms[int(found.best)] if naming.arms else number(found.best, 3)
+    alone = bool((found.chosen == found.best).all()) and not found.opposed
     said = (
-        f"Taking a {goal} outcome as better, the estimates favour {naming.name} = {text(label)} "
-        "for everyone"
+        f"Taking a {'higher' if analysis.sign > 0 else 'lower'} outcome as better, the estimates "
+        f"favour {naming.name} = {text(label)} {'for everyone' if alone else 'on average'}"
     )
     if not naming.arms:
-        return f"{said}; tailoring the dose is not shown to improve on it."
-    if single.close:
-        said += f", although it is not clearly better than {listed(list(map(text, single.close)))}"
-    if single.departs == 0:
-        return f"{said}. The fitted rule does the same."
+        within = ", among the doses that enough people had" * bool(
+            cast("Dose", naming.treatment).usual
+        )
+        return f"{said}{within}; tailoring the dose is not shown to improve on it."
+    if found.close:
+        said += f", although it is not clearly better than {listed(list(map(text, found.close)))}"
+    if (found.chosen == found.best).all():
+        return f"{said}, and the fitted rule gives it to all."
     return (
-        f"{said}. The fitted rule departs from this for {percent(single.departs)} of "
-        f"{population_of(analysis).name}, and is not shown to gain by it."
+        f"{said}. The fitted rule recommends {_shares(found, found.best)}, and is not shown to "
+        "gain by that."
+    )
+
+
+def _tailored(found: Findings) -> str:
+    naming, gain = found.analysis.naming, found.value.loc["gain"]
+    rule = (
+        f"The fitted rule recommends {_shares(found)}"
+        if naming.arms
+        else "The fitted rule tailors the dose"
+    )
+    single = "arm" if naming.arms else "dose"
+    if found.gains:
+        said = (
+            f"{rule}, and gains {with_interval(gain, found.level)} over the best single {single}."
+        )
+        if naming.arms and not found.opposed:
+            said += (
+                " The gain pools everyone, so it can be clear where the band, which must hold at "
+                "every point, is not."
+            )
+        return said
+    return (
+        f"{rule}. Its gain over the best single {single}, {with_interval(gain, found.level)}, is "
+        "less certain than the band, since it also counts the people whose effect is near zero."
     )
 
 
 def conclusion(found: Findings) -> list[str]:
-    analysis, said = found.analysis, [*_averages(found), _heterogeneity(found)]
-    if not found.uniform:
+    said = [*_averages(found), _heterogeneity(found)]
+    if not (found.uniform or found.finding is Finding.FOLLOWS_RISK):
         said += _band(found)
-    if not found.gains:
-        return [*said, _for_all(found)]
-    single = "arm" if analysis.naming.arms else "dose"
-    return [*said, about_value(found.value, analysis.sign, found.level, single)]
+    said.append(_tailored(found) if found.finding is Finding.DIFFERENT_ARMS else _on_average(found))
+    if assigned_groups(found.analysis) is not None:
+        said[-1] += " Whole clusters were assigned, so this rule gives each one arm: see per=."
+    return said

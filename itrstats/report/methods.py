@@ -7,10 +7,13 @@ from collections.abc import Sequence
 from itrstats._utils.text import listed
 from itrstats._version import __version__
 from itrstats.analysis.analysis import Analysis
+from itrstats.analysis.band import method_explains
 from itrstats.analysis.cache import Cache
+from itrstats.analysis.characteristics import is_trial
 from itrstats.analysis.compliers import population_of
 from itrstats.analysis.diagnostics import sensitivity
 from itrstats.analysis.document import Facts
+from itrstats.analysis.extras import members
 from itrstats.analysis.provenance import provenance
 from itrstats.errors import DataError
 from itrstats.learners.base import N_FOLDS
@@ -43,6 +46,20 @@ _MODELS = {
 }
 
 
+_MEMBERS = {
+    "none": "no effect",
+    "constant": "a constant difference",
+    "ratio": "a constant ratio",
+    "linear": "a Bayesian average of sparse linear models (Wang et al. 2020)",
+    "smooth": "a Bayesian average of sparse curves and products (Wang et al. 2020)",
+    "additive": _MODELS["spas"],
+    "effect_bart": "Bayesian additive regression trees for the effect (Chipman et al. 2010)",
+    "bart": "Bayesian additive regression trees for the outcome (Chipman et al. 2010)",
+    "boosting": "boosted trees",
+    "arm_indices": "a single-index model of each arm's outcome",
+}
+
+
 def stated(analysis: Analysis) -> dict[str, str]:
     """The summary's facts, which a rule that was saved without its rows knows too."""
     try:
@@ -61,14 +78,22 @@ def _model(stages: Sequence[Analysis]) -> list[str]:
     said = [
         f"We estimated the conditional average treatment effect of {treatments} on "
         f"{first.naming.outcome} as a function of {given}.",
-        f"We used {_MODELS.get(first.method, first.method)}.",
     ]
+    if method_explains(first) or len(stages) > 1:
+        said.append(f"We used {_MODELS.get(first.method, first.method)}.")
     if adjusted := stated(first).get("Also adjusted for"):
         said.append(f"We also adjusted for {adjusted}.")
-    if any(stage.fit.blend is not None for stage in stages):
+    if len(stages) == 1 and first.blended:
+        weights = members(first)
+        parts = [
+            f"{_MODELS.get(name) or _MEMBERS[name]}, with weight {weight:.2f}"
+            for name, weight in weights[weights >= 0.005].items()
+        ]
+        said.append(f"Predictions were a weighted average of: {'; '.join(parts)}.")
+    elif any(stage.fit.blend is not None for stage in stages):
         said.append("For prediction, this model was averaged with simpler and other-shaped ones.")
     if any(stage.blended for stage in stages):
-        said.append("The models were weighted by their cross-validated loss (Nie and Wager 2021).")
+        said.append("The weights followed the models' cross-validated loss (Nie and Wager 2021).")
     if len(stages) > 1:
         said.append(
             f"The dynamic treatment regime (Murphy 2003) for the {len(stages)} decisions was "
@@ -130,12 +155,24 @@ def _inference(stages: Sequence[Analysis]) -> list[str]:
         "scores (Robins et al. 1994), for which the estimated models were cross-fitted in "
         f"{N_FOLDS} folds (Chernozhukov et al. 2018). The band and the value judge each "
         "participant by a fit to the other folds.",
+        *_by_risk(stages),
         *max(map(_sensitivity, stages)),
         "Confidence intervals are two-sided, at the 95% level.",
     ]
 
 
+def _by_risk(stages: Sequence[Analysis]) -> list[str]:
+    if stages[0].cache.known.get("risk_quarters") is None or len(stages) > 1:
+        return []
+    return [
+        "We also estimated the effect by quarter of baseline risk (Kent et al. 2020), predicted "
+        "for each participant by a model fitted to the other folds."
+    ]
+
+
 def _sensitivity(analysis: Analysis) -> list[str]:
+    if is_trial(analysis):
+        return []
     try:
         sensitivity(analysis)
     except DataError:

@@ -17,15 +17,15 @@ from itrstats.report.style import STYLE
 from itrstats.storage.output import check_place, is_text, replacing, send
 
 Target: TypeAlias = str | os.PathLike[str] | IO[bytes] | IO[str]
-#: Every report has these, in this order.
+#: A report has these in this order, less any that do not suit its study.
 SECTIONS = {
     "conclusion": "Conclusion",
     "participants": "Who was analysed",
-    "overlap": "Overlap and balance",
     "average": "The average effect",
     "heterogeneity": "Does the effect differ between people?",
     "band": "Who benefits, and who is harmed?",
     "rule": "The rule and its value",
+    "overlap": "Overlap and balance",
     "sensitivity": "Sensitivity to unmeasured confounding",
     "methods": "Methods",
 }
@@ -160,7 +160,11 @@ def _plain(item: Item) -> str:
 
 def render(page: Page) -> str:
     tables, figures = count(1), count(1)
-    headings = {key: escape(page.headings.get(key, usual)) for key, usual in SECTIONS.items()}
+    headings = {
+        key: escape(page.headings.get(key, usual))
+        for key, usual in SECTIONS.items()
+        if page.sections.get(key)
+    }
 
     def shown(item: Item) -> str:
         if isinstance(item, Table):

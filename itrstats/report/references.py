@@ -21,6 +21,10 @@ WORKS = {
         "omitted variable bias in causal machine learning. National Bureau of Economic Research, "
         "Working Paper 30302."
     ),
+    "Chipman et al. 2010": (
+        "Chipman HA, George EI, McCulloch RE (2010). BART: Bayesian additive regression trees. "
+        "Annals of Applied Statistics 4(1), 266-298."
+    ),
     "Crump et al. 2009": (
         "Crump RK, Hotz VJ, Imbens GW, Mitnik OA (2009). Dealing with limited overlap in "
         "estimation of average treatment effects. Biometrika 96(1), 187-199."
@@ -38,6 +42,11 @@ WORKS = {
     "Huang and Yang 2020": (
         "Huang MY, Yang S (2020). Robust inference of conditional average treatment effects using "
         "dimension reduction. arXiv:2008.13137."
+    ),
+    "Kent et al. 2020": (
+        "Kent DM, Paulus JK, van Klaveren D, and others (2020). The Predictive Approaches to "
+        "Treatment effect Heterogeneity (PATH) statement. Annals of Internal Medicine "
+        "172(1), 35-45."
     ),
     "Liang and Yu 2022": (
         "Liang M, Yu M (2022). A semiparametric approach to model effect modification. "
@@ -70,6 +79,11 @@ WORKS = {
     "VanderWeele and Ding 2017": (
         "VanderWeele TJ, Ding P (2017). Sensitivity analysis in observational research: "
         "introducing the E-value. Annals of Internal Medicine 167(4), 268-274."
+    ),
+    "Wang et al. 2020": (
+        "Wang G, Sarkar A, Carbonetto P, Stephens M (2020). A simple new approach to variable "
+        "selection in regression, with application to genetic fine mapping. Journal of the Royal "
+        "Statistical Society, Series B 82(5), 1273-1300."
     ),
 }
 

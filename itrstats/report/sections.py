@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections import defaultdict
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from functools import partial
 
 import numpy as np
@@ -13,23 +14,28 @@ import pandas as pd
 from itrstats._utils.parallel import single_threaded
 from itrstats._utils.text import listed, number, p_value, percent, text
 from itrstats.analysis import averages, band, diagnostics, heterogeneity, value
+from itrstats.analysis.absent import Absent
 from itrstats.analysis.analysis import Analysis
 from itrstats.analysis.cache import USUAL_LEVEL
+from itrstats.analysis.characteristics import arm_counts, characteristics, is_trial
 from itrstats.analysis.compliers import population_of
-from itrstats.analysis.document import Document, Facts, Prose, Table
+from itrstats.analysis.document import DETAILS, Document, Facts, Prose, Table
+from itrstats.analysis.findings import Finding, by_cluster, known_headline
 from itrstats.analysis.forest import usual_subgroups
 from itrstats.analysis.prefetch import report_queries
+from itrstats.analysis.risk import usual_quarters
 from itrstats.design.rows import FEWEST_ROWS
 from itrstats.errors import DataError
 from itrstats.plots import band as band_plots
 from itrstats.plots import diagnostics as diagnostic_plots
 from itrstats.plots.dose import dose
 from itrstats.plots.forest import plot_forest
+from itrstats.plots.groups import plot_subgroups
 from itrstats.plots.marks import MOST_ROWS
 from itrstats.plots.survival import survival
 from itrstats.report import blocks
 from itrstats.report.methods import methods, sentences, stated
-from itrstats.report.page import Heading, Item, Missing, Page, attempt, figure
+from itrstats.report.page import Figure, Heading, Item, Missing, Page, attempt, figure
 
 Sections = dict[str, list[Item]]
 _COUNT = re.compile(r"\d+ of \d+ rows (w\w+ (dropped|left out|censored)|have no)")
@@ -58,7 +64,7 @@ def sorted_summary(summary: Document, about_rows: Sequence[str] = ()) -> Section
     """
     found: Sections = defaultdict(list)
     for block in summary.blocks:
-        items = found[block.kind]
+        items = found["methods" if block.kind == DETAILS else block.kind]
         if isinstance(block, Prose) and block.kind != "model":
             items += [
                 one for one in block.paragraphs if not (one in about_rows and _COUNT.match(one))
@@ -84,7 +90,9 @@ def summarized(make: Callable[[], Document], about_rows: Sequence[str] = ()) -> 
 
 
 def _participants(analysis: Analysis) -> list[Item]:
-    design, fitted = analysis.design, analysis.nobs
+    design, fitted, people = analysis.design, analysis.nobs, []
+    if design.roles.frequency and not isinstance(design.sample, Absent):
+        fitted, people = len(analysis.fitted.rows), [["People in those rows", f"{analysis.nobs:,}"]]
     counts = {
         "In the data": design.n_input,
         "Left out for missing values": design.n_dropped,
@@ -96,12 +104,38 @@ def _participants(analysis: Analysis) -> list[Item]:
         [f"\N{EM SPACE}missing {name.rstrip('=')}", f"{count:,}"]
         for name, count in design.missing_counts.items()
     ][:MOST_ROWS]
+    rows += people
     if compared := stated(analysis).get("Rows compared"):
         rows.append(["\N{EM SPACE}in whom the treatments can be compared", f"{int(compared):,}"])
     several = ". A row can lack several values" if len(design.missing_counts) > 1 else ""
     said = [note for note in design.notes if re.search(r"\brows?\b", note)]
     notes = [Prose("", said)] if said else []
     return [Table(f"Rows of the data{several}", ["rows"], rows), *notes]
+
+
+def _baseline(analysis: Analysis) -> list[Item]:
+    if analysis.partitioned or not analysis.naming.arms:
+        return []
+    naming = population_of(analysis).assignment
+    header = [f"{naming.name} = {text(arm)}" for arm in naming.arms]
+    counts, rows = arm_counts(analysis), []
+    for (name, level), part in (
+        characteristics(analysis).query("arm >= 0").groupby(["variable", "level"], sort=False)
+    ):
+        cells = [
+            "" if not n else f"{mean:.1%}" if level else f"{number(mean, 3)} ({number(sd, 3)})"
+            for n, mean, sd in part[["n", "mean", "sd"]].to_numpy()
+        ]
+        rows.append([f"{name} = {level}" if level else str(name), *cells])
+    flow = [[str(name), *(f"{one:,.0f}" for one in own)] for name, own in counts.items()]
+    return [
+        Table("Participants" + " and events" * ("Events" in counts) + " by arm", header, flow),
+        Table(
+            "Baseline characteristics by arm: mean (standard deviation), or percentage",
+            header,
+            rows,
+        ),
+    ]
 
 
 def _overlap(analysis: Analysis) -> list[Item]:
@@ -146,6 +180,8 @@ def _overlap(analysis: Analysis) -> list[Item]:
         else "The doses received, in groups of people for whom the covariates predict about the "
         "same dose. The longer the bars, the more there is to compare."
     )
+    if arms and (found.overlap["highest"] - found.overlap["lowest"]).max() < 0.02:
+        return [] if is_trial(analysis) else items
     return [*items, figure(partial(diagnostic_plots.overlap, analysis, None, False), caption)]
 
 
@@ -172,7 +208,7 @@ def _arm_means(analysis: Analysis) -> pd.DataFrame:
     return table.rename(lambda label: f"{analysis.naming.name} = {text(label)}")
 
 
-def _average(analysis: Analysis, summary: Sections) -> list[Item]:
+def _average(analysis: Analysis, summary: Sections, drawn: bool) -> list[Item]:
     naming, whom = analysis.naming, population_of(analysis).everyone
     items: list[Item] = [
         f"The average effect compares what would happen if {whom} had one value of {naming.name} "
@@ -188,13 +224,8 @@ def _average(analysis: Analysis, summary: Sections) -> list[Item]:
     if relative and not any(getattr(one, "title", None) == relative[0] for one in items):
         # It says why the summary lacks it, or adds it to that of an older file.
         items += _estimates(relative[0], partial(averages.relative_effect, analysis, relative[1]))
-    if analysis.supports("survival_curves"):
-        caption = (
-            "The course of the outcome if everyone had each arm, and if everyone followed the "
-            "rule, adjusted for the covariates and for censoring."
-        )
-        draw = partial(survival, analysis, None)
-        items += attempt("Survival curves", lambda: [figure(draw, caption)])
+    if analysis.supports("survival_curves") and not drawn:
+        items += attempt("Survival curves", lambda: [_survival_figure(analysis)])
     if not naming.arms:
         curve, about = partial(dose, analysis, None, False), "The mean outcome at each dose."
         items += attempt("The dose-response curve", lambda: [figure(curve, about)])
@@ -203,12 +234,15 @@ def _average(analysis: Analysis, summary: Sections) -> list[Item]:
 
 def _test(analysis: Analysis) -> list[Item]:
     pvalue = heterogeneity.test(analysis).pvalue
-    said = f"The overall test that the effect is the same for everyone gives {p_value(pvalue)}."
+    said = (
+        "The overall test that the effect, as a difference, is the same for everyone gives "
+        f"{p_value(pvalue)}."
+    )
     if pvalue < 1 - USUAL_LEVEL:
         return [f"{said} This is evidence that it differs."]
     return [
-        f"{said} This does not show that it is the same, but a subgroup that stands out below may "
-        "well do so by chance."
+        f"{said} This does not show that it is the same, but a subgroup that stands out in the "
+        "forest plot may well do so by chance."
     ]
 
 
@@ -230,31 +264,65 @@ def _forest(analysis: Analysis) -> list[Item]:
     ]
 
 
-def _heterogeneity(analysis: Analysis) -> list[Item]:
+def _heterogeneity(analysis: Analysis, summary: Sections) -> list[Item]:
     def interactions() -> list[Item]:
         table = blocks.interaction_block(analysis, MOST_ROWS)
         title = f"{table.title}. The adjusted p-values allow for testing every variable."
         return [Table(title, ["p", "adjusted p"], table.rows)]
 
     return [
+        *summary["risk"],
         *attempt("The test of heterogeneity", partial(_test, analysis)),
         *attempt("Tests of interaction", interactions),
         *attempt("The forest plot", partial(_forest, analysis)),
     ]
 
 
-def _band(analysis: Analysis) -> list[Item]:
-    found = band.band(analysis)
+def _band_figure(analysis: Analysis) -> Figure:
+    return figure(
+        partial(band_plots.default, analysis, None),
+        "The effect with its simultaneous confidence band. The strip at the top gives the "
+        "verdicts, and the share of people under each.",
+    )
+
+
+def _main_figure(analysis: Analysis) -> tuple[str, Figure]:
+    """The picture of the finding, and which it is."""
+    said = known_headline(analysis)
+    plain = said in (Finding.NO_SIGN.value, Finding.TOO_LITTLE.value)
+    if plain and analysis.supports("survival_curves"):
+        return "survival", _survival_figure(analysis)
+    if (plain or said == Finding.FOLLOWS_RISK.value) and (
+        table := usual_quarters(analysis)
+    ) is not None:
+        draw = partial(plot_subgroups, analysis, table, "risk", None, headline=said)
+        return "risk", figure(
+            draw, "The effect by quarter of baseline risk, with 95% confidence intervals."
+        )
+    return "band", _band_figure(analysis)
+
+
+def _survival_figure(analysis: Analysis) -> Figure:
+    return figure(
+        partial(survival, analysis, None),
+        "The course of the outcome if everyone had each arm, and if everyone followed the rule, "
+        "adjusted for the covariates and for censoring.",
+    )
+
+
+def _band(analysis: Analysis, drawn: bool) -> list[Item]:
+    found = band.shown_band(analysis)
     side = "above" if found.sign > 0 else "below"
     axis = {
         "index": "People are ordered by their index, a weighted sum of their covariates.",
         "everyone": "The fit finds next to no variation in the effect, so the band is one interval "
         "for the average. Everyone gets its verdict, which does not show that nobody differs.",
-    }.get(found.along.name, "People are ordered by the effect that is predicted for them.")
+        "effect": "People are ordered by the effect that is predicted for them.",
+    }.get(found.along.name, f"People are ordered by {found.along.label}, which carries the fit.")
     regions = blocks.region_block(found)
     if found.along.name == "everyone":
         regions = Table(
-            "The band's verdict", ["verdict"], [[row[0], row[3]] for row in regions.rows]
+            "The band's verdict", ["verdict"], [[row[0], row[-2]] for row in regions.rows]
         )
     if len(analysis.naming.contrasts().choices) > 1:
         axis += (
@@ -266,11 +334,7 @@ def _band(analysis: Analysis) -> list[Item]:
         f"{side} zero it shows benefit, on the other side it shows harm, and where it includes "
         "zero it is undecided. It concerns the mean effect in people who are alike, not any one "
         "person's.",
-        figure(
-            partial(band_plots.plot_band, found),
-            "The effect with its simultaneous confidence band. The strip at the top gives the "
-            "verdicts, and the share of people under each.",
-        ),
+        "The band is drawn in Figure 1." if drawn else _band_figure(analysis),
         regions,
     ]
 
@@ -279,6 +343,8 @@ def _recommended(analysis: Analysis) -> list[Item]:
     naming = analysis.naming
     if not naming.arms:
         return ["The rule gives each person the dose with the best predicted outcome."]
+    if by_cluster(analysis):
+        return ["The rule gives each cluster the arm with the best mean predicted outcome."]
     counts = value.recommended(analysis)
     shares = [
         f"{naming.name} = {text(arm)} for {count:,} ({percent(count / counts.sum())})"
@@ -301,7 +367,7 @@ def _rule(analysis: Analysis, summary: Sections) -> list[Item]:
         items.append(
             "What follows describes the fitted model of the effect."
             + " An index's coefficients give a direction, and only their relative sizes matter."
-            * bool(analysis.fit.model.dimension)
+            * bool(analysis.fit.model.dimension and band.method_explains(analysis))
         )
     return [*items, *summary["model"]]
 
@@ -329,11 +395,6 @@ def _sensitivity(analysis: Analysis) -> list[Item]:
             rows,
         ),
     ]
-    if analysis.roles.propensity is not None:
-        items.append(
-            "The propensity score was given as known. If it comes from randomization, there is "
-            "no confounding to allow for."
-        )
     return items
 
 
@@ -357,7 +418,9 @@ def sections(analysis: Analysis) -> Sections:
     analysis.source.prefetch(report_queries(analysis))
     found: Sections = {
         "conclusion": summary["conclusion"] + summary["notes"],
-        "participants": _participants(analysis) + summary["participants"],
+        "participants": _participants(analysis)
+        + attempt("Baseline characteristics", partial(_baseline, analysis))
+        + summary["participants"],
         "overlap": attempt("Overlap", partial(_overlap, analysis))
         + attempt("Balance", partial(_balance, analysis)),
         "rule": _rule(analysis, summary),
@@ -365,11 +428,17 @@ def sections(analysis: Analysis) -> Sections:
     }
     if analysis.lacks_overlap:
         return found | _without_overlap(analysis, summary)
+    drawn = None
+    # Its own section says why a picture cannot be had.
+    with suppress(DataError):
+        drawn, picture = _main_figure(analysis)
+        found["conclusion"].insert(0, picture)
+    if not is_trial(analysis):
+        found["sensitivity"] = attempt("Sensitivity", partial(_sensitivity, analysis))
     return found | {
-        "average": _average(analysis, summary),
-        "heterogeneity": _heterogeneity(analysis),
-        "band": attempt("The band", partial(_band, analysis)),
-        "sensitivity": attempt("Sensitivity", partial(_sensitivity, analysis)),
+        "average": _average(analysis, summary, drawn == "survival"),
+        "heterogeneity": _heterogeneity(analysis, summary),
+        "band": attempt("The band", partial(_band, analysis, drawn == "band")),
     }
 
 

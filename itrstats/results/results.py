@@ -19,22 +19,29 @@ from itrstats.analysis import (
     people,
     predictions,
     projection,
+    ranking,
     resampling,
     subgroups,
+    validation,
     value,
 )
-from itrstats.analysis.analysis import Analysis
+from itrstats.analysis.analysis import Analysis, idle, warn_of_fit
 from itrstats.analysis.importance import importance
+from itrstats.analysis.judging import Judged
+from itrstats.analysis.short_rule import distil
 from itrstats.inference.heterogeneity import HeterogeneityTest
-from itrstats.partitions.lazy import by_row
+from itrstats.partitions.lazy import by_row, recommend_by_row
 from itrstats.report import blocks, page
 from itrstats.report.summary import Summary
+from itrstats.report.validation import document as validation_document
 from itrstats.results.band import Band
 from itrstats.results.bootstrap import Bootstrap, draws_of
 from itrstats.results.diagnostics import Diagnostics
 from itrstats.results.permutation import PermutationCurve
 from itrstats.results.qini import Qini
+from itrstats.results.rule import Rule, learned_of
 from itrstats.results.table import ParameterTable
+from itrstats.results.validation import Validation
 from itrstats.storage import files, rule
 
 
@@ -150,8 +157,9 @@ class Results(ParameterTable):
         Parameters
         ----------
         kind : str, optional
-            The plot to draw. The default, ``"curve"``, shows the estimated effect with its
-            simultaneous confidence band. The others are ``"covariate"`` (with ``by=``),
+            The plot to draw. The default is the summary's simultaneous confidence band, along
+            whatever predicts, under the summary's finding. ``"curve"`` is that of `band`. The
+            others are ``"spend"`` (with ``price=``), ``"covariate"`` (with ``by=``),
             ``"coefficients"``, ``"importance"``, ``"subgroups"``, ``"calibration"``, ``"qini"``,
             ``"overlap"``, ``"balance"`` and ``"bootstrap"``; ``"forest"`` for the subgroups of
             several variables (with ``by=``); ``"contour"`` for several indices;
@@ -282,6 +290,9 @@ class Results(ParameterTable):
         >>> res.tidy(level=0.9).loc[["x1", "x2"], ["estimate", "se"]].shape
         (2, 2)
         """
+        if idle(self._analysis.fit, self.method, self._analysis.reason):
+            # The fit kept quiet about them, since no prediction depended on these parameters.
+            warn_of_fit(self._analysis.fit, self.method)
         return parameters.tidy(self._analysis, level, draws_of(bootstrap))
 
     def cov_params(self) -> pd.DataFrame:
@@ -562,11 +573,19 @@ class Results(ParameterTable):
         return by_row(outcomes.predict_outcome, self._analysis, new, dose=dose)
 
     def recommend(
-        self, new: Any = None, *, cost: Any = None, budget: float | None = None
+        self,
+        new: Any = None,
+        *,
+        cost: Any = None,
+        budget: float | None = None,
+        price: Any = None,
+        spend: float | None = None,
+        per: Any = None,
     ) -> pd.Series:
         """Recommend the treatment with the best estimated outcome for each participant.
 
-        For a continuous treatment, the recommendation is the best dose within the observed range.
+        For a continuous treatment, the recommendation is the best dose within the observed range,
+        short of any thin tails.
 
         Parameters
         ----------
@@ -576,11 +595,21 @@ class Results(ParameterTable):
         cost : float, dict or array-like, optional
             The benefit over the reference that a treatment must exceed to be recommended, in the
             units of the outcome. Give a number (for a continuous treatment, per unit of dose), a
-            dict by arm, or a value for each row. By default there is no cost.
+            column's name, a value for each row, or a dict of any of those by arm. By default there
+            is no cost.
         budget : float, optional
             The largest proportion of these rows, from 0 to 1, that may receive anything but the
             reference. Participants with the largest estimated benefit are treated first, and ties
             go to the earlier row. By default there is no limit.
+        price : dict, optional
+            The price of each arm, as a number, a column's name or a Series. The reference is free
+            unless it is listed. It needs ``spend``.
+        spend : float, optional
+            The most to spend on a person, on average over these rows. The money goes where it buys
+            the most, and is never overspent.
+        per : str or array-like, optional
+            Groups, such as schools, that each get one treatment: the best for their members on
+            average. ``budget`` and ``spend`` still count people.
 
         Returns
         -------
@@ -597,7 +626,8 @@ class Results(ParameterTable):
         >>> int(res.recommend(budget=0.1).sum())
         20
         """
-        return by_row(predictions.recommend, self._analysis, new, cost=cost, budget=budget)
+        options = {"cost": cost, "budget": budget, "price": price, "spend": spend, "per": per}
+        return recommend_by_row(self._analysis, new, **options)
 
     def supported(self, new: Any = None) -> pd.Series:
         """Say whether the study holds people like each of these under every treatment.
@@ -764,7 +794,9 @@ class Results(ParameterTable):
         by : str, list of str or array-like, optional
             The name of a column, a list of names, or a value for each row. A numeric variable with
             more than 10 distinct values is cut at its quantiles. By default the subgroups are
-            quantile groups of the effect as predicted without the participant's own outcome.
+            quantile groups of the effect as predicted without the participant's own outcome, for
+            which ``"effect"`` also stands. ``"risk"`` gives quantile groups of the held-out outcome
+            expected under the reference, from the lowest risk up. A column of either name wins.
         level : float, default 0.95
             The confidence level, between 0 and 1.
         quantiles : int, default 4
@@ -781,7 +813,8 @@ class Results(ParameterTable):
         DataFrame
             One row for each subgroup and ``contrast``, with the subgroup's size ``n`` and the
             columns ``estimate``, ``se``, ``lower``, ``upper`` and ``pvalue``. Without ``by``,
-            a table of differences has ``predicted``, the subgroup's mean predicted effect. With a
+            a table of differences has ``predicted``, the subgroup's mean predicted effect, and one
+            by risk has ``baseline``, its mean expected outcome under the reference. With a
             list of names, the index is the ``variable`` and its ``group`` as text, and
             ``interaction`` is the p-value of a test that the variable's groups share one effect.
 
@@ -940,7 +973,9 @@ class Results(ParameterTable):
         """
         return Band(band.band(self._analysis, level, method, dose, scale, along))
 
-    def qini(self, level: float = 0.95, *, dose: Any = None) -> Qini:
+    def qini(
+        self, level: float = 0.95, *, dose: Any = None, score: Any = None, data: Any = None
+    ) -> Qini:
         """Estimate the cross-fitted Qini curve of each contrast, and the area under it.
 
         Parameters
@@ -950,6 +985,11 @@ class Results(ParameterTable):
         dose : float or list of float, optional
             For a continuous treatment, the doses to compare with the reference. The default is the
             quartiles of the observed doses.
+        score : str, Series or callable, optional
+            Any ranking, as a column's name, values or a function of the frame. People with a higher
+            score are treated first, whatever the ``goal``. By default it is the predicted benefit.
+        data : DataFrame, optional
+            Another study in which to judge it. By default the fitted rows are used.
 
         Returns
         -------
@@ -964,7 +1004,115 @@ class Results(ParameterTable):
         >>> list(res.qini().area.index)
         ['1 - 0']
         """
-        return Qini(*heterogeneity.qini(self._analysis, level, dose), self._analysis)
+        return Qini(
+            *ranking.qini(Judged.of(self._analysis, data), level, dose, score), self._analysis
+        )
+
+    def calibration(
+        self, level: float = 0.95, *, dose: Any = None, score: Any = None, data: Any = None
+    ) -> pd.DataFrame:
+        """Regress the treatment effect on its held-out prediction, or on any score.
+
+        Parameters
+        ----------
+        level : float, default 0.95
+            The confidence level, between 0 and 1.
+        dose : float or list of float, optional
+            For a continuous treatment, the doses to compare with the reference. The default is the
+            quartiles of the observed doses.
+        score : str, Series or callable, optional
+            A score made elsewhere, as a column's name, values or a function of the frame.
+        data : DataFrame, optional
+            Another study in which to judge it. By default the fitted rows are used.
+
+        Returns
+        -------
+        DataFrame
+            The rows ``"intercept"`` and ``"slope"`` for each ``contrast``, with the columns
+            ``estimate``, ``se``, ``lower``, ``upper`` and ``pvalue``. A calibrated prediction of
+            the effect has 0 and 1. Both are NaN if everyone has the same score.
+
+        Examples
+        --------
+        >>> import itrstats as itr
+        >>> study = itr.simulate.ghosh(3, n=200, seed=1)
+        >>> res = itr.single_index(study.formula, study.data)
+        >>> bool(res.calibration().loc["slope", "lower"] > 0)
+        True
+        """
+        return ranking.calibration(Judged.of(self._analysis, data), level, dose, score)
+
+    def validate(
+        self,
+        data: Any,
+        level: float = 0.95,
+        *,
+        cost: Any = None,
+        budget: float | None = None,
+        propensity: Any = None,
+    ) -> Validation:
+        """Judge the frozen model and its rule in another study.
+
+        It works on a rule that was loaded without its rows. Only the other study's nuisance models
+        are fitted.
+
+        Parameters
+        ----------
+        data : DataFrame
+            The other study, with the outcome, the treatment and the covariates.
+        level : float, default 0.95
+            The confidence level, between 0 and 1.
+        cost, budget, propensity : optional
+            As in `value`. Give ``propensity`` if the other study was randomized differently.
+
+        Returns
+        -------
+        Validation
+            A printable summary of how the people differ, the calibration, the Qini area and the
+            rule's gain, with those tables and a plot.
+
+        Examples
+        --------
+        >>> import itrstats as itr
+        >>> study = itr.simulate.ghosh(3, n=200, seed=1)
+        >>> res = itr.single_index(study.formula, study.data)
+        >>> "Qini" in str(res.validate(itr.simulate.ghosh(3, n=200, seed=2).data))
+        True
+        """
+        found = validation.validate(
+            self._analysis, data, level, propensity, cost=cost, budget=budget
+        )
+        tables = found.people, found.calibration, found.qini, found.value
+        return Validation(validation_document(found), *tables, found)
+
+    def simple_rule(self, depth: int = 2, *, cost: Any = None) -> Rule:
+        """Find the best small decision tree on the doubly robust scores.
+
+        Parameters
+        ----------
+        depth : int, default 2
+            The most questions that anyone is asked, from 1 to 5. Up to 2 the search is exhaustive
+            over rounded cut-offs. A deeper tree is chosen by looking two levels ahead, unless the
+            study is small.
+        cost : float, dict or array-like, optional
+            The cost of treatment, as in `recommend`.
+
+        Returns
+        -------
+        Rule
+            The tree, which can be printed, applied, valued, drawn, saved and written as SQL. For a
+            continuous treatment it chooses among the reference and the quartiles of the dose.
+
+        Examples
+        --------
+        >>> import itrstats as itr
+        >>> study = itr.simulate.ghosh(3, n=200, seed=1)
+        >>> res = itr.single_index(study.formula, study.data)
+        >>> len(res.simple_rule().recommend(study.data))
+        200
+        """
+        distilled, learned = distil(self._analysis, depth, cost)
+        return Rule(distilled, (self._analysis, cost, learned))
 
     def permutation_curve(
         self,
@@ -1022,8 +1170,13 @@ class Results(ParameterTable):
         cost: Any = None,
         budget: float | None = None,
         propensity: Any = None,
+        rule: Any = None,
+        against: Any = None,
+        price: Any = None,
+        spend: float | None = None,
+        per: Any = None,
     ) -> pd.DataFrame:
-        """Estimate the value of the rule: the mean outcome if everyone followed it.
+        """Estimate the value of a rule: the mean outcome if everyone followed it.
 
         The value is compared with the observed mean outcome, and with the mean outcome had everyone
         received each arm.
@@ -1045,6 +1198,17 @@ class Results(ParameterTable):
             The known propensity score of ``data``: a number, a dict by arm, the name of a column,
             or values for each row. It can be given only with ``data``. By default it is specified
             as in the fit, and any propensity model is estimated afresh on ``data``.
+        rule : str, Series, callable, Results or Rule, optional
+            Any rule: a column of treatments, a value for each row, a function of the frame, or one
+            treatment for all. By default it is the fitted rule. A `Results` or a `Rule` that was
+            learned from the same rows is judged by its cross-fitted choices. A fixed rule that
+            exceeds ``budget`` or ``spend`` is followed for as many people as those allow, by lot.
+        against : str, Series, callable, Results or Rule, optional
+            Another rule, which gets the row ``"against"``, and from which the gain is measured with
+            a paired standard error. By default the gain is over the best single arm.
+        price, spend, per : optional
+            As in `recommend`. With ``spend``, the comparator is the best use of the same money
+            without targeting.
 
         Returns
         -------
@@ -1062,9 +1226,9 @@ class Results(ParameterTable):
         >>> bool(res.value().loc["gain", "estimate"] > 0)
         True
         """
-        return value.value(
-            self._analysis, data, level, cost=cost, budget=budget, propensity=propensity
-        )
+        options = {"cost": cost, "budget": budget, "price": price, "spend": spend, "per": per}
+        options |= {"rule": as_rule(rule), "against": as_rule(against)}
+        return value.value(self._analysis, data, level, propensity=propensity, **options)
 
     def gains(
         self, data: Any = None, level: float = 0.95, *, propensity: Any = None
@@ -1254,3 +1418,8 @@ class Results(ParameterTable):
             The weights, indexed by member, with the largest first.
         """
         return extras.members(self._analysis)
+
+
+def as_rule(rule: Any) -> Any:
+    """Unwrap the public classes that are rules, for the analysis."""
+    return rule._analysis if isinstance(rule, Results) else learned_of(rule)

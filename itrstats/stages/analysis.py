@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from itertools import product
 from math import prod
 from typing import Any
@@ -16,14 +17,15 @@ from itrstats._utils.parallel import single_threaded
 from itrstats._utils.text import text
 from itrstats.analysis.analysis import Analysis
 from itrstats.analysis.cache import USUAL_LEVEL, Cache
-from itrstats.analysis.held_out import evaluate_rows, with_scored_outcome
+from itrstats.analysis.held_out import with_scored_outcome
+from itrstats.analysis.judging import Judged, decisions
 from itrstats.analysis.labels import estimate_table
+from itrstats.analysis.policy import Limits
 from itrstats.analysis.predictions import recommend
 from itrstats.design import Design, History
 from itrstats.errors import DataError
 from itrstats.formula import as_frame
 from itrstats.inference.estimates import Estimates
-from itrstats.inference.value import held_out_decisions
 from itrstats.stages.censoring import complete_stages
 from itrstats.stages.rows import by_frame_row, by_sample_row, places_in
 from itrstats.stages.value import Step, sequence_values
@@ -67,44 +69,48 @@ class StagedAnalysis:
             )
         return choices
 
-    def _values(self, steps: Sequence[Step], outcome: np.ndarray) -> Estimates:
-        codes = [
-            np.arange(len(labels)) if stage.naming.arms else np.array(labels)
-            for stage, labels in zip(self.stages, self._choices, strict=True)
-        ]
-        with single_threaded():
-            return sequence_values(steps, outcome, codes)
-
-    def _own_value(self) -> Estimates:
-        steps = []
-        for number, (stage, places) in enumerate(zip(self.stages, self.places, strict=True)):
-            cross = stage.cross
-            made = held_out_decisions(cross, stage.policy)
-            seen = self.followed[number] if self.followed else None
+    def _estimates(self, data: Any = None, rule: Any = None, against: Any = None) -> Estimates:
+        if data is None:
+            rows = [Judged.of(stage) for stage in self.stages]
+            places, outcome, followed = self.places, self.outcome, self.followed
+        else:
+            encoded = encode_stages(as_frame(data), self.stages)
+            rows, designs = zip(*map(Judged.encoded, self.stages, encoded), strict=True)
+            wholes, weights = complete_stages(encoded, self.stages[-1].settings.seed)
+            followed = followed_rows(wholes, weights, designs) if weights else None
+            places = tuple(places_in(designs[0], one) for one in designs)
+            outcome = wholes[0].sample.outcome[places_in(wholes[0], designs[0])]
+        given = {"rule": self._by_stage(rule or [None] * len(rows), "rule")}
+        if against is not None:
+            given["against"] = self._by_stage(against, "against")
+        steps, others, codes = [], [], []
+        for number, (judged, labels) in enumerate(zip(rows, self._choices, strict=True)):
+            own = {option: rules[number] for option, rules in given.items()}
+            made, *other = decisions(judged, own, judged.analysis.policy, Limits())
+            cross, seen = judged.source.cross, followed[number] if followed else None
             steps.append(
-                Step(cross.scores, places, cross.effects, made.chosen, made.allowance, seen)
+                Step(cross.scores, places[number], cross.effects, made.chosen, made.allowance, seen)
             )
-        return self._values(steps, self.outcome)
+            others += [one.chosen for one in other]
+            codes.append(np.arange(len(labels)) if judged.design.arms else np.array(labels))
+        with single_threaded():
+            return sequence_values(steps, outcome, codes, others)
 
-    def _held_out_value(self, data: Any) -> Estimates:
-        steps, encoded = [], encode_stages(as_frame(data), self.stages)
-        designs, scores = zip(*map(evaluate_rows, self.stages, encoded), strict=True)
-        wholes, weights = complete_stages(encoded, self.stages[-1].settings.seed)
-        followed = followed_rows(wholes, weights, designs) if weights else None
-        for number, (stage, one) in enumerate(zip(self.stages, scores, strict=True)):
-            places, effects = (
-                places_in(designs[0], designs[number]),
-                stage.model.effects(one.sample.x),
+    def _by_stage(self, rules: list[Any], option: str) -> list[Any]:
+        if len(rules) != len(self.stages):
+            raise ValueError(
+                f"{option} needs a list with a rule for each of the {len(self.stages)} decisions. "
+                "None stands for the fitted one."
             )
-            seen = followed[number] if followed else None
-            steps.append(Step(one, places, effects, stage.policy.decide(effects), followed=seen))
-        return self._values(steps, wholes[0].sample.outcome[places_in(wholes[0], designs[0])])
+        return rules
 
-    def value(self, data: Any = None, level: float = USUAL_LEVEL) -> pd.DataFrame:
-        estimates = (
-            self.cache.get("value", self._own_value) if data is None else self._held_out_value(data)
-        )
+    def value(
+        self, data: Any = None, level: float = USUAL_LEVEL, rule: Any = None, against: Any = None
+    ) -> pd.DataFrame:
+        usual = data is None and rule is None and against is None
+        estimates = self.cache.get("value", partial(self._estimates, data, rule, against), usual)
         fixed = [f"all {', '.join(map(text, sequence))}" for sequence in product(*self._choices)]
+        fixed += ["against"] * (against is not None)
         return estimate_table(estimates, ["rule", "observed", *fixed, "gain"], level)
 
 

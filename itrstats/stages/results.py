@@ -11,7 +11,7 @@ import pandas as pd
 from itrstats._utils.progress import shows_progress
 from itrstats.report import page
 from itrstats.report.summary import Summary
-from itrstats.results.results import Results
+from itrstats.results.results import Results, as_rule
 from itrstats.stages import storage
 from itrstats.stages.analysis import StagedAnalysis
 from itrstats.stages.summary import document
@@ -105,7 +105,9 @@ class StagedResults:
         """
         return self._analysis.recommend(new)
 
-    def value(self, data: Any = None, level: float = 0.95) -> pd.DataFrame:
+    def value(
+        self, data: Any = None, level: float = 0.95, *, rule: Any = None, against: Any = None
+    ) -> pd.DataFrame:
         """Estimate the value of the regime: the mean outcome if everyone followed its rules.
 
         The value is compared with the observed mean outcome, and with the mean outcome had everyone
@@ -118,6 +120,9 @@ class StagedResults:
             cross-fitted: each fitted row is evaluated by a refit that excluded it.
         level : float, default 0.95
             The confidence level, between 0 and 1.
+        rule, against : list or StagedResults, optional
+            A regime to value in place of the fitted one, and one to measure the gain from. Each is
+            a list with a rule for each decision, as in `Results.value`; None is the fitted rule.
 
         Returns
         -------
@@ -135,7 +140,7 @@ class StagedResults:
         >>> {"rule", "observed", "gain"} <= set(res.value().index)
         True
         """
-        return self._analysis.value(data, level)
+        return self._analysis.value(data, level, _as_rules(rule), _as_rules(against))
 
     def summary(self, level: float = 0.95) -> Summary:
         """Summarize the fit at each stage, followed by the value of the whole regime.
@@ -223,3 +228,12 @@ class StagedResults:
 
     def __repr__(self) -> str:
         return f"<itrstats {self.method} results, {len(self.stages)} stages: see .summary()>"
+
+
+def _as_rules(given: Any) -> list[Any] | None:
+    rules = given.stages if isinstance(given, StagedResults) else given
+    return (
+        None
+        if rules is None
+        else list(map(as_rule, rules if isinstance(rules, list | tuple) else [rules]))
+    )

@@ -14,10 +14,10 @@ from itrstats._utils import linalg
 from itrstats._utils.arrays import Floats, Ints
 from itrstats.inference.estimates import Estimates
 from itrstats.inference.evaluation import Evaluation, require_overlap
-from itrstats.inference.policy import Policy
 from itrstats.inference.value import value_table
 from itrstats.models.base import Estimator, Fit
 from itrstats.nuisance.study import Study
+from itrstats.rules.policy import Policy
 
 
 def regrets(study: Study, estimator: Estimator, fit: Fit) -> Floats:
@@ -103,23 +103,35 @@ def _hidden_variance(steps: Sequence[Step], regimes: list[tuple[Any, ...]], mix:
     return total
 
 
-def sequence_values(steps: Sequence[Step], outcome: Floats, choices: Sequence[Floats]) -> Estimates:
+def sequence_values(
+    steps: Sequence[Step],
+    outcome: Floats,
+    choices: Sequence[Floats],
+    against: Sequence[Floats] = (),
+) -> Estimates:
     """`value_table` for the rules, beside every fixed sequence of the stages' ``choices``.
 
-    The sequences are in the order of ``itertools.product``.
+    The sequences are in the order of ``itertools.product``. After them come any other rules'
+    choices, ``against``, from which the gain is then measured.
     """
-    rule, fixed = outcome, [outcome]
-    for step, options in zip(steps[::-1], choices[::-1], strict=True):
+    rule, fixed, other = outcome, [outcome], [outcome] * bool(against)
+    for number, step in reversed(list(enumerate(steps))):
         require_overlap(step.study)
         rule = step.before(rule, step.chosen)
-        fixed = [step.before(later, choice) for choice in options for later in fixed]
+        fixed = [step.before(later, choice) for choice in choices[number] for later in fixed]
+        other = [step.before(later, against[number]) for later in other]
         step.study.release()
     first, sign = steps[0].scores, steps[0].study.settings.sign
-    values, own = np.column_stack([rule, *fixed]), np.eye(1 + len(fixed))
-    best = 1 + np.argmax(sign * linalg.mean(values[:, 1:], first.weights))
+    values = np.column_stack([rule, *fixed, *other])
+    own = np.eye(values.shape[1])
+    best = -1 if other else 1 + np.argmax(sign * linalg.mean(values[:, 1:], first.weights))
     mix = np.column_stack([own[0], 0 * own[0], *own[1:], sign * (own[0] - own[best])])
     columns = values @ mix
     columns[:, 1] = outcome
     table = value_table(first, columns, max(step.allowance for step in steps))
-    regimes = [tuple(step.chosen for step in steps), *product(*choices)]
+    regimes = [
+        tuple(step.chosen for step in steps),
+        *product(*choices),
+        *[tuple(against)] * len(other),
+    ]
     return table.with_variance(_hidden_variance(steps, regimes, mix))

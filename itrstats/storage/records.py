@@ -15,6 +15,7 @@ from itrstats.analysis.cache import Refusal
 from itrstats.analysis.common_support import Support
 from itrstats.analysis.labels import Naming
 from itrstats.analysis.parameters import Parameters
+from itrstats.analysis.short_rule import Distilled
 from itrstats.design import Roles, options
 from itrstats.design.curve import CurveNames
 from itrstats.design.instrument import Instrument
@@ -56,6 +57,8 @@ from itrstats.nuisance.arms import ArmOutcomes, Inputs
 from itrstats.nuisance.propensity import PropensityModel
 from itrstats.nuisance.study import Settings
 from itrstats.outcomes import KINDS
+from itrstats.rules.conditions import Condition
+from itrstats.rules.short import ShortRule
 from itrstats.sample.blocks import Blocks
 from itrstats.sample.cells import Cells
 from itrstats.smoothing.product import ProductSmoother
@@ -95,7 +98,7 @@ _ENCODER = {
     "arms": Record(sample.Arms, "count"),
     "dose": Record(sample.Dose, "degree reference low high knots jumps spans learned usual"),
     "categorical_term": Record(sample.Categorical, "columns patterns"),
-    "support": Record(Support, "gaps descriptions limits margins"),
+    "support": Record(Support, "gaps descriptions limits margins tails"),
     "gap": Record(positivity.Gap, "conditions arm rows clear"),
     "level": Record(positivity.Level, "term level"),
     "between": Record(positivity.Between, "column low high"),
@@ -135,6 +138,9 @@ _EFFECT_MODELS = {
     "threshold": Record(nodes.Threshold, "column value"),
     "among": Record(nodes.Among, "term levels"),
     "leaf": Record(nodes.Leaf, "arm effects"),
+    "condition": Record(Condition, "column cut levels missing"),
+    "short_rule": Record(ShortRule, "root name choices"),
+    "distilled": Record(Distilled, "tree estimates names"),
     "additive_model": Record(AdditiveModel, "width constant components limit"),
     "component": Record(Component, "expansion coefficients"),
     "expansion": Record(Expansion, "columns centre scale low high squared spline"),

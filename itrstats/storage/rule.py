@@ -22,13 +22,16 @@ from itrstats.analysis.absent import Absent, require
 from itrstats.analysis.along import one_effect
 from itrstats.analysis.analysis import Analysis
 from itrstats.analysis.cache import Cache
+from itrstats.analysis.characteristics import arm_counts, characteristics
 from itrstats.analysis.compliers import population_of
 from itrstats.analysis.dose_curve import dose_curve
+from itrstats.analysis.findings import by_cluster, headline
 from itrstats.analysis.forest import usual_subgroups
 from itrstats.analysis.importance import importance
 from itrstats.analysis.outcomes import reference_model
 from itrstats.analysis.prefetch import report_queries
 from itrstats.analysis.provenance import provenance
+from itrstats.analysis.risk import usual_quarters
 from itrstats.analysis.support_table import SUPPORT
 from itrstats.design import Design
 from itrstats.inference.crossfit import CrossFit, corrected
@@ -61,14 +64,25 @@ def report_questions(analysis: Analysis) -> dict[str, Callable[[Analysis], objec
         "diagnostics": diagnostics.diagnostics,
         "forest": usual_subgroups,
         "sensitivity": diagnostics.sensitivity,
+        "characteristics": characteristics,
+        "finding": headline,
+        "by_cluster": by_cluster,
+        "risk_quarters": usual_quarters,
+        **dict.fromkeys(("shown_axis", "shown_band"), band.shown_band),
+        "shown_populations": lambda a: band.shown_band(a).populations,
     }
     if not analysis.naming.arms:
-        return questions | {"dose_spread": diagnostics.dose_spread, "dose_curve": dose_curve}
+        return questions | {
+            "dose_spread": diagnostics.dose_spread,
+            "dose_curve": dose_curve,
+            "single_dose": value.single_dose,
+        }
     if analysis.supports("survival_curves"):
         questions["survival_curves"] = hazards.curves
     return questions | {
         "propensity_shares": diagnostics.propensity_shares,
         "recommended": value.recommended,
+        "arm_counts": arm_counts,
     }
 
 

@@ -19,6 +19,7 @@ ADDED_FIELDS: dict[str, Node] = {
     tag: {"kind": ""} for tag in ("summary_facts", "summary_table", "summary_prose")
 } | {
     "jackknife": {"share": 0.3, "df": 15.0},
+    "support": {"tails": None},
     "dose": {"usual": {"tuple": []}},
     "roles": {"block_columns": {"tuple": []}},
     "sample": {"blocks": None, "cells": None},

@@ -4,7 +4,7 @@ After a change to the table, ``python tests/support_page.py`` rewrites the manua
 """
 
 import io
-from functools import cache
+from functools import cache, partial
 
 import dask.dataframe as dd
 import numpy as np
@@ -69,10 +69,10 @@ def usual(results):
     return results.ate()
 
 
-def other_causes(results):
-    if "any cause" not in results.summary().as_text():
-        results._analysis.check("other_causes")
-        pytest.fail("The summary lacks the other causes.")
+def in_summary(name, words, results):
+    if words not in results.summary().as_text():
+        results._analysis.check(name)
+        pytest.fail(f"The summary lacks {words!r}.")
     return results.ate()
 
 
@@ -83,8 +83,9 @@ CALLS = {
     "nnt": lambda r: r.ate("nnt"),
     "hazard_ratio": lambda r: r.ate("hazard_ratio"),
     "survival_curves": lambda r: r.plot("survival").lines[0].get_ydata(),
-    "other_causes": other_causes,
+    "other_causes": partial(in_summary, "other_causes", "any cause"),
     "subgroup_ratios": lambda r: r.subgroups("x1", quantiles=2, scale="ratio"),
+    "risk_quarters": partial(in_summary, "risk_quarters", "quarter of baseline risk"),
     "target": lambda r: r.ate(target="overlap"),
     "target_frame": lambda r: r.ate(target=held_out()),
     "held_out": lambda r: r.value(held_out()),
@@ -94,6 +95,8 @@ CALLS = {
     "row_values": lambda r: r.subgroups(
         np.arange(len(r.predict()) if r.nobs > 1500 else r.nobs) % 2
     ),
+    "spending": lambda r: r.value(price=1, spend=0.3),
+    "short_rule": lambda r: r.simple_rule().value(),
     "paper_band": lambda r: r.band(method="paper").frame,
     "saved_rows": lambda r: r.save(io.BytesIO(), data=True) or r.ate(),
 }

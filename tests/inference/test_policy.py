@@ -5,7 +5,7 @@ from numpy.testing import assert_array_equal
 
 from itrstats.design import build_design
 from itrstats.inference.band import ContrastBand
-from itrstats.inference.policy import Policy, best_treatment
+from itrstats.rules.policy import Policy, best_treatment
 
 DATA = pd.DataFrame({"x": np.sin(np.arange(60)), "mg": np.linspace(10, 50, 60)}).assign(
     y=np.cos(np.arange(60)), a=np.arange(60) % 3

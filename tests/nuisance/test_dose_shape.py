@@ -8,9 +8,9 @@ from scipy.interpolate import BSpline
 
 import itrstats as itr
 from itrstats.design import build_design
-from itrstats.inference.policy import best_treatment
 from itrstats.nuisance.dose_shape import lack_of_fit, learn_shape
 from itrstats.nuisance.study import Settings, Study
+from itrstats.rules.policy import best_treatment
 from itrstats.sample import Dose
 
 FORMULA = "y ~ x1 + x2 | a"

@@ -148,7 +148,7 @@ class Blender:
         cheap = [name for name, member in self.members.items() if not member.costly]
         if len(cheap) == len(self.members):
             return cheap
-        if eager and sparse(self.problem, False)[1] > _CLEAR:
+        if eager and clearly_varies(self.problem):
             return list(self.members)
         (rows, effects), weights = self.held_out(cheap), self.weights(cheap)
         left = self.problem.take(rows).without(np.tensordot(weights, effects, 1))
@@ -175,3 +175,7 @@ def can_cross_validate(problem: Problem, count: int) -> bool:
     folds = assign_folds(sample, problem.given.settings.seed)
     pairs = combinations(range(folds.max() + 1), count)
     return all(np.ptp(sample.assigned[~np.isin(folds, pair)]) > 0 for pair in pairs)
+
+
+def clearly_varies(problem: Problem) -> bool:
+    return sparse(problem, False)[1] > _CLEAR

@@ -8,7 +8,7 @@ from functools import partial
 
 from itrstats._utils.checks import check_choice
 from itrstats.errors import DataError
-from itrstats.methods.ensemble.blending import Blender, can_cross_validate
+from itrstats.methods.ensemble.blending import Blender, can_cross_validate, clearly_varies
 from itrstats.methods.ensemble.members import AVERAGED, MEMBERS, Member, method_member, obstacle
 from itrstats.methods.ensemble.problem import Problem
 from itrstats.methods.ensemble.simple import averaged
@@ -88,6 +88,10 @@ def blended(study: Study, estimator: Estimator, fit: Fit) -> Fit:
         reason = "an arm or dose is too rare to cross-validate"
         name, problem = estimator.name, Problem.of(study, fit.model)
         members = {name: method_member(estimator, fit), **_suited(_COMPANIONS, study)}
+        if fit.model.dimension and clearly_varies(problem):
+            # Its price is for not shrinking to a constant. Without that it wins a tie, and can be
+            # read.
+            members[name] = replace(members[name], price=-1.0)
         if can_cross_validate(problem, 2):
             model, weights, refits = _blend(
                 Blender(problem, members, name, {(name, ()): fit.model})

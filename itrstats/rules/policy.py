@@ -7,7 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from itrstats._utils import linalg
-from itrstats._utils.arrays import Floats
+from itrstats._utils.arrays import Floats, Ints
+from itrstats.rules.knapsack import Upgrades
 from itrstats.sample import Arms, Dose, Treatment
 
 
@@ -56,19 +57,58 @@ class Policy:
     cost: Floats | float = 0.0
     #: The largest share of the rows that may get anything but the reference.
     budget: float | None = None
+    #: For each arm (and, with two axes, each row); and the most to spend on a person, on average.
+    price: Floats | None = None
+    spend: float | None = None
+    #: For each row, the group that must share one treatment.
+    groups: Ints | None = None
+    #: In place of ``spend``, where rows are decided apart: the least gain per price to pay for.
+    worthwhile: float | None = None
+
+    @property
+    def limited(self) -> bool:
+        return self.budget is not None or self.spend is not None
 
     def decide(self, effects: Floats, weights: Floats | None = None) -> Floats:
         """Each row's treatment; NaN where its effects are unknown."""
         gains = self.sign * effects - self.cost
+        weights = np.ones(len(gains)) if weights is None else weights
+        if self.groups is None:
+            return self._decide(gains, weights, self.price)
+        count, known = self.groups.max() + 1, ~np.isnan(gains).any(axis=1)
+
+        def means(values: Floats, say: Floats) -> Floats:
+            totals = linalg.summing(self.groups, count, say) @ np.nan_to_num(values)
+            with np.errstate(invalid="ignore"):
+                return totals / np.bincount(self.groups, say, count)[:, None]
+
+        price = self.price if np.ndim(self.price) < 2 else means(self.price, weights)
+        totals = np.bincount(self.groups, weights, count)
+        return self._decide(means(gains, weights * known), totals, price)[self.groups]
+
+    def _decide(self, gains: Floats, weights: Floats, price: Floats | None) -> Floats:
+        unknown = np.isnan(gains.sum(axis=1))
+        if price is not None:
+            known = ~unknown if unknown.any() else slice(None)
+            own, chosen = price[known] if price.ndim == 2 else price, np.full(len(gains), np.nan)
+            upgrades = Upgrades.of(gains[known], own, weights[known])
+            if self.worthwhile is not None:
+                chosen[known] = upgrades.taking(upgrades.ratios > self.worthwhile)
+            elif self.spend is not None:
+                chosen[known] = upgrades.within(self.spend * weights[known].sum())[0]
+            return chosen
         chosen = linalg.on_complete_rows(lambda known: best_treatment(self.treatment, known), gains)
         if self.budget is None:
             return chosen
-        known = np.flatnonzero(~np.isnan(chosen))
-        queue = known[np.argsort(-self._worth(chosen[known], gains[known]), kind="stable")]
-        spent = np.cumsum(np.ones(len(queue)) if weights is None else weights[queue])
-        reference = 0.0 if isinstance(self.treatment, Arms) else self.treatment.reference
-        chosen[queue[spent > self.budget * spent[-1:] * (1 + 1e-12)]] = reference
+        rows = np.flatnonzero(~unknown)
+        queue = rows[np.argsort(-self._worth(chosen[rows], gains[rows]), kind="stable")]
+        spent = np.cumsum(weights[queue])
+        chosen[queue[spent > self.budget * spent[-1:] * (1 + 1e-12)]] = self.reference
         return chosen
+
+    @property
+    def reference(self) -> float:
+        return 0.0 if isinstance(self.treatment, Arms) else self.treatment.reference
 
     def worth(self, effects: Floats) -> Floats:
         """What each row's best treatment gains over the reference, net of its cost."""

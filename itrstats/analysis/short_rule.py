@@ -1,0 +1,84 @@
+"""A small tree learned from a fit's scores, and its cross-fitted value."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from itrstats._utils.checks import check_count
+from itrstats._utils.parallel import single_threaded
+from itrstats.analysis import value
+from itrstats.analysis.analysis import Analysis
+from itrstats.analysis.grouping import factors
+from itrstats.analysis.importance import importance
+from itrstats.analysis.judging import Judged, Learned, by_fitted_row
+from itrstats.analysis.policy import Limits
+from itrstats.inference.estimates import Estimates
+from itrstats.inference.evaluation import require_overlap
+from itrstats.rules import short
+from itrstats.rules.conditions import answers, candidates
+
+_DEEPEST = 5
+#: The search sees this many rows, and this many of the variables.
+_MOST_ROWS, _MOST_VARIABLES = 100_000, 100
+
+
+@dataclass(frozen=True, eq=False)
+class Distilled:
+    """A short rule with its value, as a file holds them."""
+
+    tree: short.ShortRule
+    estimates: Estimates
+    names: tuple[str, ...]
+
+
+def distil(analysis: Analysis, depth: int, cost: Any) -> tuple[Distilled, Learned]:
+    check_count("depth", depth)
+    if depth > _DEEPEST:
+        raise ValueError(
+            f"A rule of depth {depth} is not short. Use at most {_DEEPEST}, or recommend()."
+        )
+    analysis.check("short_rule")
+    judged, limits, naming = Judged.of(analysis), Limits(cost), analysis.naming
+    policy, cross, contrasts = judged.policy(limits), analysis.cross, naming.contrasts()
+    require_overlap(cross.study)
+    names = list(analysis.encoder.variables)
+    if len(names) > _MOST_VARIABLES:
+        names = list(importance(analysis).index[:_MOST_VARIABLES])
+    frame = judged.design.data[names].iloc[judged.places]
+    conditions = candidates(frame.iloc[:_MOST_ROWS], names, factors(judged.design))
+    yes, weights = answers(conditions, frame), cross.scores.weights
+    gains = (
+        (policy.sign * cross.scores.effects - policy.cost) @ contrasts.matrix.T * weights[:, None]
+    )
+    searched = np.arange(len(yes)) < _MOST_ROWS
+    parts = [searched & (cross.folds == fold) for fold in range(len(cross.models))]
+    with single_threaded():
+        if depth <= 2:
+            totals = [short.pair_totals(yes[rows], gains[rows]) for rows in parts]
+            nodes = [short.shallow_tree(sum(totals) - one, depth)[1] for one in (*totals, 0)]
+        else:
+            kept = [searched & ~rows for rows in parts] + [searched]
+            nodes = [short.best_tree(yes[rows], gains[rows], depth)[1] for rows in kept]
+    choices = (contrasts.reference, *contrasts.choices)
+    root = short.named(nodes.pop(), conditions, yes, weights / weights.sum())
+    tree = short.ShortRule(root, naming.name, choices)
+    held_out = np.choose(cross.folds, [short.follow(node, yes) for node in nodes])
+    codes = by_fitted_row(analysis, held_out if naming.arms else np.array(choices)[held_out])
+    learned = Learned(
+        tree.recommend, tree.columns, judged.design, lambda: naming.label(codes, judged.design.rows)
+    )
+    return Distilled(tree, *with_loss(judged, limits, learned)), learned
+
+
+def with_loss(judged: Judged, limits: Limits, rule: Learned) -> tuple[Estimates, tuple[str, ...]]:
+    """The rule's usual table, and then the full rule's value and what the short one loses."""
+    own, more = value.estimates(judged, limits, rule)
+    full = value.estimates(judged, limits, None, rule)[0]
+    names = (*value.table_of(judged.analysis, own, more, 0.95, False).index, "full rule", "loss")
+    values, variances = (
+        np.r_[a, b[[0, -1]]] for a, b in ((own.values, full.values), (own.se**2, full.se**2))
+    )
+    return Estimates(values, np.diag(variances), float(np.min(own.df))), names

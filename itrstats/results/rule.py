@@ -1,0 +1,183 @@
+"""A short rule that a person, or a database, can follow."""
+
+from __future__ import annotations
+
+import html
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from itrstats.analysis.analysis import Analysis
+from itrstats.analysis.judging import Judged, Learned
+from itrstats.analysis.labels import estimate_table
+from itrstats.analysis.policy import Limits
+from itrstats.analysis.short_rule import Distilled, with_loss
+from itrstats.errors import DataError
+from itrstats.formula.frame import as_frame, empty_like, is_partitioned
+from itrstats.storage import files, short
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Rule:
+    """A small decision tree that says who should get which treatment.
+
+    `Results.simple_rule` returns this object. Print it to read it. Every split says where a missing
+    value goes, and a level that the study lacked counts as not being among those named.
+
+    Examples
+    --------
+    >>> import itrstats as itr
+    >>> study = itr.simulate.ghosh(3, n=200, seed=1)
+    >>> rule = itr.single_index(study.formula, study.data).simple_rule(depth=1)
+    >>> str(rule).startswith("if ")
+    True
+    """
+
+    _distilled: Distilled
+    #: The fit that it came from, its cost and its held-out choices, unless it was loaded.
+    _origin: tuple[Analysis, Any, Learned] | None = None
+
+    def recommend(self, new: Any = None) -> pd.Series:
+        """Give the rule's treatment for each row.
+
+        Parameters
+        ----------
+        new : DataFrame, optional
+            Rows with the columns that the rule asks about. By default the fitted rows are used. A
+            Dask frame gives a lazy Dask collection.
+
+        Returns
+        -------
+        Series
+            The arm or dose for each row.
+
+        Examples
+        --------
+        >>> import itrstats as itr
+        >>> study = itr.simulate.ghosh(3, n=200, seed=1)
+        >>> rule = itr.single_index(study.formula, study.data).simple_rule(depth=1)
+        >>> sorted(set(rule.recommend(study.data).tolist()))
+        [0, 1]
+        """
+        tree = self._distilled.tree
+        if is_partitioned(new):
+            return new.map_partitions(tree.recommend, meta=tree.recommend(empty_like(new)))
+        return tree.recommend(
+            self._fit("Pass new rows.")[0].fitted.data if new is None else as_frame(new)
+        )
+
+    def value(self, data: Any = None, level: float = 0.95) -> pd.DataFrame:
+        """Estimate the rule's value, and what it loses against the fit's full rule.
+
+        Parameters
+        ----------
+        data : DataFrame, optional
+            Held-out observations. By default the estimate is cross-fitted: each row is judged by
+            a tree that was learned without it.
+        level : float, default 0.95
+            The confidence level, between 0 and 1.
+
+        Returns
+        -------
+        DataFrame
+            The rows of `Results.value`, and then ``"full rule"`` and ``"loss"``, which is how much
+            better the full rule does. All are net of the cost that the rule was learned with.
+
+        Examples
+        --------
+        >>> import itrstats as itr
+        >>> study = itr.simulate.ghosh(3, n=200, seed=1)
+        >>> rule = itr.single_index(study.formula, study.data).simple_rule(depth=1)
+        >>> list(rule.value().index[-3:])
+        ['gain', 'full rule', 'loss']
+        """
+        found, names = self._distilled.estimates, self._distilled.names
+        if data is not None:
+            analysis, cost, learned = self._fit("Call value(data, rule=) on the results of a fit.")
+            found, names = with_loss(Judged.of(analysis, data), Limits(cost), learned)
+        return estimate_table(found, list(names), level)
+
+    def to_sql(self) -> str:
+        """Write the rule as one ``CASE`` expression of standard SQL, which gives the treatment.
+
+        Returns
+        -------
+        str
+            The expression. Names are in double quotes and text is in single quotes, so MySQL
+            needs its modes ``ANSI_QUOTES`` and ``NO_BACKSLASH_ESCAPES``.
+
+        Examples
+        --------
+        >>> import itrstats as itr
+        >>> study = itr.simulate.ghosh(3, n=200, seed=1)
+        >>> rule = itr.single_index(study.formula, study.data).simple_rule(depth=1)
+        >>> rule.to_sql().split()[:2]
+        ['CASE', 'WHEN']
+        """
+        return self._distilled.tree.sql()
+
+    def plot(self, ax: Any = None) -> Any:
+        """Draw the tree.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            The axes on which to draw. By default a new figure is created.
+
+        Returns
+        -------
+        Axes
+            The matplotlib Axes.
+
+        Examples
+        --------
+        >>> import matplotlib.pyplot as plt
+        >>> import itrstats as itr
+        >>> study = itr.simulate.ghosh(3, n=200, seed=1)
+        >>> rule = itr.single_index(study.formula, study.data).simple_rule(depth=1)
+        >>> plt.close(rule.plot().figure)
+        """
+        from itrstats.plots.rules import plot_rule
+
+        return plot_rule(self._distilled.tree, ax)
+
+    def save(self, path: files.Target) -> None:
+        """Save the rule and its value, with no row of the study, for `itrstats.load` to read.
+
+        Parameters
+        ----------
+        path : str, path-like or file object
+            The file to write. A file object must be binary.
+
+        Examples
+        --------
+        >>> import io
+        >>> import itrstats as itr
+        >>> study = itr.simulate.ghosh(3, n=200, seed=1)
+        >>> rule = itr.single_index(study.formula, study.data).simple_rule(depth=1)
+        >>> file = io.BytesIO()
+        >>> rule.save(file)
+        >>> str(itr.load(io.BytesIO(file.getvalue()))) == str(rule)
+        True
+        """
+        files.save(path, short.KIND, lambda writer: short.write(self._distilled, writer), False)
+
+    def _fit(self, fix: str) -> tuple[Analysis, Any, Learned]:
+        if self._origin is None:
+            raise DataError(f"This rule was loaded from a file, which holds no study. {fix}")
+        return self._origin
+
+    def __repr__(self) -> str:
+        return "\n".join(self._distilled.tree.lines())
+
+    def _repr_html_(self) -> str:
+        return f'<pre class="tex2jax_ignore mathjax_ignore">{html.escape(repr(self))}</pre>'
+
+
+def learned_of(rule: Any) -> Any:
+    """Unwrap a `Rule` for the analysis, and leave any other rule as it is."""
+    if not isinstance(rule, Rule):
+        return rule
+    tree = rule._distilled.tree
+    return Learned(tree.recommend, tree.columns) if rule._origin is None else rule._origin[2]

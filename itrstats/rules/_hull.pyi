@@ -1,0 +1,3 @@
+from itrstats._utils.arrays import Floats, Ints
+
+def steps(gains: Floats, prices: Floats) -> tuple[Ints, Ints, Ints, Floats, Floats]: ...

@@ -1,0 +1,79 @@
+"""The best use of money: the multiple-choice knapsack of Sverdrup, Wu, Athey and Wager (2025)."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from itrstats._utils.arrays import Bools, Floats, Ints
+from itrstats.errors import DataError
+from itrstats.rules import _hull
+
+
+@dataclass(frozen=True, eq=False)
+class Upgrades:
+    """Every step from one arm to a dearer and better one that the linear program could take."""
+
+    #: Each row's cheapest arm, and the total price of those.
+    starts: Ints
+    least: float
+    #: For each step: its row, the arm that it leads to, its weighted price, and its gain per price.
+    rows: Ints
+    arms: Ints
+    costs: Floats
+    ratios: Floats
+
+    @classmethod
+    def of(cls, gains: Floats, prices: Floats, weights: Floats) -> Upgrades:
+        """``gains`` are over the reference, which comes first among the ``prices``."""
+        whole = np.zeros((len(gains), gains.shape[1] + 1))
+        whole[:, 1:] = gains
+        prices = np.broadcast_to(prices, whole.shape)
+        starts, rows, arms, costs, ratios = _hull.steps(whole, prices)
+        least = float(weights @ prices[np.arange(len(gains)), starts])
+        return cls(starts, least, rows, arms, costs * weights[rows], ratios)
+
+    def within(self, money: float) -> tuple[Ints, int]:
+        """Each row's arm, with the best steps taken until one does not fit; and that one, or -1.
+
+        The linear program would take a part of that step, and nothing else that this does not.
+        """
+        slack = 1e-12 * abs(money)
+        if self.least > money + slack:
+            raise DataError(
+                "spend is less than it costs to give everyone their cheapest arm "
+                f"({self.least / money:.3g} times as much). Raise it."
+                if money
+                else "spend is 0, but some people have no free arm. Raise it."
+            )
+        order = np.argsort(-self.ratios)
+        count = np.searchsorted(np.cumsum(self.costs[order]), money + slack - self.least, "right")
+        if count == len(order):
+            return self.taking(np.ones(len(order), bool)), -1
+        # Steps that tie are taken in the order of their rows.
+        edge = self.ratios[order[count]]
+        taken, tied = self.ratios > edge, np.flatnonzero(self.ratios == edge)
+        left = money + slack - self.least - self.costs @ taken
+        fits = min(int(np.searchsorted(np.cumsum(self.costs[tied]), left, "right")), len(tied) - 1)
+        taken[tied[:fits]] = True
+        return self.taking(taken), int(tied[fits])
+
+    def taking(self, taken: Bools) -> Ints:
+        """A row's steps stand in order, so the last that is taken gives its arm."""
+        chosen, rows = self.starts.copy(), self.rows[taken]
+        last = np.r_[rows[1:] != rows[:-1], True][: len(rows)]
+        chosen[rows[last]] = self.arms[taken][last]
+        return chosen
+
+
+def untargeted(gains: Floats, prices: Floats, spend: float) -> Floats:
+    """The shares of the arms in the best lottery, given the arms' mean gains and prices."""
+    upgrades = Upgrades.of(gains[None], prices, np.ones(1))
+    (arm,), step = upgrades.within(max(spend, upgrades.least))
+    shares = np.eye(len(prices))[arm]
+    if step >= 0:
+        part = max(spend - prices[arm], 0) / upgrades.costs[step]
+        shares *= 1 - part
+        shares[upgrades.arms[step]] += part
+    return shares
