@@ -16,9 +16,11 @@ from itrstats.api.fit import fit
 from itrstats.api.index_methods import cate_sdr, cste, imave, single_index
 from itrstats.api.load import load
 from itrstats.api.methods import ensemble, mrkee, spas, strl
+from itrstats.api.power import power
 from itrstats.errors import ConvergenceWarning, DataError, DataWarning, FormulaError
 from itrstats.results.band import Band
 from itrstats.results.curve import CurveResults
+from itrstats.results.pooled import pool
 from itrstats.results.results import Results
 from itrstats.results.rule import Rule
 from itrstats.stages.results import StagedResults
@@ -59,6 +61,8 @@ __all__ = [
     "imave",
     "load",
     "mrkee",
+    "pool",
+    "power",
     "simulate",
     "single_index",
     "smoothing",

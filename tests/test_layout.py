@@ -25,7 +25,7 @@ ROWS = [
     "rules",
     "inference",
     "analysis",
-    "partitions plots storage",
+    "partitions planning plots storage",
     "report",
     "results",
     "stages",

@@ -84,7 +84,12 @@ def _zeros(grid: Floats, values: Floats) -> Floats:
 
 
 def sup_t(
-    operator: Floats, totals: Any, level: float, seed: int, bias: Floats | None = None
+    operator: Floats,
+    totals: Any,
+    level: float,
+    seed: int,
+    bias: Floats | None = None,
+    effort: float = 1.0,
 ) -> Floats:
     """Joint half-widths for ``operator @ means``, given each unit's part in those means' errors.
 
@@ -101,7 +106,7 @@ def sup_t(
     values, vectors = np.linalg.eigh(covariance / np.outer(se, se))
     # The symmetric root gives the same draws whatever signs the eigenvectors come with.
     root = (vectors * np.sqrt(np.maximum(values, 0))) @ vectors.T
-    draws = np.random.default_rng(seed).standard_normal((_DRAWS, len(se))) @ root
+    draws = np.random.default_rng(seed).standard_normal((round(_DRAWS * effort), len(se))) @ root
     critical = np.quantile(np.abs(draws).max(axis=1), level)
     # A standard error that rests on a few large errors is itself noisy (Satterthwaite).
     scaled = operator * (se > 1e-100)[:, None] / se[:, None]
@@ -111,7 +116,11 @@ def sup_t(
 
 
 def simultaneous(
-    smooths: Sequence[Smooth], allowances: Sequence[float], level: float, seed: int
+    smooths: Sequence[Smooth],
+    allowances: Sequence[float],
+    level: float,
+    seed: int,
+    effort: float = 1.0,
 ) -> list[Floats]:
     """Half-widths that hold together over every grid point of every curve (sup-t)."""
     from scipy import sparse
@@ -125,13 +134,13 @@ def simultaneous(
         )
     )
     totals = sparse.hstack([s.errors for s in smooths]).tocsr()
-    widths = sup_t(stretched, totals, level, seed)
+    widths = sup_t(stretched, totals, level, seed, None, effort)
     # An axis of noise needs the allowance, but has a flat curve that smoothing cannot bias. The
     # band therefore guards against the worse of the two dangers, and not against their sum.
     bias = block_diag(*(s.bias for s in smooths))
     if bias.size:
         plain = block_diag(*(s.operator for s in smooths))
-        widths = np.maximum(widths, sup_t(plain, totals, level, seed, bias))
+        widths = np.maximum(widths, sup_t(plain, totals, level, seed, bias, effort))
     parts = np.split(widths, np.cumsum([len(s.grid) for s in smooths])[:-1])
     for part, smooth in zip(parts, smooths, strict=True):
         if smooth.discrete:
@@ -192,8 +201,10 @@ def effect_band(
         smooths.append(
             smooth_scores(axis.honest, values, sample.weights, sample.units, trust, **options)
         )
-    seed = scores.study.settings.seed
-    widths = simultaneous(smooths, [axis.allowance for axis in axes], level, seed)
+    settings = scores.study.settings
+    widths = simultaneous(
+        smooths, [axis.allowance for axis in axes], level, settings.seed, settings.effort
+    )
     for width, smooth, (scores, _), contrast in zip(
         widths, smooths, placed, contrasts, strict=True
     ):

@@ -48,10 +48,11 @@ def modifier_tests(source: Source, variables: Sequence[Variable]) -> ModifierTes
     scored = ((one, ModifierScores.of(source.total(one.query))) for one in tested)
     first = next(scored)
     rng = np.random.default_rng([study.settings.seed, 7])
-    signs = rng.integers(2, size=(len(first[1].totals), _DRAWS), dtype=np.int8).astype(np.float32)
-    signs = 2 * signs - 1
+    draws, units = round((1 + _DRAWS) * study.settings.effort) - 1, len(first[1].totals)
+    bits = rng.integers(256, size=(units, -(-draws // 8)), dtype=np.uint8)
+    signs = (2 * np.unpackbits(bits, axis=1, count=draws).view(np.int8) - 1).astype(np.float32)
     # The first of each of these is the data's own, and the others are the draws'.
-    least, total = np.full(1 + _DRAWS, np.inf), np.zeros(1 + _DRAWS)
+    least, total = np.full(1 + draws, np.inf), np.zeros(1 + draws)
     directions = _directions(study.sample)
     tests = (_tests(*one, directions) for one in chain([first], scored))
     raw, pvalues = np.ones(count), np.ones(count)
@@ -203,5 +204,5 @@ def _calibrated(observed: Floats, drawn: Floats, bonferroni: float) -> Floats:
     drawn = np.sort(drawn)
     # The draws are in single precision, and a tie must count against the data.
     counted = (1 + np.searchsorted(drawn, observed * (1 + 1e-5), "right")) / (1 + len(drawn))
-    reach = _FEWEST_BEYOND / (1 + len(drawn))
+    reach = _FEWEST_BEYOND / (1 + _DRAWS)
     return np.where(counted > reach, counted, np.minimum(observed * bonferroni, reach))

@@ -43,6 +43,8 @@ class Settings:
     #: The user's scikit-learn models or the package's learners, in place of the default ones.
     propensity: Any = None
     baseline: Any = None
+    #: The share of the usual random draws that calibrate a test or a band.
+    effort: float = 1.0
 
 
 class Study:

@@ -43,6 +43,8 @@ class Outcome:
     ratio_name: ClassVar[str] = "Ratio of means"
     #: What a summary calls the model of whether an outcome is known.
     loss_name: ClassVar[str] = "Missingness"
+    #: The ``outcome=`` of `power` that a pilot of this kind stands for, if not the user's.
+    simulated_as: ClassVar[str | None] = None
 
     @classmethod
     def learn(cls, expression: Expression, table: Table, options: Options) -> Outcome | None:

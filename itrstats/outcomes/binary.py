@@ -14,7 +14,7 @@ from itrstats.sample import Sample, is_binary
 
 
 class Binary(Outcome):
-    kind = "binary"
+    kind = simulated_as = "binary"
     binary = True
     bounds = (0.0, 1.0)
 

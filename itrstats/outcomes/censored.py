@@ -43,7 +43,7 @@ class Censored(Outcome):
     #: The values that mark the competing causes.
     competing: tuple[Any, ...] = ()
 
-    kind = "censored"
+    kind = simulated_as = "censored"
     saved = "horizon estimand censored competing"
     loss_name = "Censoring"
     hazard_name: ClassVar[str] = "hazard ratio"

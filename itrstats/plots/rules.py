@@ -51,7 +51,7 @@ def plot_rule(rule: ShortRule, ax: Any) -> Any:
     ]
 
     def ask(test: Condition) -> str:
-        return f"{test.words()} (if missing, {'yes' if test.missing else 'no'})"
+        return f"{test.words()} (missing:\N{NO-BREAK SPACE}{'yes' if test.missing else 'no'})"
 
     return draw_tree(rule.root, leaves, ask, rule.name, ax)
 

@@ -244,9 +244,10 @@ def risk_block(analysis: Analysis, quarters: pd.DataFrame, level: float) -> Tabl
         )
 
     several = len(contrasts.labels) > 1
+    names = dict(zip(contrasts.labels, map(text, contrasts.choices), strict=True))
     rows = [
         [
-            f"{row.contrast} " * several + str(row.Index),
+            f"{names[row.contrast]} " * several + str(row.Index),
             f"{row.reference_events:.0f}/{row.reference_people:.0f}",
             f"{row.treated_events:.0f}/{row.treated_people:.0f}",
             interval(row.estimate, row.lower, row.upper),
@@ -254,7 +255,7 @@ def risk_block(analysis: Analysis, quarters: pd.DataFrame, level: float) -> Tabl
         ]
         for row in quarters.itertuples()
     ]
-    arms = [text(contrasts.reference), "other" if several else text(contrasts.choices[0])]
+    arms = [text(contrasts.reference), "this arm" if several else text(contrasts.choices[0])]
     header = [*arms, "difference", hazards.scale_words(analysis, relative[1])]
     title = (
         f"Events/people and effects ({100 * level:g}% CI) by quarter of baseline risk, lowest first"

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
 from typing import Any
 
@@ -34,6 +35,7 @@ from itrstats.analysis.provenance import provenance
 from itrstats.analysis.risk import usual_quarters
 from itrstats.analysis.support_table import SUPPORT
 from itrstats.design import Design
+from itrstats.errors import DataError
 from itrstats.inference.crossfit import CrossFit, corrected
 from itrstats.inference.evaluation import Evaluation
 from itrstats.models.base import Fit
@@ -68,9 +70,14 @@ def report_questions(analysis: Analysis) -> dict[str, Callable[[Analysis], objec
         "finding": headline,
         "by_cluster": by_cluster,
         "risk_quarters": usual_quarters,
-        **dict.fromkeys(("shown_axis", "shown_band"), band.shown_band),
-        "shown_populations": lambda a: band.shown_band(a).populations,
     }
+    with suppress(DataError):
+        shown = band.shown_band(analysis)
+        if "shown_axis" in analysis.cache.known:
+            questions["shown_axis"] = band.shown_band
+        if shown.saved == "shown_populations":
+            questions["shown_band"] = band.shown_band
+            questions["shown_populations"] = lambda a: band.shown_band(a).populations
     if not analysis.naming.arms:
         return questions | {
             "dose_spread": diagnostics.dose_spread,
