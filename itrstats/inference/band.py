@@ -16,6 +16,7 @@ from itrstats.inference.smooth import Smooth, smooth_scores
 from itrstats.inference.tails import unseen_variance
 
 _DRAWS = 10_000
+_MANY_POINTS, _SAME = 300, 0.99
 #: Predictions are put in the fewest clumps that leave this share of their variance within them.
 _WITHIN_CLUMPS, _MOST_CLUMPS = 0.1, 5
 
@@ -99,18 +100,27 @@ def sup_t(
 
     check_level(level)
     count = totals.shape[0]
-    covariance = operator @ ((totals.T @ totals) @ operator.T) * count / max(count - 1, 1)
+    if count < totals.shape[1]:
+        errors = totals @ operator.T
+        covariance = errors.T @ errors * count / max(count - 1, 1)
+    else:
+        covariance = operator @ ((totals.T @ totals) @ operator.T) * count / max(count - 1, 1)
     if bias is not None:
         covariance = covariance + bias @ bias.T
     se = np.sqrt(np.maximum(np.diagonal(covariance), 1e-300))
-    values, vectors = np.linalg.eigh(covariance / np.outer(se, se))
+    correlation, kept = covariance / np.outer(se, se), [0]
+    for point in range(1, len(se)):
+        # Among many points, one that is all but its neighbour adds nothing to the maximum.
+        if len(se) <= _MANY_POINTS or correlation[kept[-1], point] < _SAME:
+            kept.append(point)
+    values, vectors = np.linalg.eigh(correlation[np.ix_(kept, kept)])
     # The symmetric root gives the same draws whatever signs the eigenvectors come with.
     root = (vectors * np.sqrt(np.maximum(values, 0))) @ vectors.T
-    draws = np.random.default_rng(seed).standard_normal((round(_DRAWS * effort), len(se))) @ root
+    draws = np.random.default_rng(seed).standard_normal((round(_DRAWS * effort), len(kept))) @ root
     critical = np.quantile(np.abs(draws).max(axis=1), level)
     # A standard error that rests on a few large errors is itself noisy (Satterthwaite).
     scaled = operator * (se > 1e-100)[:, None] / se[:, None]
-    fourth = scaled**4 @ np.asarray(totals.power(4).sum(axis=0)).ravel()
+    fourth = np.square(np.square(scaled)) @ np.asarray(totals.power(4).sum(axis=0)).ravel()
     df = np.clip(3 / np.maximum(fourth, 1e-300), min(count - 1, 6), count - 1)
     return np.asarray(stdtrit(df, ndtr(critical)) * se)
 

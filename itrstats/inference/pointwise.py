@@ -60,7 +60,13 @@ class Jackknife:
         # The refits share the later stages' fits, whose variance is added to every row's.
         added = (cross.inflation - 1) * pooled + _misfit(cross, rows, weights, left) / factor
         parts = pooled + added / _POOLED, floor / factor, factor - 1
-        return cls(cross.models, contrasts, *parts, _POOLED, sample.freedom())
+        return cls(
+            tuple(one.predictor for one in cross.models),
+            contrasts,
+            *parts,
+            _POOLED,
+            sample.freedom(),
+        )
 
     def se(self, x: Floats) -> Floats:
         own = _variance(self.models, x, self.contrasts)

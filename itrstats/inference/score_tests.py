@@ -15,6 +15,8 @@ from itrstats.sample.rows import Sample
 
 _CELLS = 1 << 22
 SMALLEST = 1e-300
+#: With more rows, the luck of one split into folds hardly moves a p-value.
+_FEW_ROWS = 600
 #: Rows by pool, the scores' total, the pools' parts in its error, and two Gram matrices: all add up
 #: over parts of the rows.
 ScoreSums = tuple[Ints, Floats, Floats, Floats, Floats]
@@ -95,7 +97,9 @@ class Residuals:
         left = sample.outcome - study.baseline().held_out
         constant = linalg.least_squares(treatment, left, sample.weights)
         # With the effect taken out first, a large one cannot magnify the propensity's errors.
-        models = study.outcome_models(np.broadcast_to(constant, treatment.shape))
+        models = study.outcome_models(
+            np.broadcast_to(constant, treatment.shape), repeat=len(sample) <= _FEW_ROWS
+        )
         study.release()
         left = sample.outcome - sample.terms @ constant
         left -= np.mean([model.held_out for model in models], axis=0)

@@ -40,6 +40,11 @@ class EffectModel:
         return self
 
     @property
+    def predictor(self) -> EffectModel:
+        """All that `effects` needs, without any model that only explains."""
+        return self
+
+    @property
     def index_basis(self) -> Floats:
         """The reported indices' coefficients, p x d; p x 0 if there are none."""
         return np.empty((len(self.active), 0))

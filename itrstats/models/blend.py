@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -24,6 +24,10 @@ class Blend(EffectModel):
 
     def effects(self, x: Floats) -> Floats:
         return np.tensordot(self.weights, [model.effects(x) for model in self.models], axes=1)
+
+    @property
+    def predictor(self) -> EffectModel:
+        return replace(self, explains=None)
 
     @property
     def stepped(self) -> float:

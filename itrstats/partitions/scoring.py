@@ -153,7 +153,7 @@ class Scorer:
             largest=float(variance_factors(study.sample, study.propensity).max()),
             baseline=HeldOut(outcome.model.predict, Folds.of(analysis.design, drawn, cross.folds)),
             marginal=outcome.marginal,
-            models=(*cross.models, cross.model),
+            models=tuple(one.predictor for one in (*cross.models, cross.model)),
             constant=constant,
             slope=slope,
             typical=linalg.mean(study.propensity.covariance, study.sample.weights),

@@ -16,6 +16,7 @@ from itrstats.analysis.absent import Absent
 from itrstats.analysis.cache import Cache, Refusal
 from itrstats.errors import DataError
 from itrstats.formula.expressions import Expression
+from itrstats.models.deferred import Deferred
 from itrstats.storage.code import check_code, check_no_rows
 from itrstats.storage.records import RECORDS, Record
 from itrstats.storage.values import FORMS
@@ -49,6 +50,7 @@ class Writer:
         return self.section(**answers)
 
     def write(self, value: Any) -> Any:
+        value = value.model if isinstance(value, Deferred) else value
         kind = type(value)
         if value is None or kind in (bool, int, str) or (kind is float and math.isfinite(value)):
             return value

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import combinations, product
 from typing import cast
 
@@ -20,6 +20,7 @@ from itrstats.methods.ensemble.simple import sparse
 from itrstats.models.arms import ArmDifferences
 from itrstats.models.base import EffectModel
 from itrstats.models.blend import Blend, blend_weights
+from itrstats.models.deferred import Deferred
 from itrstats.nuisance.folds import assign_folds
 
 #: Past this many rows one held-out fold is enough to set a dozen weights.
@@ -68,6 +69,10 @@ class Blender:
         for (without, todo), models in zip(wanted, done, strict=True):
             self.fitted.update({(n, without): one for n, one in zip(todo, models, strict=True)})
 
+    def _one(self, name: str, without: Without) -> EffectModel:
+        self._fit([name], [without])
+        return self.fitted[name, without]
+
     def _judges(self, without: Without) -> list[int]:
         """The folds whose rows set the weights of the blend that leaves these out."""
         count = self.folds.max() + 1
@@ -99,9 +104,12 @@ class Blender:
     def blend(self, names: Sequence[str], without: Without = ()) -> tuple[Blend, Floats]:
         weights = self.weights(names, without)
         used = [name for name, weight in zip(names, weights, strict=True) if weight > 0]
-        self._fit(list(dict.fromkeys([*used, self.explains or used[0]])), [without])
-        models = tuple(self.fitted[name, without] for name in used)
-        explains = None if self.explains is None else self.fitted[self.explains, without]
+        self._fit(used, [without])
+        models, explains = tuple(self.fitted[name, without] for name in used), None
+        if self.explains is not None:
+            # Without any weight, a fold's refit of the method serves only a band along its index.
+            later = cast("EffectModel", Deferred(partial(self._one, self.explains, without)))
+            explains = self.fitted.get((self.explains, without), later)
         return Blend(weights[weights > 0], models, explains), weights
 
     def fold_blends(self, names: Sequence[str]) -> tuple[Blend, ...]:

@@ -89,9 +89,8 @@ def blended(study: Study, estimator: Estimator, fit: Fit) -> Fit:
         name, problem = estimator.name, Problem.of(study, fit.model)
         members = {name: method_member(estimator, fit), **_suited(_COMPANIONS, study)}
         if fit.model.dimension and clearly_varies(problem):
-            # Its price is for not shrinking to a constant. Without that it wins a tie, and can be
-            # read.
-            members[name] = replace(members[name], price=-1.0)
+            # Its price is for not shrinking to a constant, which no longer counts against it.
+            members[name] = replace(members[name], price=0.0)
         if can_cross_validate(problem, 2):
             model, weights, refits = _blend(
                 Blender(problem, members, name, {(name, ()): fit.model})
