@@ -21,7 +21,8 @@ from itrstats.analysis.labels import (
 )
 from itrstats.analysis.population import is_everyone
 from itrstats.analysis.support_table import SUPPORT
-from itrstats.errors import warn
+from itrstats.errors import DataError, warn
+from itrstats.inference.averages import outcome_matrix
 from itrstats.inference.estimates import Estimates
 from itrstats.inference.evaluation import require_overlap
 from itrstats.sample import TARGETS
@@ -44,6 +45,10 @@ def ate(
         analysis.check(scale)
     name, people = scale_name(analysis, scale), population_of(analysis)
     at_horizon = name == "risk_difference"
+    if at_horizon and analysis.partitioned:
+        raise DataError(
+            "On a large Dask frame, a number needed to treat needs estimand='survival'."
+        )
 
     def compute() -> Estimates:
         """A ratio is given as its logarithm."""
@@ -125,6 +130,8 @@ def scores(analysis: Analysis, dose: Any = None) -> pd.DataFrame:
     contrasts = analysis.naming.contrasts(dose)
     labels = pd.Index([contrasts.reference, *contrasts.choices], name=analysis.naming.name)
     require_overlap(analysis.study)
+    if analysis.partitioned:
+        return analysis.partitioned.lazy_scores(outcome_matrix(contrasts.matrix), labels)
     design, values = analysis.design, np.full((len(analysis.fitted.rows), len(labels)), np.nan)
     own = design.per_row(population_of(analysis).scores(contrasts.matrix))
     values[analysis.compared[design.position]] = own

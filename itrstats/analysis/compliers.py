@@ -17,7 +17,7 @@ from itrstats.analysis.labels import Naming, estimate_table
 from itrstats.analysis.population import Participants
 from itrstats.inference import averages
 from itrstats.inference.competing import Causes, competing_offers
-from itrstats.inference.compliers import anderson_rubin, ratios
+from itrstats.inference.compliers import anderson_rubin, partitioned_offer, ratios
 from itrstats.inference.estimates import Estimates
 from itrstats.inference.evaluation import Evaluation
 from itrstats.nuisance.instrument import as_offered
@@ -32,7 +32,7 @@ def population_of(analysis: Analysis) -> Participants:
 
 @answer("offer")
 def offer_means(analysis: Analysis) -> Estimates:
-    return analysis.offer.means()
+    return partitioned_offer(analysis.source) if analysis.partitioned else analysis.offer.means()
 
 
 def _with_valid_interval(means: Estimates, table: pd.DataFrame, level: float) -> pd.DataFrame:

@@ -40,6 +40,8 @@ class Fitter:
     namespace: Mapping[str, Any]
     #: Whether the frame holds all of the study's rows, and so all of each block's.
     whole: bool = True
+    #: Columns with a role that the options do not show, which a ``.`` must leave out.
+    taken: tuple[str, ...] = ()
 
     def choose(self, shape: Shape, staged: bool) -> tuple[str, str | None]:
         return automatic(shape, staged) if self.method == "auto" else (self.method, None)
@@ -52,9 +54,9 @@ class Fitter:
         formula: str,
         shared: Shared,
         history: History,
-        check: Callable[[Design], None] = lambda design: None,
+        extend: Callable[[Design], Design] = lambda design: design,
     ) -> tuple[Design, Shape]:
-        """``check`` may refuse the design before any model is fitted."""
+        """``extend`` may add to the design before any model is fitted."""
         shapes = []
 
         def wide(shape: Shape) -> bool:
@@ -67,12 +69,14 @@ class Fitter:
             return kind.wide
 
         options: dict[str, Any] = {"namespace": self.namespace, "wide": wide, "history": history}
-        design = build_design(formula, self.frame, blocks=self.whole, **options, **vars(shared))
+        design = build_design(
+            formula, self.frame, whole=self.whole, hidden=self.taken, **options, **vars(shared)
+        )
         support_table.check("fit", kinds_of(design.roles))
-        check(design)
+        design = extend(design)
         sample, names = with_block_columns(design.sample)
         sample = score_outcome(with_known_propensity(sample, shared.seed), shared.seed)
-        roles = replace(design.roles, block_columns=names)
+        roles = replace(design.roles, block_columns=design.roles.block_columns + names)
         return replace(design, roles=roles, sample=sample), shapes[0]
 
     def fit(

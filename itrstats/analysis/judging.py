@@ -27,7 +27,13 @@ from itrstats.formula.frame import listing
 from itrstats.inference.axis import Axis, Placement, effect_axis
 from itrstats.inference.crossfit import CrossFit
 from itrstats.inference.source import Part, Query, Source
-from itrstats.inference.value import Decisions, decisions_for_all, held_out_decisions, learned
+from itrstats.inference.value import (
+    Decisions,
+    decisions_for_all,
+    dose_edges,
+    held_out_decisions,
+    learned,
+)
 from itrstats.rules.policy import Policy
 from itrstats.sample import Dose
 from itrstats.sample.blocks import crossed, distinct_within
@@ -300,27 +306,34 @@ def _within_limits(made: Decisions, policy: Policy, option: str) -> Decisions:
 
 def _of_partitions(judged: Judged, rules: dict[str, Any], policy: Policy) -> list[Decisions]:
     """The rows are grouped by the arms that the rules give them. The last code is for no arm."""
-    naming, count = judged.analysis.naming, len(judged.analysis.naming.arms) + 1
+    naming, count, edges = judged.analysis.naming, len(judged.analysis.naming.arms) + 1, None
+    if isinstance(naming.treatment, Dose):
+        edges = dose_edges(naming.treatment, 100 if len(rules) == 1 else 20)
+        count = len(edges) + 2
     if policy.limited and any(one is None for one in rules.values()):
         raise DataError(
             "With a large Dask frame, the fit's own rule takes budget= or against=, not both."
         )
     readers = [None if one is None else judged.reader(one, option) for option, one in rules.items()]
 
-    def read(part: Part) -> tuple[Ints]:
+    def read(part: Part) -> tuple[Ints, Floats]:
         codes = [
             policy.decide(part.effects) if one is None else _codes(naming, one[0](part))
             for one in readers
         ]
-        known = np.nan_to_num(codes, nan=count - 1).astype(np.intp)
-        return (np.ravel_multi_index(tuple(known), (count,) * len(codes)),)
+        bins = codes if edges is None else np.searchsorted(edges, codes)
+        known = np.where(np.isnan(codes), count - 1, bins).astype(np.intp)
+        return np.ravel_multi_index(tuple(known), (count,) * len(codes)), np.nan_to_num(codes).T
 
     columns = tuple(name for one in readers if one is not None for name in one[1])
-    scores, groups, _ = judged.source.grouped(Query(uuid4(), read, count ** len(rules), columns))
-    found = []
-    for option, codes in zip(rules, np.unravel_index(groups, (count,) * len(rules)), strict=True):
-        _refuse_unknown(naming, option, int(scores.counts @ (codes == count - 1)))
-        found.append(_within_limits(Decisions(scores, codes), policy, option))
+    groups = judged.source.grouped(Query(uuid4(), read, count ** len(rules), columns))
+    found, means = [], groups.group_means(groups.carried[0]).T
+    for option, codes, doses in zip(
+        rules, np.unravel_index(groups.codes, (count,) * len(rules)), means, strict=True
+    ):
+        _refuse_unknown(naming, option, round(groups.scores.counts @ (codes == count - 1)))
+        made = Decisions(groups.scores, codes if edges is None else doses)
+        found.append(_within_limits(made, policy, option))
     return found
 
 

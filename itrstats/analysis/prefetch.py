@@ -28,8 +28,10 @@ TARGET_QUERIES = tuple(target_query(name) for name in TARGETS if name != "all")
 
 def summary_queries(analysis: Analysis) -> Iterator[Query]:
     source, contrasts = analysis.source, analysis.naming.contrasts().matrix
-    yield from (EVERYONE, balance_query(source.study))
-    if analysis.study.poor_overlap:
+    yield EVERYONE
+    if analysis.naming.arms:
+        yield balance_query(source.study)
+    if analysis.study.poor_overlap and analysis.naming.arms and analysis.supports("target"):
         yield from TARGET_QUERIES
     if not analysis.lacks_overlap:
         along = along_of(
@@ -46,7 +48,10 @@ def summary_queries(analysis: Analysis) -> Iterator[Query]:
 
 def report_queries(analysis: Analysis) -> Iterator[Query]:
     """Those that a report and a saved file add."""
-    yield from (agreement_query(analysis), *TARGET_QUERIES)
+    if analysis.naming.arms:
+        yield agreement_query(analysis)
+    if analysis.supports("target"):
+        yield from TARGET_QUERIES if analysis.naming.arms else [target_query("overlap")]
     # What cannot be answered is refused again, with its reason, when it is really asked.
     with suppress(DataError):
         yield from (groups_query(analysis, name, 4)[0] for name in usual_variables(analysis)[0])

@@ -51,14 +51,14 @@ target_frame    x    x    x    x    x    x    x    x    x    x    .    x    .
 held_out        x    x    x    x    x    x    x    x    x    x    x    .    x
 gains           x    x    x    x    x    x    x    x    .    x    x    x    x
 dose_curve      x    x    x    x    x    x    x    .    x    x    .    x    .
-scores          x    x    x    x    x    x    x    x    x    x    x    x    .
+scores          x    x    x    x    x    x    x    x    x    x    x    x    x
 row_values      x    x    x    x    x    x    x    x    x    x    x    x    .
 spending        x    x    x    x    x    x    x    x    .    x    x    x    .
 short_rule      x    x    x    x    x    x    x    x    x    x    x    x    .
 paper_band      x    x    x    x    x    x    x    x    x    x    x    x    .
 saved_rows      x    x    x    x    x    x    x    x    x    x    x    x    .
 stages          x    x    x    .    x    x    x    x    x    .    .    x    .
-dask            x    x    x    .    .    .    .    x    .    .    .    .    x
+dask            x    x    x    x    x    x    x    x    x    x    x    .    x
 single_index    x    x    x    x    x    x    x    x    x    x    x    x    x
 imave           x    x    x    x    x    x    x    x    .    x    x    x    x
 cate_sdr        x    x    x    x    x    x    x    x    .    x    x    x    x
@@ -174,7 +174,7 @@ WORDING = {
             "write it in Dose() after the |."
         },
     ),
-    "scores": Wording("`scores()`", "scores()", _COLLECT),
+    "scores": Wording("`scores()`", "scores()"),
     "row_values": Wording(
         "`per=`; `by=`, `cost=` or `rule=` as values for each row",
         "A value for each row",

@@ -151,18 +151,19 @@ def build_design(
     namespace: Mapping[str, Any],
     wide: bool | Callable[[Shape], bool] = False,
     history: History = ONLY_DECISION,
-    blocks: bool = True,
+    whole: bool = True,
+    hidden: Sequence[str] = (),
     **options: Any,
 ) -> Design:
     """Read one decision from the data, and learn how to encode further rows.
 
     ``namespace`` holds the caller's variables. ``wide`` says that the method can take more
     columns than rows, so that only constant and duplicate columns are set aside; a function
-    is asked that once the shape is known. With ``blocks``, a factor with many levels is taken
-    for strata. ``options`` are those of `Shared`.
+    is asked that once the shape is known. Unless the rows are the ``whole`` study, no factor
+    is taken for strata. ``options`` are those of `Shared`.
     """
     frame, shared = as_frame(data), Shared(**options)
-    found = locate_roles(formula, frame, shared, namespace, history.future)
+    found = locate_roles(formula, frame, shared, namespace, [*history.future, *hidden])
     plan, sources, known, extra, names, taken, optional = found
     weights, offer = map(sources.get, ("weights", "instrument"))
     given = vars(shared) | sources
@@ -185,7 +186,7 @@ def build_design(
         history,
         set(optional),
         sources.get("frequency"),
-        columns_of(plan.factors),
+        columns_of(plan.factors) if whole else (),
     )
     table, filling = rows.table, Filling()
     codes = code_notes(columns, table.rows, [plan.outcome, plan.treatment], plan.factors, weights)
@@ -208,7 +209,7 @@ def build_design(
     treatment = learn_treatment(plan.treatment, table, shared.reference)
     instrument = None if offer is None else Instrument.learn(offer, table, treatment)
     assigned = treatment.read(table)
-    if not strata_of(sources) and blocks:
+    if not strata_of(sources) and whole:
         clusters = read_units(table, sources.get("cluster"))
         offered = assigned if instrument is None else instrument.coding.read(table)
         sources |= strata_sources(find_strata(plan, table, offered, len(treatment.arms), clusters))

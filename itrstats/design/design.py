@@ -12,7 +12,7 @@ import pandas as pd
 from itrstats._utils import linalg
 from itrstats._utils.arrays import Bools, Floats, Ints
 from itrstats.design.codes import code_notes
-from itrstats.design.frequency import deal_people
+from itrstats.design.frequency import deal_people, read_counts
 from itrstats.design.instrument import Instrument
 from itrstats.design.options import (
     KnownPropensity,
@@ -35,6 +35,7 @@ from itrstats.options import Trait, options_with
 from itrstats.outcomes.base import Observed, Outcome, absent_outcomes
 from itrstats.sample import Sample, Uptake
 from itrstats.sample.blocks import totals_within
+from itrstats.sample.cells import Cells
 
 #: Why a column is set aside yet still encoded: it stays in the sample as a constant.
 GIVES_AWAY = "gives the treatment away"
@@ -168,26 +169,40 @@ class Roles:
         count = len(next(iter(usable.columns.values())))
         table = Table(self.covariates.filling.apply(usable.columns, count), usable.rows)
         x, adjust, *working = self._matrices(table)
+        (outcome, incomplete), assigned = (
+            self._outcome(usable, table, False),
+            self.assignment.read(table),
+        )
+        weights = np.ones(len(x)) if self.weights is None else check_weights(table, self.weights)
+        cells = None
+        if self.frequency is not None:
+            people = read_counts(table, self.frequency)
+            cells = Cells(
+                np.arange(len(x)), people, people if self.cluster is None else 1 + 0 * people
+            )
         return Sample(
-            outcome=self._outcome(usable, table)[0],
+            outcome=outcome,
             x=x,
             groups=self.covariates.groups,
             adjust=adjust,
-            assigned=self.treatment.read(table).astype(np.intp),
+            assigned=assigned.astype(np.intp) if self.treatment.arms else assigned,
             treatment=self.treatment.kind,
-            weights=np.ones(len(x)) if self.weights is None else check_weights(table, self.weights),
+            weights=weights if cells is None else weights * cells.people,
             units=units,
-            propensity=self.propensity.read(table, self.treatment) if self.propensity else None,
+            propensity=self.propensity.read(table, self.assignment) if self.propensity else None,
             working=dict(zip(self.working, working, strict=True)),
+            incomplete=incomplete,
+            uptake=self.instrument and Uptake(self.treatment.read(table) * 1.0),
+            cells=cells,
         )
 
     @property
     def encoders(self) -> list[Encoder]:
         return [self.covariates, self.adjust, *self.working.values()]
 
-    def _outcome(self, unfilled: Table, table: Table) -> Observed:
+    def _outcome(self, unfilled: Table, table: Table, whole: bool = True) -> Observed:
         absent = absent_outcomes(self.outcome.expression, unfilled.columns, table.rows)
-        return self.outcome.read(table, absent)
+        return self.outcome.read(table, absent) if whole else self.outcome.read_part(table, absent)
 
     def _matrices(self, table: Table) -> list[Floats]:
         matrices = [encoder.matrix(table) for encoder in self.encoders]
@@ -367,6 +382,9 @@ def assemble(
 
     if blocks is not None:
         units = independent_units(blocks, units, None if cells is None else cells.copies)
+        cells = cells and replace(
+            cells, copies=np.where(np.bincount(units)[units] > 1, 1.0, cells.copies)
+        )
     x, adjust, *working = (_frozen(matrix) for matrix in matrices)
     sample = Sample(
         outcome=_frozen(outcome[order]),

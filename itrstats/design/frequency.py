@@ -36,7 +36,7 @@ def in_pieces(table: Table, source: Source | None, covariates: Sequence[str]) ->
     Only the cells of a table are cut. Where the covariates single out each row, a model could learn
     its treatment and outcome by heart from its other pieces.
     """
-    if source is None or not len(table):
+    if source is None or not (len(table) and covariates):
         return table
     kinds = crossed([table[name] for name in covariates]).max() + 1
     if 2 * kinds > len(table) >= 2 * _PIECES:

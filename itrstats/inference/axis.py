@@ -233,7 +233,7 @@ def over_all(source: Source, axis: Axis) -> tuple[Evaluation, Axis]:
     places = distinct[codes - 1] if len(distinct) <= _BINS else binned.group_means(carried[-1])
     places = np.where(codes > 0, places, np.nan)
     expected = axis.expected and replace(axis.expected, effects=carried[0])
-    instability = source.training_share * axis.instability
+    instability = source.reused_share * axis.instability
     return scores, Axis(places, places, instability, axis.groups, expected, None, axis.stepped)
 
 

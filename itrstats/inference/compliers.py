@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -11,8 +12,13 @@ from itrstats._utils import linalg
 from itrstats._utils.arrays import Floats
 from itrstats.inference.estimates import Estimates, critical_value
 from itrstats.inference.evaluation import Evaluation, require_overlap
+from itrstats.inference.source import Part, Query, Source
 from itrstats.nuisance.instrument import as_offered
 from itrstats.nuisance.study import Study
+
+#: Among a partition's ``working`` columns: the means, given the confounders, of the treatment taken
+#: and of what the untreated have beyond the compliers' baseline.
+OFFER_MEANS = "offer means"
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,3 +115,44 @@ def anderson_rubin(means: Estimates, level: float) -> tuple[float, float]:
         return -np.inf, np.inf
     reach = np.sqrt(max(form[0, 1] ** 2 - form[0, 0] * form[1, 1], 0))
     return (form[0, 1] - reach) / form[1, 1], (form[0, 1] + reach) / form[1, 1]
+
+
+def offer_columns(scores: Evaluation) -> Floats:
+    """As `Offer.columns`, from rows that are scored by models learned elsewhere.
+
+    They are to be averaged with the weights of the offer, and not with those of the compliers.
+    """
+    uptake: Any = scores.sample.uptake
+    inverse, offer = scores.study.riesz[:, 1], scores.study.treatment_residual[:, 0]
+    usual, spared = scores.sample.working[OFFER_MEANS].T
+    taken = uptake.compliance + inverse * (uptake.taken - usual - uptake.compliance * offer)
+    outcome = uptake.effect * taken + uptake.compliance * (scores.effects[:, 0] - uptake.effect)
+    left = inverse * ((1 - uptake.taken) * (uptake.outcome - uptake.untreated) - spared)
+    return np.column_stack([outcome, taken, uptake.untreated * taken - left])
+
+
+def with_complier_baseline(scores: Evaluation) -> Evaluation:
+    """`among_compliers` for such rows."""
+    if (uptake := scores.sample.uptake) is None or uptake.compliance is None:
+        return scores
+    _, taken, untreated = offer_columns(scores).T
+    level: Any = uptake.untreated
+    return replace(scores, baseline=level + (untreated - level * taken) / uptake.compliance)
+
+
+def _offer_values(part: Part) -> tuple[Any, ...]:
+    uptake: Any = part.study.sample.uptake
+    return None, linalg.with_intercept(offer_columns(part.scores)) / np.abs(uptake.compliance)[
+        :, None
+    ]
+
+
+OFFER = Query("offer", _offer_values, 1)
+
+
+def partitioned_offer(source: Source) -> Estimates:
+    """`Offer.means` over all the rows. Each pool's first value undoes the compliers' weights."""
+    scores, _, (values,) = source.grouped(OFFER)
+    totals = linalg.mean(values, scores.weights)
+    means = totals[1:] / totals[0]
+    return replace(scores.mean((values[:, 1:] - values[:, :1] * means) / totals[0]), values=means)

@@ -33,8 +33,16 @@ def _arm_sums(centre: Floats, part: Part) -> tuple[Any, ...]:
     own, inverse = np.eye(chances.shape[1])[sample.assigned], _inverse_weights(study)
     raw = own * sample.weights[:, None]
     return (
-        *(values.sum(axis=0) for values in (own, raw, inverse, inverse**2)),
-        study.propensity.bounded @ own,
+        *(
+            values.sum(axis=0)
+            for values in (
+                own * sample.people[:, None],
+                raw,
+                inverse,
+                inverse**2 / sample.people[:, None],
+            )
+        ),
+        (study.propensity.bounded * sample.people) @ own,
         Range(chances.min(axis=0), chances.max(axis=0)),
         *(weights.T @ values for weights, values in ((raw, x), (raw, x**2), (inverse, x))),
     )
@@ -99,14 +107,16 @@ def confounded_within(grouping: Grouped, learned: int) -> bool:
     """
     study, groups = grouping.scores.study, grouping.codes
     sample, limit = study.sample, 20 * max(grouping.scores.counts.sum() / learned, 1)
+    # Rows that are pooled keep their mean dose, and not the means of its other terms.
+    terms = slice(None if isinstance(sample.treatment, Arms) else 1)
     for group in range(groups.max() + 1):
         rows = np.flatnonzero(groups == group)
         weights = sample.weights[rows]
         totals = linalg.unit_totals(
-            study.treatment_residual[rows] * weights[:, None], sample.units[rows]
+            study.treatment_residual[rows, terms] * weights[:, None], sample.units[rows]
         )
         # A small group that lacks a rare arm shows too little of its own spread.
-        expected = np.einsum("n,nkk->k", weights**2, study.propensity.covariance[rows])
+        expected = np.einsum("n,nkk->k", weights**2, study.propensity.covariance[rows])[terms]
         if (totals.sum(axis=0) ** 2 > limit * np.maximum((totals**2).sum(axis=0), expected)).any():
             return True
     return False

@@ -93,5 +93,5 @@ def prediction_pvalue(source: Source) -> float:
         return 1.0
     # Under the hypothesis the predictions are pure noise, which doubles the variance of the rows
     # that helped to make them.
-    statistic = float(products.sum() / np.sqrt((1 + source.training_share) * variance))
+    statistic = float(products.sum() / np.sqrt((1 + source.reused_share) * variance))
     return float(stdtr(sample.freedom(), -statistic))

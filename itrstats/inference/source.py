@@ -144,6 +144,11 @@ class Source:
         return 1.0
 
     @property
+    def reused_share(self) -> float:
+        """The share that helped to make other rows' predictions, in any way."""
+        return 1.0
+
+    @property
     def evaluation(self) -> Evaluation:
         """Of all the rows."""
         return self.grouped(EVERYONE).scores
@@ -155,6 +160,10 @@ class Source:
         codes, *carried = query.read(self)
         codes = np.zeros(len(self.scores.residual), np.intp) if codes is None else codes
         return Grouped(self.scores, codes, tuple(carried))
+
+    def lazy_scores(self, matrix: Floats, labels: pd.Index) -> Any:
+        """Of a Dask frame."""
+        raise NotImplementedError
 
     def prefetch(self, queries: Iterable[Query]) -> None:
         """Answer these in one reading of the partitions. In memory, they are not even looked at."""

@@ -84,7 +84,9 @@ def _people(like: Sample, x: Floats) -> Sample:
     """Rows of which only the covariates are known."""
     count = len(x)
     rows = like.take(np.zeros(count, np.intp))
-    return replace(rows, x=x, weights=np.ones(count), units=np.arange(count))
+    return replace(
+        rows, x=x, weights=np.ones(count), units=np.arange(count), blocks=None, cells=None
+    )
 
 
 def _density_ratio(own: Sample, others: Sample, seed: int) -> Floats:

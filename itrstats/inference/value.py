@@ -18,9 +18,9 @@ from itrstats.inference.evaluation import Evaluation, Statistic, require_overlap
 from itrstats.inference.source import Part, Query, Source
 from itrstats.rules.knapsack import untargeted
 from itrstats.rules.policy import Policy, best_treatment
-from itrstats.sample import Arms
+from itrstats.sample import Arms, Dose
 
-_BUDGET_BINS = 100
+_BUDGET_BINS = _DOSE_BINS = 100
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,15 +63,27 @@ def learned(scores: Evaluation, chosen: Floats, final: Floats) -> Decisions:
 
 def decisions_query(cross: CrossFit, policy: Policy) -> Query:
     """Groups the rows by their best arm. A budget ranks them by what they gain, so by that too."""
-    free, count = replace(policy, budget=None), cross.effects.shape[1] + 1
+    free, count, doses = replace(policy, budget=None), cross.effects.shape[1] + 1, None
     shares = np.linspace(0, 1, 2 if policy.budget is None else _BUDGET_BINS + 1)[1:-1]
     edges = np.quantile(free.worth(cross.effects), shares)
+    if not isinstance(policy.treatment, Arms):
+        doses = dose_edges(
+            policy.treatment, _DOSE_BINS if policy.budget is None else _DOSE_BINS // 10
+        )
+        count = len(doses) + 1
 
     def read(part: Part) -> tuple[Any, ...]:
         bins = np.searchsorted(edges, free.worth(part.effects)) if len(edges) else 0
-        return bins * count + free.decide(part.effects).astype(np.intp), part.effects
+        chosen = free.decide(part.effects)
+        own = chosen.astype(np.intp) if doses is None else np.searchsorted(doses, chosen)
+        return bins * count + own, part.effects
 
     return Query(("decisions", len(edges), *np.ravel(policy.cost)), read, count * (len(edges) + 1))
+
+
+def dose_edges(dose: Dose, count: int = _DOSE_BINS) -> Floats:
+    """Between narrow bins, in each of which the rows of a Dask frame get one dose."""
+    return np.linspace(dose.low, dose.high, count + 1)[1:-1]
 
 
 def decisions_for_all(source: Source, policy: Policy) -> Decisions:
@@ -84,7 +96,7 @@ def decisions_for_all(source: Source, policy: Policy) -> Decisions:
         return Decisions(scores, np.full(len(scores.residual), own.chosen[0]))
     groups = source.grouped(decisions_query(source.cross, policy))
     chosen = policy.decide(groups.group_means(groups.carried[0]), groups.scores.weights)
-    return Decisions(groups.scores, chosen, 1 + source.training_share * (own.allowance - 1))
+    return Decisions(groups.scores, chosen, 1 + source.reused_share * (own.allowance - 1))
 
 
 def value_table(scores: Evaluation, columns: Statistic | Floats, allowance: float) -> Estimates:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,8 @@ import numpy as np
 from itrstats._utils import linalg
 from itrstats._utils.arrays import Bools, Floats, Ints
 from itrstats.learners.base import Training, splits
-from itrstats.learners.boosting.model import Loss
+from itrstats.learners.boosting.model import Boosted, Loss
+from itrstats.learners.features import Features
 from itrstats.learners.ridge import Ridge
 from itrstats.learners.stack import correction
 
@@ -30,6 +31,13 @@ class Hazard:
     spared: Floats | float = 0.0
     #: No row's cumulative hazard passes this.
     most: float = np.inf
+    #: Gives the log risks of other rows, unless everyone's is the same.
+    log_risk: Callable[[Floats], Floats] | None = None
+
+    def of_rows(self, x: Floats) -> Hazard:
+        """The same fold's hazards for other people, who are at risk from time 0."""
+        risk = np.ones(len(x)) if self.log_risk is None else _risk(self.log_risk(x))
+        return replace(self, rows=np.arange(len(x)), risk=risk)
 
     def cumulative(self, at: Floats | float, before: bool = False) -> Floats:
         """The rows' cumulative hazards at a time, or just before it."""
@@ -124,7 +132,7 @@ def fit_hazards(
     at either end. The held-out row is then counted in them, so that its chance never falls to 0.
     """
     among = np.ones(len(time), bool) if among is None else among
-    fitted, order = np.flatnonzero(among), np.argsort(~among, kind="stable")
+    fitted = np.flatnonzero(among)
     head = fitted[:_TRAINING_ROWS]
     present, inner = np.unique(folds[head], return_inverse=True)
 
@@ -132,27 +140,44 @@ def fit_hazards(
         joined = None if entry is None else entry[rows]
         return _RiskSets(time[rows], event[rows], weights[rows], last[rows], joined)
 
-    scores, name = np.zeros((len(present), len(time))), "Kaplan-Meier"
+    models, name = list[_LogRisk](), "Kaplan-Meier"
     if event[head].sum() >= 10 and len(present) > 1:
         training = Training(x[head], weights[head], inner, 0)
-        found, name = _log_risks(training, event[head], lambda at: risk_sets(head[at]), x[order])
-        scores[:, order] = found
+        models, name = _log_risks(training, event[head], lambda at: risk_sets(head[at]))
     hazards = []
     for fold in np.unique(folds):
         # No model has seen a fold that holds none of the fitted rows.
-        risk = _risk(scores[np.argmax(present == fold)])
+        model = models[np.argmax(present == fold)] if models else None
+        risk = np.ones(len(time)) if model is None else _risk(model(x))
         train = fitted[(folds[fitted] != fold) | (len(present) == 1)]
         sets, own = risk_sets(train), np.flatnonzero(folds == fold)
         totals = sets.cumulative(risk[train], 0.0 if entry is None else weights.mean())
         spared = 0.0 if entry is None else np.r_[0, totals][np.searchsorted(sets.times, entry[own])]
-        hazards.append(Hazard(own, risk[own], sets.times, totals, spared))
+        hazards.append(Hazard(own, risk[own], sets.times, totals, spared, log_risk=model))
     return hazards, name
 
 
+@dataclass(frozen=True, eq=False)
+class _LogRisk:
+    """One fold's: a multiple of a line or curve that is held within limits, plus any trees."""
+
+    features: Features
+    coefficients: Floats
+    limits: tuple[float, float]
+    centre: float = 0.0
+    slope: float = 1.0
+    trees: Boosted | None = None
+
+    def __call__(self, x: Floats) -> Floats:
+        values = np.clip(self.features.predict(x, self.coefficients), *self.limits) - self.centre
+        values = self.slope * np.clip(values, -15, 15)
+        return values if self.trees is None else values + self.trees.predict(x)
+
+
 def _log_risks(
-    rows: Training, event: Bools, risk_sets: Callable[[Any], _RiskSets], x: Floats
-) -> tuple[Floats, str]:
-    """Folds x the rows of ``x``, whose first are those trained on.
+    rows: Training, event: Bools, risk_sets: Callable[[Any], _RiskSets]
+) -> tuple[list[_LogRisk], str]:
+    """A model for each fold, and their name.
 
     A ridge fit to what Kaplan and Meier's curve leaves proposes the terms and the penalty. Trees
     may then improve on them: given the baseline hazard, the events are like Poisson counts.
@@ -161,29 +186,41 @@ def _log_risks(
     everyone = risk_sets(slice(size))
     left = (event - everyone.exposure(np.ones(size)))[:, None]
     proposal = Ridge(rows.x, rows.weights, rows.folds, left).fit(left)
-    family, scores = proposal.family, np.zeros((rows.folds.max() + 1, len(x)))
-    for fold, (train, _) in enumerate([] if proposal.constant else splits(rows.folds)):
+    family, models, scores = proposal.family, [], np.zeros((rows.folds.max() + 1, size))
+    for fold, (train, _) in enumerate(splits(rows.folds)):
         coefficients = np.zeros(proposal.coefficients.shape[1])
-        coefficients[family.terms] = risk_sets(train).cox(
-            proposal.features(rows.x[train])[:, family.terms],
-            max(proposal.penalty * event[train].mean(), 0.1) / family.stretch**2,
-        )
-        values = proposal.features.predict(x, coefficients)
+        if not proposal.constant:
+            coefficients[family.terms] = risk_sets(train).cox(
+                proposal.features(rows.x[train])[:, family.terms],
+                max(proposal.penalty * event[train].mean(), 0.1) / family.stretch**2,
+            )
+        values = proposal.features.predict(rows.x, coefficients)
         # A log hazard is exponentiated twice, so it must not be carried beyond the rows fitted,
         # nor to where there are too few of them to bear it out.
         ranked, few = np.sort(values[train]), min(_FEW_ROWS, len(train) // 10)
-        scores[fold] = np.clip(values, ranked[few], ranked[-1 - few])
-    scores = np.clip(scores - scores[:, :size].mean(axis=1, keepdims=True), -15, 15)
+        values = np.clip(values, ranked[few], ranked[-1 - few])
+        models.append(
+            _LogRisk(
+                proposal.features, coefficients, (ranked[few], ranked[-1 - few]), values.mean()
+            )
+        )
+        scores[fold] = np.clip(values - values.mean(), -15, 15)
     # Squared error hardly minds a row that outlasts a huge hazard, but its inverse weight does. So
     # the log hazards are drawn in as far as the held-out partial likelihood says.
     held_out = scores[rows.folds, np.arange(size), None]
-    slope = 0.0 if proposal.constant else float(everyone.cox(held_out, np.full(1, 0.1))[0])
-    scores *= np.clip(slope, 0, 1)
-    name = "Kaplan-Meier" if slope <= 0 else f"{proposal.name} Cox"
-    risk = np.exp(scores[:, :size].mean(axis=0))
+    slope = (
+        0.0
+        if proposal.constant
+        else float(np.clip(everyone.cox(held_out, np.full(1, 0.1))[0], 0, 1))
+    )
+    scores *= slope
+    name = f"{proposal.name} Cox" if slope else "Kaplan-Meier"
+    risk = np.exp(scores.mean(axis=0))
     flat = np.log(np.maximum(everyone.exposure(risk) / risk, 1e-8))
-    better = correction(rows, event.astype(float), flat + scores[:, :size], flat, Loss.POISSON)
+    better = correction(rows, event.astype(float), flat + scores, flat, Loss.POISSON)
     if better is None:
-        return scores, name
-    trees = np.array([model.predict(x) for model in better.trees])
-    return better.share * scores + trees, f"{name} and trees"
+        return [replace(one, slope=slope) for one in models], name
+    pairs = zip(models, better.trees, strict=True)
+    return [
+        replace(one, slope=better.share * slope, trees=trees) for one, trees in pairs
+    ], f"{name} and trees"

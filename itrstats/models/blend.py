@@ -31,8 +31,7 @@ class Blend(EffectModel):
 
     @property
     def stepped(self) -> float:
-        shares = np.abs(self.weights) / np.abs(self.weights).sum()
-        return float(shares @ [model.stepped for model in self.models])
+        return float(min(np.abs(self.weights) @ [model.stepped for model in self.models], 1.0))
 
     @property
     def explanation(self) -> EffectModel:

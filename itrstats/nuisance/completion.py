@@ -150,7 +150,7 @@ def _roles(sample: Sample, option: str) -> list[str]:
     return [name for name in sample.working if name.startswith(f"{option} ")] or [option]
 
 
-class _Hazards(NamedTuple):
+class Hazards(NamedTuple):
     """One fold's, of each way in which follow-up can end."""
 
     loss: Hazard
@@ -193,18 +193,15 @@ def _complete_censored(
         later = np.zeros(len(rows))
         if moved[rows].any():
             later = _mean_if_continued(sample.take(rows), known[rows], moved[rows], seed)
-        cuts = np.r_[
-            np.quantile(time[rows], np.linspace(0, 1, _STEPS // 2)),
-            np.linspace(0, horizon, _STEPS // 2),
-        ]
+        cuts = stretches(time[rows], horizon)
         losses = models.pop("loss")[0]
         calibrated = calibrated_censoring(
             losses, time[rows], lost[rows], moved[rows], sample.weights[rows]
         )
         for fold, loss in enumerate(losses):
             own, others = rows[loss.rows], {way: one[0][fold] for way, one in models.items()}
-            hazards = _Hazards(calibrated[fold], **others)
-            outcome[own], factors[own] = _censoring_scores(
+            hazards = Hazards(calibrated[fold], **others)
+            outcome[own], factors[own] = censoring_scores(
                 follow_up, time[own], known[own], moved[own], later[loss.rows], hazards, cuts
             )
             # Before another decision, follow-up need only last until that one.
@@ -212,6 +209,12 @@ def _complete_censored(
                 -loss.cumulative(horizon if next_decision is None else time[own], True)
             )
     return outcome, factors, reach, names
+
+
+def stretches(time: Floats, horizon: float) -> Floats:
+    """The times between which an expected outcome is held constant."""
+    shares = np.linspace(0, 1, _STEPS // 2)
+    return np.r_[np.quantile(time, shares), shares * horizon]
 
 
 def ipcw(cumulative: Floats) -> Floats:
@@ -255,13 +258,13 @@ def _mean_if_continued(sample: Sample, known: Floats, moved: Bools, seed: int) -
     return learners.regress("outcome", known[moved, None]).extended(sample, moved)[:, 0]
 
 
-def _censoring_scores(
+def censoring_scores(
     follow_up: FollowUp,
     time: Floats,
     known: Floats,
     moved: Bools,
     later: Floats,
-    hazards: _Hazards,
+    hazards: Hazards,
     cuts: Floats,
 ) -> tuple[Floats, Floats]:
     """Rubin and van der Laan's transformation, and the inverse-probability weights in it.

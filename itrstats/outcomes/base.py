@@ -60,6 +60,12 @@ class Outcome:
         known[~absent] = self.values(seen, learn)
         return Incomplete.of(known).observed if absent.any() else (known, None)
 
+    def read_part(self, table: Table, absent: Bools) -> Observed:
+        """As `read`, for a few of a study's rows, which need not hold any outcome or event."""
+        if absent.all():
+            return np.zeros(len(table)), Incomplete.of(np.full(len(table), np.nan))
+        return self.read(table, absent)
+
     def values(self, table: Table, learn: bool) -> Floats:
         """The numbers of rows that all have an outcome."""
         return read_outcome(self.expression, table, self.memory, self.event, learn=learn)

@@ -79,6 +79,17 @@ class Censored(Outcome):
         return cls(expression, Memory(), event, censored=censored, competing=competing, **asked)
 
     def read(self, table: Table, absent: Bools, learn: bool = False) -> Observed:
+        values, seen = self.read_part(table, absent)
+        assert seen is not None and seen.follow_up is not None
+        if not (seen.follow_up.event & (seen.follow_up.time <= self.horizon)).any():
+            when = "" if seen.follow_up.entry is None else " after this later decision and"
+            raise DataError(
+                f"No event ({self.event!r}) happens{when} by the horizon of {self.horizon:g}. "
+                f"Check the coding of {self.expression.name}, or choose a later horizon."
+            )
+        return values, seen
+
+    def read_part(self, table: Table, absent: Bools) -> Observed:
         name, (entry, time, status) = self.expression.name, _read(self.expression, table)
         happened: Bools = (status == self.event).to_numpy(bool)
         cause = np.full(len(time), -1)
@@ -94,12 +105,6 @@ class Censored(Outcome):
             raise DataError(
                 f"Beside the event {self.event!r}, {name} has several codes "
                 f"({listing(rest, show=str)}). Make them one."
-            )
-        if not (happened & (time <= self.horizon)).any():
-            when = "" if entry is None else " after this later decision and"
-            raise DataError(
-                f"No event ({self.event!r}) happens{when} by the horizon of {self.horizon:g}. "
-                f"Check the coding of {name}, or choose a later horizon."
             )
         follow_up = FollowUp(
             time,

@@ -31,8 +31,17 @@ class Rate(Outcome):
         return exposure and cls(expression, Memory(), options["event"], exposure=exposure)
 
     def read(self, table: Table, absent: Bools, learn: bool = False) -> Observed:
+        return self._rates(table, np.where(absent, np.nan, super().read(table, absent, learn)[0]))
+
+    def read_part(self, table: Table, absent: Bools) -> Observed:
+        return (
+            self._rates(table, np.full(len(table), np.nan))
+            if absent.all()
+            else self.read(table, absent)
+        )
+
+    def _rates(self, table: Table, counts: Floats) -> Observed:
         """A row with no time at risk says nothing of its rate."""
-        counts = np.where(absent, np.nan, super().read(table, absent, learn)[0])
         times, label = table[self.exposure.name], f"The exposure ({self.exposure.name.rstrip('=')})"
         if times.dtype.kind in "mM":
             raise DataError(f"{label} must be a number. For a duration, pass its .dt.days.")

@@ -11,25 +11,36 @@ import numpy as np
 import pandas as pd
 
 from itrstats.analysis.analysis import Analysis
+from itrstats.analysis.cache import Cache
 from itrstats.analysis.fitting import Fitter
 from itrstats.analysis.prefetch import summary_queries
-from itrstats.analysis.support_table import check, kinds_asked, kinds_of
+from itrstats.analysis.support_table import check, kinds_asked
 from itrstats.design import Design
 from itrstats.design.build import locate_roles
+from itrstats.design.options import locate_sources
 from itrstats.design.rows import ONLY_DECISION, account_for_rows
+from itrstats.design.strata import strata_of
 from itrstats.errors import DataError
 from itrstats.formula.encoding import columns_of
 from itrstats.formula.expressions import marked_column
-from itrstats.formula.frame import empty_like, listing, most_collected
+from itrstats.formula.frame import empty_like, most_collected
 from itrstats.inference.source import Query
 from itrstats.options import Shared, Trait, options_with, split_options
+from itrstats.partitions.blocks import KEY, BlockTable, with_key
 from itrstats.partitions.passes import Partitions
+from itrstats.partitions.refining import Refinement, plus
 from itrstats.partitions.sampling import Drawn, Sampler
 from itrstats.partitions.scoring import Scorer
 from itrstats.partitions.source import PartitionedSource
 from itrstats.partitions.survey import Needs, Survey
 
-_EVENTS = Query("events", lambda part: float(part.study.sample.outcome.sum()))
+_EVENTS = Query(
+    "events", lambda part: float(np.nansum(part.study.sample.recorded * part.study.sample.people))
+)
+
+
+#: Beside a smaller sample than this share, the other rows nearly always have something to add.
+_SMALL_SAMPLE = 0.2
 
 
 def refuse(what: str) -> NoReturn:
@@ -42,7 +53,7 @@ def refuse(what: str) -> NoReturn:
 def _needs(
     formula: str, header: pd.DataFrame, shared: Shared, namespace: Mapping[str, Any]
 ) -> Needs:
-    for option in ("selection", "outcome", "strata"):
+    for option in ("selection", "outcome"):
         if getattr(shared, option) is not None:
             refuse(f"A study with {option}=")
     given = shared.propensity
@@ -56,6 +67,7 @@ def _needs(
         if (
             hasattr(values, "__len__")
             and not isinstance(values, str)
+            and not (option == "strata" and isinstance(values, list | tuple))
             and not hasattr(values, "fit")
         ):
             raise DataError(
@@ -76,6 +88,7 @@ def _needs(
         weights=found.sources.get("weights"),
         cluster=found.sources["cluster"].name if "cluster" in found.sources else None,
         seed=int(shared.seed),
+        frequency=found.sources.get("frequency"),
     )
 
 
@@ -91,7 +104,14 @@ def fit_partitioned(
     formula: str, data: Any, method: str, namespace: Mapping[str, Any], options: Mapping[str, Any]
 ) -> Analysis:
     shared, own = split_options(options)
-    needs = _needs(formula, empty_like(data), shared, namespace)
+    needs, small = _needs(formula, empty_like(data), shared, namespace), False
+    if strata := strata_of(locate_sources(vars(shared), empty_like(data), {})):
+        data, small = with_key(data, [one.name for one in strata], needs.cluster)
+        # The sample holds only part of most blocks, so they are summed over all the rows instead.
+        shared = replace(shared, strata=None, cluster=KEY if small else shared.cluster)
+        needs = replace(
+            needs, columns=(*needs.columns, KEY), cluster=KEY if small else needs.cluster
+        )
     partitions = Partitions(data, needs.columns)
     survey: Survey = partitions.total(partial(Survey.of, needs))
     dropped = survey.n_input - survey.n_weightless - survey.n_usable
@@ -106,41 +126,73 @@ def fit_partitioned(
     sampler = Sampler(needs, survey, most_collected())
     drawn = sampler.draw(partitions)
     frame, weighted = _weighted(drawn, needs, shared)
-    fitter = Fitter(method, frame, namespace, whole=False)
-    whole, shape = fitter.design(formula, weighted, ONLY_DECISION, _check_design)
-    # The sample's own weights say nothing of the other rows.
-    sources = {
-        name: one for name, one in whole.roles.sources.items() if name != "weights" or needs.weights
-    }
+    blocks: BlockTable | None = None
+
+    def extend(design: Design) -> Design:
+        nonlocal blocks
+        # The sample's own weights say nothing of the other rows.
+        sources = {
+            k: one for k, one in design.roles.sources.items() if k != "weights" or needs.weights
+        }
+        design = replace(design, roles=replace(design.roles, sources=sources))
+        if strata:
+            blocks, design = BlockTable.of(partitions, needs, design.roles, small).attached(
+                design, shared.seed
+            )
+        return design
+
+    fitter = Fitter(
+        method, frame, namespace, whole=False, taken=(KEY, *(one.name for one in strata))
+    )
+    whole, shape = fitter.design(formula, weighted, ONLY_DECISION, extend)
     whole = replace(
         whole,
-        roles=replace(whole.roles, sources=sources),
         n_input=survey.n_input,
         n_dropped=dropped,
         missing_counts=counts,
         notes=(*notes, *whole.notes),
     )
     analysis = fitter.single(whole, shape, shared, own)
-    scorer = Scorer.of(analysis, whole, drawn, needs, survey.clusters)
+    scorer = Scorer.of(analysis, whole, drawn, needs, survey.clusters, blocks)
     source = PartitionedSource(data, partitions, sampler, drawn, analysis.cross, scorer)
-    analysis = replace(analysis, partitioned=source)
-    source.prefetch([_EVENTS, *summary_queries(analysis)])
+    analysis = _refined(replace(analysis, partitioned=source), source)
+    analysis.source.prefetch([_EVENTS, *summary_queries(analysis)])
     return _with_counts(analysis, survey, len(whole.sample))
 
 
-def _check_design(design: Design) -> None:
-    check("dask", kinds_of(design.roles))
-    if not design.sample.known.all():
-        names = listing(design.roles.outcome.columns, show=str)
-        refuse(f"An outcome with gaps ({names}) and missing='keep'")
+def _refined(analysis: Analysis, source: PartitionedSource) -> Analysis:
+    """Let all the rows improve a blend. If they have nothing to add, this reading is the last."""
+    if not analysis.blended or analysis.lacks_overlap:
+        return analysis
+    cross, refinement = analysis.cross, Refinement.of(analysis.cross)
+    if source.sampled_share > _SMALL_SAMPLE:
+        source.prefetch([refinement.query, _EVENTS, *summary_queries(analysis)])
+    if (corrections := refinement.corrections(source.total(refinement.query))) is None:
+        return analysis
+    added = corrections.pop()
+    cross = replace(
+        cross,
+        model=plus(cross.model, added),
+        models=tuple(plus(one, added) for one in cross.models),
+        effects=cross.effects + added.effects(analysis.sample.x),
+    )
+    fit = replace(analysis.fit, **{"model" if analysis.fit.blend is None else "blend": cross.model})
+    return replace(
+        analysis,
+        fit=fit,
+        cache=Cache({"cross_fit": cross}),
+        partitioned=source.refined(cross, corrections),
+    )
 
 
 def _with_counts(analysis: Analysis, survey: Survey, sampled: int) -> Analysis:
     compared, trimmed = (
-        int(analysis.evaluation.counts.sum()),
+        round(analysis.evaluation.counts.sum()),
         analysis.settings.trim is not None,
     )
-    analysis.cache.known["nobs"] = compared if trimmed else survey.n_usable
+    analysis.cache.known["nobs"] = (
+        compared if trimmed or analysis.roles.frequency else survey.n_usable
+    )
     analysis.cache.known["events"] = analysis.source.total(_EVENTS)
     if (clusters := survey.clusters) is not None:
         count = (
@@ -149,10 +201,19 @@ def _with_counts(analysis: Analysis, survey: Survey, sampled: int) -> Analysis:
             else f"about {float(f'{clusters.count:.2g}'):.0f}"
         )
         analysis.cache.known["clusters"] = count
+    improved = (
+        "The coefficients, the predictions, the rule and any count in the other notes come from "
+        "that sample, and have its precision."
+    )
+    if analysis.source.reused_share == 1:
+        improved = (
+            "The blend's weights, lines and curves were then refitted to every row's score. The "
+            "coefficients, the predictions' intervals and any count in the other notes are "
+            "the sample's."
+        )
     note = (
-        f"The models were learned on a random sample of {sampled} rows. The coefficients, the "
-        "predictions, the rule and any count in the other notes come from that sample, and have "
-        f"its precision. The averages, tests, band and value use all {compared} rows"
+        f"The models were learned on a random sample of {sampled} rows. {improved} The averages, "
+        f"tests, band and value use all {compared} rows"
         + (" that can be compared." if compared < survey.n_usable else ".")
     )
     design = replace(analysis.design, notes=(note, *analysis.design.notes))

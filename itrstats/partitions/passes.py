@@ -60,6 +60,12 @@ def _on_partition(work: _Work, frame: pd.DataFrame, number: int, span: Any) -> A
     return {number: length}, found
 
 
+def _mapped(work: _Work, frame: pd.DataFrame, span: Any) -> Any:
+    if span[1] != len(frame):
+        raise DataError(CHANGED)
+    return work.function(plain_names(frame), span[0] + np.arange(len(frame)))
+
+
 def _merge_all(*results: Any) -> Any:
     return reduce(merged, results)
 
@@ -71,6 +77,17 @@ class Partitions:
         self._frames = with_columns(data, columns).to_delayed()
         #: Each partition's first row and length.
         self._spans: list[tuple[int, int] | None] = [None] * len(self._frames)
+
+    def mapped(self, function: Callable[[pd.DataFrame, Ints], Any], meta: pd.DataFrame) -> Any:
+        """A Dask frame of ``function(partition, positions)``, once a reading has measured those."""
+        from dask import delayed
+        from dask.dataframe import from_delayed
+
+        work = delayed(_Work(function), traverse=False, pure=False)
+        pairs = zip(self._frames, self._spans, strict=True)
+        return from_delayed(
+            [delayed(_mapped, pure=False)(work, *pair) for pair in pairs], meta, verify_meta=False
+        )
 
     def total(self, function: Callable[[pd.DataFrame, Ints], Any]) -> Any:
         """Of ``function(partition, positions)``.

@@ -12,6 +12,7 @@ from itrstats._utils import linalg
 from itrstats._utils.arrays import Bools, Floats, Ints
 from itrstats.analysis.analysis import Analysis
 from itrstats.design import Design, Roles
+from itrstats.inference.compliers import with_complier_baseline
 from itrstats.inference.evaluation import Evaluation, shrinkage
 from itrstats.inference.score_tests import Residuals
 from itrstats.inference.source import UNSEEN
@@ -23,6 +24,8 @@ from itrstats.nuisance.overlap import variance_factors
 from itrstats.nuisance.positivity import Gap, inside
 from itrstats.nuisance.propensity import PropensityModel, arm_shares, known_propensity, with_floor
 from itrstats.nuisance.study import Settings, Study
+from itrstats.partitions.blocks import KEY, BlockTable
+from itrstats.partitions.completion import Completer, ComplierScores, DoseMoments
 from itrstats.partitions.hashing import Hashes, salted
 from itrstats.partitions.sampling import Drawn
 from itrstats.partitions.survey import COUNTED_CLUSTERS, Clusters, Needs
@@ -47,18 +50,10 @@ class Folds:
     def __call__(self, units: Hashes) -> Ints:
         return self.folds[self.units.get_indexer(units)]
 
-
-@dataclass(frozen=True, eq=False)
-class HeldOut:
-    """A nuisance model. A unit that it never saw takes any one of its folds' fits."""
-
-    model: OnSample
-    folds: Folds
-
-    def __call__(self, sample: Sample, units: Hashes, folds: Ints | None = None) -> Floats:
-        folds = self.folds(units) if folds is None else folds
-        spare = (salted(units, 5) % np.uint64(N_FOLDS)).astype(np.intp)
-        return self.model.held_out(sample, np.where(folds == UNSEEN, spare, folds))
+    def any(self, units: Hashes) -> Ints:
+        """A unit that no model saw takes any one fold's fit."""
+        folds, spare = self(units), (salted(units, 5) % np.uint64(N_FOLDS)).astype(np.intp)
+        return np.where(folds == UNSEEN, spare, folds)
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,17 +95,25 @@ class Scorer:
     #: Whether the gaps' rows are left out, or only count as lacking overlap.
     narrowed: bool
     #: None if it is known.
-    propensity: HeldOut | None
+    propensity: OnSample | DoseMoments | None
+    #: The folds of the propensity's and the outcome's scores, and those of the models below.
+    first_folds: Folds
+    folds: Folds
+    completer: Completer | None
+    compliers: ComplierScores | None
+    blocks: BlockTable | None
     shares: Floats
     #: With ``trim="auto"``, the largest of the `variance_factors` that is kept.
     largest: float
-    baseline: HeldOut
+    baseline: OnSample
     marginal: bool
     #: The refits, and last the fit itself.
     models: tuple[EffectModel, ...]
     constant: Floats
     slope: float
     typical: Floats
+    #: What the other folds of the pools add to the effects: see `partitions.refining`.
+    corrections: tuple[EffectModel, ...] = ()
 
     @classmethod
     def of(
@@ -120,19 +123,29 @@ class Scorer:
         drawn: Drawn,
         needs: Needs,
         clusters: Clusters | None,
+        blocks: BlockTable | None,
     ) -> Scorer:
         """``whole`` is the design before any of its rows were trimmed."""
         study, cross, settings = analysis.study, analysis.cross, analysis.settings
         assert analysis.support is not None
         gaps, narrowed = analysis.support.gaps, len(study.sample) < len(whole.sample)
         rest = whole.take(~inside(gaps, whole.sample.confounders)) if narrowed else whole
-        propensity, adjusted = None, None
-        if rest.sample.propensity is None:
-            learners = Learners(rest.sample, settings.seed, settings.n_jobs)
+        propensity: OnSample | DoseMoments | None = None
+        learners, adjusted = Learners(rest.sample, settings.seed, settings.n_jobs), None
+        own, kinds = (rest.sample, learners.folds, settings.seed), analysis.kinds
+        if not rest.arms:
+            shaped = replace(rest.sample, treatment=study.sample.treatment)
+            propensity = DoseMoments.of(
+                study if len(shaped) == len(study.sample) else Study(shaped, settings),
+                learners.folds,
+            )
+            own = shaped, *own[1:]
+        elif rest.sample.propensity is None:
             arms, count = rest.sample.assigned, len(rest.arms)
-            model = learners.classify("propensity", arms, count, settings.propensity).predict
-            propensity = HeldOut(model, Folds.of(rest, drawn, learners.folds))
-        elif whole.sample.adjust.shape[1] > len(whole.roles.adjust.columns):
+            propensity = learners.classify("propensity", arms, count, settings.propensity).predict
+        elif len(whole.adjust_columns) > len(
+            whole.roles.adjust.columns + whole.roles.block_columns
+        ):
             assert whole.sample.propensity is not None
             adjusted = varying_arms(whole.sample.propensity)
         constant, slope = shrinkage(study, cross.effects)
@@ -149,9 +162,15 @@ class Scorer:
             gaps=gaps,
             narrowed=narrowed,
             propensity=propensity,
-            shares=arm_shares(rest.sample),
+            first_folds=Folds.of(rest, drawn, learners.folds),
+            folds=Folds.of(analysis.design, drawn, cross.folds),
+            completer=rest.sample.incomplete
+            and Completer.of(*own, bool({"censored", "competing"} & {*kinds})),
+            compliers=rest.sample.uptake and ComplierScores.of(*own),
+            blocks=blocks,
+            shares=arm_shares(rest.sample) if rest.arms else np.empty(0),
             largest=float(variance_factors(study.sample, study.propensity).max()),
-            baseline=HeldOut(outcome.model.predict, Folds.of(analysis.design, drawn, cross.folds)),
+            baseline=outcome.model.predict,
             marginal=outcome.marginal,
             models=tuple(one.predictor for one in (*cross.models, cross.model)),
             constant=constant,
@@ -165,10 +184,12 @@ class Scorer:
             return np.searchsorted(self.clusters.least, units)
         return (salted(units, 6) % np.uint64(POOLS)).astype(np.intp)
 
-    def _propensity(self, sample: Sample, units: Hashes) -> PropensityModel:
+    def _propensity(self, sample: Sample, folds: Ints) -> PropensityModel:
         if self.propensity is None:
             return known_propensity(sample)
-        return with_floor(self.propensity(sample, units), self.shares, "")
+        if isinstance(self.propensity, DoseMoments):
+            return self.propensity(sample, folds)
+        return with_floor(self.propensity.held_out(sample, folds), self.shares, "")
 
     def _compared(self, sample: Sample, propensity: PropensityModel, in_gap: Bools) -> Bools:
         kept, trim = ~(in_gap & self.narrowed), self.settings.trim
@@ -179,14 +200,21 @@ class Scorer:
     def __call__(self, frame: pd.DataFrame, positions: Ints) -> Scored | None:
         """The usable rows that can be compared, if there are any."""
         table = self.needs.usable(frame)[0]
+        if self.blocks is not None and len(table):
+            table = table.take(np.flatnonzero(self.blocks.compared[self.blocks.places(table[KEY])]))
         if not len(table):
             return None
         units, rows = self.needs.units(table, positions), table.rows
         sample = self.roles.read(table, self._pools(units))
+        if self.blocks is not None:
+            sample = self.blocks.extended(sample, self.blocks.places(table[KEY]))
         if self.adjusted is not None and sample.propensity is not None:
             extra = sample.propensity[:, 1:][:, self.adjusted]
             sample = replace(sample, adjust=np.hstack([sample.adjust, extra]))
-        propensity, in_gap = self._propensity(sample, units), inside(self.gaps, sample.confounders)
+        first = self.first_folds.any(units)
+        for scored in (self.completer, self.compliers):
+            sample = sample if scored is None else scored(sample, first)
+        propensity, in_gap = self._propensity(sample, first), inside(self.gaps, sample.confounders)
         propensity = replace(propensity, bounded=propensity.bounded | in_gap)
         kept = np.flatnonzero(self._compared(sample, propensity, in_gap))
         if not len(kept):
@@ -194,14 +222,21 @@ class Scorer:
         if len(kept) < len(rows):
             sample, propensity = sample.take(kept), propensity.take(kept)
             units, rows = units[kept], rows[kept]
-        folds, effects = self.baseline.folds(units), np.empty(sample.terms.shape)
+        folds, effects = self.folds(units), np.empty(sample.terms.shape)
         for fold in pd.unique(folds):
             own = np.flatnonzero(folds == fold)
             effects[own] = self.models[fold].effects(sample.x[own])
         varying = self.slope * (effects - self.constant)
         expected = linalg.row_dot(propensity.mean, self.constant + varying)
-        baseline = self.baseline(sample, units, folds)[:, 0] - self.marginal * expected
+        baseline = (
+            self.baseline.held_out(sample, self.folds.any(units))[:, 0] - self.marginal * expected
+        )
         scores = Evaluation.of(
             Study(sample, self.settings, propensity), baseline, self.constant + varying
         )
-        return Scored(scores, folds, effects, (frame, rows), varying, self.typical)
+        for fold, correction in enumerate(self.corrections):
+            if len(own := np.flatnonzero(sample.units % N_FOLDS == fold)):
+                effects[own] += correction.effects(sample.x[own])
+        return Scored(
+            with_complier_baseline(scores), folds, effects, (frame, rows), varying, self.typical
+        )

@@ -14,6 +14,7 @@ from itrstats._utils.arrays import Floats, Ints
 from itrstats.formula.frame import empty_like
 from itrstats.inference.crossfit import CrossFit
 from itrstats.inference.source import UNSEEN, Grouped, Part, Query, Source
+from itrstats.models.base import EffectModel
 from itrstats.partitions.passes import Partitions, chunks, merged
 from itrstats.partitions.pooling import Sums
 from itrstats.partitions.sampling import Drawn, Recognizer, Sampler
@@ -36,6 +37,24 @@ def _answer(
             }
             found = merged(found, sums)
     return found
+
+
+def _scores(
+    scorer: Scorer,
+    recognize: Recognizer,
+    matrix: Floats,
+    labels: pd.Index,
+    frame: pd.DataFrame,
+    rows: Ints,
+) -> pd.DataFrame:
+    values, start = np.full((len(frame), len(labels)), np.nan), 0
+    for chunk in chunks(
+        frame, rows if scorer.needs.cluster or not len(rows) else recognize(frame, rows)
+    ):
+        if (part := scorer(*chunk)) is not None:
+            values[start + part.data[1]] = part.scores.columns @ matrix.T
+        start += len(chunk[0])
+    return pd.DataFrame(values, frame.index, labels)
 
 
 def _training_weight(part: Part) -> Floats:
@@ -78,6 +97,27 @@ class PartitionedSource(Source):
     def training_share(self) -> float:
         training, whole = self.total(_TRAINING)
         return float(training / whole)
+
+    @property
+    def sampled_share(self) -> float:
+        return self._sampler.chance
+
+    @property
+    def reused_share(self) -> float:
+        return 1.0 if self._scorer.corrections else self.training_share
+
+    def refined(self, cross: CrossFit, corrections: Sequence[EffectModel]) -> PartitionedSource:
+        """With these added to the predictions of each fold of the pools."""
+        scorer = replace(self._scorer, corrections=tuple(corrections))
+        partitions, drawn = self._readings[frozenset()]
+        return PartitionedSource(self.frame, partitions, self._sampler, drawn, cross, scorer)
+
+    def lazy_scores(self, matrix: Floats, labels: pd.Index) -> Any:
+        """Each row's ``scores.columns @ matrix.T``, as a Dask frame."""
+        read = partial(_scores, self._scorer, self._recognize, matrix, labels)
+        return self._readings[frozenset()][0].mapped(
+            read, pd.DataFrame(index=self.header.index, columns=labels, dtype=float)
+        )
 
     def _reading(self, columns: Iterable[str]) -> tuple[Partitions, Drawn]:
         """One that has these columns."""

@@ -40,11 +40,14 @@ class Needs:
     weights: Source | None
     cluster: str | None
     seed: int
+    frequency: Source | None = None
 
     def usable(self, frame: pd.DataFrame) -> tuple[Table, dict[str, int], int]:
         """The rows that can be fitted, the gaps in each column, and the rows of no weight."""
         columns = read_columns(frame, self.columns)
         wanted, nulls = weighted_rows(columns, len(frame), self.weights, self.optional)
+        if self.frequency is not None:
+            wanted &= weighted_rows(columns, len(frame), self.frequency, self.optional)[0]
         counts = {name: int(np.count_nonzero(gap & wanted)) for name, gap in nulls.items()}
         complete = reduce(lambda rows, gap: rows & ~gap, nulls.values(), wanted)
         return Table(columns, np.flatnonzero(complete)), counts, int(len(frame) - wanted.sum())

@@ -85,7 +85,7 @@ class Plan:
         )
         shared = split_options(options)[0]
         return build_design(
-            formula, fitter.frame, namespace={}, wide=True, blocks=False, **vars(shared)
+            formula, fitter.frame, namespace={}, wide=True, whole=False, **vars(shared)
         )
 
     @cached_property

@@ -82,7 +82,7 @@ class Incomplete:
     @property
     def observed(self) -> tuple[Floats, Incomplete]:
         """Values to sort the rows by, in which the unknown lie below all others; and itself."""
-        return np.nan_to_num(self.known, nan=np.nanmin(self.known) - 1), self
+        return np.nan_to_num(self.known, nan=np.fmin.reduce(self.known, initial=np.inf) - 1), self
 
     def take(self, rows: Ints) -> Incomplete:
         follow_up = self.follow_up and self.follow_up.take(rows)

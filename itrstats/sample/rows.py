@@ -104,12 +104,10 @@ class Sample:
         """How many people each row stands for."""
         return np.ones(len(self)) if self.cells is None else self.cells.people
 
-    @cached_property
+    @property
     def copies(self) -> Floats:
-        """How many independent units each row's unit stands for."""
-        if self.cells is None:
-            return np.ones(len(self))
-        return np.where(np.bincount(self.units)[self.units] == 1, self.cells.copies, 1.0)
+        """How many independent units each row stands for."""
+        return np.ones(len(self)) if self.cells is None else self.cells.copies
 
     def count_units(self, rows: Bools | slice = slice(None)) -> int:
         """How many independent units these rows hold."""

@@ -161,19 +161,15 @@ def test_it_saves_and_pickles(large, rows, tmp_path):
 @pytest.mark.parametrize(
     ("formula", "options", "message"),
     [
-        ("y ~ x1 | x2", {}, "with a dose"),
-        ("Surv(chance, a) ~ x1 | site", {}, "a censored time"),
         (["y ~ x1 | a", "y ~ x2 | site"], {}, "several decisions"),
-        ("y ~ x1 | a", {"instrument": "site"}, "an instrument"),
         ("y ~ x1 | a", {"method": "mrkee"}, "mrkee"),
         ("y ~ x1 | a", {"weights": np.ones(24_000)}, "Put them in a column"),
-        ("gappy ~ x1 | a", {"missing": "keep"}, "outcome with gaps"),
         ("y ~ x9 | a", {}, "no column 'x9'"),
     ],
 )
 def test_what_cannot_be_fitted_so_is_refused_by_name(rows, split, formula, options, message):
     with pytest.raises(ValueError, match=message):
-        itr.fit(formula, split(rows.assign(gappy=rows.y.mask(rows.index == 9)), [100]), **options)
+        itr.fit(formula, split(rows, [100]), **options)
 
 
 def test_what_cannot_be_asked_so_is_refused_by_name(large, rows, tmp_path):
