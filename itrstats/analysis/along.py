@@ -219,7 +219,7 @@ class _Column(Along):
         effects = partial_dependence(self.analysis, name, pd.Series(grid)) @ contrasts.T
 
         def guarded(number: int) -> Axis:
-            curve = partial(np.interp, xp=grid, fp=effects[:, number])
+            curve: Any = partial(np.interp, xp=grid, fp=effects[:, number])
 
             def expect(part: Part) -> Floats:
                 return np.nan_to_num(curve(place(part)))

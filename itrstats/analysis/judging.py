@@ -294,7 +294,7 @@ def _within_limits(made: Decisions, policy: Policy, option: str) -> Decisions:
         used, most = linalg.mean(chosen != policy.reference, weights), policy.budget
     elif policy.price is not None and policy.spend is not None:
         prices = np.broadcast_to(policy.price, (len(chosen), policy.price.shape[-1]))
-        least = linalg.mean(prices[:, 0], weights)
+        least = float(linalg.mean(prices[:, 0], weights))
         used = linalg.mean(prices[np.arange(len(chosen)), chosen.astype(np.intp)], weights) - least
         most = policy.spend - least
         if most < min(used, 0):

@@ -69,13 +69,13 @@ def make_policy(
 
     def numbers(option: str, given: Any) -> Floats:
         values = (
-            float(given)
+            np.array(float(given))
             if isinstance(given, Real)
             else _numbers(column_of(rows, given, option), option)
         )
         if not np.isfinite(values).all():
             raise ValueError(f"{option} must be finite, with no missing values.")
-        return np.asarray(values) if order is None or not np.ndim(values) else values[order]
+        return values if order is None or not values.ndim else values[order]
 
     cost = _costs(naming, 0.0 if limits.cost is None else limits.cost, partial(numbers, "cost"))
     budget = None if limits.budget is None else float(limits.budget)

@@ -68,7 +68,7 @@ def decide(
     people, counts = None, analysis.roles.frequency
     if counts and new is None:
         people = np.bincount(analysis.fitted.places, analysis.fitted.sample.people)
-    elif counts and counts.name in given.columns:
+    elif counts and isinstance(given, pd.DataFrame) and counts.name in given:
         people = given[counts.name].to_numpy(float)
     return policy.decide(analysis.effects(x), people)
 

@@ -58,7 +58,8 @@ def distil(analysis: Analysis, depth: int, cost: Any) -> tuple[Distilled, Learne
     with single_threaded():
         if depth <= 2:
             totals = [short.pair_totals(yes[rows], gains[rows]) for rows in parts]
-            nodes = [short.shallow_tree(sum(totals) - one, depth)[1] for one in (*totals, 0)]
+            whole = np.sum(totals, axis=0)
+            nodes = [short.shallow_tree(whole - one, depth)[1] for one in (*totals, 0 * whole)]
         else:
             kept = [searched & ~rows for rows in parts] + [searched]
             nodes = [short.best_tree(yes[rows], gains[rows], depth)[1] for rows in kept]

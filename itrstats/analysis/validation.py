@@ -82,7 +82,7 @@ def validate(
         level,
         round(sample.people.sum()),
         _people(judged),
-        round(sample.people @ beyond),
+        round(float(sample.people @ beyond)),
         effect.assign(predicted=predicted),
         ranking.calibration(judged, level),
         ranking.calibration_groups(judged, level, 4),

@@ -179,7 +179,7 @@ def _table(runs: Floats, sizes: list[int]) -> Power:
                 f"{failed:.0f} of {len(runs)} trials of {size} could not be analysed, as with too "
                 "few events or clusters. They count as finding nothing."
             )
-    columns = {}
+    columns: dict[str, pd.Series] = {}
     for place, name in enumerate(MEASURES):
         values = pd.DataFrame(runs[:, :, place], columns=pd.Index(sizes, name="n"))
         columns |= {name: values.mean(), f"{name}_se": values.sem()}

@@ -192,7 +192,7 @@ class Roles:
             propensity=self.propensity.read(table, self.assignment) if self.propensity else None,
             working=dict(zip(self.working, working, strict=True)),
             incomplete=incomplete,
-            uptake=self.instrument and Uptake(self.treatment.read(table) * 1.0),
+            uptake=Uptake(self.treatment.read(table) * 1.0) if self.instrument else None,
             cells=cells,
         )
 

@@ -184,7 +184,7 @@ def spending_curve(
 
         found = scores.mean(gain)
         parts.append(replace(found, covariance=found.covariance * made.allowance))
-        mixed = sum(share * gain(scores, arm) for arm, share in lottery(scores, own))
+        mixed = np.sum([share * gain(scores, arm) for arm, share in lottery(scores, own)], axis=0)
         untargeted_gains.append(linalg.mean(mixed, weights).item())
     return amounts, side_by_side(parts, np.ones(points, bool)), np.array(untargeted_gains)
 

@@ -31,7 +31,7 @@ class Blend(EffectModel):
 
     @property
     def stepped(self) -> float:
-        return float(min(np.abs(self.weights) @ [model.stepped for model in self.models], 1.0))
+        return min(float(np.abs(self.weights) @ [model.stepped for model in self.models]), 1.0)
 
     @property
     def explanation(self) -> EffectModel:

@@ -168,7 +168,7 @@ def chances_within(sample: Sample, held_out: Floats) -> tuple[Floats, bool]:
     best, most = shares, 0.0
     for stretch in _STRETCHES:
         chances = _raked(blocks, weights, shares * np.exp(np.clip(stretch * logs, -30, 30)), shares)
-        gain = say @ np.log(chances / shares)[np.arange(len(sample)), sample.assigned]
+        gain = float(say @ np.log(chances / shares)[np.arange(len(sample)), sample.assigned])
         if gain <= most:
             break
         best, most = chances, gain

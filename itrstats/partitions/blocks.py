@@ -88,7 +88,7 @@ class BlockTable:
         shares = totals.to_numpy()[:, 5:] / mass[:, None]
         if roles.treatment.arms:
             chances = np.column_stack([1 - shares.sum(axis=1), shares])
-            compared = (chances > 1e-9).all(axis=1) | (roles.propensity is not None)
+            compared = (chances.min(axis=1) > 1e-9) | (roles.propensity is not None)
             treatments = np.log(np.maximum(chances[:, 1:], 1e-3) / np.maximum(chances[:, :1], 1e-3))
         else:
             compared, treatments = squares / mass - shares[:, 0] ** 2 > 1e-12, shares[:, :1]

@@ -176,7 +176,11 @@ def _refined(analysis: Analysis, source: PartitionedSource) -> Analysis:
         models=tuple(plus(one, added) for one in cross.models),
         effects=cross.effects + added.effects(analysis.sample.x),
     )
-    fit = replace(analysis.fit, **{"model" if analysis.fit.blend is None else "blend": cross.model})
+    fit = (
+        replace(analysis.fit, blend=cross.model)
+        if analysis.fit.blend
+        else replace(analysis.fit, model=cross.model)
+    )
     return replace(
         analysis,
         fit=fit,

@@ -59,7 +59,7 @@ class Sums:
     @classmethod
     def of(cls, read: Callable[[Part], Any], count: int, part: Part) -> Sums:
         sample, (codes, *carried) = part.study.sample, read(part)
-        values, arms, given = [*_row_values(part.scores), *carried], 1, 0
+        values, arms, given = [*_row_values(part.scores), *carried], 1, 0 * sample.units
         if isinstance(sample.treatment, Arms):
             # With an instrument, the rows are kept apart by what they took too.
             arms, given = sample.treatment.count, sample.assigned

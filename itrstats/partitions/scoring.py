@@ -132,7 +132,8 @@ class Scorer:
         rest = whole.take(~inside(gaps, whole.sample.confounders)) if narrowed else whole
         propensity: OnSample | DoseMoments | None = None
         learners, adjusted = Learners(rest.sample, settings.seed, settings.n_jobs), None
-        own, kinds = (rest.sample, learners.folds, settings.seed), analysis.kinds
+        own, timed = (rest.sample, learners.folds, settings.seed), "censored" in analysis.kinds
+        timed |= "competing" in analysis.kinds
         if not rest.arms:
             shaped = replace(rest.sample, treatment=study.sample.treatment)
             propensity = DoseMoments.of(
@@ -164,9 +165,8 @@ class Scorer:
             propensity=propensity,
             first_folds=Folds.of(rest, drawn, learners.folds),
             folds=Folds.of(analysis.design, drawn, cross.folds),
-            completer=rest.sample.incomplete
-            and Completer.of(*own, bool({"censored", "competing"} & {*kinds})),
-            compliers=rest.sample.uptake and ComplierScores.of(*own),
+            completer=Completer.of(*own, timed) if rest.sample.incomplete else None,
+            compliers=ComplierScores.of(*own) if rest.sample.uptake else None,
             blocks=blocks,
             shares=arm_shares(rest.sample) if rest.arms else np.empty(0),
             largest=float(variance_factors(study.sample, study.propensity).max()),

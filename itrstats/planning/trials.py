@@ -63,7 +63,11 @@ class Plan:
                 name += "_"
             names[role], frame[name] = name, drawn[role]
         # Each row is another person, however alike; and so is its own cluster, if it has no other.
-        options = {"propensity": scenario.propensity, "cluster": names["cluster"], "seed": seed}
+        options: dict[str, Any] = {
+            "propensity": scenario.propensity,
+            "cluster": names["cluster"],
+            "seed": seed,
+        }
         options |= {"goal": "maximize" if self.sign > 0 else "minimize", **self.options}
         outcome = names["y"]
         if "event" in names:

@@ -61,7 +61,7 @@ class Power(pd.DataFrame):
                 found[name] = np.ceil(np.interp(ndtri(power), scores, roots[pair]) ** 2 - 1e-6)
         return pd.Series(found, name="n")
 
-    def plot(self, ax: Any = None) -> Any:  # type: ignore[override]
+    def plot(self, ax: Any = None) -> Any:
         """Plot the four curves against the size, with their Monte Carlo intervals.
 
         Parameters

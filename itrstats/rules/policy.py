@@ -73,18 +73,20 @@ class Policy:
         """Each row's treatment; NaN where its effects are unknown."""
         gains = self.sign * effects - self.cost
         weights = np.ones(len(gains)) if weights is None else weights
-        if self.groups is None:
+        if (groups := self.groups) is None:
             return self._decide(gains, weights, self.price)
-        count, known = self.groups.max() + 1, ~np.isnan(gains).any(axis=1)
+        count, known = groups.max() + 1, ~np.isnan(gains).any(axis=1)
 
         def means(values: Floats, say: Floats) -> Floats:
-            totals = linalg.summing(self.groups, count, say) @ np.nan_to_num(values)
+            totals = linalg.summing(groups, count, say) @ np.nan_to_num(values)
             with np.errstate(invalid="ignore"):
-                return totals / np.bincount(self.groups, say, count)[:, None]
+                return totals / np.bincount(groups, say, count)[:, None]
 
-        price = self.price if np.ndim(self.price) < 2 else means(self.price, weights)
-        totals = np.bincount(self.groups, weights, count)
-        return self._decide(means(gains, weights * known), totals, price)[self.groups]
+        price = (
+            self.price if self.price is None or self.price.ndim < 2 else means(self.price, weights)
+        )
+        totals = np.bincount(groups, weights, count)
+        return self._decide(means(gains, weights * known), totals, price)[groups]
 
     def _decide(self, gains: Floats, weights: Floats, price: Floats | None) -> Floats:
         unknown = np.isnan(gains.sum(axis=1))

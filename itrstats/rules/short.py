@@ -107,7 +107,8 @@ def named(node: Node, conditions: Sequence[Condition], yes: Bools, shares: Float
         named(one, conditions, yes, shares * rows)
         for one, rows in zip(node[1:], (own, ~own), strict=True)
     )
-    return Split(conditions[node[0]], *sides)
+    test: Any = conditions[node[0]]
+    return Split(test, *sides)
 
 
 def _literal(value: Any) -> str:

@@ -71,7 +71,7 @@ class StagedAnalysis:
 
     def _estimates(self, data: Any = None, rule: Any = None, against: Any = None) -> Estimates:
         if data is None:
-            rows = [Judged.of(stage) for stage in self.stages]
+            rows = tuple(Judged.of(stage) for stage in self.stages)
             places, outcome, followed = self.places, self.outcome, self.followed
         else:
             encoded = encode_stages(as_frame(data), self.stages)
