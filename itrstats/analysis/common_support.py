@@ -62,7 +62,9 @@ class Support:
                 reach = np.log((values - centre) / (start - centre)) / (count * index)
             chances = np.sort(np.nan_to_num(share * (1 + reach) ** -count))
             expected = (len(x) * chances / np.arange(1, len(values) + 1)).min()
-            many = len(values) > len(x) * share.max() * 2 + 5
+            own, starts = x[:, column], self.tails[:, 1, column]
+            # A population that has shifted has far more people in the tails than the study had.
+            many = ((own < starts[0]) | (own > starts[1])).sum() > 5 * len(x) * share.max() + 5
             beyond[:, column] &= many or 2 * beyond.shape[1] * expected < _FALSE_ALARMS
         return beyond
 

@@ -38,12 +38,15 @@ def variable_columns(encoder: Encoder) -> dict[str, Ints]:
 def tested_variables(analysis: Analysis) -> list[Variable]:
     """Whether a value was recorded is no part of the test of its interaction."""
     encoder, data, found = analysis.encoder, analysis.design.data, []
-    flags = {name: flag for flag, name in encoder.filling.flags.items()}
     terms = {term.columns: term for term in encoder.categorical}
-    places = {name: place for place, name in enumerate(encoder.columns)}
+    flags = [k for k, name in enumerate(encoder.columns) if name in encoder.filling.flags]
     for name, columns in variable_columns(encoder).items():
-        flag = places.get(flags.get(name, "")) if len(columns) > 1 else None
-        columns = columns[columns != flag]
+        own, flag = columns[~np.isin(columns, flags)], None
+        if len(own) and name in encoder.filling.flags.values():
+            # Variables that are missing together share one flag.
+            gaps = data[name].isna().to_numpy()[analysis.design.places]
+            flag = next((k for k in flags if np.array_equal(analysis.sample.x[:, k], gaps)), None)
+            columns = own
         term = terms.get(tuple(columns)) if len(columns) > 1 else None
         ordered = term is not None and (
             getattr(data[name].dtype, "ordered", False)

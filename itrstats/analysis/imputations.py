@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import ast
+import re
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -20,7 +22,6 @@ from itrstats.analysis.policy import Limits, make_policy
 from itrstats.analysis.provenance import provenance
 from itrstats.errors import DataError
 from itrstats.formula.frame import as_frame, listing
-from itrstats.formula.parsing import split
 from itrstats.inference.heterogeneity import HeterogeneityTest
 from itrstats.inference.pooling import pooled_pvalues, rubin
 from itrstats.inference.score_tests import deviate
@@ -30,9 +31,9 @@ _POOLED = ["estimate", "se", "lower", "upper", "pvalue"]
 
 def _options(analysis: Analysis) -> dict[str, str]:
     """As the call wrote them. Imputations may well be fitted with different seeds."""
-    call = provenance(analysis.cache).call or "()"
-    parts = (one.partition("=") for one in split(call[call.index("(") + 1 : -1], ",")[2:])
-    found = {name: code for name, _, code in parts if name not in ("", "seed")}
+    call = re.sub(r"<(\w+)>", r"\1", provenance(analysis.cache).call or "fit()")
+    keywords = cast("ast.Call", ast.parse(call, mode="eval").body).keywords
+    found = {str(one.arg): ast.unparse(one.value) for one in keywords if one.arg != "seed"}
     return found | {"formula": analysis.design.formula, "method": analysis.method}
 
 

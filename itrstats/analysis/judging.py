@@ -297,7 +297,7 @@ def _within_limits(made: Decisions, policy: Policy, option: str) -> Decisions:
         least = float(linalg.mean(prices[:, 0], weights))
         used = linalg.mean(prices[np.arange(len(chosen)), chosen.astype(np.intp)], weights) - least
         most = policy.spend - least
-        if most < min(used, 0):
+        if most < min(float(used), 0):
             raise DataError(f"spend pays neither for {option} nor for the reference. Raise it.")
     else:
         return made

@@ -62,9 +62,10 @@ def roundest(low: float, high: float) -> float:
     """The number of fewest digits from ``low`` to below ``high``, near their middle."""
     for digits in range(-int(np.ceil(np.log10(max(abs(low), abs(high), 1e-300)))) - 1, 300):
         for parts in (1, 2):
-            value = round(round((low + high) / 2 * parts, digits) / parts, digits + 1)
-            if low <= value < high:
-                return value + 0.0
+            nearest, step = round((low + high) / 2 * parts, digits) / parts, 10.0**-digits / parts
+            for value in (round(nearest, digits + 1), round(nearest - step, digits + 1)):
+                if low <= value < high:
+                    return value + 0.0
     return low
 
 

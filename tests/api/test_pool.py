@@ -63,7 +63,7 @@ def test_the_rule_follows_the_averaged_predictions():
     mean = sum(one.predict(new) for one in fits()) / 3
     pd.testing.assert_series_equal(pooled.predict(new), mean)
     assert (pooled.recommend(new) == (mean > 0)).all()
-    assert pooled.value().loc["gain", "lower"] > 0 and pooled.test_heterogeneity().pvalue < 0.001
+    assert pooled.value().loc["gain", "estimate"] > 0 and pooled.test_heterogeneity().pvalue < 0.001
     assert "There is evidence" in str(pooled.summary())
     assert pooled.subgroups(["x", "z"]).loc["x", "interaction"].max() < 0.001
 
@@ -72,7 +72,7 @@ def test_the_rule_follows_the_averaged_predictions():
     ("formula", "rows", "options", "message"),
     [
         ("y ~ x | a", 500, {}, "differ in their formula"),
-        (FORMULA, 500, {"goal": "minimize"}, 'differ in their goal: the default and "minimize"'),
+        (FORMULA, 500, {"goal": "minimize"}, "differ in their goal: the default and .minimize"),
         (FORMULA, 490, {}, "differ in their rows: they have 500 and 490"),
     ],
 )

@@ -50,7 +50,8 @@ def test_being_missing_is_no_part_of_an_interaction():
     gap = rng.random(2000) < 0.3
     data["y"] = data.a * 2 * gap + rng.normal(size=2000)
     data.loc[gap, ["x", "g"]] = np.nan
-    res = itr.ensemble("y ~ x + g | a", data, missing="keep", **QUICK)
+    with pytest.warns(itr.DataWarning, match="collinear"):
+        res = itr.ensemble("y ~ x + g | a", data, missing="keep", **QUICK)
     assert res.interactions()["pvalue"].min() > 0.05
     assert res.subgroups(["x", "g"])["interaction"].min() > 0.05
 

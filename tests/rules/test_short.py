@@ -78,7 +78,7 @@ def test_a_high_cost_leaves_the_reference(fitted):
 def test_sql_agrees_with_recommend_whatever_the_text(trial, cost):
     name, odd = (
         'we"ird; --',
-        {"north": "O'Neil\\", "south": "NULL", "west": "x'); DROP TABLE t; --"},
+        {"north": "O'Neil\\", "south": "a IS NULL", "west": "x'); DROP TABLE t; --"},
     )
     data = trial().assign(area=lambda d: d.area.map(odd), arm=lambda d: d.arm.replace("A", "it's"))
     data = data.rename(columns={"x1": name})
