@@ -15,6 +15,8 @@ from joblib import Parallel, delayed
 from threadpoolctl import threadpool_limits
 from tqdm import tqdm
 
+import itrstats as itr
+
 #: Published figures start here. Work on the methods uses ``--seed`` below it.
 FIRST_SEED = 1_000_000
 
@@ -101,6 +103,11 @@ def cpu_time(function: Callable[[], Any], repeats: int = 1) -> float:
         function()
         times.append(time.process_time() - start)
     return min(times)
+
+
+def scored(formula: str, data: pd.DataFrame, **options: Any) -> itr.Results:
+    """The default's nuisance models, on which averages and tests rest, and a quick effect model."""
+    return itr.ensemble(formula, data, members=["linear"], **options)
 
 
 def forest(study: Any, seed: int = 0) -> Any:

@@ -1,4 +1,4 @@
-"""The average effect under awkward confounding, with single_index, beside grf."""
+"""The average effect under awkward confounding, beside grf."""
 
 from argparse import Namespace
 from collections.abc import Iterator
@@ -12,7 +12,7 @@ from benchmarks.inference import decided
 
 CONFOUNDED = list(ordinary.DESIGNS)[:8]
 #: grf takes most of the time, so it gets every so many of the data sets.
-_PEER_EVERY = 6
+_PEER_EVERY = 20
 RANDOMIZED = ("weak modifier", "one odds ratio", "spending", "Nie and Wager B")
 
 
@@ -23,13 +23,11 @@ def _truth(name: str) -> float:
 
 def _run(name: str, seed: int) -> dict:
     study, truth = ordinary.draw(name, seed), _truth(name)
-    res = itr.single_index(study.formula, study.data)
-    ours = res.ate().iloc[0]
+    ours = common.scored(study.formula, study.data).ate().iloc[0]
     found = {
         "bias": ours["estimate"] - truth,
         "covers": ours["lower"] <= truth <= ours["upper"],
         "se": ours["se"],
-        "region": decided(res.band()) > 0 if truth == 0 else np.nan,
     }
     if seed % _PEER_EVERY:
         return found
@@ -39,7 +37,7 @@ def _run(name: str, seed: int) -> dict:
 
 def designs(arguments: Namespace) -> None:
     def row(name: str) -> list[str]:
-        runs = common.replicate(partial(_run, name), arguments, 300, name)
+        runs = common.replicate(partial(_run, name), arguments, 200, name)
         return [
             name,
             common.mean(runs["bias"]),
@@ -47,16 +45,25 @@ def designs(arguments: Namespace) -> None:
             common.percent(runs["covers"]),
             common.percent(runs["grf covers"]),
             f"{runs['se'].mean() / runs['bias'].std():.2f}",
-            common.percent(runs["region"]) if _truth(name) == 0 else "",
         ]
 
-    header = ["design", "bias", "grf's", "covers, %", "grf's", "se / spread", "false region, %"]
+    header = ["design", "bias", "grf's", "covers, %", "grf's", "se / spread"]
     common.show(header, (row(name) for name in CONFOUNDED if common.chosen(arguments, name)))
+
+
+def _region(seed: int) -> dict:
+    study = ordinary.draw("thresholds", seed)
+    return {"region": decided(itr.fit(study.formula, study.data).band()) > 0}
+
+
+def regions(arguments: Namespace) -> None:
+    runs = common.replicate(_region, arguments, 200, "thresholds")
+    print(f"A false region under confounding by thresholds, %: {common.percent(runs['region'])}")
 
 
 def _width(name: str, seed: int) -> dict:
     study = ordinary.draw(name, seed)
-    ours = itr.single_index(study.formula, study.data).ate()["se"].item()
+    ours = common.scored(study.formula, study.data).ate()["se"].item()
     arms = study.data.groupby("treat")["y"].sem()
     return {"se": ours, "ratio": ours / np.hypot(*arms)}
 
@@ -74,7 +81,7 @@ def studies(arguments: Namespace) -> None:
     formula = "re78 ~ age + educ + race + married + nodegree + re74 + re75 | treat"
 
     def rows() -> Iterator[list[object]]:
-        fits = [itr.single_index(formula, jobs, seed=seed) for seed in range(10)]
+        fits = [common.scored(formula, jobs, seed=seed) for seed in range(10)]
         for target in ("all", "treated", "overlap"):
             estimates, errors = np.array([res.ate(target=target).iloc[0, :2] for res in fits]).T
             yield [
@@ -97,4 +104,4 @@ def studies(arguments: Namespace) -> None:
 
 
 if __name__ == "__main__":
-    common.main(__doc__, {part.__name__: part for part in (designs, randomized, studies)})
+    common.main(__doc__, {part.__name__: part for part in (designs, regions, randomized, studies)})

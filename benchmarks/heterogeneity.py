@@ -91,7 +91,7 @@ CONSTANT: dict[str, Callable[[int], Case]] = {
 
 def _fit(case: Case) -> itr.Results:
     formula, data, options = case
-    return itr.single_index(formula, data, **options)
+    return common.scored(formula, data, **options)
 
 
 def _level(draw: Callable[[int], Case], seed: int) -> dict:

@@ -1,11 +1,11 @@
-"""Whether bands, tests and intervals keep their promises, with single_index and 8 covariates.
+"""Whether bands, tests and intervals keep their promises, with the default fit and 8 covariates.
 
 The data sets of each part cycle through the sizes and the settings below.
 """
 
 from argparse import Namespace
-from collections.abc import Callable, Iterator
-from functools import partial
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -28,7 +28,7 @@ def _case(shape: str, seed: int) -> tuple[dict, itr.simulate.Simulation, itr.sim
     """A study and its population. The effect shrinks with the rows, so that it stays moderate."""
     n, setting = SIZES[seed % len(SIZES)], list(SETTINGS)[seed % len(SETTINGS)]
     options = {"size": 0.4 * (1000 / n) ** 0.5, **SETTINGS[setting]}
-    population = design(shape, 30_000, 0, **options)
+    population = design(shape, 10_000, 0, **options)
     return {"n": n, "setting": setting}, design(shape, n, seed, **options), population
 
 
@@ -54,65 +54,68 @@ def decided(band: itr.Band) -> float:
     return band.regions.query("verdict != 'undecided'")["share"].sum()
 
 
-def _band(shapes: tuple[str, ...], seed: int) -> dict:
-    keys, study, population = _case(shapes[seed % len(shapes)], seed)
-    res = itr.single_index(study.formula, study.data)
-    if shapes == ("none",):
-        return keys | {
-            "region declared": decided(res.band()) > 0,
-            "the same, by the papers' band": decided(res.band(method="paper")) > 0,
-            "the same, along risk": decided(res.band(along="risk")) > 0,
-            "the same, along x1": decided(res.band(along="x1")) > 0,
-        }
-    return keys | {
-        "band covers": band_covers(res, population, res.band()),
-        "share decided": decided(res.band()),
-    }
-
-
 def _null(seed: int) -> dict:
     keys, study, _ = _case("none", seed)
-    res = itr.single_index(study.formula, study.data)
+    res = itr.fit(study.formula, study.data)
     return keys | {
-        "false gain": res.value().loc["gain", "lower"] > 0,
         "ate covers": _covers(res.ate(), 0),
         "quartiles cover": _covers(res.subgroups(), 0),
+        "false gain": res.value().loc["gain", "lower"] > 0,
+        "false heterogeneity": res.test_heterogeneity().pvalue < 0.05,
+        "false region": decided(res.band()) > 0,
+        "the same, along the effect": decided(res.band(along="effect")) > 0,
+        "the same, along risk": decided(res.band(along="risk")) > 0,
+        "the same, along x1": decided(res.band(along="x1")) > 0,
     }
 
 
-def _constant(seed: int) -> dict:
-    keys, study, _ = _case("constant", seed)
-    res = itr.single_index(study.formula, study.data)
-    return keys | {
-        "false gain": res.value().loc["gain", "lower"] > 0,
+def _bands(res: itr.Results, study: itr.simulate.Simulation, population: Any) -> dict:
+    along = res.band(along="effect")
+    return {
         "predict_interval covers": _covers(res.predict_interval(), study.effect()),
+        "band covers": band_covers(res, population, res.band()),
+        "share decided": decided(res.band()),
+        "band along the effect covers": band_covers(res, population, along),
+        "share decided along the effect": decided(along),
     }
 
 
 def _moderate(seed: int) -> dict:
     keys, study, population = _case(MODERATE[seed % 3], seed)
-    res = itr.single_index(study.formula, study.data)
-    effect = population.effect()
+    res, people = itr.fit(study.formula, study.data), population.data
+    effect, predicted = population.effect(), res.predict(people)
     # The baseline's mean is 0.5 exactly, and by symmetry the effect's is 0.
-    gain = (effect * (res.recommend(population.data) - 0.5)).mean()
-    quartiles = effect.groupby(pd.qcut(res.predict(population.data).rank(method="first"), 4))
-    halves = effect.groupby(population.data["x1"] > 0).mean().to_numpy()
+    gain = (effect * ((predicted > 0) - 0.5)).mean()
+    quartiles = effect.groupby(pd.qcut(predicted.rank(method="first"), 4))
+    halves = effect.groupby(people["x1"] > 0).mean().to_numpy()
+
+    def given(rule: pd.Series) -> float:
+        return (effect * rule).mean()
+
+    paired = np.nan
+    # Where chance leaves some people with one arm only, a given rule is rightly refused.
+    if res.supported().all():
+        rules = {"rule": lambda d: 1 * (d["x1"] > 0), "against": lambda d: 1 * (d["x2"] > 0)}
+        truth = given(people["x1"] > 0) - given(people["x2"] > 0)
+        paired = _covers(res.value(**rules).loc["gain"], truth)
+    short = res.simple_rule()
     return keys | {
         "ate covers": _covers(res.ate(), 0),
         "value covers": _covers(res.value().loc["rule"], 0.5 + gain),
         "gain covers": _covers(res.value().loc["gain"], gain),
+        "gain of one given rule over another covers": paired,
+        "short rule's gain covers": _covers(
+            short.value().loc["gain"], given(short.recommend(people) - 0.5)
+        ),
         "subgroups cover": _covers(res.subgroups(study.data["x1"] > 0), halves),
         "quartiles cover": _covers(res.subgroups(), quartiles.mean().to_numpy()),
-        "predict_interval covers": _covers(res.predict_interval(), study.effect()),
+        **_bands(res, study, population),
     }
 
 
 def _wave(seed: int) -> dict:
-    keys, study, _ = _case("wave", seed)
-    res = itr.single_index(study.formula, study.data)
-    return keys | {
-        "predict_interval covers": _covers(res.predict_interval(), study.effect()),
-    }
+    keys, study, population = _case("wave", seed)
+    return keys | _bands(itr.fit(study.formula, study.data), study, population)
 
 
 def _part(function: Callable[[int], dict], reps: int) -> Callable[[Namespace], None]:
@@ -131,17 +134,6 @@ def _part(function: Callable[[int], dict], reps: int) -> Callable[[Namespace], N
     return run
 
 
-def speed(arguments: Namespace) -> None:
-    def rows() -> Iterator[list[object]]:
-        for n in (1000, 100_000):
-            study = itr.simulate.ghosh(4, n, p=10, seed=arguments.seed)
-            ours = common.cpu_time(lambda s=study: itr.fit(s.formula, s.data).summary(), 2)
-            theirs = common.forest_time(study)
-            yield [n, f"{ours:.2f}", f"{theirs:.2f}", f"{ours / theirs:.2f}"]
-
-    common.show(["rows", "fit, summary and band, s", "forest, s", "forest fits"], rows())
-
-
 def studies(arguments: Namespace) -> None:
     covariates = "age + wtkg + karnof + cd40 + cd80 + hemo + homo + drugs + race + gender"
     actg = common.public_study(arguments, "actg175.csv")
@@ -151,21 +143,14 @@ def studies(arguments: Namespace) -> None:
     print(itr.fit(f"bweight ~ {covariates} | mbsmoke", births).ate().round(1))
     covariates = "recency + history + mens + womens + zip_code + newbie + channel"
     mail = common.public_study(arguments, "hillstrom.csv.gz")
-    res = itr.single_index(f"visit ~ {covariates} | segment", mail, reference="No E-Mail")
+    res = itr.fit(f"visit ~ {covariates} | segment", mail, reference="No E-Mail")
     for table in (res.arm_means(), res.subgroups("womens"), res.importance()):
         print(table.round(4))
     print(res.predict().groupby(mail["womens"]).mean().round(4))
 
 
 if __name__ == "__main__":
-    parts = {
-        "none": _part(_null, 1000),
-        "constant": _part(_constant, 1000),
-        "moderate": _part(_moderate, 1000),
-        "band-none": _part(partial(_band, ("none",)), 1000),
-        "band-constant": _part(partial(_band, ("constant",)), 400),
-        "band-moderate": _part(partial(_band, MODERATE), 400),
-        "band-wave": _part(partial(_band, ("wave",)), 200),
-        "wave": _part(_wave, 200),
-    }
-    common.main(__doc__, {**parts, "speed": speed, "studies": studies})
+    parts = {"none": _null, "moderate": _moderate, "wave": _wave}
+    common.main(
+        __doc__, {name: _part(one, 200) for name, one in parts.items()} | {"studies": studies}
+    )

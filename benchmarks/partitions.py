@@ -99,6 +99,20 @@ def agreement(arguments: Namespace) -> None:
     print(pd.concat(tables).round(5))
 
 
+def learning(arguments: Namespace) -> None:
+    """The error of the predicted effect, as rows beyond the sample are added."""
+    new = _study(10_000, 0)
+
+    def row(rows: int) -> list[object]:
+        seeds = range(arguments.seed, arguments.seed + rows // 100_000)
+        data = dd.from_map(lambda seed: _study(100_000, seed).data, seeds, meta=new.data.head(0))
+        with dask.config.set({"scheduler": "synchronous"}):
+            misses = np.ravel(itr.fit(new.formula, data).predict(new.data)) - new.effect()
+        return [f"{rows:,}", f"{np.sqrt(np.mean(misses**2)):.4f}"]
+
+    common.show(["rows", "RMSE of the effect"], map(row, (100_000, 1_000_000, 10_000_000)))
+
+
 def _judged(shape: str, seed: int) -> dict[str, float]:
     study = design(shape, 40_000, seed, size=0.3, confounded=True, p=5)
     with dask.config.set({"itrstats.rows": 4000, "scheduler": "synchronous"}):
@@ -130,4 +144,4 @@ def levels(arguments: Namespace) -> None:
 
 
 if __name__ == "__main__":
-    common.main(__doc__, {"demo": demo, "scale": scale, "agreement": agreement, "levels": levels})
+    common.main(__doc__, {one.__name__: one for one in (demo, scale, agreement, learning, levels)})

@@ -41,7 +41,7 @@ def _measure(method: str, n: int, seed: int, report: bool) -> tuple[float, float
             results.band()
 
     warnings.simplefilter("ignore", UserWarning)
-    design = METHODS[method][0]
+    design = METHODS.get(method, METHODS["single_index"])[0]
     # What is imported on first use is no part of the cost.
     run(design(n=200, seed=seed))
     with threadpool_limits(1):
@@ -57,7 +57,7 @@ def measure(method: str, n: int, seed: int, report: bool = False) -> tuple[float
 
 
 def million(arguments: Namespace) -> None:
-    runs = {n: measure("single_index", n, arguments.seed, True) for n in (100_000, 1_000_000)}
+    runs = {n: measure("auto", n, arguments.seed, True) for n in (100_000, 1_000_000)}
     rows = (
         [f"{n:,}", f"{seconds:.1f}", f"{seconds / runs[100_000][0]:.1f}", f"{peak:.0f}"]
         for n, (seconds, peak) in runs.items()
@@ -112,20 +112,19 @@ def shapes(arguments: Namespace) -> None:
         "wide": (2000, 5000, 2, 0),
     }
 
-    def seconds(method: str, shape: tuple[int, int, int, int]) -> float:
+    def seconds(shape: tuple[int, int, int, int]) -> float:
         data = _trial(*shape, arguments.seed)
         with threadpool_limits(1):
-            return common.cpu_time(lambda: itr.fit("y ~ . | treat", data, method=method).ate())
+            return common.cpu_time(lambda: itr.fit("y ~ . | treat", data).ate())
 
     warnings.simplefilter("ignore", UserWarning)
-    seconds("auto", (200, 3, 2, 0))
+    seconds((200, 3, 2, 0))
     rows = (
-        [method, name, *shape[:3], f"{seconds(method, shape):.1f}"]
-        for method in ("single_index", "auto")
+        [name, *shape[:3], f"{seconds(shape):.1f}"]
         for name, shape in cases.items()
-        if common.chosen(arguments, f"{method}-{name}") and (method == "auto" or name != "wide")
+        if common.chosen(arguments, name)
     )
-    common.show(["method", "case", "rows", "columns", "arms", "fit and ate(), s"], rows)
+    common.show(["case", "rows", "columns", "arms", "fit and ate(), s"], rows)
 
 
 if __name__ == "__main__":

@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 
-import itrstats as itr
 from benchmarks import common
 
 _TIMED = {"horizon": 1.5}
@@ -49,7 +48,7 @@ def _study(n: int, seed: int) -> pd.DataFrame:
 def _moved(kind: str, n: int, seed: int) -> dict[str, float]:
     outcome, treatment, options, scale = KINDS[kind]
     formula, data = f"{outcome} ~ x0 + x1 + x2 + x3 + x4 | {treatment}", _study(n, seed)
-    fits = pd.concat(itr.fit(formula, data, seed=k, **options).ate(scale) for k in range(5))
+    fits = pd.concat(common.scored(formula, data, seed=k, **options).ate(scale) for k in range(5))
     return {"ratio": fits["estimate"].var() / fits["se"].mean() ** 2}
 
 

@@ -60,7 +60,7 @@ def _least_squares(data: pd.DataFrame) -> float:
 def _run(name: str, seed: int) -> dict[str, float]:
     data = DESIGNS[name](seed)
     cluster = "school" if "clusters" in name else None
-    row = itr.fit(FORMULA, data, strata="block", cluster=cluster).ate().iloc[0]
+    row = common.scored(FORMULA, data, strata="block", cluster=cluster).ate().iloc[0]
     covers = row["lower"] <= 1 <= row["upper"]
     return {
         "error": row["estimate"] - 1,

@@ -12,7 +12,8 @@ from itrstats._utils.arrays import Floats, Ints
 
 def mean(values: Floats, weights: Floats) -> Floats:
     """The weighted mean over the first axis."""
-    return np.tensordot(weights, values, axes=1) / weights.sum()
+    total = weights @ values if values.ndim <= 2 else np.tensordot(weights, values, axes=1)
+    return total / weights.sum()
 
 
 def spread(values: Floats, weights: Floats) -> Floats:
@@ -56,9 +57,18 @@ def gram(columns: Floats, weights: Floats) -> Floats:
 
 def inverse(matrix: Floats) -> Floats:
     """The pseudo-inverse of a Gram matrix, whatever the scales of its columns."""
+    from scipy.linalg import lapack
+
     scale = np.sqrt(np.abs(np.diagonal(matrix)))
     scale = np.where(scale > 0, scale, 1.0)
     outer = np.outer(scale, scale)
+    if len(matrix):
+        root, failed = lapack.dpotrf(matrix / outer)
+        # Unless an eigenvalue is near the cut below, Cholesky's inverse is the same and quicker.
+        if not failed and (np.diagonal(root) > 1e-4).all():
+            half = lapack.dtrtri(root)[0]
+            if (half**2).sum() < 1e8:
+                return half @ half.T / outer
     return np.linalg.pinv(matrix / outer, 1e-11, hermitian=True) / outer
 
 

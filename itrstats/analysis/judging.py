@@ -34,12 +34,10 @@ from itrstats.inference.value import (
     held_out_decisions,
     learned,
 )
+from itrstats.nuisance.study import FEW_BOUNDED
 from itrstats.rules.policy import Policy
 from itrstats.sample import Dose
 from itrstats.sample.blocks import crossed, distinct_within
-
-#: The share of people to whom a rule may give an arm whose propensity had to be bounded.
-_FEW_BOUNDED = 0.02
 
 
 def _share_rows(first: Design, second: Design) -> bool:
@@ -224,7 +222,7 @@ def _require_support(judged: Judged, option: str, codes: Floats) -> None:
         lacking |= gap.clear & gap.holds(x) & (codes == gap.arm)
     chances, own = study.propensity.probabilities, codes[judged.places].astype(np.intp)
     rare = study.propensity.bounded & (own == chances.argmin(axis=1))
-    if rare.mean() > _FEW_BOUNDED:
+    if rare.mean() > FEW_BOUNDED:
         lacking[judged.places[rare]] = True
     if lacking.any():
         raise DataError(

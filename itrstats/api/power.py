@@ -20,7 +20,7 @@ from itrstats.options import Shared
 from itrstats.planning.scenario import Scenario, pilot_baseline, pilot_effects, stated
 from itrstats.planning.trials import MEASURES, Plan, repeat
 from itrstats.results.power import Power
-from itrstats.results.results import Results
+from itrstats.results.results import Results, as_rule
 
 
 def power(
@@ -122,7 +122,7 @@ def power(
     check_level(1 - alpha)
     Shared(goal=goal, seed=seed, n_jobs=n_jobs, progress=progress)
     baseline = effect if baseline is None and isinstance(effect, Results) else baseline
-    pilots = [one._analysis for one in (effect, baseline) if isinstance(one, Results)]
+    pilots = [as_rule(one) for one in (effect, baseline) if isinstance(one, Results)]
     if pilots:
         own, names = (
             pilots[0].roles.outcome,
@@ -146,12 +146,12 @@ def power(
         means = np.zeros((len(people), 2))
         if baseline is not None:
             means += (
-                pilot_baseline(baseline._analysis, people)
+                pilot_baseline(as_rule(baseline), people)
                 if isinstance(baseline, Results)
                 else stated(baseline, people, "baseline")
             )[:, None]
         means[:, 1] += (
-            pilot_effects(effect._analysis, people)
+            pilot_effects(as_rule(effect), people)
             if isinstance(effect, Results)
             else stated(effect, people, "effect")
         )

@@ -26,7 +26,7 @@ from itrstats.formula.filling import Filling
 from itrstats.formula.frame import Column, Table, listing, read_columns
 from itrstats.formula.parsing import parse_factor, parse_terms, split, split_formula
 from itrstats.outcomes.base import absent_outcomes, read_outcome
-from itrstats.outcomes.censored import is_censored
+from itrstats.outcomes.censored import refuse_censored
 from itrstats.sample import Arms, Sample
 
 #: Ends the name of a selection model that has the probit link.
@@ -132,8 +132,7 @@ def build_curve(
         for text, role in zip([left, *right], ("outcome", "treatment"), strict=False)
     ]
     outcome, *treated = ends
-    if is_censored(outcome):
-        raise FormulaError("mrkee is for missing outcomes. For censored ones use another method.")
+    refuse_censored(outcome, "mrkee is for missing outcomes")
     free = [name for name in labels if name not in {*taken, *columns_of(ends)}]
 
     from_dot: list[str] = []

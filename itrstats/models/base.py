@@ -115,6 +115,8 @@ class Fit:
     blend: EffectModel | None = None
     #: Gives the `predictor` without each fold, where that can build on work done for the fit.
     fold_models: Callable[[], Sequence[EffectModel]] | None = None
+    #: The method's coarse choices, which its `Estimator.member_fit` may repeat. They are not saved.
+    choices: Any = None
 
     @property
     def predictor(self) -> EffectModel:
@@ -148,6 +150,10 @@ class Estimator:
     def refit(self, study: Study, original: Fit) -> Fit:
         """Fit again on other rows, learning nothing from ``original`` that could leak."""
         return self.quick_fit(study)
+
+    def member_fit(self, study: Study, original: Fit) -> Fit:
+        """A `refit` for a blend, which needs fifteen, and so may repeat the `Fit.choices`."""
+        return self.refit(study, original)
 
     def paper_band(
         self, study: Study, fit: Fit, level: float, log_odds: bool

@@ -14,6 +14,7 @@ from itrstats.learners.boosting.model import Boosted
 from itrstats.models.base import EffectModel
 from itrstats.nuisance.propensity import riesz_weights
 from itrstats.nuisance.study import Study
+from itrstats.sample import Arms
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +50,35 @@ def noisy_effects(study: Study, centred: Floats, weights: Floats) -> tuple[Float
     """Doubly robust scores about a constant effect, and weights that follow their precision."""
     constant, propensity = constant_effects(study, centred, weights), study.propensity
     residual = centred - study.treatment_residual @ constant
-    scores = constant + riesz_weights(propensity, study.sample.terms) * residual[:, None]
-    variances = np.trace(np.linalg.inv(propensity.covariance), axis1=1, axis2=2)
+    if isinstance(study.sample.treatment, Arms):
+        # The inverse of a multinomial covariance needs no solving.
+        inverse = 1 / propensity.probabilities
+        given = inverse * (study.sample.assigned[:, None] == np.arange(inverse.shape[1]))
+        riesz, variances = given[:, 1:] - given[:, :1], (inverse[:, 1:] + inverse[:, :1]).sum(1)
+    else:
+        riesz = riesz_weights(propensity, study.sample.terms)
+        variances = np.trace(np.linalg.inv(propensity.covariance), axis1=1, axis2=2)
     weights = weights / variances
-    return scores, weights / weights.mean()
+    return constant + riesz * residual[:, None], weights / weights.mean()
+
+
+def noisy_contrasts(
+    study: Study, centred: Floats, weights: Floats
+) -> list[tuple[Ints, Floats, Floats]]:
+    """For each term, the rows that bear on it, with their `noisy_effects` and weights.
+
+    Of several arms, a row tells only of its own against the reference. Its score and its precision
+    are then those of a study with just those two arms.
+    """
+    (scores, precision), sample = noisy_effects(study, centred, weights), study.sample
+    if not isinstance(sample.treatment, Arms) or sample.treatment.count == 2:
+        return [(np.arange(len(sample)), own, precision) for own in scores.T]
+    found, constant = [], constant_effects(study, centred, weights)
+    for term, (own, level) in enumerate(zip(scores.T, constant, strict=True)):
+        rows = np.flatnonzero(np.isin(sample.assigned, (0, term + 1)))
+        rows = rows if len(rows) else np.arange(len(sample))
+        chances = study.propensity.probabilities[rows][:, [0, term + 1]]
+        either = chances.sum(axis=1)
+        trust = weights[rows] * chances.prod(axis=1) / either**2
+        found.append((rows, level + either * (own[rows] - level), trust / trust.mean()))
+    return found

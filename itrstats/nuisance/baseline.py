@@ -7,10 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from itrstats._utils.arrays import Floats
+from itrstats._utils.arrays import Floats, Ints
+from itrstats.learners.base import CrossFitted
 from itrstats.learners.smooth import Smooth
-from itrstats.nuisance.crossfit import Learners, Prediction
+from itrstats.nuisance.crossfit import Learners, OnSample, Prediction
 from itrstats.sample import Sample
+
+#: Among a sample's working columns: each row's mean outcome, if that is not to be learned again.
+KNOWN_MEAN = "known mean"
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +48,25 @@ def fit_baseline(
     return Baseline(
         model.held_out[:, 0] - shift, model, expected is not None, rough_mean is not None
     )
+
+
+class _Given(CrossFitted):
+    """A model whose one column is its prediction."""
+
+    name, constant, rough = "given", False, False
+
+    def predict(self, x: Floats) -> Floats:
+        return x
+
+    def held_out(self, x: Floats, folds: Ints) -> Floats:
+        return x
+
+
+def baseline_of_mean(sample: Sample, expected: Floats | None) -> Baseline:
+    """From the sample's `KNOWN_MEAN`."""
+    mean = sample.working[KNOWN_MEAN]
+    model = Prediction(mean, OnSample(KNOWN_MEAN, _Given()), _Given.name)
+    return Baseline(mean[:, 0] - (0 if expected is None else expected), model, True)
 
 
 def smooth_baseline(

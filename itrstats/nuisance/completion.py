@@ -158,6 +158,11 @@ class Hazards(NamedTuple):
     competing: Hazard | None = None
     next_decision: Hazard | None = None
 
+    def of_rows(self, x: Floats) -> Hazards:
+        """The same models, for the rows with these predictors."""
+        others = (one and one.of_rows(x) for one in (self.competing, self.next_decision))
+        return Hazards(self.loss.of_rows(x), self.event.of_rows(x), *others)
+
 
 def _complete_censored(
     sample: Sample, follow_up: FollowUp, seed: int, next_decision: NextDecision | None

@@ -13,7 +13,13 @@ from itrstats._utils.arrays import Bools, Floats, Ints
 from itrstats.errors import DataError, warn
 from itrstats.learners.base import N_FOLDS
 from itrstats.nuisance import completion, instrument
-from itrstats.nuisance.baseline import Baseline, fit_baseline, smooth_baseline
+from itrstats.nuisance.baseline import (
+    KNOWN_MEAN,
+    Baseline,
+    baseline_of_mean,
+    fit_baseline,
+    smooth_baseline,
+)
 from itrstats.nuisance.crossfit import Learners
 from itrstats.nuisance.overlap import best_trim
 from itrstats.nuisance.propensity import PropensityModel, fit_propensity
@@ -24,7 +30,7 @@ _FEW_CLUSTERS = 20
 #: Past this share of rows with a bounded propensity, weighting only extrapolates.
 NO_OVERLAP = 0.2
 #: A smaller share hardly moves an average.
-_FEW_BOUNDED = 0.02
+FEW_BOUNDED = 0.02
 #: Overlap is poor if trimming would divide the average's variance by more than this.
 _COSTLY = 2.0
 
@@ -89,7 +95,7 @@ class Study:
     def poor_overlap(self) -> bool:
         """Whether the average over everyone leans on extrapolation, or on a few large weights."""
         costly = best_trim(self.sample, self.propensity)[1] > _COSTLY
-        return costly or self.bounded_share() > _FEW_BOUNDED
+        return costly or self.bounded_share() > FEW_BOUNDED
 
     def bounded_share(self, target: Target | None = None) -> float:
         weights = self.sample.weights * (1 if target is None else target.members)
@@ -99,7 +105,7 @@ class Study:
         """Sentences about whatever weakens every estimate from these rows."""
         said = completion.cautions(self.sample) + instrument.cautions(self.sample)
         bounded, units = int(self.propensity.bounded.sum()), linalg.count_units(self.sample.units)
-        if self.bounded_share() > _FEW_BOUNDED:
+        if self.bounded_share() > FEW_BOUNDED:
             said.append(
                 f"{bounded} of {len(self.sample)} rows had a propensity so extreme that it was "
                 "bounded, so overlap is poor or absent. See diagnostics(), and consider trim= or "
@@ -165,6 +171,11 @@ class Study:
         rough = np.zeros((len(rows), 0)) if self.rough_mean is None else self.rough_mean[rows, None]
         return Study(self.sample.take(rows), settings, self.propensity.take(rows), rough)
 
+    def with_mean(self, mean: Floats) -> Study:
+        """The study whose `baseline` follows from this held-out mean outcome, with no fitting."""
+        sample = replace(self.sample, working={**self.sample.working, KNOWN_MEAN: mean[:, None]})
+        return Study(sample, self.settings, self.propensity, np.zeros((len(mean), 0)))
+
     def baseline(
         self,
         effects: Floats | None = None,
@@ -180,6 +191,8 @@ class Study:
         if effects is not None:
             untreated = untreated - linalg.row_dot(self.sample.terms, effects)
             expected = linalg.row_dot(self.propensity.mean, effects)
+        if KNOWN_MEAN in self.sample.working:
+            return baseline_of_mean(self.sample, expected)
         if last is not None and trusted is not None:
             strayed = untreated - last.held_out
             held = np.clip(strayed, strayed[trusted].min(), strayed[trusted].max())

@@ -116,6 +116,11 @@ class Outcome:
         """1 if its mean rises with the risk of the event, else -1."""
         return 1
 
+    @property
+    def difference_name(self) -> str:
+        """The effect in a sentence that must say on which scale it is."""
+        return "the risk difference" if self.binary else "the effect, on the absolute scale,"
+
     def events(self, sample: Sample) -> Floats | None:
         """The events that were seen in each row, if the outcome has events."""
         return None

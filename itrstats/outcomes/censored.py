@@ -166,7 +166,9 @@ class Censored(Outcome):
     def risk_sign(self) -> int:
         return 1 if self.adverse else -1
 
-    def events(self, sample: Sample) -> Floats:
+    def events(self, sample: Sample) -> Floats | None:
+        if self.adds_regrets:
+            return None
         return (sample.follow_up.event & (sample.follow_up.time <= self.horizon)) * sample.people
 
     @property
@@ -324,3 +326,8 @@ def _times(part: Any, outcome: Expression, count: int) -> Floats:
             "the treatment's start, and recode any codes for 'unknown' as missing."
         )
     return time
+
+
+def refuse_censored(outcome: Expression, reason: str) -> None:
+    if is_censored(outcome):
+        raise FormulaError(f"{reason}. For censored ones use another method.")

@@ -68,7 +68,10 @@ class Rate(Outcome):
     def relative(self) -> tuple[str, str]:
         return self.ratio_name, "ratio"
 
-    def events(self, sample: Sample) -> Floats:
+    def events(self, sample: Sample) -> Floats | None:
+        return None if self.adds_regrets else self._counts(sample)
+
+    def _counts(self, sample: Sample) -> Floats:
         assert sample.incomplete is not None and sample.incomplete.exposure is not None
         return np.nan_to_num(sample.recorded) * sample.incomplete.exposure * sample.people
 
@@ -84,7 +87,7 @@ class Rate(Outcome):
     def facts(self, sample: Sample, total: float) -> list[tuple[str, str]]:
         assert sample.incomplete is not None and sample.incomplete.exposure is not None
         times = sample.incomplete.exposure * sample.people
-        events, time = self.events(sample).sum(), float(times @ sample.known)
+        events, time = self._counts(sample).sum(), float(times @ sample.known)
         counted = f"{round(events, 2):.10g} events in {number(time)}"
         return [("Exposure", f"{self.exposure.name.rstrip('=')} ({counted})")]
 

@@ -44,19 +44,11 @@ def _learn(
     return learners.regress("scores", values.reshape(len(sample), -1)[rows]).predict
 
 
-def _seen(sample: Sample) -> tuple[Floats, Floats]:
-    """The outcome, or 0; and how much of it was seen: its time at risk, or else 1 or 0."""
-    if sample.incomplete is None:
-        return sample.outcome, np.ones(len(sample))
-    known, times = sample.incomplete.known, sample.incomplete.exposure
-    return np.nan_to_num(known), ~np.isnan(known) * (1.0 if times is None else times)
-
-
 def _augmented(
     mean: OnSample, expected: OnSample, least: float, sample: Sample, folds: Ints
 ) -> Floats:
     """AIPW, for a missing outcome or a rate."""
-    (values, seen), fitted = _seen(sample), mean.held_out(sample, folds)[:, 0]
+    (values, seen), fitted = sample.seen, mean.held_out(sample, folds)[:, 0]
     return fitted + seen / np.maximum(expected.held_out(sample, folds)[:, 0], least) * (
         values - fitted
     )
@@ -71,7 +63,7 @@ def _uncensored(models: list[Hazards], cuts: Floats, sample: Sample, folds: Ints
             sample.confounders[rows],
             np.zeros(len(rows), bool),
         )
-        hazards = Hazards._make(one and one.of_rows(x) for one in models[fold])
+        hazards = models[fold].of_rows(x)
         time = np.minimum(course.time, course.horizon)
         scores[rows] = censoring_scores(
             course, time, course.known, nobody, 0 * time, hazards, cuts
@@ -81,7 +73,7 @@ def _uncensored(models: list[Hazards], cuts: Floats, sample: Sample, folds: Ints
 
 def _of_an_arm(sample: Sample, folds: Ints, seed: int, timed: bool) -> _Scores:
     if not timed:
-        values, seen = _seen(sample)
+        values, seen = sample.seen
         models = _learn(sample, folds, seed, values, seen), _learn(sample, folds, seed, seen)
         return partial(_augmented, *models, FLOOR * float(linalg.mean(seen, sample.weights)))
     course = sample.follow_up

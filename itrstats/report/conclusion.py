@@ -56,8 +56,7 @@ def _not_ruled_out(found: Findings) -> str:
 
 
 def _scale(found: Findings) -> str:
-    outcome = found.analysis.roles.outcome
-    return "the risk difference" if outcome.binary else "the effect, on the absolute scale,"
+    return found.analysis.roles.outcome.difference_name
 
 
 def _varies_with(found: Findings) -> str:

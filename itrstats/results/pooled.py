@@ -357,4 +357,4 @@ def pool(results: Iterable[Results]) -> PooledResults:
     for one in fits:
         if not isinstance(one, Results):
             raise TypeError(f"pool() takes the Results of one decision, not {type(one).__name__}.")
-    return PooledResults(Imputations(tuple(one._analysis for one in fits)))
+    return PooledResults(Imputations(tuple(map(as_rule, fits))))

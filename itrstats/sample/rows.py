@@ -163,6 +163,14 @@ class Sample:
         return [self.recorded, *([] if seen is None or seen.exposure is None else [seen.exposure])]
 
     @property
+    def seen(self) -> tuple[Floats, Floats]:
+        """The outcome, or 0; and how much of it was seen: its time at risk, or else 1 or 0."""
+        if self.incomplete is None:
+            return self.outcome, np.ones(len(self))
+        known, times = self.incomplete.known, self.incomplete.exposure
+        return np.nan_to_num(known), ~np.isnan(known) * (1.0 if times is None else times)
+
+    @property
     def taken(self) -> Any:
         """The treatment received, which with an instrument is not the one `assigned`."""
         return self.assigned if self.uptake is None else self.uptake.taken.astype(np.intp)

@@ -20,6 +20,7 @@ ADDED_FIELDS: dict[str, Node] = {
 } | {
     "jackknife": {"share": 0.3, "df": 15.0},
     "support": {"tails": None},
+    "incomplete": {"exposure": None},
     "dose": {"usual": {"tuple": []}},
     "roles": {"block_columns": {"tuple": []}},
     "sample": {"blocks": None, "cells": None},

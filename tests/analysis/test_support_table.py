@@ -91,7 +91,7 @@ CALLS = {
     "held_out": lambda r: r.value(held_out()),
     "gains": lambda r: r.gains().dropna(),
     "dose_curve": lambda r: r.plot("dose").lines[0].get_ydata(),
-    "scores": lambda r: r.scores().to_numpy(),
+    "scores": lambda r: np.asarray(r.scores()),
     "row_values": lambda r: r.subgroups(
         np.arange(len(r.predict()) if r.nobs > 1500 else r.nobs) % 2
     ),

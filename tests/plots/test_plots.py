@@ -79,7 +79,7 @@ def test_every_kind_draws_on_one_axes_and_leaves_the_style(request, name, kind):
 
 
 def test_curve_is_the_band(two):
-    ax, band = two.plot(level=0.9), two.band(0.9)
+    ax, band = two.plot("curve", level=0.9), two.band(0.9)
     assert isinstance(ax, Axes)
     assert_allclose(drawn(ax, "estimate")[0].get_xydata(), band.frame[["index", "estimate"]])
     outline = drawn(ax, "limits")[0].get_paths()[0].vertices[:, 1]

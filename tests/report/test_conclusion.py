@@ -40,7 +40,7 @@ def test_clear_heterogeneity_names_its_variables_the_band_and_the_gain(varying):
     said = " ".join(conclusion(Findings.of(varying._analysis, 0.95)))
     assert "differs between people (p < 0.001)" in said and "x1" in said and "x8" not in said
     assert "shows benefit for" in said and "and harm for" in said
-    assert "Following the fitted rule improves" in said and "favour" not in said
+    assert "Following the rule beats" in said and "favour" not in said
 
 
 def test_answers_that_disagree_are_called_borderline(varying):

@@ -33,7 +33,7 @@ def words(markup):
 
 def by_section(markup):
     found = dict(re.findall(r'<section id="(\w+)"><h2>.*?</h2>(.*?)</section>', markup, re.S))
-    assert list(found) == list(SECTIONS)
+    assert list(found) == [key for key in SECTIONS if key in found or key != "sensitivity"]
     assert all(map(words, found.values()))
     return {key: words(body) for key, body in found.items()}
 
@@ -57,12 +57,19 @@ def undrawn(monkeypatch):
     return figures
 
 
+def forest_of(figures):
+    axes = (figure.axes[0] for figure in figures)
+    return next(
+        ax for ax in axes if any("All (n" in one.get_text() for one in ax.get_yticklabels())
+    )
+
+
 def check(res, missing=(), saved=True):
     """The report says what the summary says, even if the rule was saved without its rows."""
     found = by_section(report(reloaded(res) if saved else res))
     for block in res.summary()._document.blocks:
         if isinstance(block, Prose) and block.title == "Conclusion":
-            assert found["conclusion"].startswith(" ".join(block.paragraphs))
+            assert " ".join(block.paragraphs) in found["conclusion"]
         elif isinstance(block, Table) and block.title.startswith(("Average", "Mean outcome")):
             text = found["average" if block.title.startswith("Average") else "rule"]
             assert all(f"{r[0]} {r[1]} {r[3]} to {r[4]}" in text for r in block.rows)
@@ -76,9 +83,9 @@ def test_two_arms(two_arms, trial, undrawn):
     found = check(two_arms)
     assert by_section(report(two_arms)) == found
     treated = trial["a"].sum()
-    assert f"a = 1 {treated} {treated} 0.50 0" in found["overlap"]
+    assert f"a = 1 {treated}" in found["participants"]
     assert f"a = 1 for {two_arms.recommend().sum()} " in found["rule"]
-    assert f"{two_arms.sensitivity()['e_value'].iloc[0]:.2f}" in found["sensitivity"]
+    assert "sensitivity" not in found
     assert 'itr.fit("y ~ x1 + x2 + x3 | a", data, propensity=0.5)' in found["methods"]
     assert f"numpy {np.__version__}" in found["methods"]
     assert plt.get_fignums() == []
@@ -164,7 +171,7 @@ def test_a_large_dask_frame_is_counted_whole(later_trial, undrawn):
         found = check(itr.spas("y ~ x1 | a", data, propensity=0.5), saved=False)
     assert "Analysed 1,500" in found["participants"] and "random sample" in found["methods"]
     assert f"a = 1 {later_trial['a'].sum():,} " in found["overlap"]
-    assert "All (n = 1,500)" in [one.get_text() for one in undrawn[2].axes[0].get_yticklabels()]
+    assert "All (n = 1,500)" in [one.get_text() for one in forest_of(undrawn).get_yticklabels()]
 
 
 def test_rows_are_accounted_for_and_none_is_shown(small, undrawn):
@@ -194,7 +201,7 @@ def test_rows_are_accounted_for_and_none_is_shown(small, undrawn):
         "seed=3,",
         ")",
     ]
-    forest = undrawn[2].axes[0]
+    forest = forest_of(undrawn)
     single = [one.get_text() for one in forest.get_yticklabels()].index("True (n = 1)")
     (points,) = (line for line in forest.lines if line.get_gid() == "estimate")
     assert np.isnan(points.get_xdata()[single])

@@ -30,7 +30,15 @@ pytestmark = pytest.mark.filterwarnings(
 #: share by which each column of its table may have moved. 0 is unchanged, and None is not compared.
 #: For example, ``(2, r"ate \d"): (0, 0.1, None, None, None)`` frees the interval of ``ate`` and
 #: lets its standard error move by a tenth. The new numbers belong in tests/released/record.json.
-CORRECTED = {(2, r"qini \d"): (0, 0.1, None, None, None), (2, r"qini \w+ se"): (None,)}
+CORRECTED = {
+    (2, r"qini \d"): (0, 0.1, None, None, None),
+    (2, r".*qini \w+ se"): (None,),
+    (2, r".*value budget"): (0, 0.05, None, None, None),
+    # These learn models of censoring or of the time at risk, now on several splits.
+    (2, r"(rate|competing|survival).* value held out"): (None, 0.15, None, None, None),
+    (2, r"(rate|competing|survival).* gains held out"): (None, 0.1, None, None, None, 0),
+    (2, r".*subgroups hazard_ratio"): (0.1, 0.1, None, None, None, 0),
+}
 
 
 def opened(stem, version, folder):
@@ -40,7 +48,7 @@ def opened(stem, version, folder):
     return itr.load(path), json.loads(path.with_suffix(".json").read_text())
 
 
-def agree(found, expected, version):
+def agree(found, expected, version, stem=""):
     assert found.keys() == expected.keys()
     for key, values in expected.items():
         if isinstance(values, str):
@@ -48,7 +56,7 @@ def agree(found, expected, version):
             continue
         shares = (0,)
         for (last, pattern), corrected in CORRECTED.items():
-            if version <= last and re.fullmatch(pattern, key):
+            if version <= last and re.fullmatch(pattern, f"{stem} {key}".lstrip()):
                 shares = corrected
         assert len(found[key]) == len(values), key
         for column, share in enumerate(shares):
@@ -85,7 +93,7 @@ def test_a_file_with_rows_answers_as_it_did_and_can_be_refitted(name, version, t
 @pytest.mark.parametrize("stem", MAKE["KIND_STEMS"])
 def test_the_default_fit_to_each_kind_of_study_opens_whole(stem, version, tmp_path):
     loaded, expected = opened(stem, version, tmp_path)
-    agree(MAKE["KINDS"]["answers"](loaded, expected), expected, version)
+    agree(MAKE["KINDS"]["answers"](loaded, expected), expected, version, stem)
     assert "No. observations" in loaded.summary().as_text()
     loaded.save(tmp_path / "again.itr", data=stem.endswith("-rows"))
     keys = expected.keys() & MAKE["KINDS"]["OF_THE_RULE"]

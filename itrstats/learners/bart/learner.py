@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Any
 
 from itrstats._utils.arrays import Floats
 from itrstats.learners.bart.model import Bart, fit_bart
@@ -24,7 +25,14 @@ class BartLearner(Learner):
     def name(self) -> str:
         return "BART"
 
-    def chain(self, x: Floats, response: Floats, weights: Floats, seed: int) -> Bart:
+    def chain(
+        self,
+        x: Floats,
+        response: Floats,
+        weights: Floats,
+        seed: int,
+        prepared: dict[Any, Any] | None = None,
+    ) -> Bart:
         return fit_bart(
             x,
             response,
@@ -37,6 +45,7 @@ class BartLearner(Learner):
             keep=self.keep,
             sparse=self.sparse,
             favoured=self.favoured,
+            prepared=prepared,
         )
 
     def fit(

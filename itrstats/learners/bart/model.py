@@ -73,19 +73,24 @@ def fit_bart(
     keep: int = 50,
     sparse: bool = True,
     favoured: Sequence[int] | NDArray[Any] = (),
+    prepared: dict[Any, Any] | None = None,
 ) -> Bart:
     """Sample ``burn + draws`` sweeps, and keep ``keep`` evenly spaced ones of the last ``draws``.
 
     ``weights`` are relative precisions. ``binary`` fits a probit to an outcome of 0 and 1.
     ``sparse`` lets the splits gather on few columns, while the ``favoured`` columns keep a fixed
     share of the splitting probability. The columns' order, units and signs do not matter.
+    Chains on the same rows and outcome can share their bins through ``prepared``.
     """
     if min(trees, draws, keep) < 1 or burn < 0:
         raise ValueError("trees, draws and keep must be at least 1, and burn at least 0.")
     x, y, weights = _checked(x, y, weights, binary)
     p = x.shape[1]
     mean = float(np.average(y, weights=weights))
-    signs, order, bins, thresholds, favoured_count = _binned(x, y, favoured)
+    prepared = {} if prepared is None else prepared
+    if Bart not in prepared:
+        prepared[Bart] = _binned(x, y, favoured)
+    signs, order, bins, thresholds, favoured_count = prepared[Bart]
     if len(order) == 0 or np.ptp(y) == 0:
         level = float(ndtri(np.clip(mean, 1e-12, 1 - 1e-12))) if binary else mean
         leaf = np.full(1, -1, np.intc)

@@ -6,9 +6,11 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import product
+from typing import Any
 
 import numpy as np
 
+from itrstats._utils.arrays import Floats
 from itrstats.learners.bart.learner import BartLearner
 from itrstats.learners.base import Training
 from itrstats.learners.boosting.model import Loss, fold_trees, weighted_sum
@@ -22,7 +24,7 @@ from itrstats.methods.single_index import SingleIndex
 from itrstats.methods.spas import Spas
 from itrstats.models.base import EffectModel, Estimator, Fit
 from itrstats.models.blend import Blend
-from itrstats.models.regression import Regressions
+from itrstats.models.regression import Regressions, noisy_contrasts
 from itrstats.models.risk import natural_link
 from itrstats.sample import Arms, Sample, is_binary
 
@@ -35,12 +37,15 @@ def effect_bart(problem: Problem, rounds: int = 1) -> EffectModel:
     x, (scores, weights) = problem.sample.x, problem.noisy_effects()
     # A chain's draws depend on the response's sign, which must not follow the choice of reference.
     sign = 1.0 if scores[0, 0] >= scores[:, 0].mean() else -1.0
-    scores, chains, columns = sign * scores, [], shortlist(x, scores, weights)
-    width, x = x.shape[1], x[:, columns]
+    chains, columns, width = [], shortlist(x, scores, weights), x.shape[1]
+    terms: list[tuple[Floats, Floats, Floats, dict[Any, Any]]] = [
+        (x[rows][:, columns], sign * y, trust, {})
+        for rows, y, trust in noisy_contrasts(problem.study, problem.centred, problem.weights)
+    ]
     for turn, trees in product(range(rounds), _CHAINS):
         learner = BartLearner(trees, 100, keep=12)
         seed = problem.study.settings.seed + trees + 1000 * turn
-        models = tuple(learner.chain(x, y, weights, seed) for y in scores.T)
+        models = tuple(learner.chain(own, y, trust, seed, bins) for own, y, trust, bins in terms)
         used = np.flatnonzero(sum(model.usage for model in models))
         chains.append(Regressions(width, columns, models, columns[used]))
     return Blend(np.full(len(chains), sign / len(chains)), tuple(chains))
@@ -66,7 +71,7 @@ def _method(estimator: Estimator, problem: Problem) -> EffectModel:
 
 
 def _refit(estimator: Estimator, original: Fit, problem: Problem) -> EffectModel:
-    return estimator.refit(problem.given, original).model
+    return estimator.member_fit(problem.for_methods, original).model
 
 
 def _by_arm(fit: Callable[[Sample, int], EffectModel], problem: Problem) -> EffectModel:

@@ -73,6 +73,11 @@ class Problem:
         weights = self.sample.weights * self.precision
         return weights / weights.mean()
 
+    @property
+    def for_methods(self) -> Study:
+        """The study as given, in which a method need not learn the mean outcome again."""
+        return self.given.with_mean(self.sample.outcome - self.centred)
+
     def take(self, rows: Ints) -> Problem:
         given = self.given.take(rows)
         study = given if self.study is self.given else self.study.take(rows)

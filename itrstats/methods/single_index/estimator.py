@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from itrstats._utils import linalg
-from itrstats._utils.arrays import Bools, Floats
+from itrstats._utils.arrays import Floats
 from itrstats._utils.checks import check_choice, check_count, check_positive
 from itrstats.errors import DataError
 from itrstats.methods.single_index.pilot import extend_baseline, pilot_rows
@@ -16,14 +17,22 @@ from itrstats.models.index import report_indices
 from itrstats.models.index_search.alternation import alternate
 from itrstats.models.index_search.influence import direction_influence
 from itrstats.models.index_search.profile import Profile, Smoother, narrowing, rarest_share
-from itrstats.models.index_search.search import first_index
+from itrstats.models.index_search.search import search_index
 from itrstats.nuisance.balancing import averaged_over_adjust
 from itrstats.nuisance.baseline import Baseline
 from itrstats.nuisance.dependence import effect_inflation
 from itrstats.nuisance.study import Study
 
 _ESTIMATORS = ("efficient", "no_link", "uncentered", "least_squares", "local_constant")
-_Start = tuple[Profile, Floats, Smoother, Baseline]
+
+
+class _Choices(NamedTuple):
+    #: Whether a start other than the linear one found the index.
+    curved: bool
+    smoother: Smoother
+
+
+_Start = tuple[Profile, Floats, _Choices, Baseline]
 
 
 @dataclass(frozen=True)
@@ -52,17 +61,30 @@ class SingleIndex(Estimator):
     def quick_fit(self, study: Study) -> Fit:
         return self._fit(study, errors=False)
 
-    def _fit(self, given: Study, errors: bool) -> Fit:
+    def member_fit(self, study: Study, original: Fit) -> Fit:
+        return self._fit(study, errors=False, made=original.choices)
+
+    def _fit(self, given: Study, errors: bool, made: _Choices | None = None) -> Fit:
         study = averaged_over_adjust(given)
         sample = study.sample
         centre, whitener = linalg.whiten(sample.x, sample.weights)
         if not whitener.shape[1]:
             raise DataError("No covariate varies in these rows. Add rows or covariates.")
         rows = pilot_rows(study)
-        if rows is None:
-            profile, direction, smoother, baseline = self._start(study, centre, whitener)
-        else:
-            profile, direction, smoother, baseline = self._start_from(rows, study, centre, whitener)
+        pilot = study if rows is None else study.take(np.flatnonzero(rows))
+        profile, direction, choices, baseline = self._start(pilot, centre, whitener, made)
+        smoother = choices.smoother
+        if rows is not None:
+            index = (sample.x - centre) @ (whitener @ direction)
+            effects = profile.curve(direction, smoother)(index[:, None])
+            baseline = extend_baseline(study, rows, baseline, effects)
+            if self.bandwidth is None:
+                factor = narrowing(len(sample)) / narrowing(len(profile.x))
+                smoother = replace(smoother, bandwidth=smoother.bandwidth * factor)
+            centred = sample.outcome - baseline.held_out
+            centred -= linalg.row_dot(study.propensity.mean, effects)
+            profile = _profile(study, centre, whitener, centred)
+            profile = profile.levelled(centred, direction, smoother)
         units = sample.units
         if self.estimator == "least_squares":
             profile = _transformed(profile, study)
@@ -96,31 +118,20 @@ class SingleIndex(Estimator):
             "Link": f"local {shape}",
             "Bandwidth": f"{smoother.bandwidth:.3g} SD",
         }
-        return Fit(model, baseline, covariance, converged, details)
+        return Fit(model, baseline, covariance, converged, details, choices=choices)
 
-    def _start(self, study: Study, centre: Floats, whitener: Floats) -> _Start:
+    def _start(
+        self, study: Study, centre: Floats, whitener: Floats, made: _Choices | None
+    ) -> _Start:
         """Search for the index, and settle the baseline and the link's smoother."""
         baseline = study.baseline()
         profile = _profile(study, centre, whitener, study.sample.outcome - baseline.held_out)
-        direction = first_index(profile)
-        return alternate(study, study.propensity.mean, baseline, profile, direction, self._smoother)
-
-    def _start_from(self, rows: Bools, study: Study, centre: Floats, whitener: Floats) -> _Start:
-        """`_start` on the pilot's rows, carried over to all of them."""
-        sample = study.sample
-        pilot, direction, smoother, baseline = self._start(
-            study.take(np.flatnonzero(rows)), centre, whitener
+        direction, curved = search_index(profile, made is None or made.curved)
+        choose = self._smoother if made is None else lambda *_: made.smoother
+        profile, direction, smoother, baseline = alternate(
+            study, study.propensity.mean, baseline, profile, direction, choose
         )
-        index = (sample.x - centre) @ (whitener @ direction)
-        effects = pilot.curve(direction, smoother)(index[:, None])
-        baseline = extend_baseline(study, rows, baseline, effects)
-        if self.bandwidth is None:
-            factor = narrowing(len(sample)) / narrowing(len(pilot.x))
-            smoother = replace(smoother, bandwidth=smoother.bandwidth * factor)
-        centred = sample.outcome - baseline.held_out
-        centred -= linalg.row_dot(study.propensity.mean, effects)
-        profile = _profile(study, centre, whitener, centred)
-        return profile.levelled(centred, direction, smoother), direction, smoother, baseline
+        return profile, direction, _Choices(curved, smoother), baseline
 
     def _smoother(
         self, profile: Profile, direction: Floats, degrees: tuple[int, ...] = (1, 2)

@@ -25,13 +25,22 @@ def _descend(profile: Profile, direction: Floats, smoother: Smoother, steps: int
 
 
 def first_index(profile: Profile) -> Floats:
-    """The best of several starts. The linear one stands unless another clearly beats it."""
+    return search_index(profile)[0]
+
+
+def search_index(profile: Profile, curves: bool = True) -> tuple[Floats, bool]:
+    """The best of several starts, and whether it is other than the linear one.
+
+    That stands unless another clearly beats it, and without ``curves`` no other is tried.
+    """
     count = profile.x.shape[1]
     if count == 1:
-        return np.ones(1)
+        return np.ones(1), False
     linear, left = starts.linear_directions(
         profile.x, profile.regressors, profile.response, profile.weights
     )
+    if not curves:
+        return linear[:, 0], False
     curved = starts.curved_directions(
         profile.x, starts.effect_signal(profile.regressors, left, profile.weights)
     )
@@ -44,7 +53,7 @@ def first_index(profile: Profile) -> Floats:
     rival = _descend(part, min(refined, key=lambda d: part.score(d, probe)), probe, 6)
     plain, curly = (part.best_smoother(d, "epanechnikov", (1,))[0] for d in (linear[:, 0], rival))
     # Turning a flexible link to fit noise gains about two for each free direction.
-    return rival if curly < plain - (2 * count + 6) else linear[:, 0]
+    return (rival, True) if curly < plain - (2 * count + 6) else (linear[:, 0], False)
 
 
 def next_index(profile: Profile, direction: Floats, smoother: Smoother | None = None) -> Floats:
