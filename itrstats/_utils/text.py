@@ -33,8 +33,16 @@ def with_interval(row: pd.Series, level: float) -> str:
     return f"{number(row['estimate'], 3)} ({100 * level:g}% confidence interval {ends})"
 
 
+def p_cell(value: float) -> str:
+    """A p-value in a table. It is never rounded to 0 or to 1."""
+    if np.isnan(value):
+        return ""
+    return "<0.001" if value < 0.001 else ">0.999" if value > 0.999 else f"{value:.3f}"
+
+
 def p_value(value: float) -> str:
-    return "p < 0.001" if value < 0.001 else f"p = {value:.3f}"
+    cell = p_cell(value)
+    return f"p {cell[0]} {cell[1:]}" if cell.startswith(("<", ">")) else f"p = {cell}"
 
 
 def percent(share: float) -> str:

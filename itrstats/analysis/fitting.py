@@ -8,6 +8,7 @@ from typing import Any
 
 import pandas as pd
 
+from itrstats._utils.text import p_value
 from itrstats.analysis import support_table
 from itrstats.analysis.analysis import Analysis, idle, warn_of_fit
 from itrstats.analysis.columns import with_named_models
@@ -158,7 +159,7 @@ def with_dose_shape(design: Design, seed: int) -> Design:
     pvalue = lack_of_fit(sample, seed)
     if pvalue is None:
         return design
-    shown = "p < 0.001" if pvalue < 0.001 else f"p = {pvalue:.3f}"
+    shown = p_value(pvalue)
     note = f"A polynomial of degree {dose.degree} in {name} was tested for lack of fit ({shown})."
     if pvalue < _CLEAR_MISFIT:
         note += (

@@ -8,6 +8,7 @@ import numpy as np
 
 from itrstats._utils import linalg
 from itrstats._utils.arrays import Floats, Ints
+from itrstats.learners._features import Expansion
 from itrstats.learners.screening import forward_select, strong_pairs
 from itrstats.smoothing.splines import SmoothTerms
 
@@ -15,7 +16,6 @@ from itrstats.smoothing.splines import SmoothTerms
 MAX_CURVED = 15
 MAX_LINEAR = 300
 _MAX_SCREENED = 40
-_CHUNK = 2048
 #: Beside curved terms a linear one is stretched, which all but frees it from the penalty.
 _STRETCH = 10.0
 
@@ -79,48 +79,48 @@ class Features:
             used, fences[:, used], centre, scale, low, high, pairs, smooth, splines, families
         )
 
-    def _scaled(self, x: Floats) -> Floats:
-        x = x[:, self.used]
-        scaled = (x - self.centre) / self.scale
-        far = (x < self.fences[0]) | (x > self.fences[1])
-        return np.where(far, np.clip(scaled, self.low, self.high), scaled) if far.any() else scaled
+    def _expansion(self) -> Expansion:
+        limits = np.column_stack([*self.fences, self.centre, self.scale, self.low, self.high])
+        used, left, right, smooth = (
+            np.ascontiguousarray(one, np.intp) for one in (self.used, *self.pairs, self.smooth)
+        )
+        knots = np.ascontiguousarray(self.splines.knots, float)
+        return Expansion(used, np.ascontiguousarray(limits, float), left, right, smooth, knots)
 
     def __call__(self, x: Floats) -> Floats:
-        scaled = self._scaled(x)
-        # A curve is not to be trusted beyond the data; a line may go on.
-        held = np.clip(scaled, self.low, self.high)
-        products = held[:, self.pairs[0]] * held[:, self.pairs[1]]
-        return np.hstack(
-            [np.ones((len(x), 1)), scaled, products, self.splines(held[:, self.smooth])]
-        )
+        rotation = np.ascontiguousarray(self.splines.rotation.swapaxes(1, 2), float)
+        return self._expansion().matrix(np.asarray(x, float), rotation)
 
     def products(self, x: Floats, places: Ints) -> Floats:
         """Only the terms at these places, which are products."""
-        held = np.clip(self._scaled(x), self.low, self.high)
-        left, right = self.pairs[:, places - 1 - len(self.used)]
-        return held[:, left] * held[:, right]
+        left, right = (
+            np.clip(
+                (x[:, self.used[k]] - self.centre[k]) / self.scale[k], self.low[k], self.high[k]
+            )
+            for k in self.pairs[:, places - 1 - len(self.used)]
+        )
+        return left * right
 
     def predict(self, x: Floats, coefficients: Floats) -> Floats:
         """``self(x) @ coefficients`` without ever holding every row's terms."""
-        lines = 1 + len(self.used)
-        if not coefficients[lines:].any():
-            return coefficients[0] + self._scaled(x) @ coefficients[1:lines]
-        flat = coefficients.reshape(len(coefficients), -1)
-        curves = lines + self.pairs.shape[1]
-        # The products' coefficients as a quadratic form in the columns that have any.
-        paired, places = np.unique(self.pairs, return_inverse=True)
-        form = np.zeros((flat.shape[1], len(paired), len(paired)))
-        left, right = places.reshape(2, -1)
-        form[:, left, right] = flat[lines:curves].T
-        values = np.empty((len(x), flat.shape[1]))
-        for start in range(0, len(x), _CHUNK):
-            scaled = self._scaled(x[start : start + _CHUNK])
-            held, part = np.clip(scaled, self.low, self.high).T, values[start : start + _CHUNK]
-            part[:] = flat[0] + scaled @ flat[1:lines]
-            part += np.einsum("rjn,jn->nr", form @ held[paired], held[paired])
-            if flat[curves:].any():
-                part += self.splines.combined(held[self.smooth].T, flat[curves:])
+        flat = coefficients.reshape(1, len(coefficients), -1)
+        values = self.by_fold(x, flat, np.zeros(len(x), np.intp))
         return values.reshape(len(x), *coefficients.shape[1:])
+
+    def by_fold(self, x: Floats, coefficients: Floats, folds: Ints) -> Floats:
+        """As `predict`, each row by its fold's part of folds x terms x responses."""
+        terms, (count, _, responses) = self._expansion(), coefficients.shape
+        raw = coefficients[:, : terms.lines]
+        if coefficients[:, terms.lines :].any():
+            rotation = self.splines.rotation
+            curves = coefficients[:, terms.plain :].reshape(count, *rotation.shape[::2], responses)
+            curves = (rotation @ curves).reshape(count, terms.size - terms.plain, responses)
+            raw = np.concatenate([coefficients[:, : terms.plain], curves], axis=1)
+        return terms.combined(
+            np.asarray(x, float),
+            np.ascontiguousarray(raw.swapaxes(1, 2), float),
+            np.ascontiguousarray(folds, np.intp),
+        )
 
 
 def _choose_columns(x: Floats, weights: Floats, targets: Floats | None) -> tuple[Ints, Ints]:

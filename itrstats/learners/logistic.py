@@ -12,8 +12,12 @@ from itrstats.learners.ridge import FoldFits, Ridge
 
 
 def softmax(scores: Floats) -> Floats:
-    odds = np.exp(scores - scores.max(axis=1, keepdims=True))
-    return odds / odds.sum(axis=1, keepdims=True)
+    # Class by class in memory, since NumPy is slow to reduce short rows.
+    odds = np.array(scores.T, order="C")
+    odds -= odds.max(axis=0)
+    np.exp(odds, out=odds)
+    odds /= odds.sum(axis=0)
+    return odds.T
 
 
 def fit_logistic(ridge: Ridge, indicators: Floats) -> FoldFits:

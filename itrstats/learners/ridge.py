@@ -39,11 +39,7 @@ class FoldFits:
 
     def held_out(self, x: Floats, folds: Ints) -> Floats:
         """For the study's own rows, each by the fit that left its fold out."""
-        values = np.empty((len(x), self.coefficients.shape[2]))
-        for fold, coefficients in enumerate(self.coefficients):
-            rows = np.flatnonzero(folds == fold)
-            values[rows] = self.features.predict(x[rows], coefficients)
-        return values
+        return self.features.by_fold(x, self.coefficients, folds)
 
 
 class Ridge:

@@ -14,7 +14,7 @@ from itrstats.errors import DataError
 from itrstats.learners.base import CrossFitted, Training
 from itrstats.learners.external import as_learner
 from itrstats.learners.features import MAX_CURVED
-from itrstats.learners.smooth import Smooth, SmoothFit
+from itrstats.learners.smooth import Smooth
 from itrstats.learners.stack import Stack
 from itrstats.nuisance.folds import assign_folds, split_seeds, thin
 from itrstats.sample import Sample
@@ -107,12 +107,7 @@ class Learners:
         learner = default if estimator is None else as_learner(estimator)
         rows, training = self._training(role, learner.most_rows)
         model = learner.cross_fit(training, y[rows], classes)
-        if isinstance(model, SmoothFit) and isinstance(rows, slice):
-            # These rows' terms are still at hand.
-            smooth = learner if type(learner) is Smooth else Smooth()
-            values = model.means(smooth.ridge(training, y).own_rows(model.fits))
-        else:
-            values = model.held_out(_columns(self.sample, role), self.folds)
+        values = model.held_out(_columns(self.sample, role), self.folds)
         if not np.isfinite(values).all():
             raise DataError(
                 f"{role}={learner.name} predicted missing or infinite values. Try another."

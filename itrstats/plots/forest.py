@@ -9,7 +9,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from itrstats._utils.checks import check_count
-from itrstats._utils.text import number
+from itrstats._utils.text import number, p_cell
 from itrstats.analysis import averages
 from itrstats.analysis.analysis import Analysis
 from itrstats.analysis.forest import MOST_VARIABLES, usual_variables
@@ -82,11 +82,11 @@ def plot_forest(
                 f"{'Ratio' if scale in RATIOS else 'Effect'} ({marks.percent(level)} CI)",
                 _intervals(table, decimals),
             )
-            _column(panel, 140, "Interaction p", [_pvalue(p) for p in table["interaction"]])
+            _column(panel, 140, "Interaction p", [p_cell(p) for p in table["interaction"]])
     if canvas.overlaid:
         # One Axes has no room for every contrast's limits.
         pvalues = np.column_stack([table["interaction"] for table in lines.values()])
-        cells = ["" if np.isnan(row).all() else ", ".join(map(_pvalue, row)) for row in pvalues]
+        cells = ["" if np.isnan(row).all() else ", ".join(map(p_cell, row)) for row in pvalues]
         _column(canvas.panel(0), 8, "Interaction p", cells)
     if canvas.own:
         figure: Any = canvas.panel(0).figure
@@ -136,10 +136,6 @@ def _intervals(table: pd.DataFrame, decimals: int) -> list[str]:
         else ("" if row.heads else "not estimable")
         for row in table.itertuples()
     ]
-
-
-def _pvalue(pvalue: float) -> str:
-    return "" if np.isnan(pvalue) else "<0.001" if pvalue < 0.001 else f"{pvalue:.3f}"
 
 
 def _column(panel: Axes, points: float, heading: str, cells: list[str]) -> None:

@@ -97,9 +97,12 @@ def plot_calibration(
         predicted = tables[name]["predicted"]
         points = marks.intervals(panel, predicted, tables[name], look)
         canvas.key(points, f"quantile group, {marks.percent(level)} interval", name)
-        middle = float(predicted.mean())
-        diagonal = panel.axline((middle, middle), slope=1, color=GREY, linestyle="--", linewidth=1)
-        canvas.key(diagonal, "perfect calibration")
+        lower, upper = tables[name]["lower"].min(), tables[name]["upper"].max()
+        # A score in other units than the effect's has no business with the diagonal.
+        if own or predicted.between(2 * lower - upper, 2 * upper - lower).all():
+            middle = (float(predicted.mean()),) * 2
+            diagonal = panel.axline(middle, slope=1, color=GREY, linestyle="--", linewidth=1)
+            canvas.key(diagonal, "perfect calibration")
         panel.margins(0.1)
     return canvas.finish(
         f"Calibration of {marks.subject(analysis, list(tables))}",

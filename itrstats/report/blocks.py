@@ -13,7 +13,7 @@ import pandas as pd
 
 from itrstats._utils.checks import check_level
 from itrstats._utils.parallel import single_threaded
-from itrstats._utils.text import number, shortlist, text
+from itrstats._utils.text import number, p_cell, shortlist, text
 from itrstats.analysis import (
     averages,
     dependence,
@@ -44,10 +44,6 @@ from itrstats.report.conclusion import conclusion
 from itrstats.sample import Dose
 
 
-def probability(value: float) -> str:
-    return "" if np.isnan(value) else "<0.001" if value < 0.001 else f"{value:.3f}"
-
-
 def _digits(row: pd.Series) -> int:
     """Enough to tell the interval's ends apart when the estimate dwarfs its error."""
     if not row["se"] > 0 or not abs(row["estimate"]) > row["se"]:
@@ -64,7 +60,7 @@ def estimate_block(title: str, table: pd.DataFrame, level: float, kind: str = "a
                 number(row[name], 4 if name == "se" else _digits(row))
                 for name in ("estimate", "se", "lower", "upper")
             ),
-            probability(row["pvalue"]),
+            p_cell(row["pvalue"]),
         ]
         for label, row in table.iterrows()
     ]
@@ -225,7 +221,7 @@ def dependence_block(analysis: Analysis, most: int = 3) -> Table:
             f"{number(value, 3) if isinstance(value, float) else text(value)}"
             for value, effect in dependence.ends(analysis, str(name))
         ]
-        rows.append([text(name), f"{share:.0%}", *cells, probability(adjusted[name])])
+        rows.append([text(name), f"{share:.0%}", *cells, p_cell(adjusted[name])])
     labels = analysis.naming.contrasts().labels
     of = f" ({labels[dependence.leading_contrast(analysis)]})" * (len(labels) > 1)
     header = ["importance", "effect from", "to", "adjusted p"]
@@ -313,7 +309,7 @@ def model_blocks(
 def interaction_block(analysis: Analysis, most: int = 6) -> Table:
     tests = heterogeneity.interactions(analysis).sort_values("pvalue", kind="stable")
     rows = [
-        [text(name), probability(row["pvalue"]), probability(row["adjusted"])]
+        [text(name), p_cell(row["pvalue"]), p_cell(row["adjusted"])]
         for name, row in tests.head(most).iterrows()
     ]
     which = f" (the {most} strongest of {len(tests)})" if len(tests) > most else ""

@@ -120,7 +120,8 @@ def _where(found: Findings, number_: int, verdict: str) -> str:
     ranges = (
         dict.fromkeys(number(end, 3) for end in row) for row in own[["start", "end"]].to_numpy()
     )
-    return f" ({name} {' or '.join(' to '.join(ends) for ends in ranges)})"
+    spans = (("from " if len(ends) > 1 else "= ") + " to ".join(ends) for ends in ranges)
+    return f" ({name} {' or '.join(spans)})"
 
 
 def _band(found: Findings) -> list[str]:
@@ -196,7 +197,7 @@ def _tailored(found: Findings) -> str:
         said = (
             f"{rule}, and gains {with_interval(gain, found.level)} over the best single {single}."
         )
-        if naming.arms and not found.opposed:
+        if naming.arms and not (found.opposed or found.crosses):
             said += (
                 " The gain pools everyone, so it can be clear where the band, which must hold at "
                 "every point, is not."

@@ -7,12 +7,12 @@ from dataclasses import replace
 
 import pandas as pd
 
-from itrstats._utils.text import listed, p_value, text, with_interval
+from itrstats._utils.text import listed, p_cell, p_value, text, with_interval
 from itrstats.analysis.compliers import population_of
 from itrstats.analysis.document import Document, Facts, Prose, Table
 from itrstats.analysis.imputations import Imputations
 from itrstats.errors import DataError
-from itrstats.report.blocks import estimate_block, probability
+from itrstats.report.blocks import estimate_block
 
 
 def _block(title: str, table: pd.DataFrame, level: float) -> Table:
@@ -62,7 +62,7 @@ def document(pooled: Imputations, level: float) -> Document:
             )
             blocks.append(_block(outcome.relative[0], ratios, level))
     rows = [
-        [text(name), *map(probability, row)]
+        [text(name), *map(p_cell, row)]
         for name, row in tests[["pvalue", "adjusted"]].head(6).iterrows()
     ]
     blocks += [

@@ -98,18 +98,17 @@ def _readable(table: Table) -> tuple[Sequence[str], Sequence[Sequence[str]]]:
     header, rows = list(table.header), [list(row) for row in table.rows]
     if header[:2] == ["estimate", "se"]:
         level = 1 - 2 * float(header[2].lstrip("["))
-        header = ["Estimate", f"{100 * level:g}% CI", "SE", "p"]
+        header = ["estimate", f"{100 * level:g}% CI", "SE", "p"]
         rows = [
             [label, estimate, f"{lower} to {upper}" if lower or upper else "", se, p]
             for label, estimate, se, lower, upper, p in rows
         ]
     used = [k for k in range(len(header)) if any(row[k + 1] for row in rows)]
-    names = [name if name == "p" else name[:1].upper() + name[1:] for name in header]
-    return [names[k] for k in used], [[row[0], *(row[k + 1] for k in used)] for row in rows]
+    return [header[k] for k in used], [[row[0], *(row[k + 1] for k in used)] for row in rows]
 
 
 def _cell(text: str) -> str:
-    return re.sub(r"(^| )-(?=\d|inf)", r"\1&minus;", escape(text))
+    return re.sub(r"(^|[ (])-(?=\d|inf)", r"\1&minus;", escape(text))
 
 
 def _table(table: Table, number: int) -> str:

@@ -48,7 +48,9 @@ def _contrast(found: Validated, label: str) -> str:
     )
     if np.isnan(slope["estimate"]):
         return f"{said} It predicts the same for all, so there is no ranking to judge."
-    ranks = "is not shown to rank people better than chance"
+    ranks = "is not shown by its Qini curve to rank people better than chance"
+    if slope["lower"] > 0:
+        ranks += ", although the effect does rise with its prediction"
     if area["lower"] > 0 or area["upper"] < 0:
         ranks = f"ranks people {'better' if area['lower'] > 0 else 'worse'} than chance"
     size = "overstates" if slope["upper"] < 1 else "understates" if slope["lower"] > 1 else ""

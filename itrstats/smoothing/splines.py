@@ -45,17 +45,6 @@ class SmoothTerms:
         terms = _raw_terms(x, self.knots) @ self.rotation
         return terms.transpose(1, 0, 2).reshape(len(x), -1)
 
-    def combined(self, x: Floats, coefficients: Floats) -> Floats:
-        """``self(x) @ coefficients``, for a matrix of them, without forming the functions."""
-        raw = self.rotation @ coefficients.reshape(len(self.knots), -1, coefficients.shape[1])
-        columns = np.ascontiguousarray(x.T)
-        total = raw[:, 0].sum(axis=0)[:, None] + raw[:, 1].T @ columns
-        for knots, own in zip(self.knots.T, raw[:, 2:].swapaxes(0, 1), strict=True):
-            distance = np.abs(columns - knots[:, None])
-            distance *= distance * distance
-            total += own.T @ distance
-        return total.T
-
 
 def _raw_terms(x: Floats, knots: Floats) -> Floats:
     terms = np.empty((x.shape[1], 2 + knots.shape[1], len(x)))

@@ -63,7 +63,7 @@ def test_linear_links_without_a_penalty_are_logistic_regression():
 def test_solutions_meet_the_optimality_conditions(penalty):
     sample = build_design("y ~ . - x3 | treat", SITES, namespace={}).sample
     problem, level = Problem(sample, penalty, False, ()), 0.04
-    state = problem.solve(path.first_state(problem, level), level, 15, 1e-3)
+    state = problem.solve(path.first_state(problem, level)[0], level, 15, 1e-3)
     working, levels = problem.working(state), problem.levels(level)
     found, change = problem.descend(working, levels, 1e-10)
     gradient = problem.gradient(working, working.residual - working.information * change)

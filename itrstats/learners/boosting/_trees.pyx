@@ -193,25 +193,67 @@ def boost(
 
 
 def total(
-    const double[:, ::1] x,
+    const double[:, :] x,
+    const Py_ssize_t[::1] used,
+    const double[::1] signs,
     const int[:, ::1] columns,
     const double[:, ::1] thresholds,
     const double[:, ::1] leaves,
 ):
-    """Each row's sum over the trees. It goes right where it is above the threshold."""
-    cdef Py_ssize_t i, tree, start, node, inner = columns.shape[1]
+    """Each row's sum over the trees, which see the ``used`` columns times their signs.
+
+    A row goes right where it is above the threshold.
+    """
+    cdef Py_ssize_t i, j, tree, start, size, inner = columns.shape[1]
     result = np.zeros(x.shape[0])
     cdef double[::1] sums = result
-    cdef int level, depth = 0
-    while (1 << depth) - 1 < inner:
-        depth += 1
+    # So many rows at a time stay in the cache.
+    cdef double[:, ::1] block = np.empty((used.shape[0] + 1, 128))
+    cdef double[:, ::1] values = np.empty((inner + 1, 128))
+    cdef const double* leaf
     with nogil:
-        # Blocks of rows stay in the cache, and their walks down a tree do not wait on each other.
-        for start in range(0, x.shape[0], 256):
+        for start in range(0, x.shape[0], 128):
+            size = min(128, x.shape[0] - start)
+            for j in range(used.shape[0]):
+                for i in range(size):
+                    block[j, i] = x[start + i, used[j]] * signs[j]
             for tree in range(columns.shape[0]):
-                for i in range(start, min(start + 256, x.shape[0])):
-                    node = 0
-                    for level in range(depth):
-                        node = 2 * node + 1 + (x[i, columns[tree, node]] > thresholds[tree, node])
-                    sums[i] += leaves[tree, node - inner]
+                # From the leaves up, a node takes one child's value, for many rows at once.
+                for j in range(inner - 1, -1, -1):
+                    if 2 * j + 1 >= inner:
+                        leaf = &leaves[tree, 2 * j + 1 - inner]
+                        _leaf(
+                            &block[columns[tree, j], 0], thresholds[tree, j], leaf[0], leaf[1],
+                            &values[j, 0], size,
+                        )
+                    else:
+                        _branch(
+                            &block[columns[tree, j], 0], thresholds[tree, j],
+                            &values[2 * j + 1, 0], &values[2 * j + 2, 0], &values[j, 0], size,
+                        )
+                for i in range(size):
+                    sums[start + i] += values[0, i]
     return result
+
+
+cdef inline void _leaf(
+    const double* x, double threshold, double left, double right, double* chosen, Py_ssize_t size
+) noexcept nogil:
+    cdef Py_ssize_t i
+    for i in range(size):
+        chosen[i] = right if x[i] > threshold else left
+
+
+cdef inline void _branch(
+    const double* x,
+    double threshold,
+    const double* left,
+    const double* right,
+    double* chosen,
+    Py_ssize_t size,
+) noexcept nogil:
+    cdef Py_ssize_t i
+    cdef double low, high
+    for i in range(size):
+        low, high = left[i], right[i]
+        chosen[i] = high if x[i] > threshold else low

@@ -66,14 +66,15 @@ class Boosted:
         count, inner = self.columns.shape
         # The compiled loop checks no bounds, and these arrays may have come from a file.
         whole = self.thresholds.shape == (count, inner) and self.leaves.shape == (count, inner + 1)
-        if (
-            not whole
-            or inner & (inner + 1)
-            or not np.isin(self.columns, range(len(self.used))).all()
-        ):
+        whole &= inner > 0 and not inner & (inner + 1) and self.signs.shape == self.used.shape
+        for places, limit in ((self.columns, len(self.used)), (self.used, x.shape[1])):
+            whole &= not places.size or bool(0 <= places.min() <= places.max() < limit)
+        if not whole:
             raise ValueError("The stored trees are damaged.")
         return self.level + _trees.total(
-            np.ascontiguousarray(x[:, self.used] * self.signs, float),
+            np.asarray(x, float),
+            np.ascontiguousarray(self.used, np.intp),
+            np.ascontiguousarray(self.signs, float),
             np.ascontiguousarray(self.columns, np.intc),
             np.ascontiguousarray(self.thresholds, float),
             np.ascontiguousarray(self.leaves, float),

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -30,6 +31,13 @@ from itrstats.nuisance.study import Settings, Study
 from itrstats.sample import Sample
 
 _FEWEST_EVENTS = 5
+
+
+class _Choices(NamedTuple):
+    #: The curved starts that gained.
+    restarts: list[int]
+    #: The penalty that was chosen, and the middle one, as multiples of that.
+    penalties: Floats
 
 
 @dataclass(frozen=True)
@@ -63,29 +71,34 @@ class Cste(Estimator):
         exempt = (*(self.exempt or ()), *(self.anchor or ()))
         return Problem(sample, self.penalty, self.link == "linear", exempt, columns)
 
-    def _first_state(self, problem: Problem) -> State:
-        return paths.first_state(problem, paths.middle_penalty(problem) if self.penalty else 0.0)
+    def _first_state(
+        self, problem: Problem, restarts: Sequence[int] = paths.RESTARTS
+    ) -> tuple[State, list[int]]:
+        penalty = paths.middle_penalty(problem) if self.penalty else 0.0
+        return paths.first_state(problem, penalty, restarts)
 
-    def _start(self, study: Study) -> tuple[Sample, Problem, State]:
+    def _start(
+        self, study: Study, restarts: Sequence[int]
+    ) -> tuple[Sample, Problem, State, list[int]]:
         """The paper's problem, or if its baseline does not fit, one with the shared models."""
         # Plain logistic regression is left as its users know it.
         plain = self.link == "linear" and self.penalty is None
         weighted = study if self.link == "linear" else averaged_over_adjust(study)
         sample = weighted.sample.observed()
         problem = self._problem(sample)
-        state = self._first_state(problem)
+        state, gained = self._first_state(problem, restarts)
         if plain:
-            return sample, problem, state
+            return sample, problem, state, gained
         rows = np.flatnonzero(study.sample.known)
         propensity = weighted.propensity.take(rows)
         risk, folds = study.baseline().held_out[rows], study.learners.folds[rows]
         columns = supplement.candidates(problem, state, risk, propensity, folds)
         if not supplement.lacks_fit(problem, state, columns, sample.units):
-            return sample, problem, state
+            return sample, problem, state, gained
         weights = sample.weights * supplement.overlap_weights(propensity, sample.assigned)
         sample = replace(sample, weights=weights / weights.mean())
         directions, problem = problem.in_own_units(state.directions), self._problem(sample, columns)
-        return sample, problem, problem.state(problem.from_own_units(directions))
+        return sample, problem, problem.state(problem.from_own_units(directions)), gained
 
     def fit(self, study: Study) -> Fit:
         self._check(study.sample.observed())
@@ -93,6 +106,9 @@ class Cste(Estimator):
 
     def quick_fit(self, study: Study) -> Fit:
         return self._fit(study, errors=False)
+
+    def member_fit(self, study: Study, original: Fit) -> Fit:
+        return self._fit(study, errors=False, made=original.choices)
 
     def _check(self, sample: Sample) -> None:
         events = np.clip(sample.outcome, 0, 1).sum()
@@ -108,22 +124,25 @@ class Cste(Estimator):
                 "in two indices without a penalty. Use penalty='scad', or fewer covariates."
             )
 
-    def _fit(self, study: Study, errors: bool) -> Fit:
-        sample, problem, state = self._start(study)
+    def _fit(self, study: Study, errors: bool, made: _Choices | None = None) -> Fit:
+        sample, problem, state, gained = self._start(
+            study, paths.RESTARTS if made is None else made.restarts
+        )
         people = study.sample.observed()
         table = backfitted = None
-        level = 0.0
+        level = chosen = 0.0
         details = {"Links": self.link, "Penalty": "none"}
         if problem.supplement.shape[1]:
             details["Main effect"] = "one index and the shared models"
         if self.penalty is not None:
-            path = paths.trace(problem, state)
+            middle = paths.middle_penalty(problem)
+            path = paths.trace(problem, state, None if made is None else made.penalties * middle)
             scores = path.bics
-            if self.criterion == "cv":
+            if self.criterion == "cv" and made is None:
                 scores = self._cross_validate(sample, problem, path, study.settings)
             # Of equal solutions, the one with the largest penalty.
             best = int(np.argmax(scores <= scores.min() + 1e-3))
-            state = problem.state(path.directions[best])
+            state, chosen = problem.state(path.directions[best]), path.penalties[best] / middle
             table = _as_table(problem, path, sample, {self.criterion: scores}, best)
             details["Penalty"] = f"{self.penalty.upper()} by {self.criterion.upper()}"
             prices = problem.prices
@@ -151,7 +170,8 @@ class Cste(Estimator):
         extras = Extras(prognostic=model.prognostic, path=table, backfitted=backfitted)
         cautions = _SEPARATED if np.mean(np.abs(state.links.log_odds) > CERTAIN) > 0.2 else ()
         baseline = study.baseline(model.effects(study.sample.x))
-        return Fit(model, baseline, covariance, state.converged, details, extras, cautions)
+        fit = Fit(model, baseline, covariance, state.converged, details, extras, cautions)
+        return replace(fit, choices=_Choices(gained, np.unique([chosen, 1.0])[::-1]))
 
     def _cross_validate(
         self, sample: Sample, problem: Problem, path: paths.Path, settings: Settings
@@ -216,7 +236,7 @@ def _fold_errors(shared: tuple[Cste, Sample, Floats, Floats], rows: tuple[Ints, 
     estimator, sample, columns, penalties = shared
     train, test = ((sample.take(part), columns[part]) for part in rows)
     problem = estimator._problem(*train)
-    return paths.trace(problem, estimator._first_state(problem), penalties, test).errors
+    return paths.trace(problem, estimator._first_state(problem)[0], penalties, test).errors
 
 
 def _as_table(

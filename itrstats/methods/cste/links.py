@@ -6,12 +6,15 @@ from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
+from numpy.polynomial import polynomial
 
 from itrstats._utils import linalg
 from itrstats._utils.arrays import Floats
 from itrstats.smoothing.logistic import deviance, expit, logistic_newton
 
 _FUNCTIONS = 8
+#: Powers x the four cubic B-splines that overlap between two knots.
+_PIECES = np.array([[1, 4, 1, 0], [-3, 0, 3, 0], [3, -6, 3, 0], [-1, 3, -3, 1]]) / 6
 #: Log odds past which a risk is as good as 0 or 1.
 CERTAIN = 6.0
 
@@ -42,12 +45,16 @@ def quasi_deviance(log_odds: Floats, outcome: Floats, weights: Floats) -> float:
     return deviance(log_odds, outcome, weights) + float(2 * weights @ (excess * beyond))
 
 
-@cache
-def _cardinal() -> object:
-    from scipy.interpolate import BSpline
-
-    knots = np.arange(-3, _FUNCTIONS + 1) / (_FUNCTIONS - 3)
-    return BSpline(knots, np.eye(_FUNCTIONS), 3)
+def _cardinal(places: Floats, derivative: int) -> Floats:
+    """Cubic B-splines on evenly spaced knots, at places from 0 to 1. Only four are not 0."""
+    scaled = places * (_FUNCTIONS - 3)
+    first = np.minimum(np.nan_to_num(scaled).astype(np.intp), _FUNCTIONS - 4)
+    pieces = polynomial.polyder(_PIECES, derivative, _FUNCTIONS - 3)
+    values = np.zeros((_FUNCTIONS, len(places)))
+    cells = first * len(places) + np.arange(len(places))
+    for k, piece in enumerate(pieces.T @ polynomial.polyvander(scaled - first, 3 - derivative).T):
+        values.ravel()[cells + k * len(places)] = piece
+    return values.T
 
 
 @dataclass(frozen=True)
@@ -80,7 +87,7 @@ class Basis:
             return np.column_stack(shown[: self.count])
         place = (index - self.low) / (self.high - self.low)
         held = np.clip(place, 0, 1)
-        values = _cardinal()(held, derivative)  # type: ignore[operator]
+        values = _cardinal(held, derivative)
         if derivative:
             values *= (held == place)[:, None] / (self.high - self.low) ** derivative
         return values
@@ -119,9 +126,10 @@ def fit_links(
 ) -> Links:
     """``indices`` is 2 x n, the effect's first. ``start`` is log odds to start from."""
     bases = Basis.over(indices[0], linear), Basis.over(indices[1], linear)
-    effects = linalg.row_products(terms, bases[0](indices[0]))
-    columns = np.hstack([effects, bases[1](indices[1]), supplement])
-    split, end = effects.shape[1], effects.shape[1] + bases[1].count
+    effects = (terms.T[:, None] * bases[0](indices[0]).T).reshape(-1, len(terms))
+    # Column by column in memory, in which order they are weighted and multiplied much faster.
+    columns = np.vstack([effects, bases[1](indices[1]).T, supplement.T]).T
+    split, end = len(effects), len(effects) + bases[1].count
     penalty = _penalty(terms.shape[1], bases[0].count, bases[1].count, supplement.shape[1])
     first = np.zeros(columns.shape[1])
     if start is not None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,6 +14,8 @@ from itrstats.methods.cste.problem import Problem, State
 from itrstats.sample import Sample
 
 N_PENALTIES = 30
+#: The baseline's index, the effect's, and the baseline's again.
+RESTARTS = (1, 0, 1)
 _CANDIDATES, _SINGLE_STARTS = 12, 3
 #: Rounds and tolerance along the path; the chosen solution is then polished.
 _ROUGH = (4, 0.1)
@@ -66,14 +69,20 @@ def middle_penalty(problem: Problem) -> float:
     return _noise_level(problem, 0.2)
 
 
-def first_state(problem: Problem, penalty: float) -> State:
-    """From the linear start, or a curved one that does better: a line misses an even link."""
-    state = problem.solve(problem.empty(), penalty, 8, 0.1)
-    for part in () if problem.linear else (1, 0, 1):
+def first_state(
+    problem: Problem, penalty: float, restarts: Sequence[int] = RESTARTS
+) -> tuple[State, list[int]]:
+    """From the linear start, or a curved one that does better: a line misses an even link.
+
+    ``restarts`` are the indices to start again, in turn. Those that gained by it are returned too.
+    """
+    state, gained = problem.solve(problem.empty(), penalty, 8, 0.1), []
+    for part in () if problem.linear else restarts:
         rival = problem.solve(_curved_start(problem, state, part), penalty, 6, 0.1)
         if bic(problem, rival) < bic(problem, state) - 2:
             state = rival
-    return state
+            gained.append(part)
+    return state, gained
 
 
 def settle(problem: Problem, state: State) -> State:
