@@ -59,6 +59,8 @@ nav:
       - results.md
       - heterogeneity.md
       - band.md
+      - rules.md
+      - power.md
       - overlap.md
       - report.md
       - saving.md
@@ -67,6 +69,7 @@ nav:
       - support.md
       - designs.md
       - incomplete.md
+      - imputation.md
       - survival.md
       - hazard-ratios.md
       - counts.md
@@ -92,6 +95,7 @@ nav:
   - Vignettes:
       - Overview: vignettes/index.md
       - vignettes/trial.md
+      - vignettes/decision.md
       - vignettes/observational.md
       - vignettes/several_arms.md
       - vignettes/many_covariates.md
@@ -103,6 +107,7 @@ nav:
       - benchmarks/inference.md
       - benchmarks/confounding.md
       - benchmarks/outcomes.md
+      - benchmarks/planning.md
       - benchmarks/methods.md
       - benchmarks/speed.md
   - Reference:

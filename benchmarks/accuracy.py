@@ -1,7 +1,9 @@
 """The default fit's predicted effects, beside grf, dbarts and the forest."""
 
+import time
+import warnings
 from argparse import Namespace
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from functools import cache, partial
 
 import numpy as np
@@ -27,6 +29,8 @@ DESIGNS: dict[str, Draw] = {
     for shape, confounded in TWELVE
 }
 PEERS = ("grf", "dbarts", "forest")
+#: The peers take ten times as long as the default, so they get only the first data sets.
+_WITH_PEERS = 8
 
 
 def error(predicted: object, truth: pd.Series) -> float:
@@ -56,8 +60,10 @@ def _average(name: str) -> float:
 
 def _run(name: str, with_peers: range, seed: int) -> dict:
     study, new = DESIGNS[name](seed), DESIGNS[name](0, n=1000)
-    res, truth = itr.fit(study.formula, study.data), new.effect()
-    limits, average = res.predict_interval(new.data).dropna(), res.ate().iloc[0]
+    with warnings.catch_warnings(record=True) as heard:
+        warnings.simplefilter("always", UserWarning)
+        res, truth = itr.fit(study.formula, study.data), new.effect()
+        limits, average = res.predict_interval(new.data).dropna(), res.ate().iloc[0]
     lower, upper, known = (*limits[["lower", "upper"]].to_numpy().T, truth[limits.index].to_numpy())
     return {
         "default": error(res.predict(new.data), truth),
@@ -65,6 +71,7 @@ def _run(name: str, with_peers: range, seed: int) -> dict:
         "default score": interval_score(lower, upper, known),
         "covers": np.mean((lower <= known) & (known <= upper)),
         "average covers": average["lower"] <= _average(name) <= average["upper"],
+        "warns": bool(heard),
         **(peer_errors(study, new, seed) if seed in with_peers else {}),
     }
 
@@ -78,28 +85,30 @@ def _against(runs: pd.DataFrame, ours: str, theirs: list[str]) -> tuple[float, s
 
 
 def designs(arguments: Namespace) -> None:
-    """The peers take most of the time, so they get the first 20 data sets."""
-    first, names = range(arguments.seed, arguments.seed + 20), ["default", *PEERS, "one effect"]
+    first = range(arguments.seed, arguments.seed + _WITH_PEERS)
+    names = ["default", *PEERS, "one effect"]
     scores = ["default score", "grf score", "dbarts score"]
     studies = {
-        name: common.replicate(partial(_run, name, first), arguments, 200, name)
+        name: common.replicate(partial(_run, name, first), arguments, 40, name)
         for name in DESIGNS
         if common.chosen(arguments, name)
     }
     for title, columns, theirs, shares in (
-        ("RMSE of the effect", names, list(PEERS), []),
+        ("RMSE of the effect", names, list(PEERS), ["warns"]),
         ("interval score", scores, scores[1:], ["covers", "average covers"]),
     ):
         ratios, rows = [], []
         for name, runs in studies.items():
             ratio, shown = _against(runs, columns[0], theirs)
-            both = runs.dropna(subset=theirs)
-            figures = [common.mean(both[one], 3 if both[one].mean() < 2 else 2) for one in columns]
+            figures = [common.mean(runs[one], 3 if runs[one].mean() < 2 else 2) for one in columns]
             rows.append([name, *figures, shown, *(common.percent(runs[one]) for one in shares)])
             ratios.append(ratio)
         header = [title, *(one.removesuffix(" score") for one in columns), "against the best peer"]
         common.show([*header, *(f"{one}, %" for one in shares)], rows)
         print(f"Against the best peer, as a geometric mean: {np.exp(np.log(ratios).mean()):.2f}\n")
+    runs = pd.concat(studies)
+    for name in ("covers", "average covers", "warns"):
+        print(f"Over all {len(runs)} data sets, {name}, %: {common.percent(runs[name])}")
 
 
 PAPERS: dict[str, Callable[..., Simulation]] = {
@@ -138,20 +147,31 @@ def constant(arguments: Namespace) -> None:
 
 
 def speed(arguments: Namespace) -> None:
-    def rows() -> Iterator[list[object]]:
-        studies = {
-            "one index": partial(itr.simulate.ghosh, 4, p=10, seed=arguments.seed),
-            "constant": lambda n: ordinary.draw("constant effect", arguments.seed, n=n),
-            "box": lambda n: design("box", n, arguments.seed, p=10),
-        }
-        for name, n in [*((name, 1000) for name in studies), ("one index", 100_000)]:
-            study, repeats = studies[name](n), 3 if n < 10_000 else 1
-            fit = partial(itr.fit, study.formula, study.data)
-            times = [common.cpu_time(one, repeats) for one in (fit, lambda f=fit: f().summary())]
-            forest = common.forest_time(study)
-            yield [name, n, f"{forest:.2f}", *(f"{time / forest:.2f}" for time in times)]
+    """Every design at 1,000 rows, and one at 100,000."""
 
-    common.show(["effect", "rows", "forest, s", "fit, in forests", "with its summary"], rows())
+    def forests(study: Simulation) -> list[float]:
+        start = time.process_time()
+        res = itr.fit(study.formula, study.data)
+        fit = time.process_time() - start
+        whole = fit + common.cpu_time(res.summary)
+        forest = common.cpu_time(partial(common.forest, study))
+        return [forest, fit / forest, whole / forest]
+
+    # What is imported on first use is no part of the cost.
+    forests(DESIGNS["box"](0))
+    small = pd.DataFrame(
+        {name: forests(one(arguments.seed, n=1000)) for name, one in DESIGNS.items()}
+    )
+    rows = {
+        "1,000 rows, mean of the designs": small.mean(axis=1),
+        **{f"1,000 rows, {name}": small[name] for name in small.loc[2].nlargest(3).index},
+    }
+    if common.chosen(arguments, "100,000"):
+        rows["100,000 rows"] = forests(itr.simulate.ghosh(4, 100_000, p=10, seed=arguments.seed))
+    common.show(
+        ["study", "forest, s", "fit, in forests", "with its summary"],
+        ([name, *(f"{one:.2f}" for one in row)] for name, row in rows.items()),
+    )
 
 
 if __name__ == "__main__":

@@ -161,10 +161,10 @@ def _part(measure: Callable[..., dict], designs: dict, reps: int) -> Callable[[N
 def studies(arguments: Namespace) -> None:
     covariates = "age + wtkg + karnof + cd40 + cd80 + hemo + homo + drugs + race + gender"
     actg = common.public_study(arguments, "actg175.csv").query("arms in (1, 2)")
-    res = itr.single_index(f"cd420 ~ {covariates} + str2 + symptom | arms", actg)
+    res = itr.fit(f"cd420 ~ {covariates} + str2 + symptom | arms", actg)
     print(res.test_heterogeneity(), res.interactions(), res.projection("age"), sep="\n")
 
 
 if __name__ == "__main__":
-    parts = {"level": _part(_level, CONSTANT, 100), "power": _part(_power, VARYING, 400)}
+    parts = {"level": _part(_level, CONSTANT, 200), "power": _part(_power, VARYING, 200)}
     common.main(__doc__, {**parts, "studies": studies})

@@ -1,13 +1,44 @@
-"""The time that a budget and a short rule take. Their intervals are in `inference moderate`."""
+"""The intervals for given rules, and the time that a budget and a short rule take."""
 
 from argparse import Namespace
+from functools import partial
 
 import numpy as np
+import pandas as pd
+from scipy.special import expit
 
 import itrstats as itr
 from benchmarks import common
 from benchmarks.designs import design
 from itrstats.rules.knapsack import Upgrades
+
+
+def _valued(setting: str, seed: int, n: int = 600) -> dict[str, bool]:
+    """The effect is x1, so treating x1 > 0 is worth 1 / sqrt(2 pi), and treating x2 > 0 nothing."""
+    rng, school = np.random.default_rng(seed), np.arange(n) // 12
+    data = pd.DataFrame(rng.normal(size=(n, 4)), columns=["x1", "x2", "x3", "x4"])
+    chance = expit(0.6 * data.x1 - 0.4 * data.x3) if setting == "confounded" else 0.5
+    a, noise, options = 1 * (rng.random(n) < chance), rng.normal(size=n), {}
+    if setting == "50 clusters":
+        a, noise = school % 2, noise + 0.5 * rng.normal(size=school[-1] + 1)[school]
+        options = {"cluster": school}
+    data = data.assign(a=a, y=data.x3 + (data.x2**2 - 1) / 2 + a * data.x1 + noise)
+    res = itr.fit("y ~ x1 + x2 + x3 + x4 | a", data, **options)
+    table = res.value(rule=lambda d: 1 * (d.x1 > 0), against=lambda d: 1 * (d.x2 > 0))
+    truth = (2 * np.pi) ** -0.5
+    return {
+        name: table.loc[name, "lower"] <= truth <= table.loc[name, "upper"]
+        for name in ("rule", "gain")
+    }
+
+
+def coverage(arguments: Namespace) -> None:
+    def row(setting: str) -> list[object]:
+        runs = common.replicate(partial(_valued, setting), arguments, 200, setting)
+        return [setting, *common.percents(runs)]
+
+    header = ["covers, %", "a given rule's value", "the difference of two"]
+    common.show(header, map(row, ("randomized", "confounded", "50 clusters")))
 
 
 def speed(arguments: Namespace) -> None:
@@ -25,4 +56,4 @@ def speed(arguments: Namespace) -> None:
 
 
 if __name__ == "__main__":
-    common.main(__doc__, {"speed": speed})
+    common.main(__doc__, {"coverage": coverage, "speed": speed})

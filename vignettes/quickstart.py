@@ -6,7 +6,7 @@ from pathlib import Path
 import itrstats as itr
 
 df = itr.datasets.load("streptomycin")
-res = itr.fit("xray ~ condition | arm", df, adjust="fever")
+res = itr.fit("xray ~ condition | arm", df, adjust="fever", propensity=0.5)
 print(res.summary())
 
 new = df[["condition"]].drop_duplicates().reset_index(drop=True)
