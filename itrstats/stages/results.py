@@ -31,7 +31,7 @@ class StagedResults:
     --------
     >>> import itrstats as itr
     >>> study = itr.simulate.sun_trees(5, n=300, p=10, seed=2)
-    >>> res = itr.spas(study.formula, study.data)
+    >>> res = itr.spas(["y ~ x1 | a1", "y ~ x1 + r1 | a2"], study.data)
     >>> len(res.stages)
     2
     """
@@ -99,7 +99,7 @@ class StagedResults:
         --------
         >>> import itrstats as itr
         >>> study = itr.simulate.sun_trees(5, n=300, p=10, seed=2)
-        >>> res = itr.spas(study.formula, study.data)
+        >>> res = itr.spas(["y ~ x1 | a1", "y ~ x1 + r1 | a2"], study.data)
         >>> list(res.recommend(study.data.head()).columns)
         ['a1', 'a2']
         """
@@ -136,7 +136,7 @@ class StagedResults:
         --------
         >>> import itrstats as itr
         >>> study = itr.simulate.sun_trees(5, n=300, p=10, seed=2)
-        >>> res = itr.spas(study.formula, study.data)
+        >>> res = itr.spas(["y ~ x1 | a1", "y ~ x1 + r1 | a2"], study.data)
         >>> {"rule", "observed", "gain"} <= set(res.value().index)
         True
         """
@@ -159,7 +159,7 @@ class StagedResults:
         --------
         >>> import itrstats as itr
         >>> study = itr.simulate.sun_trees(5, n=300, p=10, seed=2)
-        >>> res = itr.spas(study.formula, study.data)
+        >>> res = itr.spas(["y ~ x1 | a1", "y ~ x1 + r1 | a2"], study.data)
         >>> "a2" in res.summary().as_text()
         True
         """
@@ -186,7 +186,7 @@ class StagedResults:
         >>> import io
         >>> import itrstats as itr
         >>> study = itr.simulate.sun_trees(5, n=300, p=10, seed=2)
-        >>> res = itr.spas(study.formula, study.data)
+        >>> res = itr.spas(["y ~ x1 | a1", "y ~ x1 + r1 | a2"], study.data)
         >>> file = io.StringIO()
         >>> res.report(file)
         >>> "Conclusion" in file.getvalue()
@@ -217,7 +217,7 @@ class StagedResults:
         >>> import tempfile
         >>> import itrstats as itr
         >>> study = itr.simulate.sun_trees(5, n=300, p=10, seed=2)
-        >>> res = itr.spas(study.formula, study.data)
+        >>> res = itr.spas(["y ~ x1 | a1", "y ~ x1 + r1 | a2"], study.data)
         >>> with tempfile.TemporaryDirectory() as folder:
         ...     res.save(f"{folder}/fit.itr")
         ...     loaded = itr.load(f"{folder}/fit.itr")

@@ -21,6 +21,7 @@ def test_an_interval_over_zero_gives_two_rays():
     assert (row.least_to_benefit, row.least_to_harm) == (4, 20)
 
 
+@pytest.mark.slow
 def test_a_restricted_mean_is_read_at_its_horizon(trial, tmp_path):
     rng = np.random.default_rng(2)
     life, loss = rng.exponential(1 + 2 * trial.a), rng.exponential(4, len(trial))

@@ -105,6 +105,9 @@ FITS = {"stages": {"stages": True}, "dask": {"large": True}} | {
 }
 
 
+QUICK = ("continuous", "binary", "ordered", "rate", "instrument")
+
+
 def test_the_table_is_whole():
     assert list(SUPPORT) == list(WORDING) and SUPPORT.keys() == CALLS.keys() | FITS.keys()
     assert STUDIES.keys() == KINDS.keys() >= {one.kind for one in OUTCOMES}
@@ -114,7 +117,10 @@ def test_the_table_is_whole():
 @pytest.mark.parametrize(
     "name", [*CALLS, *(pytest.param(name, marks=pytest.mark.slow) for name in FITS)]
 )
-@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize(
+    "kind",
+    [pytest.param(kind, marks=[pytest.mark.slow] * (kind not in QUICK)) for kind in KINDS],
+)
 def test_every_cell(kind, name):
     def ask():
         with quietly():

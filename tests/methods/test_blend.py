@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
@@ -6,6 +7,7 @@ import itrstats as itr
 from benchmarks import ordinary
 from benchmarks.accuracy import error
 from benchmarks.designs import design
+from itrstats.models.regression import noisy_contrasts
 from itrstats.models.sparse import Candidate, average_effects
 
 
@@ -65,3 +67,19 @@ def test_order_and_units_change_nothing():
     data = study.data.iloc[::-1, ::-1].assign(x1=lambda d: 7 - 30 * d.x1, y=lambda d: 10 * d.y)
     other = itr.fit("y ~ x5 + x4 + x3 + x2 + x1 | treat", data)
     assert_allclose(other.predict().sort_index(), 10 * res.predict(), atol=1e-3)
+
+
+def test_a_contrast_of_several_arms_is_scored_as_in_a_trial_of_those_two():
+    rng = np.random.default_rng(0)
+    data = pd.DataFrame({"x": rng.normal(size=300), "a": rng.integers(3, size=300)})
+    data["y"] = rng.normal(data.a * data.x)
+    chances = {0: 0.5, 1: 0.3, 2: 0.2}
+    study = itr.single_index("y ~ x | a", data, propensity=chances)._analysis.study
+    sample, left = study.sample, study.sample.outcome
+    constant = np.linalg.lstsq(study.treatment_residual, left, rcond=None)[0]
+    for arm, (rows, scores, _) in enumerate(noisy_contrasts(study, left, np.ones(300)), 1):
+        assert set(sample.assigned[rows]) == {0, arm}
+        chance = chances[arm] / (chances[arm] + chances[0])
+        weights = np.where(sample.assigned[rows] == arm, 1 / chance, -1 / (1 - chance))
+        residuals = (left - study.treatment_residual @ constant)[rows]
+        np.testing.assert_allclose(scores, constant[arm - 1] + weights * residuals)

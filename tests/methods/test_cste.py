@@ -3,10 +3,12 @@ import pandas as pd
 import pytest
 import statsmodels.formula.api as smf
 from numpy.testing import assert_allclose
+from scipy.interpolate import BSpline
 
 import itrstats as itr
 from itrstats.design import build_design
 from itrstats.methods.cste import path
+from itrstats.methods.cste.links import Basis
 from itrstats.methods.cste.problem import Problem
 
 STUDY = itr.simulate.guo_zhou_ma(1, 1500, seed=0)
@@ -142,3 +144,10 @@ def test_hard_outcomes_give_a_finite_answer_or_a_cause():
         itr.cste(STUDY.formula, data.assign(y=np.arange(400) < 2))
     with pytest.raises(itr.DataError, match="binary outcome"):
         itr.cste("x1 ~ x2 | treat", data)
+
+
+@pytest.mark.parametrize("derivative", [0, 1, 2])
+def test_the_links_basis_is_scipys(derivative):
+    places = np.linspace(0, 1, 23)
+    expected = BSpline(np.arange(-3, 9) / 5, np.eye(8), 3)(places, derivative)
+    np.testing.assert_allclose(Basis(8)(places, derivative), expected, atol=1e-10)

@@ -33,6 +33,7 @@ def test_estimates_and_their_errors_are_those_of_all_the_rows(large, in_memory, 
     assert found.se.to_numpy() == pytest.approx(expected.se, rel=0.1)
 
 
+@pytest.mark.slow
 def test_the_band_the_tests_and_the_rule_have_that_precision_too(large, in_memory, rows):
     band, expected = large.band(along="x1").frame, in_memory.band(along="x1").frame
     assert (0.3 + 0.5 * band["index"]).between(band.lower, band.upper).all()

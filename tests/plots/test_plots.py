@@ -205,3 +205,8 @@ def test_errors(three):
         three.plot(ax="left")
     with pytest.raises(ValueError, match="2 panel"):
         three.plot(ax=plt.subplots(3)[1])
+
+
+def test_a_score_in_other_units_does_not_stretch_the_effects_axis(two):
+    ax = two.plot("calibration", score=1000 + 100 * two.predict())
+    assert ax.get_ylim()[1] < 50 < ax.get_xlim()[0]

@@ -43,7 +43,7 @@ def test_the_page_fits_is_drawn_and_asks_for_nothing(browser, path, width):
     assert browser.evaluate("[innerWidth, document.documentElement.scrollWidth]") == [width, width]
     assert browser.evaluate(BEYOND) == []
     figures = browser.evaluate(FIGURES)
-    assert len(figures) == 4
+    assert len(figures) == 3
     assert all(wide > 300 and high > 150 and marks > 2 for wide, high, marks in figures)
     asked = {one["request"]["url"] for one in browser.seen("Network.requestWillBeSent")}
     assert asked - {"data:,"} == {path.as_uri()}

@@ -25,8 +25,8 @@ def test_a_constant_effect_gets_one_arm_and_no_index(goal, arm):
     res = itr.fit(study.formula, study.data, goal=goal)
     said, value = words(res), res.value()["estimate"]
     assert said.index("Conclusion") < said.index("Formula")
-    assert "one effect describes the data" in said and "cannot rule out" in said
-    assert f"favour treat = {arm} for everyone. The fitted rule does the same" in said
+    assert "no sign that the effect varies" in said and "cannot rule out" in said
+    assert f"favour treat = {arm} for everyone, and the fitted rule gives it to all" in said
     assert "Index" not in said and "0%" not in said
     assert value["rule"] == pytest.approx(value[f"all {arm}"]) and value["gain"] == 0
 
@@ -40,7 +40,7 @@ def test_clear_heterogeneity_names_its_variables_the_band_and_the_gain(varying):
     said = " ".join(conclusion(Findings.of(varying._analysis, 0.95)))
     assert "differs between people (p < 0.001)" in said and "x1" in said and "x8" not in said
     assert "shows benefit for" in said and "and harm for" in said
-    assert "Following the rule beats" in said and "favour" not in said
+    assert "over the best single arm" in said and "favour" not in said
 
 
 def test_answers_that_disagree_are_called_borderline(varying):

@@ -90,7 +90,7 @@ def test_harm_is_named_in_the_variables_own_units():
     res = itr.fit("y ~ . | a", trial(800, lambda d: 0.2 + 0.6 * d.x2), propensity=0.5)
     said = words(res)
     assert "different people need different treatments" in said and "for everyone" not in said
-    assert re.search(r"harm for \d+% \(x2 -\S+ to -", said)
+    assert re.search(r"harm for \d+% \(x2 from -\S+ to -", said)
     assert len(str(res.summary()).splitlines()) <= 45
     panel = res.plot()
     assert panel.get_xlabel() == "x2" and "Different people" in panel.get_title()

@@ -83,7 +83,7 @@ def test_two_arms(two_arms, trial, undrawn):
     found = check(two_arms)
     assert by_section(report(two_arms)) == found
     treated = trial["a"].sum()
-    assert f"a = 1 {treated}" in found["participants"]
+    assert f"a = 0 a = 1 Analysed {len(trial) - treated} {treated}" in found["participants"]
     assert f"a = 1 for {two_arms.recommend().sum()} " in found["rule"]
     assert "sensitivity" not in found
     assert 'itr.fit("y ~ x1 + x2 + x3 | a", data, propensity=0.5)' in found["methods"]
@@ -130,6 +130,7 @@ def test_other_outcomes_and_designs(small, formula, options, said, undrawn):
     assert said in check(res)["average"]
 
 
+@pytest.mark.slow
 def test_events_are_counted_and_ratios_are_labelled_as_quotients(small, undrawn):
     res = itr.spas("Surv(time, cause > 0) ~ x1 | arm", small, horizon=2)
     found = by_section(report(res))
@@ -156,7 +157,7 @@ def test_a_curve(undrawn):
 
 
 def test_a_rule_of_format_version_1_says_what_it_lacks(undrawn):
-    lacking = ["overlap", "heterogeneity", "rule", "sensitivity", "methods"]
+    lacking = ["participants", "overlap", "heterogeneity", "rule", "sensitivity", "methods"]
     found = check(itr.load(SAVED / "strl-v1.itr"), lacking, saved=False)
     assert "holds neither this answer nor the study's rows" in found["overlap"]
     assert "Fitted with itrstats 0.1.0" in found["methods"]
@@ -170,7 +171,7 @@ def test_a_large_dask_frame_is_counted_whole(later_trial, undrawn):
         data = dd.from_pandas(later_trial, npartitions=2)
         found = check(itr.spas("y ~ x1 | a", data, propensity=0.5), saved=False)
     assert "Analysed 1,500" in found["participants"] and "random sample" in found["methods"]
-    assert f"a = 1 {later_trial['a'].sum():,} " in found["overlap"]
+    assert f"1 ({later_trial['a'].sum()})" in found["participants"]
     assert "All (n = 1,500)" in [one.get_text() for one in forest_of(undrawn).get_yticklabels()]
 
 
@@ -237,3 +238,9 @@ def test_a_wrong_target_is_refused_with_the_fix(marked_up, tmp_path):
         marked_up[0].report(tmp_path)
     with open(__file__) as file, pytest.raises(ValueError, match="'wb'"):
         marked_up[0].report(file)
+
+
+def test_a_header_keeps_the_case_of_the_users_labels(trial, undrawn):
+    data = trial.assign(tx=trial["a"].map({0: "sk", 1: "tPA"}))
+    found = by_section(report(itr.ensemble("event ~ x1 | tx", data, members=["constant"])))
+    assert "tx = sk tx = tPA" in found["participants"] and "sk tPA" in found["heterogeneity"]

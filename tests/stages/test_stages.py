@@ -60,6 +60,7 @@ def test_the_value_matches_the_truth(res, data):
     assert value.loc["gain", "lower"] > 0.5
 
 
+@pytest.mark.slow
 def test_the_summary_shows_both_stages(res):
     text = str(res.summary())
     assert "Stage 2: a2" in text and "Following the fitted rule improves" in text

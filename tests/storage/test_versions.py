@@ -90,7 +90,13 @@ def test_a_file_with_rows_answers_as_it_did_and_can_be_refitted(name, version, t
 
 
 @pytest.mark.parametrize("version", VERSIONS[1:])
-@pytest.mark.parametrize("stem", MAKE["KIND_STEMS"])
+@pytest.mark.parametrize(
+    "stem",
+    [
+        pytest.param(stem, marks=[pytest.mark.slow] * stem.startswith(("competing", "survival")))
+        for stem in MAKE["KIND_STEMS"]
+    ],
+)
 def test_the_default_fit_to_each_kind_of_study_opens_whole(stem, version, tmp_path):
     loaded, expected = opened(stem, version, tmp_path)
     agree(MAKE["KINDS"]["answers"](loaded, expected), expected, version, stem)
