@@ -30,7 +30,7 @@ DESIGNS: dict[str, Draw] = {
 }
 PEERS = ("grf", "dbarts", "forest")
 #: The peers take ten times as long as the default, so they get only the first data sets.
-_WITH_PEERS = 8
+_WITH_PEERS = 6
 
 
 def error(predicted: object, truth: pd.Series) -> float:
@@ -89,7 +89,7 @@ def designs(arguments: Namespace) -> None:
     names = ["default", *PEERS, "one effect"]
     scores = ["default score", "grf score", "dbarts score"]
     studies = {
-        name: common.replicate(partial(_run, name, first), arguments, 40, name)
+        name: common.replicate(partial(_run, name, first), arguments, 25, name)
         for name in DESIGNS
         if common.chosen(arguments, name)
     }

@@ -10,7 +10,7 @@ import itrstats as itr
 from benchmarks import common
 from benchmarks.designs import TWELVE, design
 
-NAMES = ("ensemble", "forest", "X-learner", "BART")
+NAMES = ("ensemble", "default", "forest", "X-learner", "BART")
 
 
 def _x_learner(study: itr.simulate.Simulation, x: pd.DataFrame) -> np.ndarray:
@@ -36,6 +36,7 @@ def _bart(study: itr.simulate.Simulation, x: pd.DataFrame, seed: int) -> np.ndar
 def _errors(study: itr.simulate.Simulation, x: pd.DataFrame, truth: pd.Series, seed: int) -> dict:
     predictions = (
         itr.ensemble(study.formula, study.data).predict(x),
+        itr.fit(study.formula, study.data).predict(x),
         common.forest(study, seed).effect(x),
         _x_learner(study, x),
         _bart(study, x, seed),
@@ -60,7 +61,7 @@ def designs(arguments: Namespace) -> None:
         return [
             label,
             *(common.mean(runs[name]) for name in NAMES),
-            f"{means.iloc[0] / means.iloc[1:].min():.2f}",
+            f"{means.iloc[0] / means.iloc[2:].min():.2f}",
         ]
 
     cases = [case for case in TWELVE if common.chosen(arguments, case)]

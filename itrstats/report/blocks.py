@@ -114,7 +114,7 @@ def _study_facts(analysis: Analysis) -> list[tuple[str, str]]:
 
 
 def _model_facts(analysis: Analysis) -> list[Facts]:
-    """A summary of the default fit leaves the details to the report."""
+    """A summary of the default fit leaves the details to the report, unless one is unusual."""
     study, fit, own = analysis.study, analysis.fit, method_explains(analysis)
     by_formula = "propensity" in study.sample.working and not study.propensity.constant
     main = [
@@ -128,7 +128,9 @@ def _model_facts(analysis: Analysis) -> list[Facts]:
         if fit.extras.prognostic is not None:
             details.append(("Prognostic", shortlist(extras.prognostic(analysis)) or "none"))
         details.append(("Converged", "yes" if fit.converged else "NO"))
-    brief = analysis.reason is not None and analysis.fit.blend is not None
+    chosen = study.settings.baseline is not None or set(study.sample.working) - {"propensity"}
+    faded = study.propensity.balanced and study.sample.confounders.shape[1] > MOST_BALANCED
+    brief = analysis.reason is not None and fit.blend is not None and not (chosen or faded)
     return [Facts(main, "methods"), Facts(details, DETAILS if brief else "methods")]
 
 

@@ -131,7 +131,7 @@ def test_three_arms_and_one_covariate():
 def test_hard_outcomes_give_a_finite_answer_or_a_cause():
     data, rng = STUDY.data[:400], np.random.default_rng(1)
     empty = itr.cste(STUDY.formula, data.assign(y=rng.random(400) < 0.4))
-    assert empty.modifiers == [] and "one effect describes" in " ".join(
+    assert empty.modifiers == [] and "Conclusion: no sign that the effect varies" in " ".join(
         str(empty.summary()).split()
     )
     assert len(empty.band(method="paper", scale="log_odds").frame) == 1

@@ -70,7 +70,7 @@ def test_dimension_zero_answers_every_call():
     assert len(res.subgroups()) == 1 and res.value().loc["gain", "estimate"] == 0
     assert res.predict_interval()["se"].between(0.03, 0.3).all()
     assert res.bootstrap(3, progress=False).draws.shape == (3, 1)
-    assert "one effect" in " ".join(str(res.summary()).split())
+    assert "no sign that the effect varies" in " ".join(str(res.summary()).split())
     for kind in ("curve", "coefficients", "covariate", "importance", "qini", "calibration"):
         assert res.plot(kind) is not None
 

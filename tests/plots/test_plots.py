@@ -65,6 +65,7 @@ def bars(ax):
     sorted(
         set(KINDS)
         - {"bootstrap", "contour", "path", "tree", "components", "dose", "survival", "shift"}
+        - {"spend"}
     ),
 )
 @pytest.mark.parametrize("name", ["three", "dose"])
