@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from matplotlib.ticker import PercentFormatter
 
@@ -33,6 +34,7 @@ def plot_power(table: pd.DataFrame, ax: Any) -> Any:
             points = marks.intervals(panel, table.index, pd.DataFrame(limits), look)
             canvas.key((panel.plot(table.index, values, **look.line)[0], points), label)
     panel.axhline(0.8, color=GREY, linewidth=0.8, linestyle=":", zorder=1)
-    panel.set_ylim(min(panel.get_ylim()[0], 0), 1.02)
+    # A small trial's rule can lose many times the best gain, which would flatten the other curves.
+    panel.set_ylim(np.clip(panel.get_ylim()[0], -0.25, 0), 1.02)
     panel.yaxis.set_major_formatter(PercentFormatter(1))
     return canvas.finish("What a trial of each size would find", "Participants")

@@ -178,12 +178,16 @@ class Summary:
         >>> "1 - 0" in res.summary().as_text()
         True
         """
-        body = f"\n{'-' * WIDTH}\n".join(
-            "\n".join(_LINES[type(block)](block)) for block in self._document.joined
-        )
-        return "\n".join(
-            [self._document.title.center(WIDTH).rstrip(), "=" * WIDTH, body, "=" * WIDTH]
-        )
+        lines = [self._document.title.center(WIDTH).rstrip(), "=" * WIDTH]
+        for number, block in enumerate(self._document.joined):
+            own = _LINES[type(block)](block)
+            if isinstance(block, Table) and 0 < len(block.title) < WIDTH - 3:
+                # The title shares its line with the rule above the table.
+                own[0] = f"{own[0]} ".ljust(WIDTH, "-")
+            elif number:
+                lines.append("-" * WIDTH)
+            lines += own
+        return "\n".join([*lines, "=" * WIDTH])
 
     def as_html(self) -> str:
         """Render the report as HTML.

@@ -93,7 +93,7 @@ def test_results_from_an_awkward_frame(clean):
     assert res.recommend(data).tolist() == expected.recommend().tolist()
     assert res.predict().index.equals(data.index)
     pd.testing.assert_frame_equal(res.value(data), expected.value(clean))
-    assert "g[T.north]" in res.params.index and "with x (adjusted" in str(res.summary())
+    assert "g[T.north]" in res.params.index and "(x from " in " ".join(str(res.summary()).split())
 
 
 @pytest.mark.parametrize("dtype", [object, "string", "category"])
