@@ -90,6 +90,8 @@ def test_no_module_reads_a_private_attribute_that_it_does_not_define():
         reads = [node for node in ast.walk(tree) if isinstance(node, ast.Attribute)]
         own = {node.attr for node in reads if getattr(node.value, "id", None) == "self"}
         own |= {node.name for node in ast.walk(tree) if isinstance(node, ast.FunctionDef)}
+        declared = (node.target for node in ast.walk(tree) if isinstance(node, ast.AnnAssign))
+        own |= {node.id for node in declared if isinstance(node, ast.Name)}
         names = {n.attr for n in reads if n.attr.startswith("_") and not n.attr.endswith("__")}
         # sys._getframe, and the constructor that the staged simulations share.
         return names - own - {"_getframe", "_draw"}

@@ -19,8 +19,9 @@ from itrstats.inference.resampling import run_draws
 from itrstats.options import Shared
 from itrstats.planning.scenario import Scenario, pilot_baseline, pilot_effects, stated
 from itrstats.planning.trials import MEASURES, Plan, repeat
+from itrstats.results.answers import as_rule
 from itrstats.results.power import Power
-from itrstats.results.results import Results, as_rule
+from itrstats.results.results import Results
 
 
 def power(

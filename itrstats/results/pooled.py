@@ -18,7 +18,8 @@ from itrstats.analysis.subgroups import subgroups
 from itrstats.inference.heterogeneity import HeterogeneityTest
 from itrstats.report.imputations import document
 from itrstats.report.summary import Summary
-from itrstats.results.results import Results, as_rule
+from itrstats.results.answers import as_rule
+from itrstats.results.results import Results
 
 
 @dataclass(frozen=True, eq=False, repr=False)

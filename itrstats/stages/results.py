@@ -11,7 +11,8 @@ import pandas as pd
 from itrstats._utils.progress import shows_progress
 from itrstats.report import page
 from itrstats.report.summary import Summary
-from itrstats.results.results import Results, as_rule
+from itrstats.results.answers import as_rule
+from itrstats.results.results import Results
 from itrstats.stages import storage
 from itrstats.stages.analysis import StagedAnalysis
 from itrstats.stages.summary import document
