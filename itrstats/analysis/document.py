@@ -49,6 +49,11 @@ class Document:
     blocks: Sequence[Block]
 
     @property
+    def brief(self) -> bool:
+        """Whether it leaves details to the report, as the summary of a default fit does."""
+        return any(block.kind == DETAILS for block in self.blocks)
+
+    @property
     def joined(self) -> list[Block]:
         """For a summary, in which neighbouring facts, or notes, stand together."""
         blocks: list[Block] = []

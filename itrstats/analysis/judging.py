@@ -233,6 +233,20 @@ def _require_support(judged: Judged, option: str, codes: Floats) -> None:
         )
 
 
+def _warn_if_own(judged: Judged, option: str, chosen: Floats, policy: Policy) -> None:
+    """The fit's recommendations, given as a column, have seen the outcomes that judge them."""
+    cross = judged.source.cross
+    if judged.design is not judged.analysis.fitted or np.ptp(chosen) == 0:
+        return
+    own = policy.decide(judged.analysis.effects(cross.study.sample.x), cross.scores.weights)
+    if (own == chosen).all() and (held_out_decisions(cross, policy).chosen != chosen).any():
+        warn(
+            f"{option} gives every row this fit's own recommendation. If it was copied from "
+            f"recommend(), its value here is too optimistic: pass the results themselves as "
+            f"{option}=, so that they are cross-fitted."
+        )
+
+
 def _as_rule(judged: Judged, given: Any, limits: Limits) -> Any:
     """None for the fit's own, else as `column_of` takes it. A column wins over an arm's label."""
     if given is None or given is judged.analysis:
@@ -275,6 +289,7 @@ def decisions(
             )
         else:
             _require_support(judged, option, codes)
+            _warn_if_own(judged, option, made.chosen, policy)
         found.append(_within_limits(made, policy, option))
     return found
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -68,9 +69,8 @@ def distil(analysis: Analysis, depth: int, cost: Any) -> tuple[Distilled, Learne
     tree = short.ShortRule(root, naming.name, choices)
     held_out = np.choose(cross.folds, [short.follow(node, yes) for node in nodes])
     codes = by_fitted_row(analysis, held_out if naming.arms else np.array(choices)[held_out])
-    learned = Learned(
-        tree.recommend, tree.columns, judged.design, lambda: naming.label(codes, judged.design.rows)
-    )
+    unseen = partial(naming.label, codes, judged.design.rows)
+    learned = Learned(tree.recommend, tree.columns, judged.design, unseen)
     return Distilled(tree, *with_loss(judged, limits, learned)), learned
 
 

@@ -181,7 +181,11 @@ class Summary:
         lines = [self._document.title.center(WIDTH).rstrip(), "=" * WIDTH]
         for number, block in enumerate(self._document.joined):
             own = _LINES[type(block)](block)
-            if isinstance(block, Table) and 0 < len(block.title) < WIDTH - 3:
+            if (
+                self._document.brief
+                and isinstance(block, Table)
+                and 0 < len(block.title) < WIDTH - 3
+            ):
                 # The title shares its line with the rule above the table.
                 own[0] = f"{own[0]} ".ljust(WIDTH, "-")
             elif number:

@@ -21,6 +21,8 @@ _EVERY_SPLIT, _QUANTILES = 300, 32
 _EVERY_SUBSET = 7
 #: The search's time grows with the square of this.
 _MOST_CONDITIONS = 1500
+#: Up to this many other levels are listed, in place of a negation.
+_MOST_NAMED = 3
 
 
 @dataclass(frozen=True)
@@ -32,6 +34,8 @@ class Condition:
     levels: tuple[Any, ...] = ()
     #: The answer for a missing value.
     missing: bool = False
+    #: The study's other levels.
+    others: tuple[Any, ...] = ()
 
     def holds(self, frame: pd.DataFrame) -> Bools:
         if self.column not in frame:
@@ -48,12 +52,18 @@ class Condition:
             )
         return np.where(values.isna(), self.missing, found)
 
+    def unknown(self, frame: pd.DataFrame) -> pd.Series:
+        """The labels that the study did not have, which get the answer no."""
+        values = frame[self.column].dropna().astype(object)
+        return values[~values.isin(self.levels + self.others) & (self.cut is None)]
+
     def words(self, yes: bool = True) -> str:
         """Of the recorded values that give this answer."""
         if self.cut is not None:
             return f"{self.column} {'<=' if yes else '>'} {self.cut:.15g}"
-        labels = " or ".join(map(text, self.levels))
-        if yes:
+        named = self.levels if yes or not 0 < len(self.others) <= _MOST_NAMED else self.others
+        labels = " or ".join(map(text, named))
+        if yes or named is self.others:
             return f"{self.column} is {labels}"
         return f"{self.column} is not {labels if len(self.levels) == 1 else f'({labels})'}"
 
@@ -77,10 +87,17 @@ def _cuts(values: Floats, count: int) -> list[float]:
     return [roundest(low, high) for low, high in pairwise(distinct.tolist())]
 
 
-def _subsets(values: pd.Series) -> Iterator[tuple[Any, ...]]:
+def _of_levels(name: str, values: pd.Series) -> list[Condition]:
     levels = pd.Series(list(pd.factorize(values, sort=True)[1]), dtype=object).tolist()
     levels = [one.item() if isinstance(one, np.generic) else one for one in levels]
-    if getattr(values.dtype, "ordered", False):
+    return [
+        Condition(name, None, own, others=tuple(one for one in levels if one not in own))
+        for own in _subsets(levels, getattr(values.dtype, "ordered", False))
+    ]
+
+
+def _subsets(levels: list[Any], ordered: bool) -> Iterator[tuple[Any, ...]]:
+    if ordered:
         yield from (tuple(levels[:size]) for size in range(1, len(levels)))
         return
     for size in range(1, len(levels) // 2 + 1 if len(levels) <= _EVERY_SUBSET else 2):
@@ -103,7 +120,7 @@ def candidates(
         if numeric and name not in factors and not pd.api.types.is_bool_dtype(values):
             own = [Condition(name, cut) for cut in _cuts(known.to_numpy(float), count)]
         else:
-            own = [Condition(name, None, levels) for levels in _subsets(known)]
+            own = _of_levels(name, known)
         if len(known) < len(values):
             found += [replace(one, missing=side) for one in own for side in (False, True)]
         else:

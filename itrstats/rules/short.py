@@ -16,6 +16,8 @@ import pandas as pd
 
 from itrstats._utils.arrays import Bools, Floats, Ints
 from itrstats._utils.text import percent, text
+from itrstats.errors import warn
+from itrstats.formula.frame import listing
 from itrstats.models.nodes import Leaf, Split, routes
 from itrstats.rules.conditions import Condition
 
@@ -148,9 +150,13 @@ class ShortRule:
     choices: tuple[Any, ...]
 
     @property
-    def columns(self) -> list[str]:
+    def _by_column(self) -> dict[str, Condition]:
         tests: Any = (test for route, _ in routes(self.root) for test, _ in route)
-        return list(dict.fromkeys(test.column for test in tests))
+        return {test.column: test for test in tests}
+
+    @property
+    def columns(self) -> list[str]:
+        return list(self._by_column)
 
     def recommend(self, frame: pd.DataFrame) -> pd.Series:
         def codes(node: Any) -> Ints:
@@ -158,7 +164,15 @@ class ShortRule:
                 return np.full(len(frame), node.arm)
             return np.where(node.test.holds(frame), codes(node.yes), codes(node.no))
 
-        return pd.Series(self.choices, name=self.name).take(codes(self.root)).set_axis(frame.index)
+        chosen = pd.Series(self.choices, name=self.name).take(codes(self.root))
+        for name, test in self._by_column.items():
+            if len(unknown := test.unknown(frame)):
+                warn(
+                    f"In {len(unknown)} row(s), {name} has a level that the study did not "
+                    f"({listing(unknown.unique().tolist())}). They take the second branch of each "
+                    f"question about it. The study's are {listing(test.levels + test.others)}."
+                )
+        return chosen.set_axis(frame.index)
 
     def advice(self, leaf: Leaf) -> str:
         return f"{self.name} = {text(self.choices[leaf.arm])}"

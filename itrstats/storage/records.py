@@ -138,7 +138,7 @@ _EFFECT_MODELS = {
     "threshold": Record(nodes.Threshold, "column value"),
     "among": Record(nodes.Among, "term levels"),
     "leaf": Record(nodes.Leaf, "arm effects"),
-    "condition": Record(Condition, "column cut levels missing"),
+    "condition": Record(Condition, "column cut levels missing others"),
     "short_rule": Record(ShortRule, "root name choices"),
     "distilled": Record(Distilled, "tree estimates names"),
     "additive_model": Record(AdditiveModel, "width constant components limit"),

@@ -130,3 +130,8 @@ def test_a_list_of_rules_for_stages():
     table = res.value(rule=first, against=[None, None])["estimate"]
     assert table["rule"] == pytest.approx(table.iloc[2])
     assert table["against"] == pytest.approx(res.value().loc["rule", "estimate"])
+
+
+def test_the_fits_own_recommendations_as_a_column_are_warned_of(fitted):
+    with pytest.warns(itr.DataWarning, match="too optimistic"):
+        fitted.value(rule=fitted.recommend())

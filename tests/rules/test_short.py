@@ -1,6 +1,7 @@
 """Short rules, against an exhaustive search and two databases."""
 
 import io
+import pickle
 import sqlite3
 from contextlib import closing
 from itertools import product
@@ -74,6 +75,7 @@ def test_a_high_cost_leaves_the_reference(fitted):
     assert set(fitted.simple_rule(cost=50).recommend()) == {"control"}
 
 
+@pytest.mark.filterwarnings("ignore:.*a level that the study did not")
 @pytest.mark.parametrize("cost", [None, 50])
 def test_sql_agrees_with_recommend_whatever_the_text(trial, cost):
     name, odd = (
@@ -109,3 +111,17 @@ def test_a_saved_rule_needs_no_data(fitted, trial):
     assert len(loaded.plot().texts) > 4
     with pytest.raises(itr.DataError, match="holds no study"):
         loaded.recommend()
+
+
+def test_a_level_that_the_study_lacked_is_warned_of(fitted, trial):
+    rule, new = fitted.simple_rule(), trial(20, 1)
+    assert "area is south or west" in str(rule)
+    with pytest.warns(itr.DataWarning, match=r"In 20 row\(s\), area has a level .* \('North'\)"):
+        chosen = rule.recommend(new.assign(area="North"))
+    assert chosen.equals(rule.recommend(new.assign(area="west")))
+
+
+def test_a_rule_and_a_validation_pickle(fitted, trial):
+    rule, check, new = fitted.simple_rule(), fitted.validate(trial(300, 1)), trial(300, 2)
+    again = pickle.loads(pickle.dumps((rule, check)))
+    assert again[0].value(new).equals(rule.value(new)) and str(again[1]) == str(check)

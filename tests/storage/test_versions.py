@@ -19,7 +19,7 @@ MAKE = runpy.run_path(str(SAVED / "make.py"))
 #: An unreleased version that has no files yet is tested on files that are written afresh.
 FRESH = VERSION if MAKE["RELEASED"] < VERSION and not any(SAVED.glob(f"*-v{VERSION}.itr")) else None
 VERSIONS = [
-    pytest.param(version, marks=[pytest.mark.slow] if version == FRESH else [])
+    pytest.param(version, marks=[pytest.mark.slow] if version == VERSION else [])
     for version in range(1, VERSION + 1)
 ]
 pytestmark = pytest.mark.filterwarnings(
@@ -105,6 +105,13 @@ def test_the_default_fit_to_each_kind_of_study_opens_whole(stem, version, tmp_pa
     keys = expected.keys() & MAKE["KINDS"]["OF_THE_RULE"]
     again = MAKE["KINDS"]["answers"](itr.load(tmp_path / "again.itr"), keys)
     agree(again, {key: expected[key] for key in keys}, version)
+
+
+@pytest.mark.parametrize("version", VERSIONS[2:])
+@pytest.mark.parametrize("stem", MAKE["DESIGNED_STEMS"])
+def test_a_designed_study_and_its_short_rule_open_whole(stem, version, tmp_path):
+    loaded, expected = opened(stem, version, tmp_path)
+    agree(MAKE["designed_answers"](loaded), expected, version)
 
 
 def vocabulary(version):

@@ -128,11 +128,37 @@ def answers(results):
     return found
 
 
+#: Kept since version 3: an ordered outcome in strata with counts of people, and its short rule.
+DESIGNED_STEMS = ("designed-rows", "short")
+
+
+def designed():
+    data = study().assign(people=1 + np.arange(211) % 3)
+    data["grade"] = pd.cut(data["y"], [-np.inf, 4, 6, np.inf], labels=["poor", "fair", "good"])
+    worth = {"poor": 0, "fair": 0.8, "good": 1}
+    formula = "grade ~ x1 + site | arm"
+    return itr.fit(formula, data, strata="later", frequency="people", utility=worth)
+
+
+def designed_answers(results):
+    found = {
+        "advice": " ".join(results.recommend(new_rows())),
+        "value": results.value()["estimate"].tolist(),
+    }
+    if isinstance(results, itr.Rule):
+        return found | {"sql": results.to_sql()}
+    return found | {"win odds": results.ate("win_odds").iloc[0].tolist()}
+
+
 def write(stem, path):
     """Save a fit, and beside it the fit's answers."""
     name, rows = stem.removesuffix("-rows"), stem.endswith("-rows")
     with KINDS["quietly"]():
-        if stem in KIND_STEMS:
+        if stem in DESIGNED_STEMS:
+            results = designed() if rows else designed().simple_rule()
+            results.save(path, **({"data": True} if rows else {}))
+            found = designed_answers(results)
+        elif stem in KIND_STEMS:
             results = KINDS["fit"](name)
             results.save(path, data=rows)
             # The file says which questions it can answer, and the fit what the answers are.
@@ -153,5 +179,6 @@ if __name__ == "__main__":
     lines = (f'"{tag}": {json.dumps(sorted(one.fields))}' for tag, one in RECORDS.items())
     (HERE / f"vocabulary-v{VERSION}.json").write_text("{\n" + ",\n".join(lines) + "\n}\n")
     if not arguments.vocabulary:
-        for stem in [*CASES, *(f"{name}-rows" for name in CASES | KEPT), *KIND_STEMS]:
+        with_rows = (f"{name}-rows" for name in CASES | KEPT)
+        for stem in [*CASES, *with_rows, *KIND_STEMS, *DESIGNED_STEMS]:
             write(stem, HERE / f"{stem}-v{VERSION}.itr")
