@@ -94,6 +94,7 @@ def test_a_cluster_chooses_the_penalty_that_one_process_does(client):
     np.testing.assert_allclose(spread.predict(), serial.predict(), rtol=1e-9)
 
 
+@pytest.mark.slow
 def test_an_error_on_the_cluster_reaches_the_caller(client):
     with joblib.parallel_config(backend="dask"), pytest.raises(ZeroDivisionError):
         list(each(divmod, 1, [1, 0], n_jobs=2))

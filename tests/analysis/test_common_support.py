@@ -136,6 +136,7 @@ def test_a_person_with_a_new_level_is_not_supported(site):
         res.predict(new)
 
 
+@pytest.mark.slow
 def test_a_new_level_of_an_adjust_column_hides_no_gap(site):
     data = site[0]
     res = fitted(data, "y ~ x + z | t", method="single_index", adjust="site")

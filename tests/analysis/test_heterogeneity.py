@@ -170,6 +170,7 @@ def test_a_modifier_is_found_though_the_method_has_none():
         ("by_dose ~ x1 + x2 | Dose(other)", {}),
     ],
 )
+@pytest.mark.slow
 def test_the_modifier_is_named_in_every_kind_of_study(formula, options):
     rng = np.random.default_rng(0)
     noise, end = DATA.x2 + rng.normal(size=360), rng.exponential(12, 360)
@@ -203,6 +204,7 @@ def test_a_rule_without_rows_keeps_its_tests_and_explains_the_rest(plain, tmp_pa
     pd.testing.assert_frame_equal(itr.load(tmp_path / "rows.itr").projection(), plain.projection())
 
 
+@pytest.mark.slow
 def test_each_stage_has_its_own_modifier():
     data = DATA.assign(b=DATA.flag.astype(int).where(DATA.code > 0))
     data["y"] += (data.b * 2 * data.other).fillna(0)

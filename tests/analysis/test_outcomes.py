@@ -23,6 +23,7 @@ def test_each_arms_outcome_is_near_the_truth(name, share):
         assert table.min(axis=None) >= 0 and table.max(axis=None) <= 1
 
 
+@pytest.mark.slow
 def test_arms_doses_gaps_and_a_loaded_rule(three_arms, dosed, trial, tmp_path):
     new = trial.head(3).assign(x1=[0, np.nan, 1])
     table = three_arms.predict_outcome(new)

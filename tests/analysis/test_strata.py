@@ -41,6 +41,7 @@ def test_the_effect_is_that_within_blocks(count, size):
 
 @pytest.mark.parametrize("cluster", [None, "block"])
 @pytest.mark.parametrize(("more", "adjust"), [("", "C(block)"), (" + C(block)", None)])
+@pytest.mark.slow
 def test_a_factor_with_many_levels_is_taken_for_strata(more, adjust, cluster):
     data = blocked(30, 20)
     res = itr.fit(f"y ~ x{more} | a", data, adjust=adjust, cluster=cluster, **QUICK)

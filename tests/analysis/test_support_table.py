@@ -105,7 +105,7 @@ FITS = {"stages": {"stages": True}, "dask": {"large": True}} | {
 }
 
 
-QUICK = ("continuous", "binary", "ordered", "rate", "instrument")
+QUICK = ("continuous", "binary")
 
 
 def test_the_table_is_whole():

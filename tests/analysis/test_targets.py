@@ -95,6 +95,7 @@ def test_without_overlap_the_summary_reports_the_population_that_has_it():
 
 
 @pytest.mark.parametrize("trim", [0.1, "auto"])
+@pytest.mark.slow
 def test_trimming(trim):
     data = draw(3000, 4, strength=2.5)
     res = itr.single_index("y ~ x + z | t", data, trim=trim)

@@ -136,6 +136,7 @@ def test_a_dose(trial, later_trial):
     assert model.score(new, new.y_mg, new.mg) == pytest.approx(truth, rel=0.2)
 
 
+@pytest.mark.slow
 def test_a_censored_outcome_is_two_columns(trial):
     time = np.exp(trial.y / 4)
     data = trial.assign(time=np.minimum(time, 1 + trial.mg), died=time < 1 + trial.mg)[:300]

@@ -48,6 +48,7 @@ def test_storage_and_order_do_not_matter(rows, columns, index, x, k, g):
 
 @quick
 @given(st.text(st.sampled_from("bZé 1.~|()'\"\\+-{}$:_"), min_size=2, max_size=8))
+@pytest.mark.slow
 def test_any_name_can_be_quoted(name):
     data = FRAME[["y", "x", "a"]].rename(columns={"x": name})
     for term in (".", f"`{name}`", f"Q({name!r})", f"I(`{name}` + 0)"):

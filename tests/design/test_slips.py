@@ -49,6 +49,7 @@ def test_a_factorial_trial_is_shown_its_four_arms():
     assert len(itr.fit("y ~ x | arm", data, **QUICK).arm_means()) == 4
 
 
+@pytest.mark.slow
 def test_a_dose_that_the_site_decides_names_the_site():
     data = study().assign(mg=lambda d: np.sqrt(d.site))
     with pytest.warns(UserWarning) as heard:

@@ -90,6 +90,7 @@ def attempt(seed):
     return True
 
 
+@pytest.mark.slow
 def test_random_text():
     assert 30 < sum(map(attempt, range(300))) < 270
 

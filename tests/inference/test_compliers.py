@@ -69,6 +69,7 @@ def test_a_saved_rule_answers_the_same(data, res, tmp_path, rows):
     assert str(loaded.summary()) == str(res.summary())
 
 
+@pytest.mark.slow
 def test_new_rows_and_the_bootstrap_use_the_instrument(data):
     res = itr.single_index(FORMULA, data[:600], instrument="offer")
     gain = res.value(data[600:]).loc["all 1"]

@@ -91,6 +91,7 @@ def test_without_censoring_the_estimate_is_that_of_coxph():
     assert_allclose(found, R.loc["uncensored"], atol=0.005)
 
 
+@pytest.mark.slow
 def test_a_trial_agrees_with_coxph(three, competing):
     assert_like_cox(three.ate(SCALE), ["B", "C"])
     assert_like_cox(competing.ate(SCALE), ["cause"])
@@ -107,6 +108,7 @@ def test_a_trial_agrees_with_coxph(three, competing):
         ("ties", {"outcome": "coarse, dead"}),
     ],
 )
+@pytest.mark.slow
 def test_weights_clusters_and_ties_agree_with_coxph(name, options):
     assert_like_cox(fit(**options).ate(SCALE), [name])
 
@@ -123,6 +125,7 @@ def test_the_curves_agree_with_kaplan_meier_and_aalen_johansen(three, competing)
     assert_allclose(width / 3.92, known["se"].iloc[0], rtol=0.1)
 
 
+@pytest.mark.slow
 def test_confounding_and_dependent_censoring_are_removed_in_each_target():
     rng, n = np.random.default_rng(1), 6000
     x, noise = rng.integers(2, size=n), rng.normal(size=n)
@@ -152,6 +155,7 @@ def test_the_band_calls_a_lower_hazard_a_benefit(marked):
     assert_allclose(line(band.plot(), "estimate")[0][:, 1], band.frame["estimate"])
 
 
+@pytest.mark.slow
 def test_the_band_ignores_how_the_biomarker_is_scaled_and_matches_subgroups():
     res = fit(TWO.assign(raw=np.exp(2 * TWO.marker), high=TWO.marker > 0), estimand="incidence")
     plain, raw = (res.band(scale=SCALE, along=name).frame for name in ("marker", "raw"))
@@ -181,6 +185,7 @@ def test_a_group_without_events_in_an_arm_has_no_ratio(marked):
     assert list(marked.subgroups(spared, scale=SCALE)["estimate"].isna()) == [False, True]
 
 
+@pytest.mark.slow
 def test_a_rule_without_its_rows_still_answers(three, tmp_path):
     three.save(tmp_path / "rule.itr")
     rule = itr.load(tmp_path / "rule.itr")
@@ -208,6 +213,7 @@ def test_what_has_no_hazard_ratio_is_refused(three, two_arms):
     assert res.plot("balance").get_title() == "Balance of offer: B - A"
 
 
+@pytest.mark.slow
 def test_stages_are_refused():
     stages = itr.single_index(STAGES, two_decisions(300, 0), horizon=2).stages
     for stage, why in zip(stages, ("earlier stage", "starts at time 0"), strict=True):

@@ -52,6 +52,7 @@ def test_the_band_declares_nothing_where_a_small_arm_just_lacks_events():
 
 
 @pytest.mark.parametrize("scheme", ["by outcome", "by arm", "lognormal"])
+@pytest.mark.slow
 def test_the_standard_error_matches_the_spread_under_unequal_weights(scheme):
     rng = np.random.default_rng(0)
 

@@ -71,7 +71,7 @@ def test_order_and_units_change_nothing():
 
 def test_a_contrast_of_several_arms_is_scored_as_in_a_trial_of_those_two():
     rng = np.random.default_rng(0)
-    data = pd.DataFrame({"x": rng.normal(size=300), "a": rng.integers(3, size=300)})
+    data = pd.DataFrame({"x": rng.normal(size=300), "a": rng.choice(3, 300, p=[0.5, 0.3, 0.2])})
     data["y"] = rng.normal(data.a * data.x)
     chances = {0: 0.5, 1: 0.3, 2: 0.2}
     study = itr.single_index("y ~ x | a", data, propensity=chances)._analysis.study

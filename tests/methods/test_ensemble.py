@@ -70,6 +70,7 @@ def test_inference_refits_the_blend_and_workers_change_nothing():
     assert_allclose(again.predict().sort_index(), res.predict(), atol=1e-8)
 
 
+@pytest.mark.slow
 def test_a_dose_takes_the_members_that_suit_it():
     study = itr.simulate.ghosh(6, 300, seed=0)
     res = itr.ensemble(study.formula, study.data)

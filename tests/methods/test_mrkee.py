@@ -112,6 +112,7 @@ def test_band_and_plot(results):
     assert np.mean(lines["complete cases"] - lines["estimate"]) > 1
 
 
+@pytest.mark.slow
 def test_bootstrap_agrees_with_the_sandwich():
     fit = itr.mrkee("y ~ z", STUDY.data, **MODELS)
     draws = fit.bootstrap(40, progress=False)

@@ -133,6 +133,7 @@ def test_one_binary_covariate_gives_the_two_groups_effects():
     assert_allclose(res.predict().groupby(data.group).mean(), means[1] - means[0], atol=0.05)
 
 
+@pytest.mark.slow
 def test_the_local_constant_link_is_a_kernel_average_of_the_effect(tmp_path):
     rng = np.random.default_rng(0)
     data = pd.DataFrame(rng.uniform(-1, 1, (2000, 2)), columns=["x1", "x2"])

@@ -206,6 +206,7 @@ def test_a_product_that_confounds_is_not_taken_for_an_effect(given):
     assert abs((itr.spas("y ~ . | a", data, **options).predict() - data.w).mean()) < 0.1
 
 
+@pytest.mark.slow
 def test_more_than_forty_confounders_are_all_adjusted_for():
     rng = np.random.default_rng(0)
     data = pd.DataFrame(rng.normal(size=(900, 70))).add_prefix("x")

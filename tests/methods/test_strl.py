@@ -132,6 +132,7 @@ def test_weights_decide_whose_rule_it_is():
     assert accuracy(itr.strl(FORMULA, both, weights="w", **QUICK), data) > 0.9
 
 
+@pytest.mark.slow
 def test_binary_outcome_and_adjustment():
     data = trial(step)
     data["y"] = (data.y > 0.5).astype(int)

@@ -18,6 +18,7 @@ def study(n=500):
 
 @pytest.mark.parametrize("propensity", ["p", "~ I(z > 0)"])
 @pytest.mark.parametrize("method", ["cate_sdr", "cste", "spas", "strl"])
+@pytest.mark.slow
 def test_a_model_of_the_outcome_heeds_the_propensity(method, propensity):
     outcome, truth = ("I(y > 1)", -0.16) if method == "cste" else ("y", -2)
     res = itr.fit(f"{outcome} ~ x | a", study(), method, propensity=propensity)
@@ -61,6 +62,7 @@ def modified_by_a_confounder(n):
     ("method", "options"),
     [("single_index", {}), ("spas", {}), ("ensemble", {"members": ["linear", "single_index"]})],
 )
+@pytest.mark.slow
 def test_effects_average_over_an_adjust_variable_that_modifies_them(method, options):
     data = modified_by_a_confounder(4000)
     res = itr.fit("y ~ x1 + x2 | a", data, method, adjust="z", **options)

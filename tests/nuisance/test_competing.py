@@ -49,6 +49,7 @@ def test_without_folds_the_scores_average_to_aalen_and_johansens_estimate(
     assert_allclose(means, CURVES.xs((weighted, cause))[estimand], rtol=1e-6)
 
 
+@pytest.mark.slow
 def test_a_fit_agrees_with_r_on_every_cause(res):
     curves = CURVES.loc[0]
     assert_allclose(res.arm_means().estimate, curves.loc[1].incidence, atol=0.01)
@@ -89,6 +90,7 @@ def test_less_of_the_event_is_better_unless_the_goal_says_otherwise(res):
     assert (other.recommend() != res.recommend()).all()
 
 
+@pytest.mark.slow
 def test_the_summary_of_a_loaded_rule_shows_the_other_causes(res):
     assert "raises the incidence of cause 2 by 12" in words(res)
     assert "any cause: 1 - 0" in words(res)
@@ -118,6 +120,7 @@ def test_the_bootstrap_completes_each_draw_afresh(res):
     assert res.bootstrap(3, progress=False).failed == 0
 
 
+@pytest.mark.slow
 def test_with_an_instrument_every_cause_is_among_compliers():
     rng = np.random.default_rng(0)
     x, (offer, complies) = rng.normal(size=4000), rng.integers(2, size=(2, 4000))

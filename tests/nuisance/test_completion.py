@@ -106,6 +106,7 @@ def test_every_method_takes_censored_and_missing_outcomes(method):
     assert res.nobs == 400 and res.predict(data).notna().all()
 
 
+@pytest.mark.slow
 def test_filling_is_learned_once_and_flagged():
     rng = np.random.default_rng(0)
     data = pd.DataFrame(
@@ -130,6 +131,7 @@ def test_filling_is_learned_once_and_flagged():
     assert res.bootstrap(3, progress=False).failed == 0
 
 
+@pytest.mark.slow
 def test_people_who_cannot_be_followed_to_the_horizon_are_warned_of():
     rng = np.random.default_rng(0)
     x, entry, a = rng.normal(size=1000), rng.uniform(0, 5, 1000), rng.integers(2, size=1000)
@@ -140,6 +142,7 @@ def test_people_who_cannot_be_followed_to_the_horizon_are_warned_of():
     assert res.method == "single_index"
 
 
+@pytest.mark.slow
 def test_a_last_outcome_may_be_missing_by_the_interim_response():
     rng = np.random.default_rng(0)
     x, r, noise = rng.normal(size=(3, 2000))

@@ -156,6 +156,7 @@ def test_new_rows_are_valued_in_the_learned_shape(fitted):
         fitted.value(new[new.a > 0])
 
 
+@pytest.mark.slow
 def test_the_shape_is_saved(fitted, tmp_path):
     fitted.save(tmp_path / "rule.itr")
     loaded, new = itr.load(tmp_path / "rule.itr"), frame(seed=1, n=20)

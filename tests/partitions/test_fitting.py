@@ -69,6 +69,7 @@ def test_the_partitions_change_nothing(large, rows, split):
     pd.testing.assert_frame_equal(other.band().frame, large.band().frame, rtol=1e-6)
 
 
+@pytest.mark.slow
 def test_a_summary_takes_three_readings(rows, split, monkeypatch):
     calls, total = [], Partitions.total
     monkeypatch.setattr(Partitions, "total", lambda *given: calls.append(1) or total(*given))
@@ -136,6 +137,7 @@ def test_gaps_and_trimmed_rows_are_left_out_everywhere(rows, split):
     assert trimmed.nobs == rows.chance.between(0.3, 0.7).sum()
 
 
+@pytest.mark.slow
 def test_rows_that_come_in_another_order_each_time_are_recognized(rows):
     rng = np.random.default_rng(0)
     shuffled = dd.from_map(lambda k: rows[k::2].sample(frac=1, random_state=rng), [0, 1])

@@ -22,6 +22,7 @@ def hostile(trial):
 
 
 @pytest.mark.parametrize("name", ["two_arms", "three_arms", "dosed", "separated", "hostile"])
+@pytest.mark.slow
 def test_the_text_fits_80_columns(name, request):
     assert max(map(len, request.getfixturevalue(name).summary().as_text().splitlines())) == 80
 
@@ -73,6 +74,7 @@ def test_conf_int_speaks_of_alpha(two_arms):
 
 @pytest.mark.filterwarnings("ignore::itrstats.DataWarning")
 @pytest.mark.parametrize(("size", "suits"), [(4, False), (0, True)])
+@pytest.mark.slow
 def test_a_fit_that_the_scores_contradict_is_said_not_to_suit(size, suits):
     # No additive model holds this effect, and its best one follows the people with most overlap.
     rng = np.random.default_rng(0)

@@ -22,6 +22,7 @@ def test_labels_and_the_row_index_are_the_users():
     assert (THREE.recommend() == effects.assign(a=0.0).idxmax(axis=1)).all()
 
 
+@pytest.mark.slow
 def test_minimizing_changes_the_rule_and_not_the_effects():
     res = itr.fit("y ~ x1 + x2 + x3 | treat", ARMS, goal="minimize")
     assert res.predict().equals(THREE.predict())
@@ -78,6 +79,7 @@ def test_values_for_every_given_row_serve_though_some_were_dropped():
         res.predict(dose="treat")
 
 
+@pytest.mark.slow
 def test_a_kept_gap_in_text_may_arrive_as_a_number():
     data = ARMS.assign(g=np.resize(["u", "u", "v", None], 600))
     res = itr.fit("y ~ x1 + g | treat", data, missing="keep")

@@ -78,6 +78,7 @@ def test_without_censoring_it_is_the_fit_to_the_restricted_time():
         ("time", {}, "different outcomes"),
     ],
 )
+@pytest.mark.slow
 def test_follow_up_that_does_not_fit_together_is_refused(second, options, message):
     with pytest.raises(ValueError, match=message):
         itr.single_index([STAGES[0], f"{second} ~ x1 + r | a2"], SMALL, **{"horizon": 2, **options})

@@ -96,6 +96,7 @@ def test_what_one_stage_cannot_do(res):
         itr.cste(FORMULAS, DATA)
 
 
+@pytest.mark.slow
 def test_an_earlier_stage_counts_the_later_fits_error(tmp_path):
     rng = np.random.default_rng(0)
     data = pd.DataFrame({"x": rng.normal(size=800), "a1": rng.integers(2, size=800)})

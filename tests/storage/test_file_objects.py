@@ -35,6 +35,7 @@ class Trickle(io.RawIOBase):
         return len(part)
 
 
+@pytest.mark.slow
 def test_a_stream_gets_the_bytes_of_the_file_and_stays_open(res, tmp_path):
     res.save(tmp_path / "rule.itr")
     stream = Trickle()

@@ -101,6 +101,7 @@ def test_a_loaded_rule_answers_as_before_and_refuses_what_needs_rows(name, path)
 
 
 @pytest.mark.parametrize("name", CASES)
+@pytest.mark.slow
 def test_no_row_is_in_the_file(name, path):
     fitted(name).save(path)
     with path.open("rb") as file:

@@ -93,7 +93,7 @@ def test_a_file_with_rows_answers_as_it_did_and_can_be_refitted(name, version, t
 @pytest.mark.parametrize(
     "stem",
     [
-        pytest.param(stem, marks=[pytest.mark.slow] * stem.startswith(("competing", "survival")))
+        pytest.param(stem, marks=[pytest.mark.slow] * (not stem.startswith("default")))
         for stem in MAKE["KIND_STEMS"]
     ],
 )
