@@ -42,7 +42,10 @@ class Refinement:
         columns = cls(model, members, features, np.empty(0))._columns(sample.x[rows])
         columns *= np.sqrt(weights / weights.sum())[:, None]
         sizes = np.maximum(np.linalg.norm(columns, axis=0), 1e-300)
-        kept = np.abs(np.diagonal(np.linalg.qr(columns / sizes, "r"))) > 0.05
+        # A member that is nearly a line stays in, since the rest of it is the error to be removed.
+        least = np.full(len(sizes), 0.05)
+        least[1 + len(features.used) + np.arange(len(members))] = 1e-4
+        kept = np.abs(np.diagonal(np.linalg.qr(columns / sizes, "r"))) > least
         rotation = np.zeros((len(kept), kept.sum()))
         rotation[kept] = np.linalg.inv(np.linalg.qr(columns[:, kept], "r"))
         return cls(model, members, features, rotation)
