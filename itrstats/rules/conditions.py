@@ -54,16 +54,19 @@ class Condition:
 
     def unknown(self, frame: pd.DataFrame) -> pd.Series:
         """The labels that the study did not have, which get the answer no."""
+        if self.cut is not None:
+            return frame[self.column].iloc[:0]
         values = frame[self.column].dropna().astype(object)
-        return values[~values.isin(self.levels + self.others) & (self.cut is None)]
+        return values[~values.isin(self.levels + self.others)]
 
     def words(self, yes: bool = True) -> str:
         """Of the recorded values that give this answer."""
         if self.cut is not None:
             return f"{self.column} {'<=' if yes else '>'} {self.cut:.15g}"
-        named = self.levels if yes or not 0 < len(self.others) <= _MOST_NAMED else self.others
-        labels = " or ".join(map(text, named))
-        if yes or named is self.others:
+        if not yes and 0 < len(self.others) <= _MOST_NAMED:
+            return f"{self.column} is {' or '.join(map(text, self.others))}"
+        labels = " or ".join(map(text, self.levels))
+        if yes:
             return f"{self.column} is {labels}"
         return f"{self.column} is not {labels if len(self.levels) == 1 else f'({labels})'}"
 
