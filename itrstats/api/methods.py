@@ -160,9 +160,9 @@ def ensemble(formula: str | Formulas, data: Any, **options: Any) -> Results | St
         The study, with one row for each observation.
     members : list of str, optional
         The models to average. By default they are all that suit the data among ``"none"``,
-        ``"constant"``, ``"ratio"``, ``"linear"``, ``"smooth"``, ``"single_index"``, ``"imave"``,
-        ``"cste"``, ``"additive"``, ``"effect_bart"``, ``"boosting"``, ``"arm_indices"`` and
-        ``"bart"``.
+        ``"constant"``, ``"ratio"``, ``"linear"``, ``"steps"``, ``"smooth"``, ``"process"``,
+        ``"single_index"``, ``"imave"``, ``"cste"``, ``"additive"``, ``"effect_bart"``,
+        ``"boosting"``, ``"arm_indices"`` and ``"bart"``.
     **options
         Any other name raises a TypeError that suggests the nearest option.
 

@@ -56,7 +56,10 @@ class Jackknife:
         weights /= weights.sum(axis=0)
         left = (cross.scores.effects - cross.effects)[rows] @ contrasts.T
         left -= (weights * left).sum(axis=0)
-        factor = np.maximum(_posterior_variance(cross, contrasts, rows, weights * left) / pooled, 1)
+        posterior = _posterior_variance(cross, contrasts, rows, weights * left)
+        # That is the refits' own. One more fold of rows takes off a fold's share of the sampling
+        # variance, as it does for a normal mean with a normal prior.
+        factor = np.maximum(posterior / pooled - 1 / len(cross.models), 1)
         # The refits share the later stages' fits, whose variance is added to every row's.
         added = (cross.inflation - 1) * pooled + _misfit(cross, rows, weights, left) / factor
         parts = pooled + added / _POOLED, floor / factor, factor - 1

@@ -39,8 +39,9 @@ class Bins:
     thresholds: Floats
 
     @classmethod
-    def of(cls, x: Floats, columns: Ints) -> Bins:
-        most, found = int(np.clip(len(x) // 8, 31, 254)), []
+    def of(cls, x: Floats, columns: Ints, most: int | None = None) -> Bins:
+        """With at ``most`` so many thresholds in a column."""
+        most, found = most or int(np.clip(len(x) // 8, 31, 254)), []
         for column in columns:
             levels, counts, codes, ranks = ranked(x[:, column])
             if len(levels) > 1:

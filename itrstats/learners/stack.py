@@ -3,6 +3,9 @@
 Trees are first grown on what the smooth model left. If held-out loss shows no gain, that is all.
 Otherwise they are also grown afresh, which suits a step that smooth terms only blur, and the three
 parts get the weights of least held-out loss. Those need not sum to 1, so they also undo shrinkage.
+
+Trees follow a smooth surface in several columns only roughly. So in a small study where they
+helped, or where a classifier's lines leave a curve, a Gaussian process is mixed in if it gains.
 """
 
 from __future__ import annotations
@@ -13,9 +16,10 @@ import numpy as np
 
 from itrstats._utils import linalg
 from itrstats._utils.arrays import Floats, Ints
-from itrstats.learners.base import CrossFitted, Training, by_fold
+from itrstats.learners.base import CrossFitted, Training, by_fold, splits
 from itrstats.learners.boosting.model import Boosted, Loss, grow, weighted_sum
 from itrstats.learners.features import Features
+from itrstats.learners.process import Process
 from itrstats.learners.ridge import Ridge
 from itrstats.learners.smooth import Smooth, SmoothFit
 
@@ -23,6 +27,8 @@ from itrstats.learners.smooth import Smooth, SmoothFit
 #: large is needed to be believed.
 _CLEAR = 1.5
 _LARGEST_WEIGHT = 1.5
+#: With more rows, trees are fine enough to follow a smooth surface.
+_FEW_ROWS = 5000
 _MOST_PRODUCTS, _CLEAR_PRODUCT = 4, 3.0
 
 
@@ -109,17 +115,55 @@ def _with_products(x: Floats, features: Features, products: Ints) -> Floats:
 
 
 @dataclass(frozen=True, eq=False)
+class Mixture:
+    """Better means: drawn some way towards those of each fold's process."""
+
+    share: float
+    processes: tuple[Process, ...]
+
+    @classmethod
+    def of(cls, rows: Training, y: Floats, means: Floats) -> Mixture | None:
+        """None unless it improves on these held-out ``means``."""
+        tuned, weights = Process.tuned(rows.x, y, rows.weights), rows.weights / rows.weights.sum()
+        processes = tuple(
+            tuned.fitted(rows.x[train], y[train], weights[train]) for train, _ in splits(rows.folds)
+        )
+        apart = by_fold(processes, rows.x, rows.folds) - means
+        pulls = linalg.row_dot(apart, y - means)
+        gain = weights @ pulls
+        # The pull has twice the z value of the gain in squared error at the best share.
+        if gain <= 2 * _CLEAR * np.linalg.norm(weights * (pulls - gain)):
+            return None
+        return cls(min(float(gain / (weights @ linalg.row_dot(apart, apart))), 1.0), processes)
+
+    def change(self, x: Floats, means: Floats, folds: Ints | None) -> Floats:
+        if folds is not None:
+            return self.share * (by_fold(self.processes, x, folds) - means)
+        level = np.mean([one.level for one in self.processes], axis=0)
+        slopes = np.mean([one.coefficients for one in self.processes], axis=0)
+        return self.share * (
+            replace(self.processes[0], level=level, coefficients=slopes).predict(x) - means
+        )
+
+
+@dataclass(frozen=True, eq=False)
 class StackFit:
     smooth: SmoothFit
     products: Ints
     #: By response: its score with no covariate, and its correction. Of two classes, the second.
     corrections: dict[int, tuple[float, Correction]]
+    mixture: Mixture | None = None
 
     constant, rough = False, True
 
     @property
     def name(self) -> str:
-        return f"{self.smooth.name} and trees"
+        parts = [
+            self.smooth.name,
+            *["trees"] * bool(self.corrections),
+            *["kernel"] * bool(self.mixture),
+        ]
+        return f"{', '.join(parts[:-1])} and {parts[-1]}"
 
     def _corrected(self, x: Floats, means: Floats, folds: Ints | None) -> Floats:
         classes = self.smooth.classes
@@ -130,7 +174,15 @@ class StackFit:
             means[:, column] = (Loss.LOGISTIC if classes else Loss.SQUARED).mean(flat + scores)
         if classes and means.shape[1] == 2:
             means[:, 0] = 1 - means[:, 1]
-        return means / means.sum(axis=1, keepdims=True) if classes else means
+        means = means / means.sum(axis=1, keepdims=True) if classes else means
+        if self.mixture is None:
+            return means
+        mixed = means + self.mixture.change(x, means, folds)
+        if not classes:
+            return mixed
+        # A process knows no bounds, so it may take away at most this much of a chance.
+        mixed = np.maximum(mixed, means / 3)
+        return mixed / mixed.sum(axis=1, keepdims=True)
 
     def predict(self, x: Floats) -> Floats:
         return self._corrected(x, self.smooth.predict(x), None)
@@ -153,10 +205,19 @@ class Stack(Smooth):
         if classes:
             means, levels = _log_odds(means), _log_odds(levels)
         corrections, products = {}, _strong_products(ridge, y)
+        x = rows.x
         if len(products):
             rows = replace(rows, x=_with_products(rows.x, ridge.features, products), prepared={})
         for column in range(classes and y.shape[1] == 2, y.shape[1]):
             flat = np.full(len(y), levels[column])
             if found := correction(rows, y[:, column], means[..., column], flat, loss):
                 corrections[column] = float(levels[column]), found
-        return StackFit(smooth, products, corrections) if corrections else smooth
+        fit = StackFit(smooth, products, corrections)
+        if len(y) <= _FEW_ROWS and (corrections or (classes and _leaves_a_curve(smooth, ridge, y))):
+            fit = replace(fit, mixture=Mixture.of(rows, y, fit.held_out(x, rows.folds)))
+        return fit if corrections or fit.mixture else smooth
+
+
+def _leaves_a_curve(smooth: SmoothFit, ridge: Ridge, y: Floats) -> bool:
+    left = ridge.fit(y - smooth.means(ridge.own_rows(smooth.fits)))
+    return any(one.family.curved and not one.constant for one in (smooth.fits, left))

@@ -54,14 +54,17 @@ def average_effects(
 
 def _rotations(gram: Floats, candidates: list[Candidate]) -> tuple[Floats, Floats, Ints]:
     """Each candidate's orthogonal directions side by side, their information, and their owners."""
-    counts = [len(one.columns) for one in candidates]
-    rotation, sizes = np.zeros((len(gram), sum(counts))), np.empty(sum(counts))
-    for one, end in zip(candidates, np.cumsum(counts), strict=True):
-        own = slice(end - len(one.columns), end)
-        block = gram[np.ix_(one.columns, one.columns)]
-        scale = np.sqrt(np.diagonal(gram).max() / max(np.trace(block), 1e-300))
-        values, vectors = np.linalg.eigh(block) if len(block) > 1 else (block[0], np.ones((1, 1)))
-        rotation[one.columns, own], sizes[own] = scale * vectors, scale**2 * np.maximum(values, 0)
+    counts = np.array([len(one.columns) for one in candidates])
+    rotation, sizes = np.zeros((len(gram), counts.sum())), np.empty(counts.sum())
+    for count in np.unique(counts):
+        alike = np.flatnonzero(counts == count)
+        columns = np.array([candidates[number].columns for number in alike])
+        own = (np.cumsum(counts) - count)[alike, None] + np.arange(count)
+        blocks = gram[columns[:, :, None], columns[:, None]]
+        scales = np.diagonal(gram).max() / np.maximum(np.trace(blocks, axis1=1, axis2=2), 1e-290)
+        values, vectors = np.linalg.eigh(blocks)
+        rotation[columns[:, :, None], own[:, None]] = np.sqrt(scales)[:, None, None] * vectors
+        sizes[own] = scales[:, None] * np.maximum(values, 0)
     return rotation, sizes, np.repeat(np.arange(len(counts)), counts)
 
 
@@ -72,12 +75,12 @@ def _noise(
 
     That is the noise's variance, or more if clusters, weights or an outlier bear on the candidate.
     """
-    spread = (linalg.unit_totals(design * (weights * residual)[:, None], units) ** 2).sum(axis=0)
-    sizes = weights @ design**2
-    own = np.array(
-        [spread[c.columns].sum() / (sizes[c.columns].sum() + 1e-300) for c in candidates]
-    )
-    return np.maximum(own, spread.sum() / (sizes.sum() + 1e-300) + 1e-300)
+    pulls = linalg.unit_totals(design * (weights * residual)[:, None], units)
+    spread, sizes = np.einsum("nj,nj->j", pulls, pulls), weights @ design**2
+    columns = np.concatenate([one.columns for one in candidates])
+    starts = np.cumsum([0, *(len(one.columns) for one in candidates[:-1])])
+    own, information = np.add.reduceat([spread[columns], sizes[columns]], starts, axis=1)
+    return np.maximum(own / (information + 1e-300), spread.sum() / (sizes.sum() + 1e-300) + 1e-300)
 
 
 class _Search:

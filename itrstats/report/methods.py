@@ -51,6 +51,8 @@ _MEMBERS = {
     "constant": "a constant difference",
     "ratio": "a constant ratio",
     "linear": "a Bayesian average of sparse linear models (Wang et al. 2020)",
+    "steps": "a Bayesian average of sparse lines and steps (Wang et al. 2020)",
+    "process": "a Gaussian process (Rasmussen and Williams 2006)",
     "smooth": "a Bayesian average of sparse curves and products (Wang et al. 2020)",
     "additive": _MODELS["spas"],
     "effect_bart": "Bayesian additive regression trees for the effect (Chipman et al. 2010)",

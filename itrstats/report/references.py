@@ -60,6 +60,9 @@ WORKS = {
         "Nie X, Wager S (2021). Quasi-oracle estimation of heterogeneous treatment effects. "
         "Biometrika 108(2), 299-319."
     ),
+    "Rasmussen and Williams 2006": (
+        "Rasmussen CE, Williams CKI (2006). Gaussian Processes for Machine Learning. MIT Press."
+    ),
     "Robins et al. 1994": (
         "Robins JM, Rotnitzky A, Zhao LP (1994). Estimation of regression coefficients when some "
         f"regressors are not always observed. {_JASA} 89, 846-866."

@@ -32,6 +32,7 @@ from itrstats.inference.pointwise import Jackknife
 from itrstats.learners.bart.model import Bart
 from itrstats.learners.boosting.model import Boosted
 from itrstats.learners.features import Family, Features
+from itrstats.learners.process import Process
 from itrstats.learners.ridge import FoldFits
 from itrstats.methods.cate_sdr import CateSdr
 from itrstats.methods.cste import Cste
@@ -153,6 +154,7 @@ _EFFECT_MODELS = {
     "features": Record(Features, "used fences centre scale low high pairs smooth splines families"),
     "feature_family": Record(Family, "name terms stretch curved"),
     "boosted": Record(Boosted, "level used signs columns thresholds leaves"),
+    "process": Record(Process, "used warps landmarks ratio level coefficients"),
     "bart": Record(Bart, "columns values signs trees offset binary usage rhat ess"),
     "arm_differences": Record(ArmDifferences, "outcomes active=used"),
     "arm_outcomes": Record(ArmOutcomes, "inputs models"),

@@ -83,3 +83,24 @@ def test_a_contrast_of_several_arms_is_scored_as_in_a_trial_of_those_two():
         weights = np.where(sample.assigned[rows] == arm, 1 / chance, -1 / (1 - chance))
         residuals = (left - study.treatment_residual @ constant)[rows]
         np.testing.assert_allclose(scores, constant[arm - 1] + weights * residuals)
+
+
+@pytest.mark.parametrize("arms", [2, 3])
+def test_a_step_is_found_where_it_is(arms):
+    rng = np.random.default_rng(1)
+    data = pd.DataFrame(rng.normal(size=(900, 4))).add_prefix("x").assign(a=np.arange(900) % arms)
+    data["y"] = rng.normal(2 * (data.a == 1) * (data.x2 > 0.7), 0.5)
+    res = itr.ensemble("y ~ . | a", data, members=["constant", "linear", "steps"])
+    effects = pd.DataFrame(res.predict()).to_numpy()
+    assert res.members["steps"] > 0.99
+    assert np.median(np.abs(effects[:, 0] - 2 * (data.x2 > 0.7))) < 0.1
+    assert np.abs(effects[:, 1:]).sum() < 0.1 * 900
+
+
+def test_a_process_follows_a_smooth_interaction_and_is_saved(tmp_path):
+    study, new = design("two indices", 1000, 1, p=5), design("two indices", 500, 2, p=5)
+    res, blended, alone = errors(study, new)
+    assert res.members["process"] > 0.3 and blended < 0.65 * alone
+    res.save(tmp_path / "rule.itr")
+    rule = itr.load(tmp_path / "rule.itr")
+    pd.testing.assert_frame_equal(rule.predict_interval(new.data), res.predict_interval(new.data))

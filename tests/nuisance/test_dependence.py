@@ -39,7 +39,7 @@ def test_a_clusters_noise_selects_no_modifier(method):
 
 def test_copies_of_a_row_do_not_narrow_the_link():
     data = wards(1, 240, 1).assign(y=lambda data: data["y"] + 3 * data["a"] * data["x1"])
-    once = itr.fit(FORMULA, data)
-    thrice = itr.fit(FORMULA, pd.concat([data] * 3), cluster="ward")
+    once = itr.single_index(FORMULA, data)
+    thrice = itr.single_index(FORMULA, pd.concat([data] * 3), cluster="ward")
     np.testing.assert_allclose(thrice.bse, once.bse, rtol=0.2)
     assert (thrice.predict(data) - once.predict()).abs().mean() < 0.1

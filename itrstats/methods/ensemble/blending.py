@@ -33,6 +33,13 @@ _CAUTION = 0.2
 _SOME, _LIKELY = 0.2, 0.8
 #: The posterior chance of a linear modifier that is beyond doubt.
 _CLEAR = 0.99
+#: Heterogeneity is evident once held-out predictions bear it out by this many standard errors.
+_EVIDENT = 5.0
+#: Prices guard against noise, and then fall to this share. From 0 to 0.5 it hardly matters.
+_DISCOUNT = 0.25
+#: A costly member is given up if it is so many standard errors behind after one fold. From 1.5 up,
+#: that costs no accuracy.
+_BEHIND = 1.5
 #: The folds that a fit leaves out.
 Without = tuple[int, ...]
 
@@ -46,6 +53,8 @@ class Blender:
     #: The member whose indices or tree the blend reports as its own.
     explains: str | None = None
     fitted: dict[tuple[str, Without], EffectModel] = field(default_factory=dict)
+    #: Whether the effect plainly varies: see `bears_out`.
+    evident: bool = False
 
     @cached_property
     def folds(self) -> Ints:
@@ -73,6 +82,16 @@ class Blender:
         self._fit([name], [without])
         return self.fitted[name, without]
 
+    @cached_property
+    def _predicted(self) -> dict[tuple[str, Without, int], Floats]:
+        return {}
+
+    def _effects(self, name: str, without: Without, fold: int) -> Floats:
+        if (name, without, fold) not in self._predicted:
+            x = self.problem.sample.x[self.folds == fold]
+            self._predicted[name, without, fold] = self._one(name, without).effects(x)
+        return self._predicted[name, without, fold]
+
     def _judges(self, without: Without) -> list[int]:
         """The folds whose rows set the weights of the blend that leaves these out."""
         count = self.folds.max() + 1
@@ -83,14 +102,16 @@ class Blender:
     def held_out(self, names: Sequence[str], without: Without = ()) -> tuple[Ints, Floats]:
         """Some rows, and members x those rows x terms: effects by fits that never saw the row."""
         judges, folds = self._judges(without), self.folds
-        omissions = [tuple(sorted((*without, judge))) for judge in judges]
+        # Where heterogeneity is evident, no verdict hangs on the little that a fold could leak
+        # into its weights through the fits that the other folds judge. That saves ten fits.
+        omissions = [(k,) if self.evident else tuple(sorted((*without, k))) for k in judges]
         self._fit(names, omissions)
-        parts = [np.flatnonzero(folds == judge) for judge in judges]
         blocks = [
-            [self.fitted[name, omitted].effects(self.problem.sample.x[rows]) for name in names]
-            for omitted, rows in zip(omissions, parts, strict=True)
+            [self._effects(name, omitted, judge) for name in names]
+            for omitted, judge in zip(omissions, judges, strict=True)
         ]
-        return np.concatenate(parts), np.concatenate(blocks, axis=1)
+        rows = [np.flatnonzero(folds == judge) for judge in judges]
+        return np.concatenate(rows), np.concatenate(blocks, axis=1)
 
     def weights(self, names: Sequence[str], without: Without = ()) -> Floats:
         if len(names) == 1:
@@ -98,6 +119,7 @@ class Blender:
         (rows, effects), problem = self.held_out(names, without), self.problem
         columns = np.einsum("mnk,nk->nm", effects, problem.study.treatment_residual[rows])
         prices = np.array([self.members[name].price for name in names])
+        prices *= _DISCOUNT if self.evident else 1
         shared = (problem.centred[rows], problem.weights[rows], _CAUTION)
         return blend_weights(columns, *shared, prices, problem.sample.units[rows])
 
@@ -115,12 +137,17 @@ class Blender:
     def fold_blends(self, names: Sequence[str]) -> tuple[Blend, ...]:
         """For each fold, the blend that never saw it: neither its members nor its weights."""
         folds = range(self.folds.max() + 1)
-        if not self.large and len(names) > 1:
+        if not self.large and not self.evident and len(names) > 1:
             # All at once, so that workers can share them. Each pair serves both of its folds.
             self._fit(names, list(combinations(folds, 2)))
-        return tuple(self.blend(names, (fold,))[0] for fold in folds)
+        elif self.evident:
+            self._fit(names, [(fold,) for fold in folds])
+        blends = tuple(self.blend(names, (fold,))[0] for fold in folds)
+        self._predicted.clear()
+        return blends
 
     def release(self) -> None:
+        self._predicted.clear()
         self.problem.given.release()
         self.problem.study.release()
 
@@ -148,20 +175,47 @@ class Blender:
         kept = {key: one for key, one in self.fitted.items() if key[0] in (*own, self.explains)}
         return replace(self, problem=replace(problem, centred=sample.outcome - mean), fitted=kept)
 
+    def bears_out(self, names: Sequence[str]) -> bool:
+        """Whether the blend's held-out departures from one effect go plainly with the outcome."""
+        rows, effects = self.held_out(names)
+        problem = self.problem.take(rows)
+        residual, constant = problem.study.treatment_residual, problem.constant()
+        apart = linalg.row_dot(residual, np.tensordot(self.weights(names), effects, 1) - constant)
+        return _z(problem, apart * (problem.centred - residual @ constant)) > _EVIDENT
+
     def worth_fitting(self, eager: bool = False) -> list[str]:
         """The cheap members, and the costly ones too if trees or curves find something left.
 
-        If ``eager``, any clear heterogeneity is reason enough.
+        For one contrast, evident heterogeneity is reason enough, unless the rows are so many that
+        anything left would be found. If ``eager``, so is a clear linear modifier, and no member
+        has to be `_promising`.
         """
         cheap = [name for name, member in self.members.items() if not member.costly]
-        if len(cheap) == len(self.members):
-            return cheap
-        if eager and clearly_varies(self.problem):
+        if len(cheap) == len(self.members) or (eager and clearly_varies(self.problem)):
             return list(self.members)
         (rows, effects), weights = self.held_out(cheap), self.weights(cheap)
         left = self.problem.take(rows).without(np.tensordot(weights, effects, 1))
-        stepped = dict(zip(cheap, weights, strict=True)).get("effect_bart", 0) > _SOME
-        return list(self.members) if stepped or sparse(left, True)[1] > _LIKELY else cheap
+        if not (
+            dict(zip(cheap, weights, strict=True)).get("effect_bart", 0) > _SOME
+            or (effects.shape[2] == 1 and not self.large and self.bears_out(cheap))
+            or sparse(left, True).chance > _LIKELY
+        ):
+            return cheap
+        first = left.centred[self.folds[rows] == 0]
+        return [n for n in self.members if eager or n in cheap or self._promising(n, first)]
+
+    def _promising(self, name: str, rival: Floats) -> bool:
+        """Unless its residuals in the first fold are plainly larger than the ``rival`` ones."""
+        problem = self.problem.take(np.flatnonzero(self.folds == 0))
+        own = problem.without(self._effects(name, (0,), 0)).centred
+        return _z(problem, own**2 - rival**2) < _BEHIND
+
+
+def _z(problem: Problem, values: Floats) -> float:
+    """The rows' weighted mean, in standard errors."""
+    values = problem.weights * values
+    variance = problem.sample.sandwich((values - values.mean())[:, None]).item()
+    return float(values.sum() / np.sqrt(variance + 1e-300))
 
 
 def _fit_without(
@@ -186,4 +240,4 @@ def can_cross_validate(problem: Problem, count: int) -> bool:
 
 
 def clearly_varies(problem: Problem) -> bool:
-    return sparse(problem, False)[1] > _CLEAR
+    return sparse(problem).chance > _CLEAR

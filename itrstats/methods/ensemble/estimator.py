@@ -9,7 +9,13 @@ from functools import partial
 from itrstats._utils.checks import check_choice
 from itrstats.errors import DataError
 from itrstats.methods.ensemble.blending import Blender, can_cross_validate, clearly_varies
-from itrstats.methods.ensemble.members import AVERAGED, MEMBERS, Member, method_member, obstacle
+from itrstats.methods.ensemble.members import (
+    MEMBERS,
+    Member,
+    averaged_member,
+    method_member,
+    obstacle,
+)
 from itrstats.methods.ensemble.problem import Problem
 from itrstats.methods.ensemble.simple import averaged
 from itrstats.models.base import Estimator, Fit
@@ -18,9 +24,9 @@ from itrstats.models.extras import Extras
 from itrstats.nuisance.study import Study
 from itrstats.options import Trait, option
 
-#: What a method is blended with.
-_COMPANIONS = ("constant", "ratio", "linear", "smooth", "effect_bart", "boosting", "arm_indices")
 _SIMPLE, _AVERAGED = ("constant", "ratio", "linear"), "averaged"
+#: What a method is blended with.
+_COMPANIONS = (*_SIMPLE, "steps", "smooth", "process", "effect_bart", "boosting", "arm_indices")
 
 
 @dataclass(frozen=True)
@@ -54,7 +60,7 @@ class Ensemble(Estimator):
                 "An arm or dose is so rare that one fold holds all its rows, which leaves the "
                 "ensemble's members nothing to compare. Give it more rows, or use another method."
             )
-        model, weights, refits = _blend(blender)
+        model, weights, refits = _blend(blender, self.members or tuple(MEMBERS))
         baseline = study.baseline(model.effects(study.sample.x))
         return Fit(model, baseline, extras=Extras(members=weights), fold_models=refits)
 
@@ -63,16 +69,21 @@ def _suited(names: Sequence[str], study: Study) -> dict[str, Member]:
     members = {name: MEMBERS[name] for name in names if not obstacle(name, study.sample)}
     if any(name not in members and not obstacle(name, study.sample) for name in _SIMPLE):
         return members
-    return {_AVERAGED: AVERAGED} | {k: one for k, one in members.items() if k not in _SIMPLE}
+    others = {name: one for name, one in members.items() if name not in (*_SIMPLE, "steps")}
+    return {_AVERAGED: averaged_member("steps" in members)} | others
 
 
-def _blend(blender: Blender) -> tuple[Blend, Mapping[str, float], partial[tuple[Blend, ...]]]:
+def _blend(
+    blender: Blender, asked: Sequence[str]
+) -> tuple[Blend, Mapping[str, float], partial[tuple[Blend, ...]]]:
     names = blender.worth_fitting(eager=blender.explains is None)
     blender = blender.recentred(names)
+    if len(names) > 1 and blender.bears_out(names):
+        blender = replace(blender, evident=True)
     model, weights = blender.blend(names)
     shares = dict.fromkeys(blender.members, 0.0) | dict(zip(names, weights.tolist(), strict=True))
     if (together := shares.pop(_AVERAGED, None)) is not None:
-        parts = averaged(blender.problem)[1]
+        parts = averaged(blender.problem, stepped="steps" in asked)[1]
         shares = {name: together * part for name, part in parts.items()} | shares
     blender.release()
     # A member that pays a price seldom earns weight from noise, in the whole study or without a
@@ -93,7 +104,7 @@ def blended(study: Study, estimator: Estimator, fit: Fit) -> Fit:
             members[name] = replace(members[name], price=0.0)
         if can_cross_validate(problem, 2):
             model, weights, refits = _blend(
-                Blender(problem, members, name, {(name, ()): fit.model})
+                Blender(problem, members, name, {(name, ()): fit.model}), _COMPANIONS
             )
             extras = replace(fit.extras, members=weights)
             return replace(fit, blend=model, extras=extras, fold_models=refits)

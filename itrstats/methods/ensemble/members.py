@@ -14,6 +14,7 @@ from itrstats._utils.arrays import Floats
 from itrstats.learners.bart.learner import BartLearner
 from itrstats.learners.base import Training
 from itrstats.learners.boosting.model import Loss, fold_trees, weighted_sum
+from itrstats.learners.process import Process
 from itrstats.learners.screening import shortlist
 from itrstats.learners.smooth import TRAINING_ROWS
 from itrstats.methods.cste import Cste
@@ -26,6 +27,7 @@ from itrstats.models.base import EffectModel, Estimator, Fit
 from itrstats.models.blend import Blend
 from itrstats.models.regression import Regressions, noisy_contrasts
 from itrstats.models.risk import natural_link
+from itrstats.nuisance.dependence import effect_inflation
 from itrstats.sample import Arms, Sample, is_binary
 
 #: The trees of each short chain. An effect has few steps, and chains of few trees mix slowly.
@@ -61,8 +63,22 @@ def boosting(problem: Problem) -> EffectModel:
     return Regressions(x.shape[1], np.arange(x.shape[1]), models, used)
 
 
-def _averaged(problem: Problem) -> EffectModel:
-    return simple.averaged(problem)[0]
+def process(problem: Problem) -> EffectModel:
+    problem = problem.at_most(TRAINING_ROWS)
+    x, residual = problem.sample.x, problem.study.treatment_residual
+    if residual.shape[1] == 1:
+        # The R-loss itself, as a weighted regression.
+        scores = problem.centred[:, None] / np.where(residual == 0, np.inf, residual)
+        weights = problem.weights * residual[:, 0] ** 2
+    else:
+        scores, weights = problem.noisy_effects()
+    model = Process.tuned(x, scores, weights, effect_inflation(problem.sample))
+    model = model.fitted(x, scores, weights)
+    return Regressions(x.shape[1], np.arange(x.shape[1]), (model,), model.used)
+
+
+def _averaged(stepped: bool, problem: Problem) -> EffectModel:
+    return simple.averaged(problem, stepped=stepped)[0]
 
 
 def _method(estimator: Estimator, problem: Problem) -> EffectModel:
@@ -97,13 +113,16 @@ class Member:
     final: Callable[[Problem], EffectModel] | None = None
 
 
-_FREE_SHAPE = 6.0
+#: From 10 to 20, the error over the designs of the accuracy benchmark changes by 1%.
+_FREE_SHAPE = 12.0
 MEMBERS = {
     "none": Member(simple.no_effect, 2.0, costly=False),
     "constant": Member(simple.constant, 0.0, costly=False),
     "ratio": Member(simple.ratio, 0.0, costly=False),
     "linear": Member(simple.linear, 0.0, costly=False),
+    "steps": Member(simple.steps, 0.0, costly=False),
     "smooth": Member(simple.smooth, 1.0),
+    "process": Member(process, 1.0),
     "single_index": Member(partial(_method, SingleIndex(max_iter=10)), _FREE_SHAPE, costly=False),
     "imave": Member(partial(_method, Imave(dimension=2, max_iter=5)), _FREE_SHAPE),
     "cste": Member(partial(_method, Cste(max_iter=20)), _FREE_SHAPE),
@@ -117,8 +136,9 @@ MEMBERS = {
 }
 
 
-#: Stands for ``constant``, ``ratio`` and ``linear`` where a blend has them all.
-AVERAGED = Member(_averaged, 0.0, costly=False)
+def averaged_member(stepped: bool) -> Member:
+    """Stands for ``constant``, ``ratio`` and ``linear`` together, and perhaps ``steps``."""
+    return Member(partial(_averaged, stepped), 0.0, costly=False)
 
 
 def method_member(estimator: Estimator, original: Fit) -> Member:
@@ -134,6 +154,8 @@ def obstacle(name: str, sample: Sample) -> str | None:
         return "it needs a binary outcome"
     if name == "ratio" and natural_link(sample) is Loss.SQUARED:
         return "it needs an outcome that is never negative"
+    if name == "steps" and not simple.can_step(sample):
+        return "there are too many rows or arms for it, and trees serve in its place"
     if name == "imave" and width < 2:
         return "it needs two covariates"
     if name == "single_index" and (5 * width > rows or width > 200):

@@ -1,15 +1,20 @@
-"""The simplest effects: none, a constant, a constant ratio, and a few lines or curves."""
+"""The simplest effects: none, a constant, a constant ratio, and a few lines, steps or curves."""
 
 from __future__ import annotations
+
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from itrstats._utils import linalg
 from itrstats._utils.arrays import Floats
 from itrstats.learners.boosting.model import Loss
-from itrstats.learners.features import Features
+from itrstats.learners.features import MAX_CURVED, MAX_LINEAR, Features
 from itrstats.learners.ridge import FoldFits
+from itrstats.learners.screening import strongest
 from itrstats.learners.smooth import TRAINING_ROWS
+from itrstats.learners.steps import Steps
 from itrstats.methods.ensemble.problem import Problem
 from itrstats.models.base import EffectModel
 from itrstats.models.blend import Blend
@@ -23,6 +28,19 @@ from itrstats.sample import Sample
 _MOST_COEFFICIENTS = 1500
 #: The prior odds of a constant ratio against a constant difference, where an outcome has both.
 _RATIO_ODDS = 3.0
+#: Steps are sought up to so many rows times terms. With more, held-out error can judge trees.
+_STEPPED_VALUES = 10_000
+#: Steps with less than this share of the predictions' variance are left out.
+_NEGLIGIBLE = 0.001
+#: Each kind of candidate, as places among the terms, and how many there could have been.
+Kinds = list[tuple[list[Floats], float]]
+
+
+class Sparse(NamedTuple):
+    model: EffectModel
+    #: The posterior chance that the effect varies, and the part of it that is due to steps.
+    chance: float
+    stepped: float = 0.0
 
 
 def no_effect(problem: Problem) -> EffectModel:
@@ -42,12 +60,11 @@ def ratio(problem: Problem) -> EffectModel:
     return RatioModel(width, problem.risk, slopes)
 
 
-def _kinds(sample: Sample, features: Features) -> list[tuple[list[Floats], float]]:
-    """Each kind of candidate, as places among the features, and how many there could have been."""
+def _kinds(sample: Sample, features: Features) -> Kinds:
     used, count = features.used, len(np.unique(sample.groups))
     groups = sample.groups[used]
     lines = [np.flatnonzero(groups == group) for group in np.unique(groups)]
-    kinds: list[tuple[list[Floats], float]] = [(lines, count), ([np.arange(len(used))], 1)]
+    kinds: Kinds = [(lines, count), ([np.arange(len(used))], 1)]
     (left, right), first = features.pairs, len(used)
     if len(left):
         products = first + np.flatnonzero(left != right)
@@ -63,38 +80,84 @@ def _kinds(sample: Sample, features: Features) -> list[tuple[list[Floats], float
     return [(places, max(possible, len(places))) for places, possible in kinds if len(places)]
 
 
-def sparse(problem: Problem, curved: bool) -> tuple[EffectModel, float]:
-    """A few lines, or also curves and products; and the chance that the effect varies so."""
-    problem = problem.at_most(TRAINING_ROWS) if curved else problem
-    sample, weights, residual = problem.sample, problem.weights, problem.study.treatment_residual
-    count, width = residual.shape[1], sample.x.shape[1]
-    features = Features.learn(sample.x, weights, problem.noisy_effects()[0], curved)
-    terms = features(sample.x)[:, 1:]
-    if not 0 < terms.shape[1] * count <= _MOST_COEFFICIENTS:
-        return sparse(problem, False) if curved else (constant(problem), 0.0)
+def can_step(sample: Sample) -> bool:
+    width, count = sample.x.shape[1], sample.treatment.n_terms
+    terms = min(width, MAX_LINEAR) + Steps.MOST * min(width, MAX_CURVED)
+    return len(sample) * count <= _STEPPED_VALUES and terms * count <= _MOST_COEFFICIENTS
+
+
+def _steps(problem: Problem, scores: Floats) -> Steps:
+    x = problem.sample.x
+    columns = np.arange(x.shape[1])
+    if len(columns) > MAX_CURVED:
+        columns = strongest(x, scores, problem.weights, MAX_CURVED)[:MAX_CURVED]
+    return Steps.of(x, columns)
+
+
+def _posterior(problem: Problem, terms: Floats, kinds: Kinds) -> tuple[Floats, Floats, float]:
+    """The effects' level and their slopes in the terms, and the chance that they vary."""
+    weights, residual = problem.weights, problem.study.treatment_residual
     # In these coordinates no arm is special.
     values, vectors = np.linalg.eigh(linalg.gram(residual, weights / weights.sum()))
     whitener = vectors / np.sqrt(np.maximum(values, 1e-12 * values[-1] + 1e-300))
     columns = np.column_stack([linalg.row_products(terms, residual @ whitener), problem.centred])
     common = linalg.least_squares(residual, columns, weights)
-    columns -= residual @ common
-    kinds = _kinds(sample, features)
+    columns -= np.dot(residual, common)
+    numbers = np.arange(columns.shape[1] - 1).reshape(terms.shape[1], -1)
     candidates = [
-        Candidate((one[:, None] * count + np.arange(count)).ravel(), 1 / possible / len(kinds))
+        Candidate(numbers[one].ravel(), 1 / possible / len(kinds))
         for places, possible in kinds
         for one in places
     ]
     found, chance = average_effects(
-        columns[:, :-1], columns[:, -1], weights, sample.units, candidates
+        columns[:, :-1], columns[:, -1], weights, problem.sample.units, candidates
     )
-    level = common[:, -1] - common[:, :-1] @ found
-    coefficients = np.vstack([level, found.reshape(-1, count) @ whitener.T])
-    fits = FoldFits(features, coefficients[None], features.families[-1], 0.0)
-    return Regressions(width, np.arange(width), (fits,), features.used), chance
+    return common[:, -1] - common[:, :-1] @ found, found[numbers] @ whitener.T, chance
+
+
+def _model(width: int, features: Features, level: Floats, slopes: Floats) -> EffectModel:
+    fits = FoldFits(features, np.vstack([level, slopes])[None], features.families[-1], 0.0)
+    return Regressions(width, np.arange(width), (fits,), features.used)
+
+
+def sparse(problem: Problem, curved: bool = False, stepped: bool = False) -> Sparse:
+    """A few lines, or also curves and products, or also steps."""
+    problem = problem.at_most(TRAINING_ROWS) if curved else problem
+    x, weights, scores = problem.sample.x, problem.weights, problem.noisy_effects()[0]
+    features, count, width = Features.learn(x, weights, scores, curved), scores.shape[1], x.shape[1]
+    terms = features(x)[:, 1:]
+    if not 0 < terms.shape[1] * count <= _MOST_COEFFICIENTS:
+        return sparse(problem, False, stepped) if curved else Sparse(constant(problem), 0.0)
+    kinds, smooth = _kinds(problem.sample, features), terms.shape[1]
+    if not stepped or not (steps := _steps(problem, scores)):
+        level, slopes, chance = _posterior(problem, terms, kinds)
+        return Sparse(_model(width, features, level, slopes), chance)
+    means, spreads = linalg.standardize(steps.indicators, weights)
+    above = (steps.indicators - means) / spreads
+    places = list(smooth + np.arange(len(steps))[:, None])
+    kinds.append((places, len(steps) * max(width / MAX_CURVED, 1)))
+    level, slopes, chance = _posterior(problem, np.hstack([terms, above]), kinds)
+    slopes, heights = slopes[:smooth], slopes[smooth:]
+    sizes = [
+        weights @ (linalg.row_dot(part, problem.study.treatment_residual) ** 2)
+        for part in (terms @ slopes, above @ heights)
+    ]
+    model, share = _model(width, features, level, slopes), chance * sizes[1] / (sum(sizes) + 1e-300)
+    if share < _NEGLIGIBLE:
+        return Sparse(model, chance)
+    # The trees' weight in the blend is what says how far the model is stepped.
+    heights = heights / spreads[:, None] / share
+    trees = tuple(replace(steps.total(own), level=-float(means @ own)) for own in heights.T)
+    rises = Regressions(width, np.arange(width), trees, trees[0].split_on)
+    return Sparse(Blend(np.array([1, share]), (model, rises)), chance, share)
 
 
 def linear(problem: Problem) -> EffectModel:
-    return sparse(problem, False)[0]
+    return sparse(problem).model
+
+
+def steps(problem: Problem) -> EffectModel:
+    return sparse(problem, stepped=True).model
 
 
 def _ratio_chance(problem: Problem, models: list[EffectModel]) -> float:
@@ -111,21 +174,29 @@ def _ratio_chance(problem: Problem, models: list[EffectModel]) -> float:
     return float(Loss.LOGISTIC.mean(np.clip(log_odds, -30, 30)))
 
 
-def averaged(problem: Problem, curved: bool = False) -> tuple[EffectModel, dict[str, float]]:
+def averaged(
+    problem: Problem, curved: bool = False, stepped: bool = False
+) -> tuple[EffectModel, dict[str, float]]:
     """A constant or a ratio, and sparse departures from it, averaged by their posterior odds.
 
     Held-out error is too noisy to tell models apart that differ by so little. Each part's
     posterior chance is returned too.
     """
     if problem.risk is None:
-        model, chance = sparse(problem, curved)
-        return model, {"constant": 1 - chance, "linear": chance}
-    models = [constant(problem), ratio(problem)]
-    share = _ratio_chance(problem, models)
-    base = Blend(np.array([1 - share, share]), tuple(models))
-    model, chance = sparse(problem.without(base.effects(problem.sample.x)), curved)
-    shares = {"constant": (1 - share) * (1 - chance), "ratio": share * (1 - chance)}
-    return Blend(np.r_[base.weights, 1], (*models, model)), shares | {"linear": chance}
+        model, chance, step = sparse(problem, curved, stepped)
+        shares = {"constant": 1 - chance}
+    else:
+        models = [constant(problem), ratio(problem)]
+        share = _ratio_chance(problem, models)
+        base = Blend(np.array([1 - share, share]), tuple(models))
+        model, chance, step = sparse(
+            problem.without(base.effects(problem.sample.x)), curved, stepped
+        )
+        shares = {"constant": (1 - share) * (1 - chance), "ratio": share * (1 - chance)}
+        model = Blend(np.r_[base.weights, 1], (*models, model))
+    return model, shares | {"linear": max(chance - step, 0.0)} | (
+        {"steps": step} if stepped else {}
+    )
 
 
 def smooth(problem: Problem) -> EffectModel:
