@@ -29,13 +29,16 @@ def direction_influence(
         instruments = state.profiled * profile.votes
     if halves is not None:
         instruments = _split_instruments(profile, direction, smoother, halves) * profile.votes
+    tangent, profiled = state.tangent, state.profiled
+    residual = profile.held_out(state.fit, state.residual)
+    del state
     # Smoothing flattens the link's slope, which would overstate the error.
-    sharper = profile.linearize(direction, replace(smoother, bandwidth=smoother.bandwidth / 2))
-    shares = instruments @ np.linalg.pinv(instruments.T @ sharper.profiled, 1e-10).T
-    leverage = np.clip(linalg.row_dot(shares, state.profiled), 0, 0.8)
-    residual = profile.held_out(state.fit, state.residual) / np.sqrt(1 - leverage)
-    turns = (shares * residual[:, None]).reshape(len(shares), -1, state.tangent.shape[1])
-    return (turns @ state.tangent.T).reshape(len(shares), -1)
+    sharper = replace(smoother, bandwidth=smoother.bandwidth / 2)
+    jacobian = instruments.T @ profile.linearize(direction, sharper).profiled
+    shares = instruments @ np.linalg.pinv(jacobian, 1e-10).T
+    leverage = np.clip(linalg.row_dot(shares, profiled), 0, 0.8)
+    shares *= (residual / np.sqrt(1 - leverage))[:, None]
+    return (shares.reshape(-1, tangent.shape[1]) @ tangent.T).reshape(len(shares), -1)
 
 
 def _split_instruments(

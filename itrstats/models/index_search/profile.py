@@ -29,6 +29,8 @@ _BALLS = (0.45, 0.65, 0.95, 1.35, 1.9, 2.8, 12.0)
 _CROWDED = 20
 _LONGEST_STEP = 0.4
 _TREND_PRIOR = 0.02
+#: So many values are smoothed at a time, since that takes several times their memory.
+_BLOCK_VALUES = 2_000_000
 
 
 @dataclass(frozen=True)
@@ -115,7 +117,13 @@ class Profile:
         return np.einsum("nm,nmr->nr", self.regressors, coefficients)
 
     def unexplained(self, index: Floats, values: Floats, smoother: Smoother) -> Floats:
-        return values - self.fitted(self.smooth(index, values, smoother).value)
+        left, width = np.empty(values.shape), max(_BLOCK_VALUES // len(values), 3)
+        for start in range(0, values.shape[1], width):
+            own = values[:, start : start + width]
+            left[:, start : start + width] = own - self.fitted(
+                self.smooth(index, own, smoother).value
+            )
+        return left
 
     def held_out(self, fit: LocalFit | MultiFit, residual: Floats) -> Floats:
         """Leave-one-out residuals."""
@@ -198,7 +206,7 @@ class Profile:
             errors = self.response if kind == "no_link" else state.residual
             moments = instruments.T @ errors
             step = state.turn(np.linalg.lstsq(jacobian, moments, rcond=1e-10)[0], direction)
-            noise = linalg.gram(instruments, np.ones(len(errors))) * np.mean(errors**2)
+            noise = instruments.T @ instruments * np.mean(errors**2)
             if (
                 moments @ linalg.inverse(noise) @ moments < tolerance**2
                 or np.vdot(step, step) < 1e-16
