@@ -1,4 +1,4 @@
-from itrstats._typing import Floats
+from itrstats._utils.arrays import Floats
 
 def newton(
     columns: Floats, shares: Floats, target: Floats, levels: Floats, most_steps: int

@@ -1,4 +1,4 @@
-from itrstats._typing import Floats, Ints
+from itrstats._utils.arrays import Floats, Ints
 
 def fit_at(
     x: Floats,
