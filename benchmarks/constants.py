@@ -82,9 +82,9 @@ def _adjusted(seed: int) -> float:
     return error(res.predict(), data.x2)
 
 
-def _power(effect: Callable[[pd.DataFrame], pd.Series], seed: int, arms: int = 2) -> float:
+def _power(effect: Callable[[pd.DataFrame], pd.Series], seed: int) -> float:
     rng, data = _people(seed)
-    data["a"] = rng.integers(arms, size=500)
+    data["a"] = rng.integers(2, size=500)
     data["y"] += effect(data)
     res = itr.fit("y ~ x0 + x1 + x2 + x3 + x4 | a", data)
     return 100.0 * (res.test_heterogeneity().pvalue < 0.05)
@@ -152,12 +152,6 @@ SAFEGUARDS = {
         _OFF,
         f"{_POWER}, five weak modifiers",
         partial(_power, lambda d: 0.15 * d.a * d.filter(like="x").sum(axis=1)),
-    ),
-    "inference.modifiers._JOINT": Safeguard(
-        "its share for all arms at once",
-        _OFF,
-        f"{_POWER}, six arms",
-        partial(_power, lambda d: 0.4 * (d.a % 2) * d.x1, arms=6),
     ),
     "inference.pointwise._POOLED": Safeguard(
         "pooled variance of predictions", _OFF, "their interval score", _predictions

@@ -22,12 +22,11 @@ _FEWEST_BEYOND = 40
 _BEND = 0.05
 #: The weight of the sum over the variables, beside a weight of 1 for their maximum.
 _SUM = 0.2
-#: The share for all arms together. The rest is for the pairs, unless the contrasts are too many.
-_JOINT = 0.1
+#: With more contrasts than this, the arms are tested only all together.
 _MOST_PAIRED = 7
 _BATCH = 256
 
-Directions = list[tuple[float, Floats | None]]
+Directions = list[Floats | None]
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,20 +68,19 @@ def modifier_tests(source: Source, variables: Sequence[Variable]) -> ModifierTes
 
 
 def _directions(sample: Sample) -> Directions:
-    """Shares of the level, and the contrasts that get them. None is all the terms together."""
+    """The contrasts that share the level equally. None is all the terms together."""
     terms = sample.treatment.n_terms
     if terms == 1:
-        return [(1.0, None)]
+        return [None]
     if not isinstance(sample.treatment, Arms):
         # What modifies a dose's effect mostly changes its slope.
-        return [(0.5, None), (0.5, np.eye(terms)[:, :1])]
+        return [None, np.eye(terms)[:, :1]]
     if terms > _MOST_PAIRED:
-        return [(1.0, None)]
+        return [None]
     # Every pair of arms, as in Tukey's test, so that it does not matter which is the reference.
     sizes = np.bincount(sample.assigned.astype(int), sample.weights, terms + 1)
     arms = np.vstack([-np.ones(terms), np.eye(terms)]) / np.maximum(sizes, 1)[:, None]
-    pairs = [(one - other)[:, None] for one, other in combinations(arms, 2)]
-    return [(_JOINT, None), *(((1 - _JOINT) / len(pairs), pair) for pair in pairs)]
+    return [None, *((one - other)[:, None] for one, other in combinations(arms, 2))]
 
 
 @dataclass(frozen=True, eq=False)
@@ -148,10 +146,8 @@ def _tests(
 ) -> list[tuple[float, ScoreTest]]:
     """A variable's tests with their shares of its level: of a trend if it has one, else of all."""
     bends = tested.bend is not None or tested.variable.ordered is not None
-    tests = [
-        (share * (1 - _BEND * bends), scores.test(1 if bends else None, direction))
-        for share, direction in directions
-    ]
+    share = (1 - _BEND * bends) / len(directions)
+    tests = [(share, scores.test(1 if bends else None, direction)) for direction in directions]
     return [*tests, (_BEND, scores.test())] if bends else tests
 
 
