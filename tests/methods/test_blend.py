@@ -97,6 +97,13 @@ def test_a_step_is_found_where_it_is(arms):
     assert np.abs(effects[:, 1:]).sum() < 0.1 * 900
 
 
+def test_steps_get_no_share_of_a_blend_that_is_too_large_for_them(monkeypatch):
+    study = design("box", 400, 1, p=3)
+    assert "steps" in itr.fit(study.formula, study.data).members
+    monkeypatch.setattr("itrstats.methods.ensemble.simple._STEPPED_VALUES", 399)
+    assert "steps" not in itr.fit(study.formula, study.data).members
+
+
 def test_a_process_follows_a_smooth_interaction_and_is_saved(tmp_path):
     study, new = design("two indices", 1000, 1, p=5), design("two indices", 500, 2, p=5)
     res, blended, alone = errors(study, new)

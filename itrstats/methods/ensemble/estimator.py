@@ -83,7 +83,8 @@ def _blend(
     model, weights = blender.blend(names)
     shares = dict.fromkeys(blender.members, 0.0) | dict(zip(names, weights.tolist(), strict=True))
     if (together := shares.pop(_AVERAGED, None)) is not None:
-        parts = averaged(blender.problem, stepped="steps" in asked)[1]
+        stepped = "steps" in asked and not obstacle("steps", blender.problem.sample)
+        parts = averaged(blender.problem, stepped=stepped)[1]
         shares = {name: together * part for name, part in parts.items()} | shares
     blender.release()
     # A member that pays a price seldom earns weight from noise, in the whole study or without a
