@@ -159,7 +159,8 @@ def numbers(name):
 
 def agree(found, expected):
     same_length = len(found) == len(expected)
-    return same_length and np.allclose(found, expected, rtol=1e-6, atol=1e-9, equal_nan=True)
+    # Iterative fits differ in their seventh digit between processors, and a p-value magnifies that.
+    return same_length and np.allclose(found, expected, rtol=1e-4, atol=1e-7, equal_nan=True)
 
 
 def _entry(name, answers):
