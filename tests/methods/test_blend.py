@@ -98,7 +98,7 @@ def test_a_step_is_found_where_it_is(arms):
 
 
 def test_steps_get_no_share_of_a_blend_that_is_too_large_for_them(monkeypatch):
-    study = design("box", 400, 1, p=3)
+    study = design("box", 400, 1, p=5)
     assert "steps" in itr.fit(study.formula, study.data).members
     monkeypatch.setattr("itrstats.methods.ensemble.simple._STEPPED_VALUES", 399)
     assert "steps" not in itr.fit(study.formula, study.data).members
