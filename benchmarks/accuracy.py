@@ -29,8 +29,8 @@ DESIGNS: dict[str, Draw] = {
     for shape, confounded in TWELVE
 }
 PEERS = ("grf", "dbarts", "forest")
-#: The peers take ten times as long as the default, so they get only the first data sets.
-_WITH_PEERS = 6
+#: The peers take several times as long as the default, so they get only the first data sets.
+_WITH_PEERS = 10
 
 
 def error(predicted: object, truth: pd.Series) -> float:
