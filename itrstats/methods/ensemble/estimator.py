@@ -17,7 +17,6 @@ from itrstats.methods.ensemble.members import (
     obstacle,
 )
 from itrstats.methods.ensemble.problem import Problem
-from itrstats.methods.ensemble.simple import averaged
 from itrstats.models.base import Estimator, Fit
 from itrstats.models.blend import Blend
 from itrstats.models.extras import Extras
@@ -60,7 +59,7 @@ class Ensemble(Estimator):
                 "An arm or dose is so rare that one fold holds all its rows, which leaves the "
                 "ensemble's members nothing to compare. Give it more rows, or use another method."
             )
-        model, weights, refits = _blend(blender, self.members or tuple(MEMBERS))
+        model, weights, refits = _blend(blender)
         baseline = study.baseline(model.effects(study.sample.x))
         return Fit(model, baseline, extras=Extras(members=weights), fold_models=refits)
 
@@ -73,19 +72,17 @@ def _suited(names: Sequence[str], study: Study) -> dict[str, Member]:
     return {_AVERAGED: averaged_member("steps" in members)} | others
 
 
-def _blend(
-    blender: Blender, asked: Sequence[str]
-) -> tuple[Blend, Mapping[str, float], partial[tuple[Blend, ...]]]:
+def _blend(blender: Blender) -> tuple[Blend, Mapping[str, float], partial[tuple[Blend, ...]]]:
     names = blender.worth_fitting(eager=blender.explains is None)
     blender = blender.recentred(names)
     if len(names) > 1 and blender.bears_out(names):
         blender = replace(blender, evident=True)
     model, weights = blender.blend(names)
     shares = dict.fromkeys(blender.members, 0.0) | dict(zip(names, weights.tolist(), strict=True))
-    if (together := shares.pop(_AVERAGED, None)) is not None:
-        stepped = "steps" in asked and not obstacle("steps", blender.problem.sample)
-        parts = averaged(blender.problem, stepped=stepped)[1]
-        shares = {name: together * part for name, part in parts.items()} | shares
+    for name, member in blender.members.items():
+        if member.parts:
+            together, parts = shares.pop(name), member.parts(blender.problem)
+            shares = {part: together * share for part, share in parts.items()} | shares
     blender.release()
     # A member that pays a price seldom earns weight from noise, in the whole study or without a
     # fold. So leaving the idle ones out of the folds' blends makes no heterogeneity appear.
@@ -105,7 +102,7 @@ def blended(study: Study, estimator: Estimator, fit: Fit) -> Fit:
             members[name] = replace(members[name], price=0.0)
         if can_cross_validate(problem, 2):
             model, weights, refits = _blend(
-                Blender(problem, members, name, {(name, ()): fit.model}), _COMPANIONS
+                Blender(problem, members, name, {(name, ()): fit.model})
             )
             extras = replace(fit.extras, members=weights)
             return replace(fit, blend=model, extras=extras, fold_models=refits)

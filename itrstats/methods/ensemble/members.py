@@ -81,6 +81,10 @@ def _averaged(stepped: bool, problem: Problem) -> EffectModel:
     return simple.averaged(problem, stepped=stepped)[0]
 
 
+def _averaged_parts(stepped: bool, problem: Problem) -> dict[str, float]:
+    return simple.averaged(problem, stepped=stepped)[1]
+
+
 def _method(estimator: Estimator, problem: Problem) -> EffectModel:
     """One of the package's own methods, which centres the outcome for itself."""
     return estimator.quick_fit(problem.given).model
@@ -111,6 +115,8 @@ class Member:
     by_arm: bool = False
     #: In place of ``fit`` for the fit to all the rows, which is worth more time than the folds'.
     final: Callable[[Problem], EffectModel] | None = None
+    #: If it stands for several members, their shares of its weight.
+    parts: Callable[[Problem], dict[str, float]] | None = None
 
 
 #: From 10 to 20, the error over the designs of the accuracy benchmark changes by 1%.
@@ -138,7 +144,8 @@ MEMBERS = {
 
 def averaged_member(stepped: bool) -> Member:
     """Stands for ``constant``, ``ratio`` and ``linear`` together, and perhaps ``steps``."""
-    return Member(partial(_averaged, stepped), 0.0, costly=False)
+    fit, parts = partial(_averaged, stepped), partial(_averaged_parts, stepped)
+    return Member(fit, 0.0, costly=False, parts=parts)
 
 
 def method_member(estimator: Estimator, original: Fit) -> Member:
