@@ -1,8 +1,4 @@
-"""From format version 2 to version 3, which has more fields and more named values.
-
-This works on JSON alone, so that no change to a class can break it. A default is written as the
-file would hold it: ``None``, ``False``, ``1.0``, ``"text"`` or ``{"tuple": []}``.
-"""
+"""From format version 2 to version 3."""
 
 from __future__ import annotations
 
@@ -10,11 +6,8 @@ from collections.abc import Callable
 from itertools import groupby
 from typing import Any
 
-import numpy as np
+from itrstats.storage.migration import Migration, Node
 
-Node = dict[str, Any]
-
-#: By a record's tag, the fields that version 3 added, with the values that keep a file's meaning.
 ADDED_FIELDS: dict[str, Node] = {
     tag: {"kind": ""} for tag in ("summary_facts", "summary_table", "summary_prose")
 } | {
@@ -25,8 +18,6 @@ ADDED_FIELDS: dict[str, Node] = {
     "roles": {"block_columns": {"tuple": []}},
     "sample": {"blocks": None, "cells": None},
 }
-#: The same for the values of a section, by the kind of content and the section's name, such as
-#: ``("rule", "tables")``. Each stage of several is a ``"rule"``.
 ADDED_VALUES: dict[tuple[str, str], Node] = {("rule", "rows"): {"pieces": None}}
 
 
@@ -105,38 +96,10 @@ def _with_kinds(summary: Node) -> Node:
     return summary | {"blocks": blocks}
 
 
-#: By a record's tag, a function from its old fields to its new ones, where no default will do.
 REWRITTEN: dict[str, Callable[[Node], Node]] = {
     "roles": lambda roles: _with_sources(_with_outcome(roles)),
     "sample": _with_exposure,
     "summary": _with_kinds,
 }
 
-
-def migrate(document: Node, arrays: dict[str, np.ndarray]) -> None:
-    _migrate_content(document["kind"], document["content"])
-
-
-def _migrate_content(kind: str, content: Node) -> None:
-    for name, section in content.items():
-        if name == "stages":
-            for rule in section:
-                _migrate_content("rule", rule)
-        elif section is not None:
-            content[name] = ADDED_VALUES.get((kind, name), {}) | _migrate_each(section)
-
-
-def _migrate_each(named: Node) -> Node:
-    return {name: migrate_value(node) for name, node in named.items()}
-
-
-def migrate_value(node: Any) -> Any:
-    """Give the records in a value their new fields, wherever they stand."""
-    if isinstance(node, list):
-        return [migrate_value(item) for item in node]
-    if not isinstance(node, dict):
-        return node
-    ((tag, content),) = node.items()
-    if not isinstance(content, dict):
-        return {tag: migrate_value(content)}
-    return {tag: ADDED_FIELDS.get(tag, {}) | REWRITTEN.get(tag, dict)(_migrate_each(content))}
+migrate = Migration(ADDED_FIELDS, ADDED_VALUES, REWRITTEN)

@@ -7,16 +7,17 @@ from typing import Any
 
 import numpy as np
 
-from itrstats.storage import version1, version2
+from itrstats.storage import version1, version2, version3
 
 FORMAT = "itrstats"
-VERSION = 3
+VERSION = 4
 
 Document = dict[str, Any]
 #: ``MIGRATIONS[v]`` rewrites, in place, a document of version v and its arrays as version v + 1.
 MIGRATIONS: dict[int, Callable[[Document, dict[str, np.ndarray]], None]] = {
     1: version1.migrate,
     2: version2.migrate,
+    3: version3.migrate,
 }
 
 

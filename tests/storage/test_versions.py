@@ -9,10 +9,10 @@ import numpy as np
 import pytest
 
 import itrstats as itr
+from itrstats.storage.migration import Migration
 from itrstats.storage.records import RECORDS
 from itrstats.storage.values import FORMS
-from itrstats.storage.version2 import migrate, migrate_value
-from itrstats.storage.versions import VERSION
+from itrstats.storage.versions import MIGRATIONS, VERSION
 
 SAVED = Path(__file__).with_name("saved")
 MAKE = runpy.run_path(str(SAVED / "make.py"))
@@ -124,22 +124,20 @@ def test_the_vocabulary_is_that_of_the_current_version():
     assert not RECORDS.keys() & {*FORMS, "array"}
 
 
-def test_every_record_of_version_2_migrates_to_one_of_version_3():
+@pytest.mark.parametrize("version", range(2, VERSION))
+def test_every_record_migrates_to_one_of_the_next_version(version):
     """The saved files do not hold every kind of record."""
-    new = vocabulary(3)
-    for tag, fields in vocabulary(2).items():
+    new = vocabulary(version + 1)
+    for tag, fields in vocabulary(version).items():
         if tag == "survival":
             # It became part of the outcome, and the files of censored outcomes test that.
             continue
-        ((tag, content),) = migrate_value({tag: dict.fromkeys(fields)}).items()
+        ((tag, content),) = MIGRATIONS[version].value({tag: dict.fromkeys(fields)}).items()
         assert sorted(content) == new[tag], tag
 
 
-def test_added_defaults_reach_every_stage_and_nested_record_and_nothing_else(monkeypatch):
-    monkeypatch.setattr("itrstats.storage.version2.ADDED_FIELDS", {"leaf": {"size": 0}})
-    monkeypatch.setattr(
-        "itrstats.storage.version2.ADDED_VALUES", {("rule", "rows"): {"extra": None}}
-    )
+def test_added_defaults_reach_every_stage_and_nested_record_and_nothing_else():
+    migrate = Migration({"leaf": {"size": 0}}, {("rule", "rows"): {"extra": None}}, {})
 
     def document(leaf, rows):
         # The value that is named "leaf" is no record of that tag.

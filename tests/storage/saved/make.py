@@ -17,7 +17,7 @@ from itrstats.storage.records import RECORDS
 from itrstats.storage.versions import VERSION
 
 #: The newest format that a release writes. Raise it with the release.
-RELEASED = 2
+RELEASED = 3
 #: Method, formula and options.
 CASES = {
     "single_index": ("single_index", "y ~ bs(x1, df=4) + np.exp(x2 / 3) + C(site) | arm", {}),
