@@ -108,17 +108,17 @@ def sensitivity(analysis: Analysis, level: float = 0.95, *, dose: Any = None) ->
 
 def approximate(analysis: Analysis) -> bool:
     """Whether E-values need a difference converted to a risk ratio."""
-    return not analysis.supports("odds_ratio")
+    return not (analysis.supports("odds_ratio") or "rate" in analysis.kinds)
 
 
 def _sensitivity(analysis: Analysis, level: float, dose: Any) -> pd.DataFrame:
-    people, binary = population_of(analysis), not approximate(analysis)
+    people, of_events = population_of(analysis), not approximate(analysis)
     contrasts, scores = people.assignment.contrasts(dose), people.assigned_scores
     columns = checks.sensitivity(
         scores,
         analysis.evaluation if analysis.partitioned else scores,
         contrasts.matrix,
         level,
-        binary,
+        of_events,
     )
     return pd.DataFrame(columns, pd.Index(contrasts.labels, name="contrast"))

@@ -25,17 +25,19 @@ def support(analysis: Analysis) -> Support:
 
 
 def confounders(analysis: Analysis, new: Any, x: Floats, width: int) -> Floats:
-    """The covariates ``x`` with the ``adjust`` columns, which are NaN where they cannot be read."""
+    """The covariates ``x`` with the ``adjust`` columns, which are NaN if the rows lack them."""
     if new is None:
         return analysis.fitted.sample.confounders[analysis.fitted.position]
     frame, adjust = as_frame(new), analysis.roles.adjust
     rest = np.full((len(x), width - x.shape[1]), np.nan)
     if adjust.columns and set(adjust.variables) <= set(frame.columns):
-        # The rule does not need these columns, so a fault in one must not stop it.
         try:
             rest[:, : len(adjust.columns)] = adjust.transform(frame, strict=False)
         except DataError as error:
-            warn(f"The adjust columns of these rows could not be read, and play no part. {error}")
+            raise DataError(
+                f"{error} This is an adjust column, which says whom these rows are like. Mend it, "
+                "or drop it from them."
+            ) from None
     return np.hstack([x, rest]) if rest.shape[1] else x
 
 
@@ -50,7 +52,12 @@ def extrapolated(analysis: Analysis, new: Any, x: Floats, consequence: str) -> B
     known = analysis.support
     if known is None:
         return np.zeros(len(x), bool)
-    x = confounders(analysis, new, x, len(known.margins) - 1)
+    width = len(known.margins) - 1
+    try:
+        x = confounders(analysis, new, x, width)
+    except DataError:
+        # A prediction does not need the adjust columns, so these rows are as good as without them.
+        x = np.hstack([x, np.full((len(x), width - x.shape[1]), np.nan)])
     beyond = known.surprising(x)
     found = inside(known.gaps, x) | beyond.any(axis=1)
     if found.any():

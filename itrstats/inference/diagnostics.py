@@ -123,7 +123,7 @@ def confounded_within(grouping: Grouped, learned: int) -> bool:
 
 
 def sensitivity(
-    scores: Evaluation, whole: Evaluation, contrasts: Floats, level: float, binary: bool
+    scores: Evaluation, whole: Evaluation, contrasts: Floats, level: float, of_events: bool
 ) -> dict[str, Floats]:
     """Robustness values and E-values, of the estimate and of its interval's nearer end.
 
@@ -140,7 +140,7 @@ def sensitivity(
     )
     squares = (distances / np.where(scale > 0, scale, 1.0)) ** 2
     robustness = (np.sqrt(squares**2 + 4 * squares) - squares) / 2
-    if binary:
+    if of_events:
         risk = np.column_stack([_risk_ratios(whole, row, level) for row in contrasts])
     else:
         # VanderWeele and Ding's conversion of a standardized difference to a risk ratio.

@@ -459,8 +459,8 @@ class Results(ParameterTable, PersonAnswers, EffectAnswers, DecisionAnswers):
             One row for each contrast. ``robustness`` is the proportion of the residual variation,
             in both the outcome and the treatment, that the confounder would have to explain.
             ``e_value`` is the risk ratio that it would need with both, and is approximate unless
-            the outcome is binary. The columns that end in ``_interval`` give the same quantities
-            for the confidence limit nearer the null.
+            the outcome is a risk or a rate. The columns that end in ``_interval`` give the same
+            quantities for the confidence limit nearer the null.
 
         Examples
         --------

@@ -114,3 +114,14 @@ def test_bad_trims():
         itr.fit("y ~ x | t", DATA, trim=0.4999)
     with pytest.raises(ValueError, match="trim='auto'"):
         itr.fit("y ~ x | z", DATA, trim=0.1)
+
+
+@pytest.mark.filterwarnings("error")
+def test_an_unreadable_adjust_column_stops_only_the_answers_that_use_it():
+    res = itr.spas("y ~ z | t", DATA.head(400), adjust="x")
+    target = draw(200, 1, shift=0.5)
+    typed = target.assign(x=target.x.map("{:.1f} mg".format))
+    for ask in (lambda: res.ate(target=typed), lambda: res.supported(typed)):
+        with pytest.raises(itr.DataError, match="drop it"):
+            ask()
+    assert res.predict(typed).equals(res.predict(target))

@@ -73,3 +73,12 @@ def test_robustness_agrees_with_a_linear_models(binary, trial):
 
 def test_the_reference_dose_needs_no_confounder(dosed):
     assert_allclose(dosed.sensitivity(dose=0), [[0, 0, 0, 1, 1]])
+
+
+def test_the_e_value_of_a_rate_explains_its_ratio_away(trial):
+    rng = np.random.default_rng(3)
+    data = trial.assign(years=rng.uniform(0.5, 1.5, len(trial)))
+    data["falls"] = rng.poisson(0.1 * data.years * 3.0**data.a)
+    res = itr.spas("falls ~ x1 | a", data, exposure="years", propensity=0.5)
+    values = res.sensitivity()[["e_value", "e_value_interval"]]
+    assert_allclose(values**2 / (2 * values - 1), res.ate("ratio")[["estimate", "lower"]])
