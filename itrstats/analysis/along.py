@@ -20,7 +20,7 @@ from itrstats.analysis.averages import ate
 from itrstats.analysis.dependence import is_factor, partial_dependence
 from itrstats.analysis.outcomes import reference_held_out, reference_model
 from itrstats.errors import DataError
-from itrstats.formula import as_frame
+from itrstats.formula.frame import as_frame, read_series
 from itrstats.inference.axis import (
     Axis,
     Expected,
@@ -195,11 +195,11 @@ class _Column(Along):
         frame = self.analysis.fitted.data if new is None else as_frame(new)
         if self.column not in frame:
             raise DataError(f"The band runs along {self.column!r}. Add that column to these rows.")
-        return _positions(self.categories, frame[self.column])
+        return _positions(self.categories, read_series(frame, self.column))
 
     def people(self, contrast: Floats) -> tuple[Floats, Floats]:
         frame, rows, weights = self.analysis.source.preview([self.column])
-        return _positions(self.categories, frame[self.column])[rows], weights
+        return _positions(self.categories, read_series(frame, self.column))[rows], weights
 
     def axes(self, cross: CrossFit, contrasts: Floats) -> list[Axis]:
         values, name, categories = self.people(contrasts[0])[0], self.column, self.categories
@@ -207,7 +207,7 @@ class _Column(Along):
             raise DataError(f"{self.column!r} is missing in every row. Choose another column.")
 
         def place(part: Part) -> Floats:
-            return _positions(categories, part.data[0][name])[part.data[1]]
+            return _positions(categories, read_series(part.data[0], name))[part.data[1]]
 
         placement = Placement(("column", name), place, columns=(name,))
         axis = Axis(values, values, 0.0, categories is not None, None, placement)
@@ -285,10 +285,8 @@ def along_of(
             f"along is the {role}, {name}. Effects are unbiased only along what was settled "
             "before the treatment, so name a covariate."
         )
-    data = analysis.source.preview([name])[0]
-    return _Column(
-        analysis, model, along if along != "everyone" else f"`{along}`", name, _levels(data[name])
-    )
+    levels = _levels(read_series(analysis.source.preview([name])[0], name))
+    return _Column(analysis, model, along if along != "everyone" else f"`{along}`", name, levels)
 
 
 def along_column(analysis: Analysis, name: str, levels: pd.Index | None) -> Along:

@@ -15,8 +15,10 @@ from itrstats.analysis.analysis import Analysis
 from itrstats.analysis.labels import for_rows
 from itrstats.design import Design, Roles
 from itrstats.errors import DataError, warn
+from itrstats.formula.cells import readable
 from itrstats.formula.dates import in_days, time_kind
 from itrstats.formula.expressions import Expression
+from itrstats.formula.frame import read_frame, read_series
 from itrstats.formula.misreads import warn_of_twins
 from itrstats.inference.diagnostics import confounded_within
 from itrstats.inference.source import Grouped, Part, Query
@@ -39,13 +41,15 @@ def column_of(rows: Design | pd.DataFrame, by: Any, option: str = "by") -> pd.Se
     frame = rows.data if isinstance(rows, Design) else rows
     if isinstance(by, str):
         _require_column(frame, by, option)
-        return frame[by]
+        return read_series(frame, by)
     if callable(by):
-        by = by(frame.copy())
+        by = by(read_frame(frame))
     elif isinstance(rows, Design):
         by = rows.fitted_part(by)
     values = for_rows(option, by, frame.index)
-    return values if isinstance(values, pd.Series) else pd.Series(values, frame.index)
+    values = values if isinstance(values, pd.Series) else pd.Series(values, frame.index)
+    read = readable(values, option)
+    return pd.Series(read, values.index, read.dtype, values.name)
 
 
 def names_in(design: Design, by: Any) -> list[str] | None:
@@ -131,8 +135,9 @@ def groups_query(
         return Query(None, lambda part: (codes,), len(labels)), labels
     _require_column(source.header, by, option)
     frame, _, weights = source.preview([by])
-    codes, labels = _coded(analysis.roles, frame[by], weights, quantiles, option)
-    return Query(("groups", by, quantiles), _Coder.of(frame[by], codes), len(labels), [by]), labels
+    values = read_series(frame, by)
+    codes, labels = _coded(analysis.roles, values, weights, quantiles, option)
+    return Query(("groups", by, quantiles), _Coder.of(values, codes), len(labels), [by]), labels
 
 
 def grouped(
@@ -169,7 +174,7 @@ class _Coder:
 
     def __call__(self, part: Part) -> tuple[Ints]:
         frame, rows = part.data
-        values = frame[self.name]
+        values = read_series(frame, self.name)
         if self.ranges:
             codes = np.searchsorted(self.values[:-1], _as_numbers(values))
         else:

@@ -12,7 +12,7 @@ import pandas as pd
 
 from itrstats._utils.arrays import Floats, Ints
 from itrstats.errors import DataError, FormulaError, warn
-from itrstats.formula.cells import column_of
+from itrstats.formula.cells import TRANSPORT_ZERO, column_of
 from itrstats.formula.dates import as_times, in_days, origin_of, time_kind
 from itrstats.formula.expressions import ORIGINS, Expression, Memory
 from itrstats.formula.frame import Column, Table, listing
@@ -104,6 +104,9 @@ def level_codes(values: Column, levels: Sequence[Any], name: str, strict: bool =
             "cover every value, or leave those rows out."
         )
     known = {level: code for code, level in enumerate(levels)}
+    if TRANSPORT_ZERO in known:
+        # A level of an older saved file, whose rows are now read as 0.
+        known.setdefault(0, known[TRANSPORT_ZERO])
     labels = [_plain(label) for label in pd.Index(seen)]
     unseen = [label for label in labels if label not in known]
     if unseen and strict:

@@ -11,7 +11,7 @@ import pandas as pd
 
 from itrstats._utils.arrays import Ints
 from itrstats.errors import DataError
-from itrstats.formula.cells import column_of, settled
+from itrstats.formula.cells import column_of
 from itrstats.formula.factors import is_numeric, learn_levels
 from itrstats.formula.frame import Column, Table, missing_by_column
 
@@ -57,8 +57,6 @@ class Filling:
         filled = dict(columns)
         for name, gap in nulls.items():
             values = pd.Series(columns[name])
-            if values.dtype == np.float32:
-                values = pd.Series(settled(columns[name]))
             if values.dtype != np.float64 or type(self.values[name]) is not float:
                 # A narrow or nullable type may not hold the value; categories keep their order.
                 keeps = (

@@ -15,7 +15,7 @@ import pandas as pd
 from itrstats._utils.arrays import Bools, Ints
 from itrstats._utils.checks import check_count
 from itrstats.errors import DataError
-from itrstats.formula.cells import Column, readable, settled, without_system_missing
+from itrstats.formula.cells import Column, plain_numbers, readable, settled
 from itrstats.formula.limits import check_rows
 
 # Past this many columns, pandas' cost for each lookup outweighs one copy of them all.
@@ -93,7 +93,9 @@ def as_frame(data: Any) -> pd.DataFrame:
     if isinstance(data, pd.DataFrame):
         frame = data
     elif isinstance(data, pd.Series):
-        frame = pd.DataFrame([data.to_dict()], index=[0 if data.name is None else data.name])
+        # to_dict() would widen a float32, and hide the decimal that it stands for.
+        row = dict(zip(data.index, data.array, strict=True))
+        frame = pd.DataFrame([row], index=[0 if data.name is None else data.name])
     elif isinstance(data, Mapping):
         one_row = not any(pd.api.types.is_list_like(values) for values in data.values())
         try:
@@ -211,11 +213,41 @@ def read_columns(frame: pd.DataFrame, names: Iterable[str]) -> dict[str, Column]
                 by_dtype.setdefault(dtype, []).append(name)
         for alike in by_dtype.values():
             block = frame.iloc[:, [places[name] for name in alike]].to_numpy()
-            found.update(zip(alike, without_system_missing(block).T, strict=True))
+            found.update(zip(alike, plain_numbers(block).T, strict=True))
     return {
         name: found[name] if name in found else readable(frame.iloc[:, places[name]], name)
         for name in names
     }
+
+
+def read_series(frame: pd.DataFrame, name: str) -> pd.Series:
+    """One column, with the frame's index."""
+    values = read_columns(frame, [name])[name]
+    return pd.Series(values, frame.index, values.dtype, name)
+
+
+def read_frame(frame: pd.DataFrame) -> pd.DataFrame:
+    """A copy with every column as read. One that cannot be read stays, and is refused if used."""
+    dtypes = frame.dtypes.tolist()
+    plain: dict[Any, list[int]] = {}
+    parts, places = [], []
+    for place, dtype in enumerate(dtypes):
+        if isinstance(dtype, np.dtype) and dtype.kind in "fiub":
+            plain.setdefault(dtype, []).append(place)
+            continue
+        series = frame.iloc[:, place]
+        try:
+            values = readable(series, str(series.name))
+        except DataError:
+            values = series.array
+        parts.append(pd.Series(values, dtype=values.dtype, copy=True))
+        places.append(place)
+    for alike in plain.values():
+        parts.append(pd.DataFrame(plain_numbers(frame.iloc[:, alike].to_numpy()), copy=True))
+        places += alike
+    read = pd.concat(parts, axis=1, ignore_index=True).iloc[:, np.argsort(places)]
+    read.index, read.columns = frame.index.copy(), frame.columns.copy()
+    return read
 
 
 def _is_missing(values: Column) -> Bools:
