@@ -33,7 +33,8 @@ class CurveAnalysis:
     design: CurveDesign
     estimator: Mrkee
     fit: CurveFit
-    sign: int
+    #: None for a binary outcome without a goal.
+    sign: int | None
     seed: int
     n_jobs: int
     #: Whether ``method="auto"`` chose mrkee.
