@@ -46,11 +46,14 @@ class Shared:
     Parameters
     ----------
     reference : label or number, optional
-        The control arm or dose. By default it is the first category, or else the lowest value.
+        The control arm or dose. By default it is the first category, or else the lowest value. A
+        cost, budget or price needs it, if only the alphabet would choose and the first label does
+        not plainly name a control.
     goal : {"maximize", "minimize"}, optional
         Whether larger or smaller outcomes are better. It changes conclusions and treatment rules,
-        but never the sign of an effect. By default larger is better, except for a cause's incidence
-        and the time lost to it.
+        but never the sign of an effect. A binary outcome or a rate has no default, and whatever
+        chooses or judges a treatment is refused without one. Otherwise larger is better, except for
+        a cause's incidence and the time lost to it.
     event : label, optional
         For an outcome with two labels, the label that is coded as 1. In ``Surv(time, status)`` with
         three or more codes, the cause of interest, with which the other causes compete.
@@ -73,9 +76,10 @@ class Shared:
         strata or matched pairs. Several columns are crossed. New rows need no block.
     frequency : str or array-like, optional
         How many people each row stands for. The answers are those of the expanded frame.
-    missing : {"drop", "raise", "keep"}, default "drop"
+    missing : {"drop", "raise", "keep"}, optional
         Whether incomplete rows are dropped, raise an error or are kept. ``"keep"`` fills in missing
-        covariates, adds missingness indicators, and takes outcomes as missing at random.
+        covariates, adds missingness indicators, and takes outcomes as missing at random. By default
+        they are kept in a trial, which is a study with a known ``propensity``, and else dropped.
     selection, outcome : list of str, optional
         With ``missing="keep"``, working models for the probability that the outcome is observed and
         for its mean, each written as the right-hand side of a formula. One of them needs to be
@@ -125,7 +129,7 @@ class Shared:
     cluster: Any = option(Trait.COLUMN, Trait.GROUPS, Trait.OF_THE_DATA)
     strata: Any = option(Trait.COLUMN, Trait.GROUPS, Trait.OF_THE_DATA)
     frequency: Any = option(Trait.COLUMN, Trait.OF_THE_DATA)
-    missing: str = option(Trait.OF_THE_DATA, default="drop")
+    missing: str | None = option(Trait.OF_THE_DATA)
     selection: str | Sequence[str] | None = option(Trait.LISTS_NAMES)
     outcome: str | Sequence[str] | None = option(Trait.LISTS_NAMES)
     horizon: float | None = option(Trait.OF_THE_DATA)

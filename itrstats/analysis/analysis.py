@@ -21,6 +21,7 @@ from itrstats.analysis.support_table import check, kinds_of, refusal
 from itrstats.design import Design, Roles
 from itrstats.errors import ConvergenceWarning, warn
 from itrstats.formula import Encoder, as_frame
+from itrstats.formula.encoding import nulls_handled
 from itrstats.inference.compliers import Offer, among_compliers
 from itrstats.inference.crossfit import CrossFit, cross_fit
 from itrstats.inference.evaluation import Evaluation
@@ -84,7 +85,12 @@ class Analysis:
 
     @property
     def sign(self) -> int:
-        return self.settings.sign
+        """1 if a larger outcome is better, else -1. It is refused without a goal."""
+        return self.settings.required_sign
+
+    @property
+    def has_goal(self) -> bool:
+        return self.settings.sign is not None
 
     @property
     def policy(self) -> Policy:
@@ -173,8 +179,18 @@ class Analysis:
         """The covariates of new rows, or else of the fitted ones, and the rows' labels."""
         if new is None:
             return self.fitted.sample.x[self.fitted.position], self.fitted.rows
-        frame = as_frame(new)
-        return self.encoder.transform(frame, strict), frame.index
+        frame, encoder = as_frame(new), self.encoder
+        if self.roles.missing is None and self.roles.propensity is not None:
+            # Nothing was learned of people who lack a value that no participant lacked, and
+            # nobody asked for them to be taken as typical.
+            filling = encoder.filling
+            learned = {
+                *filling.flags.values(),
+                *nulls_handled(c.expression for c in encoder.codings),
+            }
+            values = {name: one for name, one in filling.values.items() if name in learned}
+            encoder = replace(encoder, filling=replace(filling, values=values))
+        return encoder.transform(frame, strict), frame.index
 
     def model_on(self, scale: str) -> EffectModel:
         check_choice("scale", scale, ("difference", "log_odds"))

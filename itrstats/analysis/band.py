@@ -15,7 +15,7 @@ from itrstats.analysis import hazards, heterogeneity
 from itrstats.analysis.absent import Absent, require
 from itrstats.analysis.along import Along, along_column, along_of
 from itrstats.analysis.analysis import Analysis, answer
-from itrstats.analysis.band_tables import band_frame, region_table
+from itrstats.analysis.band_tables import band_frame, region_table, verdict_words
 from itrstats.analysis.cache import USUAL_LEVEL, keyed
 from itrstats.analysis.dependence import is_factor
 from itrstats.analysis.grouping import MOST_LEVELS
@@ -36,7 +36,6 @@ from itrstats.inference.band import ContrastBand, effect_band
 from itrstats.inference.hazards import hazard_band
 from itrstats.inference.source import Source
 
-_VERDICTS = np.array(["harm", "undecided", "benefit"], dtype=object)
 #: Start, end, the effect's sign and the share of the rows.
 Regions = list[tuple[float, float, int, float]]
 
@@ -64,10 +63,10 @@ class EffectBand:
         return title
 
     @property
-    def sign(self) -> int:
-        """1 if an effect above 0 is a benefit, else -1."""
+    def sign(self) -> int | None:
+        """1 if an effect above 0 is a benefit, -1 if it is a harm, and None without a goal."""
         falls = self.scale == hazards.SCALE and not hazards.counts_events(self.analysis)
-        return -self.analysis.sign if falls else self.analysis.sign
+        return -self.analysis.sign if falls else self.analysis.settings.sign
 
     @property
     def frame(self) -> pd.DataFrame:
@@ -81,7 +80,7 @@ class EffectBand:
     def numeric_regions(self) -> pd.DataFrame:
         """With a factor's levels as their positions."""
         return region_table(
-            (label, start, end, _VERDICTS[1 + self.sign * sign], share)
+            (label, start, end, verdict_words(sign, self.sign), share)
             for label, regions in zip(self.contrasts.labels, self.stretches, strict=True)
             for start, end, sign, share in regions
         )
@@ -106,7 +105,7 @@ class EffectBand:
         columns, decided = [], ~extrapolated(self.analysis, new, x, "They are undecided.")
         for part, contrast in zip(self.parts, self.contrasts.matrix, strict=True):
             positions = self.along.positions(new, x, contrast)
-            verdicts = _VERDICTS[1 + self.sign * decided * part.verdicts(positions)]
+            verdicts = verdict_words(decided * part.verdicts(positions), self.sign)
             columns.append(np.where(np.isnan(positions), None, verdicts))
         table = pd.DataFrame(np.column_stack(columns), rows, list(self.contrasts.choices))
         return table.iloc[:, 0].rename("verdict") if len(columns) == 1 else table

@@ -5,10 +5,17 @@ from __future__ import annotations
 from collections.abc import Iterable, Sequence
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from itrstats.analysis.labels import stack
 from itrstats.inference.band import ContrastBand
+
+
+def verdict_words(signs: Any, better: int | None) -> Any:
+    """For the signs that a band shows, given which sign is ``better``, if either is."""
+    words = ["lower", "undecided", "higher"] if better is None else ["harm", "undecided", "benefit"]
+    return np.array(words, object)[1 + (better or 1) * np.asarray(signs)]
 
 
 def region_table(rows: Iterable[tuple[Any, ...]]) -> pd.DataFrame:

@@ -11,7 +11,7 @@ import pandas as pd
 
 from itrstats._utils.parallel import single_threaded
 from itrstats._utils.text import number
-from itrstats.analysis.band_tables import band_frame, region_table
+from itrstats.analysis.band_tables import band_frame, region_table, verdict_words
 from itrstats.analysis.cache import USUAL_LEVEL
 from itrstats.analysis.curve import CurveAnalysis
 from itrstats.inference.band import ContrastBand, sup_t
@@ -41,10 +41,9 @@ class MeanBand:
         return [replace(s, lower=s.lower - by, upper=s.upper - by) for s in self.parts]
 
     def _words(self, signs: Any) -> Any:
-        words = ["harm", "undecided", "benefit"]
-        if not self.analysis.names.arms:
-            words = ["below", "undecided", "above"]
-        return np.array(words, object)[1 + self.analysis.sign * np.asarray(signs)]
+        if self.analysis.names.arms:
+            return verdict_words(signs, self.analysis.sign)
+        return np.array(["below", "undecided", "above"], object)[1 + np.asarray(signs)]
 
     @property
     def regions(self) -> pd.DataFrame:

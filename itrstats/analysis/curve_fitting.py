@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any, cast
 
+import numpy as np
 import pandas as pd
 
 from itrstats.analysis.curve import CurveAnalysis
@@ -13,7 +14,9 @@ from itrstats.design.curve import PROBIT, CurveNames, build_curve
 from itrstats.errors import ConvergenceWarning, FormulaError, warn
 from itrstats.formula import Encoder
 from itrstats.methods.mrkee import ESTIMATORS, Mrkee
+from itrstats.nuisance.study import SIGNS
 from itrstats.options import Shared, split_options
+from itrstats.sample import is_binary
 
 _CONFOUNDING = (
     "it compares the arms as they were assigned. To adjust for confounders use another method, "
@@ -74,7 +77,8 @@ def fit_curve(
             "simpler working models, or a wider bandwidth.",
             ConvergenceWarning,
         )
-    sign = -1 if shared.goal == "minimize" else 1
+    outcome = design.sample.outcome
+    sign = SIGNS[shared.goal or (None if is_binary(outcome[~np.isnan(outcome)]) else "maximize")]
     return CurveAnalysis(
         design,
         estimator,

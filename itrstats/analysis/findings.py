@@ -17,6 +17,7 @@ from itrstats.analysis import averages, diagnostics, heterogeneity, risk, value
 from itrstats.analysis.absent import Absent, require
 from itrstats.analysis.analysis import Analysis, answer
 from itrstats.analysis.band import CARRIES, EffectBand, shown_band
+from itrstats.analysis.band_tables import verdict_words
 from itrstats.analysis.cache import USUAL_LEVEL
 from itrstats.analysis.grouping import factors
 from itrstats.analysis.importance import importance
@@ -44,6 +45,9 @@ class Finding(Enum):
     ONE_ARM = "The effect varies, but one treatment is favoured"
     VARIES = "The effect varies; whether the best treatment does is unsettled"
     DIFFERENT_ARMS = "Different people need different treatments"
+    #: These two are for an outcome without a goal.
+    DIFFERS = "The effect varies"
+    CHANGES_SIGN = "The outcome is higher for some people and lower for others"
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,7 +59,6 @@ class Findings:
     ate: pd.DataFrame
     pvalue: float
     band: EffectBand
-    value: pd.DataFrame
 
     @classmethod
     def of(cls, analysis: Analysis, level: float) -> Findings:
@@ -65,14 +68,18 @@ class Findings:
             averages.ate(analysis, level=level),
             heterogeneity.test(analysis).pvalue,
             shown_band(analysis, level),
-            value.value(analysis, level=level, per=assigned_groups(analysis)),
         )
 
     @cached_property
+    def value(self) -> pd.DataFrame:
+        return value.value(self.analysis, level=self.level, per=assigned_groups(self.analysis))
+
+    @cached_property
     def shares(self) -> pd.DataFrame:
-        """For each contrast, the share of people for whom the band shows benefit, and harm."""
+        """For each contrast, the share of people for whom the band gives each verdict."""
+        verdicts = ["benefit", "harm"] if self.analysis.has_goal else ["higher", "lower"]
         shares = self.band.regions.groupby(["contrast", "verdict"])["share"].sum().unstack()
-        return shares.reindex(index=self.ate.index, columns=["benefit", "harm"]).fillna(0.0)
+        return shares.reindex(index=self.ate.index, columns=verdicts).fillna(0.0)
 
     @property
     def differs(self) -> bool:
@@ -80,7 +87,7 @@ class Findings:
 
     @property
     def gains(self) -> bool:
-        return bool(self.value.loc["gain", "lower"] > 0)
+        return self.analysis.has_goal and bool(self.value.loc["gain", "lower"] > 0)
 
     @cached_property
     def best(self) -> float:
@@ -123,7 +130,7 @@ class Findings:
 
     @property
     def crosses(self) -> bool:
-        """Whether the band shows both benefit and harm from one treatment."""
+        """Whether the band shows effects of both signs from one treatment."""
         return bool((self.shares > 0).all(axis=1).any())
 
     @cached_property
@@ -161,6 +168,8 @@ class Findings:
 
     @cached_property
     def finding(self) -> Finding:
+        if not self.analysis.has_goal:
+            return self._neutral_finding()
         arms = self.analysis.naming.arms
         departs = 1 - self.recommended[int(self.best)] if arms else float(np.ptp(self.chosen) > 0)
         uses_several = np.ptp(self.chosen) > 0
@@ -171,6 +180,15 @@ class Findings:
         if not (self.differs or self.gains or self.crosses):
             return Finding.TOO_LITTLE if self.too_little else Finding.NO_SIGN
         return Finding.ONE_ARM if departs < _FEW and not self.opposed else Finding.VARIES
+
+    def _neutral_finding(self) -> Finding:
+        if self.crosses:
+            return Finding.CHANGES_SIGN
+        if self.constant_ratio:
+            return Finding.FOLLOWS_RISK
+        if self.differs:
+            return Finding.DIFFERS
+        return Finding.TOO_LITTLE if self.too_little else Finding.NO_SIGN
 
     @property
     def uniform(self) -> bool:
@@ -187,8 +205,8 @@ class Findings:
         positions = self.band.along.positions(
             frame, analysis.sample.x[rows], self.band.contrasts.matrix[number]
         )
-        signs = self.band.sign * self.band.parts[number].verdicts(positions)
-        members = signs == (1 if verdict == "benefit" else -1)
+        signs = self.band.parts[number].verdicts(positions)
+        members = verdict_words(signs, self.band.sign) == verdict
         if not (conditions := candidates(frame, list(top.index), factors(analysis.design))):
             return None
         words, score = describe(members, analysis.sample.weights[rows], frame, conditions)

@@ -43,6 +43,8 @@ class Fitter:
     whole: bool = True
     #: Columns with a role that the options do not show, which a ``.`` must leave out.
     taken: tuple[str, ...] = ()
+    #: Whether the package drew the rows itself, so that they are not searched for slips.
+    simulated: bool = False
 
     def choose(self, shape: Shape, staged: bool) -> tuple[str, str | None]:
         return automatic(shape, staged) if self.method == "auto" else (self.method, None)
@@ -71,7 +73,13 @@ class Fitter:
 
         options: dict[str, Any] = {"namespace": self.namespace, "wide": wide, "history": history}
         design = build_design(
-            formula, self.frame, whole=self.whole, hidden=self.taken, **options, **vars(shared)
+            formula,
+            self.frame,
+            whole=self.whole,
+            hidden=self.taken,
+            simulated=self.simulated,
+            **options,
+            **vars(shared),
         )
         support_table.check("fit", kinds_of(design.roles))
         design = extend(design)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -10,22 +10,23 @@ import numpy as np
 import pandas as pd
 
 from itrstats._utils import linalg
-from itrstats._utils.arrays import Floats
+from itrstats._utils.arrays import Floats, Ints
 from itrstats._utils.parallel import single_threaded
 from itrstats.analysis.absent import require
 from itrstats.analysis.analysis import Analysis
 from itrstats.analysis.common_support import Support, compare_where_possible
 from itrstats.analysis.fitting import Fitter, with_dose_shape
 from itrstats.analysis.options import settings_of
+from itrstats.analysis.shared_rows import fitted_places
 from itrstats.design import Design
 from itrstats.design.options import locate_propensity
 from itrstats.design.rows import ONLY_DECISION
 from itrstats.errors import DataError
-from itrstats.formula import caller_namespace
+from itrstats.formula import as_frame, caller_namespace
 from itrstats.formula.frame import listing
 from itrstats.inference.compliers import Offer, among_compliers
+from itrstats.inference.crossfit import CrossFit
 from itrstats.inference.evaluation import Evaluation, require_overlap
-from itrstats.models.base import EffectModel
 from itrstats.nuisance.blocks import with_block_columns
 from itrstats.nuisance.outcomes import score_outcome
 from itrstats.nuisance.study import Settings
@@ -36,17 +37,17 @@ _DOSES = np.linspace(0.1, 0.9, 5)
 
 
 def _evaluate(
-    design: Design, settings: Settings, model: EffectModel | None = None
+    design: Design, settings: Settings, effects: Callable[[Design], Floats] | None = None
 ) -> tuple[Design, Evaluation, Support]:
     """The rows that can be compared, their scores, and where they cannot.
 
     They get nuisance models of their own, since they may have been assigned differently. The effect
-    in the outcome's model is that of ``model``, or else one for all.
+    in the outcome's model is what ``effects`` gives those rows, or else one for all.
     """
     comparison = compare_where_possible(design, settings)
     study = comparison.study.checked()
     require_overlap(study)
-    scores = Evaluation.fit(study, None if model is None else model.effects(study.sample.x))
+    scores = Evaluation.fit(study, None if effects is None else effects(comparison.design))
     return comparison.design, among_compliers(scores, lambda: Offer.of(study)), comparison.support
 
 
@@ -67,9 +68,43 @@ def with_scored_outcome(analysis: Analysis, design: Design) -> Design:
         return replace(design, roles=roles, sample=score_outcome(sample, analysis.settings.seed))
 
 
-def evaluate_rows(analysis: Analysis, design: Design) -> tuple[Design, Evaluation, Support]:
+def evaluate_rows(analysis: Analysis, design: Design) -> tuple[Design, CrossFit, Support]:
+    """Each row is judged by the fit; but a fitted row, by the refit that did not see it."""
+    seen, models = fitted_places(analysis.fitted, design.data), (analysis.model,)
+    folds = np.zeros(len(seen), np.intp)
+    if (seen >= 0).any():
+        by_row = np.zeros(len(analysis.fitted.rows), np.intp)
+        by_row[analysis.compared] = 1 + analysis.cross.folds
+        folds, models = np.where(seen >= 0, by_row[seen], 0), (*models, *analysis.cross.models)
+
+    def folds_of(part: Design) -> Ints:
+        return folds[np.searchsorted(design.kept, part.kept)][part.places]
+
+    def effects(part: Design) -> Floats:
+        own, found = folds_of(part), np.empty(part.sample.terms.shape)
+        for fold in np.unique(own):
+            found[own == fold] = models[fold].effects(part.sample.x[own == fold])
+        return found
+
     with single_threaded():
-        return _evaluate(design, analysis.settings, analysis.model)
+        part, scores, support = _evaluate(design, analysis.settings, effects)
+    used, numbers = np.unique(folds_of(part), return_inverse=True)
+    refits = tuple(models[fold] for fold in used)
+    return (
+        part,
+        CrossFit(scores.study, analysis.model, numbers, refits, effects(part), scores),
+        support,
+    )
+
+
+def require_new_rows(analysis: Analysis, data: Any, what: str) -> None:
+    """Refuse fitted rows where no refit can stand in for the fit."""
+    if count := np.count_nonzero(fitted_places(analysis.fitted, as_frame(data)) >= 0):
+        raise DataError(
+            f"{what} needs rows that the rule has not seen, and {count} of these were fitted, so "
+            "the rule would look better than it is. Leave them out. To judge the rule in the "
+            "fitted rows, call value() without data, which cross-fits."
+        )
 
 
 def describing(

@@ -15,6 +15,7 @@ from itrstats._utils.arrays import Floats
 from itrstats._utils.checks import check_level
 from itrstats.analysis import averages, heterogeneity, nnt, value
 from itrstats.analysis.analysis import Analysis
+from itrstats.analysis.held_out import require_new_rows
 from itrstats.analysis.judging import Learned
 from itrstats.analysis.labels import estimate_table, possible
 from itrstats.analysis.people import extrapolated
@@ -163,6 +164,8 @@ class Imputations:
         limits = Limits(**options)
         if data is not None:
             # Other rows were not imputed with these, so there is one value and nothing to pool.
+            for one in self.fits if rule is None else ():
+                require_new_rows(one, data, "The pooled rule's value in data")
             own = Learned(lambda frame: self.recommend(frame, limits), ()) if rule is None else rule
             return value.value(
                 self.first, data, level, rule=own, against=against, propensity=propensity, **options

@@ -9,6 +9,7 @@ from uuid import uuid4
 
 import numpy as np
 import pandas as pd
+from scipy.special import gammaln
 
 from itrstats._utils import linalg
 from itrstats._utils.arrays import Floats, Ints
@@ -21,11 +22,12 @@ from itrstats.analysis.held_out import evaluate_rows, with_scored_outcome
 from itrstats.analysis.labels import Naming
 from itrstats.analysis.policy import Limits, make_policy
 from itrstats.analysis.predictions import decide
+from itrstats.analysis.shared_rows import CHANCE, fitted_places
 from itrstats.design import Design
+from itrstats.design.rows import FEWEST_ROWS
 from itrstats.errors import DataError, warn
 from itrstats.formula.frame import listing
 from itrstats.inference.axis import Axis, Placement, effect_axis
-from itrstats.inference.crossfit import CrossFit
 from itrstats.inference.source import Part, Query, Source
 from itrstats.inference.value import (
     Decisions,
@@ -40,21 +42,12 @@ from itrstats.sample import Dose
 from itrstats.sample.blocks import crossed, distinct_within
 
 
-def _share_rows(first: Design, second: Design) -> bool:
-    """Whether one holds all the other's rows. A few discrete rows could match by chance."""
-
-    def keys(design: Design) -> pd.Series:
-        sample = design.sample
-        values = np.column_stack([sample.outcome, sample.assigned, sample.x])[design.position]
-        return pd.util.hash_pandas_object(pd.DataFrame(values, design.rows))
-
-    fewer, more = sorted([keys(first), keys(second)], key=len)
-    return bool(fewer.isin(more).all())
-
-
 @dataclass(frozen=True, eq=False)
 class Judged:
-    """The fitted rows, each with the refit that did not see it; or other rows, with the fit."""
+    """The fitted rows, each with the refit that did not see it; or other rows, with the fit.
+
+    Fitted rows that are given again as other rows keep their refits.
+    """
 
     analysis: Analysis
     source: Source
@@ -74,20 +67,13 @@ class Judged:
             )
         analysis.check("held_out")
         design = analysis.design.encode(data, propensity=propensity)
-        if not isinstance(analysis.design.sample, Absent) and _share_rows(design, analysis.fitted):
-            warn(
-                "data has rows that the rule was fitted to, so the rule looks better than it is. "
-                "Give only held-out rows, or leave data out to cross-fit."
-            )
         return cls.encoded(analysis, with_scored_outcome(analysis, design))[0]
 
     @classmethod
     def encoded(cls, analysis: Analysis, design: Design) -> tuple[Judged, Design]:
         """From other rows whose outcome is scored. Also gives the design of those compared."""
-        part, scores, support = evaluate_rows(analysis, design)
+        part, cross, support = evaluate_rows(analysis, design)
         places = np.flatnonzero(np.isin(design.kept, part.kept))[part.places]
-        model, folds = analysis.model, np.zeros(len(places), np.intp)
-        cross = CrossFit(scores.study, model, folds, (model,), model.effects(part.sample.x), scores)
         source = Source(lambda: cross, read_data=lambda: (design.data, places))
         return cls(analysis, source, design, places, support), part
 
@@ -112,6 +98,8 @@ class Judged:
         header = self.source.header
         if isinstance(given, str):
             column_of(header, given, option)
+            if self.analysis.roles.role_of(given) == "outcome":
+                raise _is_outcome(self, option)
         columns = (given,) if isinstance(given, str) else getattr(given, "columns", header.columns)
         return lambda part: column_of(part.data[0].iloc[part.data[1]], given, option), tuple(
             columns
@@ -138,7 +126,7 @@ class Learned:
 
         def choose(frame: pd.DataFrame) -> pd.Series:
             return light.naming.label(
-                decide(light, frame, light.rows(frame)[0], **vars(limits)), frame.index
+                decide(light, frame, light.encoder.transform(frame), **vars(limits)), frame.index
             )
 
         if other.partitioned or isinstance(other.sample, Absent):
@@ -160,12 +148,15 @@ class Learned:
         elif own.index.is_unique:
             places = own.index.get_indexer(frame.index)
         else:
-            return chosen
+            places = np.full(len(frame), -1)
         same = places >= 0
         for name in {*self.columns, *self.design.roles.outcome.columns}.intersection(frame.columns):
             there, here = own[name].to_numpy(object)[places], frame[name].to_numpy(object)
             known = ~(pd.isna(there) | pd.isna(here))
             same[known] &= there[known] == here[known]
+        if not same.all():
+            places = np.where(same, places, fitted_places(self.design, frame))
+            same = places >= 0
         if not same.any():
             return chosen
         other = self.held_out().to_numpy(object)[places]
@@ -233,18 +224,48 @@ def _require_support(judged: Judged, option: str, codes: Floats) -> None:
         )
 
 
-def _warn_if_own(judged: Judged, option: str, chosen: Floats, policy: Policy) -> None:
-    """The fit's recommendations, given as a column, have seen the outcomes that judge them."""
+def _copies_own(judged: Judged, option: str, chosen: Floats, policy: Policy) -> bool:
+    """Whether the rule is the fit's recommendations, which have seen the outcomes that judge it."""
     cross = judged.source.cross
-    if judged.design is not judged.analysis.fitted or np.ptp(chosen) == 0:
-        return
-    own = policy.decide(judged.analysis.effects(cross.study.sample.x), cross.scores.weights)
-    if (own == chosen).all() and (held_out_decisions(cross, policy).chosen != chosen).any():
-        warn(
-            f"{option} gives every row this fit's own recommendation. If it was copied from "
-            f"recommend(), its value here is too optimistic: pass the results themselves as "
-            f"{option}=, so that they are cross-fitted."
-        )
+    x, weights = cross.study.sample.x, cross.scores.weights
+    if cross.models == (cross.model,) or np.ptp(chosen) == 0:
+        return False
+    if (policy.decide(judged.analysis.effects(x), weights) != chosen).any():
+        return False
+    if (held_out_decisions(cross, policy).chosen == chosen).all():
+        return False
+    # A protocol's rule can match the fit's row for row only if it sorts a few kinds of people.
+    kinds = [pd.factorize(column)[0] for column in x.T]
+    for codes in (*kinds, crossed(kinds)):
+        few = FEWEST_ROWS * (codes.max() + 1) <= len(codes)
+        if few and distinct_within(crossed([chosen]), codes).max() == 1:
+            warn(
+                f"{option} gives every row this fit's own recommendation. If it was fixed in "
+                "advance, all is well. If it was copied from recommend(), its value here is too "
+                f"optimistic: pass the results themselves as {option}=, to cross-fit them."
+            )
+            return False
+    return True
+
+
+def _refuse_outcome(judged: Judged, option: str, values: Floats) -> None:
+    """Refuse values, one for each scored row, that are the outcome or a recoding of it."""
+    for outcome in judged.source.study.sample.recorded_columns:
+        order = np.argsort(outcome)[: np.count_nonzero(~np.isnan(outcome))]
+        rises, steps = np.diff(outcome[order].astype(float)) > 0, np.diff(values[order])
+        # In a few rows, any values might fall in the outcome's order by luck.
+        counts = np.unique(values[order], return_counts=True)[1]
+        arrangements = gammaln(len(order) + 1) - gammaln(counts + 1).sum()
+        monotone = (steps >= 0).all() or (steps <= 0).all()
+        if monotone and not steps[~rises].any() and arrangements > -np.log(CHANCE):
+            raise _is_outcome(judged, option)
+
+
+def _is_outcome(judged: Judged, option: str) -> DataError:
+    return DataError(
+        f"{option} is the outcome ({judged.analysis.naming.outcome}) or follows from it, so it is "
+        "not known when the treatment is chosen. Give one that uses only what is known by then."
+    )
 
 
 def _as_rule(judged: Judged, given: Any, limits: Limits) -> Any:
@@ -287,14 +308,16 @@ def decisions(
                 np.where(np.isnan(held_out), codes, held_out)[judged.places],
                 made.chosen,
             )
+        elif _copies_own(judged, option, made.chosen, policy):
+            made = held_out_decisions(source.cross, policy)
         else:
+            _refuse_outcome(judged, option, made.chosen)
             _require_support(judged, option, codes)
-            _warn_if_own(judged, option, made.chosen, policy)
-        found.append(_within_limits(made, policy, option))
+        found.append(_within_limits(made, policy, naming, option))
     return found
 
 
-def _within_limits(made: Decisions, policy: Policy, option: str) -> Decisions:
+def _within_limits(made: Decisions, policy: Policy, naming: Naming, option: str) -> Decisions:
     """A rule does not rank people, so where it asks for too much it is followed by lot."""
     weights, chosen = made.scores.weights, made.chosen
     if (
@@ -314,7 +337,10 @@ def _within_limits(made: Decisions, policy: Policy, option: str) -> Decisions:
             raise DataError(f"spend pays neither for {option} nor for the reference. Raise it.")
     else:
         return made
-    return made if used <= most else replace(made, share=float(most / used))
+    if used <= most:
+        return made
+    naming.require_control(f"To cut {option} down to the limit, value()")
+    return replace(made, share=float(most / used))
 
 
 def _of_partitions(judged: Judged, rules: dict[str, Any], policy: Policy) -> list[Decisions]:
@@ -346,7 +372,7 @@ def _of_partitions(judged: Judged, rules: dict[str, Any], policy: Policy) -> lis
     ):
         _refuse_unknown(naming, option, round(groups.scores.counts @ (codes == count - 1)))
         made = Decisions(groups.scores, codes if edges is None else doses)
-        found.append(_within_limits(made, policy, option))
+        found.append(_within_limits(made, policy, naming, option))
     return found
 
 
@@ -371,6 +397,14 @@ def score_axes(judged: Judged, score: Any, contrasts: Floats) -> list[Axis]:
 
     frame, rows, _ = judged.source.preview(columns)
     values = place(Source(read_data=lambda: (frame, rows)))
+    cross = judged.source.cross
+    if not judged.source.partitioned:
+        _refuse_outcome(judged, "score", values)
+    if not judged.source.partitioned and cross.models != (cross.model,):
+        # The fit's own predictions have seen the outcomes that judge them.
+        own = judged.analysis.effects(cross.study.sample.x) @ contrasts.T
+        if len(contrasts) == 1 and np.abs(values - own[:, 0]).max() < 1e-6 * np.ptp(values):
+            return score_axes(judged, None, contrasts)
     return [Axis(values, values, 0.0, placement=Placement(uuid4(), place, columns=columns))] * len(
         contrasts
     )

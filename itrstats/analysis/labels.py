@@ -10,10 +10,12 @@ import pandas as pd
 
 from itrstats._utils import linalg
 from itrstats._utils.arrays import Floats
+from itrstats._utils.limits import check_points
 from itrstats._utils.text import text
 from itrstats.design import Design
+from itrstats.design.treatment import controls_among
 from itrstats.errors import DataError, warn
-from itrstats.formula.frame import aligned
+from itrstats.formula.frame import aligned, listing
 from itrstats.inference.estimates import Estimates, critical_value, two_sided
 from itrstats.sample import Arms, Treatment
 
@@ -44,6 +46,8 @@ class Naming:
     arms: tuple[Any, ...]
     #: The doses to speak of when the user names none.
     doses: tuple[float, ...]
+    #: Whether the reference is only the alphabet's first label.
+    alphabetical: bool = False
 
     @classmethod
     def of(cls, design: Design) -> Naming:
@@ -62,7 +66,19 @@ class Naming:
             rounded = np.where(exact, quartiles, quartiles.round(digits))
             rounded = np.unique(treatment.nearest(rounded))
             doses = rounded[rounded != treatment.reference].tolist() or [treatment.high]
-        return cls(design.outcome_name, design.treatment_name, treatment, design.arms, tuple(doses))
+        names = design.outcome_name, design.treatment_name
+        guessed = design.roles.treatment.alphabetical
+        return cls(*names, treatment, design.arms, tuple(doses), guessed)
+
+    def require_control(self, option: str) -> None:
+        """Refuse an option that takes the reference for no treatment, if nothing says it is."""
+        if self.alphabetical:
+            likely = next(iter(controls_among(self.arms)), self.arms[0])
+            raise DataError(
+                f"{option} needs to know which arm is no treatment, and {self.arms[0]!r} is the "
+                "reference only because it comes first in the alphabet. Fit with reference= set "
+                f"to one of {listing(self.arms)}, as in reference={likely!r}."
+            )
 
     def contrasts(self, dose: Any = None) -> Contrasts:
         """Every arm, or these doses (by default the quartiles), against the reference."""
@@ -73,6 +89,7 @@ class Naming:
                     f"dose, write Dose({self.name}) after the |."
                 )
             return Contrasts(self.arms[1:], self.arms[0], np.eye(self.treatment.n_terms))
+        check_points("dose", dose)
         doses = self.checked_doses(self.doses if dose is None else dose)
         if not len(doses) or np.isnan(doses).any():
             raise ValueError("dose must be a number, or a list of numbers.")

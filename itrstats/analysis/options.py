@@ -12,7 +12,7 @@ from itrstats.design import Design
 from itrstats.errors import FormulaError
 from itrstats.formula import Encoder
 from itrstats.models.base import Estimator
-from itrstats.nuisance.study import Settings
+from itrstats.nuisance.study import SIGNS, Settings
 from itrstats.options import Shared, defaults, is_model
 from itrstats.sample import Dose
 
@@ -26,7 +26,7 @@ def settings_of(shared: Shared, design: Design) -> Settings:
         n_jobs=int(shared.n_jobs),
         progress=shared.progress,
         trim=shared.trim if isinstance(shared.trim, str | None) else float(shared.trim),
-        sign=-1 if (shared.goal or design.roles.outcome.goal) == "minimize" else 1,
+        sign=SIGNS[shared.goal or design.roles.outcome.goal],
         propensity=named("propensity", propensity, design),
         baseline=named("baseline", baseline, design),
     )

@@ -57,6 +57,17 @@ class Limits:
         costs = self.cost.values() if isinstance(self.cost, Mapping) else [self.cost]
         return any(hasattr(one, "__len__") for one in costs)
 
+    def needing_control(self, arms: Sequence[Any]) -> str | None:
+        """An option that takes the reference for no treatment. Amounts by arm say it themselves."""
+        free = self.cost is None or (isinstance(self.cost, Real) and self.cost == 0)
+        priced = isinstance(self.price, Mapping) and set(arms) <= set(self.price)
+        needs = {
+            "cost": not (free or isinstance(self.cost, Mapping)),
+            "budget": self.budget is not None,
+            "price": not (self.price is None or priced),
+        }
+        return next((option for option, needed in needs.items() if needed), None)
+
 
 def make_policy(
     naming: Naming,
@@ -66,6 +77,9 @@ def make_policy(
     order: Ints | None = None,
 ) -> Policy:
     """``order`` takes values given for ``rows`` to the order in which they will be decided."""
+
+    if option := limits.needing_control(naming.arms):
+        naming.require_control(f"{option}=")
 
     def numbers(option: str, given: Any) -> Floats:
         values = (

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -14,6 +13,7 @@ from itrstats._utils import linalg
 from itrstats._utils.arrays import Floats
 from itrstats._utils.checks import check_choice, check_level
 from itrstats.analysis.analysis import Analysis
+from itrstats.analysis.headcount import headcount
 from itrstats.analysis.labels import (
     index_names,
     pointwise_table,
@@ -56,20 +56,16 @@ def predict(
     return table
 
 
-def decide(
-    analysis: Analysis, new: Any, x: Floats, worthwhile: float | None = None, **options: Any
-) -> Floats:
+def decide(analysis: Analysis, new: Any, x: Floats, **options: Any) -> Floats:
     """The arm's code, or the dose, for rows with these covariates. The options are of `Limits`."""
     limits = Limits(**options)
     given = analysis.fitted if new is None else as_frame(new)
-    policy = replace(
-        make_policy(analysis.naming, analysis.sign, limits, given), worthwhile=worthwhile
-    )
+    policy = make_policy(analysis.naming, analysis.sign, limits, given)
     people, counts = None, analysis.roles.frequency
     if counts and new is None:
         people = np.bincount(analysis.fitted.places, analysis.fitted.sample.people)
-    elif counts and isinstance(given, pd.DataFrame) and counts.name in given:
-        people = given[counts.name].to_numpy(float)
+    elif isinstance(given, pd.DataFrame) and (policy.limited or limits.per is not None):
+        people = headcount(analysis.roles, given)
     return policy.decide(analysis.effects(x), people)
 
 

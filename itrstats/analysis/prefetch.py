@@ -41,14 +41,16 @@ def summary_queries(analysis: Analysis) -> Iterator[Query]:
             shaped=True,
         )
         yield from map(axis_query, along.axes(source.cross, contrasts))
-        yield from (decisions_query(source.cross, analysis.policy), prediction_query(source))
+        if analysis.has_goal:
+            yield decisions_query(source.cross, analysis.policy)
+        yield prediction_query(source)
         yield from modifier_queries(source, tested_variables(analysis))
         yield from (query for query, _ in spread_queries(source, contrasts))
 
 
 def report_queries(analysis: Analysis) -> Iterator[Query]:
     """Those that a report and a saved file add."""
-    if analysis.naming.arms:
+    if analysis.naming.arms and analysis.has_goal:
         yield agreement_query(analysis)
     if analysis.supports("target"):
         yield from TARGET_QUERIES if analysis.naming.arms else [target_query("overlap")]

@@ -14,6 +14,7 @@ from itrstats.analysis import ranking, value
 from itrstats.analysis.absent import Absent
 from itrstats.analysis.analysis import Analysis
 from itrstats.analysis.characteristics import characteristics, moments
+from itrstats.analysis.held_out import require_new_rows
 from itrstats.analysis.judging import Judged
 from itrstats.analysis.labels import estimate_table
 from itrstats.analysis.policy import Limits
@@ -62,11 +63,9 @@ def validate(
     check_level(level)
     if data is None:
         raise TypeError("validate() needs the other study's rows. For this study, see summary().")
-    judged, limits, contrasts = (
-        Judged.of(analysis, data, propensity),
-        Limits(**options),
-        analysis.naming.contrasts(),
-    )
+    limits, contrasts = Limits(**options), analysis.naming.contrasts()
+    require_new_rows(analysis, data, "validate()")
+    judged = Judged.of(analysis, data, propensity)
     cross, sample = judged.source.cross, judged.design.sample
     effect = estimate_table(
         average_effects(cross.scores, contrasts.matrix), contrasts.labels, level

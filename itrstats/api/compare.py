@@ -60,8 +60,9 @@ def compare(
         One row for each method, with the best first. ``loss`` is the doubly robust mean squared
         error, most of which is noise common to all methods. ``difference`` is its excess over the
         best method's, and ``se`` is the standard error of that difference. ``value`` is the mean
-        outcome under the rule. ``calibration`` is the slope of the effect on its prediction, which
-        is ideally 1. ``seconds`` is the time of one fit. The table also has ``.skipped``, which
+        outcome under the rule, and is left out for a binary outcome or a rate without ``goal``.
+        ``calibration`` is the slope of the effect on its prediction, which is ideally 1.
+        ``seconds`` is the time of one fit. The table also has ``.skipped``, which
         lists the methods that do not apply and why, and ``.plot()``.
 
     Examples

@@ -19,7 +19,7 @@ class SharedOptions(TypedDict, total=False):
     cluster: Any
     strata: Any
     frequency: Any
-    missing: str
+    missing: str | None
     selection: str | Sequence[str] | None
     outcome: str | Sequence[str] | None
     horizon: float | None

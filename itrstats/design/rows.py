@@ -29,9 +29,14 @@ class Selection:
     lost: Bools
 
 
-def check_missing_option(missing: str) -> None:
-    if missing not in ("drop", "raise", "keep"):
+def check_missing_option(missing: str | None) -> None:
+    if missing not in (None, "drop", "raise", "keep"):
         raise ValueError(f"missing must be 'drop', 'raise' or 'keep', not {missing!r}.")
+
+
+def keeps_gaps(missing: str | None, randomized: bool) -> bool:
+    """Whether incomplete rows are kept. By default a trial's are, as intention to treat asks."""
+    return randomized if missing is None else missing == "keep"
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,7 +83,7 @@ def select_rows(
     columns: Mapping[str, Column],
     n: int,
     weights: Source | None,
-    missing: str,
+    missing: str | None,
     fewest: int,
     treatment: Sequence[str],
     history: History,
@@ -124,7 +129,7 @@ def account_for_rows(
     usable: int,
     dropped: int,
     nulls: Mapping[str, int],
-    missing: str,
+    missing: str | None,
     fewest: int = FEWEST_ROWS,
     others: Sequence[str] = (),
 ) -> tuple[dict[str, int], tuple[str, ...]]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import dataclass
 from numbers import Integral, Real
 from typing import Any
@@ -22,6 +23,14 @@ from itrstats.sample.treatment import usual_doses
 
 #: Unless the formula says which they are, more distinct numbers than this are a dose.
 MOST_NUMERIC_ARMS = 10
+#: Whole labels, in lower case and with spaces for punctuation, that can only mean a control. They
+#: may follow a code, as in "A: placebo". "Drug and usual care" is none of them.
+_CONTROL = re.compile(
+    r"(\w )?(controls?|ctr?l|placebo|pbo|sham|vehicle|comparator|reference|baseline|hold ?out"
+    r"|none|nothing|no|n|false|off|0( 0)?( ?[a-z]+)?|(no|non|not|without) .+|un(treated|exposed)"
+    r"|obs(ervation)?|wait(ing)? ?list|(usual|standard( of)?|routine)( (care|therapy|treatment))?"
+    r"|(care|treatment|business) as usual|soc|tau)( (arm|group|control|only|alone))?"
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +42,8 @@ class TreatmentCoding:
     arms: tuple[Any, ...] = ()
     #: The same labels in sorted or category order.
     levels: tuple[Any, ...] = ()
+    #: Whether the reference is only the alphabet's first label, so that it may be a treatment.
+    alphabetical: bool = False
 
     @property
     def name(self) -> str:
@@ -94,6 +105,26 @@ def _reference_in(contrast: Any, levels: tuple[Any, ...], name: str) -> Any:
     return contrast.base if np.isscalar(contrast.base) else None
 
 
+def controls_among(labels: tuple[Any, ...]) -> list[Any]:
+    """The labels that plainly name a control."""
+    return [
+        label
+        for label in labels
+        if _CONTROL.fullmatch(" ".join(re.findall(r"[^\W_]+|\+", str(label).casefold())))
+    ]
+
+
+def _by_alphabet(levels: tuple[Any, ...]) -> bool:
+    """Whether nothing but its spelling puts the first level first.
+
+    ``astype("category")`` sorts the labels, and R's ``factor`` does so whatever their case.
+    """
+    if not all(isinstance(level, str) for level in levels):
+        return False
+    in_order = list(levels) in (sorted(levels), sorted(levels, key=str.casefold))
+    return in_order and controls_among(levels) != [levels[0]]
+
+
 def learn_treatment(expression: Expression, table: Table, reference: Any) -> TreatmentCoding:
     name, memory = expression.name, Memory()
     result = expression.evaluate(table, memory, learn=True)
@@ -124,6 +155,7 @@ def learn_treatment(expression: Expression, table: Table, reference: Any) -> Tre
         )
     check_size(len(levels), MOST_ARMS, f"arms in {name}", "Merge some, or use Dose().")
     written = _reference_in(marked.contrast, levels, name)
+    unsaid = reference is None and written is None and marked.levels is None
     if reference is None:
         reference = levels[0] if written is None else written
     elif written is not None and written != reference:
@@ -134,4 +166,5 @@ def learn_treatment(expression: Expression, table: Table, reference: Any) -> Tre
         )
     first = levels.index(reference)
     arms = (levels[first], *levels[:first], *levels[first + 1 :])
-    return TreatmentCoding(expression, memory, Arms(len(arms)), arms, levels)
+    alphabetical = unsaid and _by_alphabet(levels)
+    return TreatmentCoding(expression, memory, Arms(len(arms)), arms, levels, alphabetical)

@@ -29,11 +29,14 @@ def judge(crosses: Sequence[CrossFit], contrasts: Floats) -> dict[str, Floats]:
     losses = np.column_stack([((noisy - predicted) ** 2).mean(axis=1) for predicted in predictions])
     means = linalg.mean(losses, sample.weights)
     behind = scores.mean(losses - losses[:, [means.argmin()]])
-    policy, values = Policy(sample.treatment, study.settings.sign), []
-    for cross in crosses:
-        made = held_out_decisions(cross, policy)
-        table = rule_value(replace(made, scores=scores), policy, sample.assigned[:1])
-        values.append((table.values[0], table.se[0]))
+    columns = {"loss": means, "difference": behind.values, "se": behind.se}
+    if (sign := study.settings.sign) is not None:
+        policy, values = Policy(sample.treatment, sign), []
+        for cross in crosses:
+            made = held_out_decisions(cross, policy)
+            table = rule_value(replace(made, scores=scores), policy, sample.assigned[:1])
+            values.append((table.values[0], table.se[0]))
+        columns["value"], columns["value_se"] = np.transpose(values)
 
     def within_folds(values: Floats) -> Floats:
         centres = [
@@ -52,6 +55,5 @@ def judge(crosses: Sequence[CrossFit], contrasts: Floats) -> dict[str, Floats]:
         slope = sample.weights @ linalg.row_dot(varying, target) / total
         influence = sample.weights * linalg.row_dot(varying, target - slope * varying) / total
         slopes.append((slope, np.sqrt(sample.sandwich(influence[:, None])[0, 0])))
-    columns = [means, behind.values, behind.se, *np.transpose(values), *np.transpose(slopes)]
-    names = ("loss", "difference", "se", "value", "value_se", "calibration", "calibration_se")
-    return dict(zip(names, columns, strict=True))
+    columns["calibration"], columns["calibration_se"] = np.transpose(slopes)
+    return columns

@@ -197,7 +197,7 @@ def gains_by_recommendation(decisions: Decisions, arms: Arms) -> Estimates:
     def leads(one: Evaluation) -> Floats:
         outcomes = np.column_stack([one.under(arm) for arm in range(arms.count)])
         others = (outcomes.sum(axis=1, keepdims=True) - outcomes) / (arms.count - 1)
-        return one.study.settings.sign * (outcomes - others)
+        return one.study.settings.required_sign * (outcomes - others)
 
     gains = scores.mean(leads, decisions.chosen[:, None] == np.arange(arms.count))
     return Estimates(gains.values, gains.covariance * decisions.allowance, gains.df)

@@ -33,6 +33,13 @@ NO_OVERLAP = 0.2
 FEW_BOUNDED = 0.02
 #: Overlap is poor if trimming would divide the average's variance by more than this.
 _COSTLY = 2.0
+#: By ``goal=``.
+SIGNS = {"maximize": 1, "minimize": -1, None: None}
+NO_GOAL = (
+    "This needs to know whether more of the outcome is better or worse, which nothing in an event "
+    "or a rate says. Fit with goal='minimize' if it is unwanted, as a death or a relapse is, or "
+    "with goal='maximize' if it is wanted, as a cure or a sale is."
+)
 
 
 @dataclass(frozen=True)
@@ -42,8 +49,8 @@ class Settings:
     seed: int = 0
     n_jobs: int = 1
     progress: bool | None = None
-    #: 1 if a larger outcome is better, else -1.
-    sign: int = 1
+    #: 1 if a larger outcome is better, -1 if a smaller one is, and None if nobody has said.
+    sign: int | None = 1
     #: The least propensity of the rows that are kept, or "auto".
     trim: float | str | None = None
     #: The user's scikit-learn models or the package's learners, in place of the default ones.
@@ -51,6 +58,17 @@ class Settings:
     baseline: Any = None
     #: The share of the usual random draws that calibrate a test or a band.
     effort: float = 1.0
+
+    @property
+    def goal(self) -> str | None:
+        return next(goal for goal, sign in SIGNS.items() if sign == self.sign)
+
+    @property
+    def required_sign(self) -> int:
+        """Whatever chooses or judges asks this, and so is refused without a goal."""
+        if self.sign is None:
+            raise DataError(NO_GOAL)
+        return self.sign
 
 
 class Study:

@@ -135,9 +135,9 @@ class Outcome:
         return []
 
     @property
-    def goal(self) -> str:
-        """The default of ``goal=``."""
-        return "maximize"
+    def goal(self) -> str | None:
+        """The default of ``goal=``. An event is as often a death as a cure, and so has none."""
+        return None if self.binary else "maximize"
 
     @property
     def name(self) -> str:

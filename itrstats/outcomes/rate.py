@@ -24,6 +24,7 @@ class Rate(Outcome):
     saved = "exposure"
     ratio_name = "Rate ratio"
     bounds = (0.0, np.inf)
+    goal = None
 
     @classmethod
     def learn(cls, expression: Expression, table: Table, options: Options) -> Outcome | None:

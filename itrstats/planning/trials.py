@@ -46,7 +46,7 @@ class Plan:
     sizes: tuple[int, ...]
     alpha: float
     seed: int
-    sign: int
+    sign: int | None
     #: If there are any, or no ``shortcuts``, every trial gets a whole fit with these.
     options: Mapping[str, Any]
     shortcuts: bool
@@ -68,13 +68,13 @@ class Plan:
             "cluster": names["cluster"],
             "seed": seed,
         }
-        options |= {"goal": "maximize" if self.sign > 0 else "minimize", **self.options}
+        options |= {"goal": Settings(sign=self.sign).goal, **self.options}
         outcome = names["y"]
         if "event" in names:
             outcome = f"Surv({outcome}, {names['event']})"
             options |= {"horizon": scenario.horizon, "estimand": scenario.estimand}
         return (
-            Fitter(options.pop("method", "auto"), frame, {}),
+            Fitter(options.pop("method", "auto"), frame, {}, simulated=True),
             f"{outcome} ~ {terms} | {names['arm']}",
             options,
         )
@@ -89,7 +89,13 @@ class Plan:
         )
         shared = split_options(options)[0]
         return build_design(
-            formula, fitter.frame, namespace={}, wide=True, whole=False, **vars(shared)
+            formula,
+            fitter.frame,
+            namespace={},
+            wide=True,
+            whole=False,
+            simulated=True,
+            **vars(shared),
         )
 
     @cached_property
@@ -140,19 +146,24 @@ class Plan:
             fitter, formula, options = self._study(rows, drawn, seed)
             analysis = fitter.decision(formula, options)
             x = analysis.rows(self.scenario.people.iloc[judged], strict=False)[0]
-        gains = self.sign * np.diff(self.scenario.means[judged])[:, 0]
-        treated = np.nan_to_num(analysis.policy.decide(analysis.effects(x)))
-        single = max(gains.mean(), 0)
-        most = np.maximum(gains, 0).mean() - single
         found = band(analysis, 1 - self.alpha)
         return [
             ate(analysis)["pvalue"].item() < self.alpha,
             heterogeneity.test(analysis).pvalue < self.alpha,
             sum(share for _, _, verdict, share in found.stretches[0] if verdict),
-            (np.mean(treated * gains) - single) / most
-            if most > 1e-9 * np.abs(gains).max()
-            else np.nan,
+            np.nan if self.sign is None else _gain(analysis, x, self.scenario.means[judged]),
         ]
+
+
+def _gain(analysis: Analysis, x: Floats, means: Floats) -> float:
+    """The rule's share of the most that tailoring could gain, given each arm's true means."""
+    gains = analysis.sign * np.diff(means)[:, 0]
+    treated = np.nan_to_num(analysis.policy.decide(analysis.effects(x)))
+    single = max(gains.mean(), 0)
+    most = np.maximum(gains, 0).mean() - single
+    return (
+        (np.mean(treated * gains) - single) / most if most > 1e-9 * np.abs(gains).max() else np.nan
+    )
 
 
 def repeat(plan: Plan, number: int) -> Floats:

@@ -37,14 +37,17 @@ def contour(analysis: Analysis, ax: Any) -> Any:
     levels = np.linspace(-1, 1, 13) * max(np.abs(effects).max(), 1e-12)
     for (panel, _, _), effect in zip(canvas.series(contrasts.labels), effects.T, strict=True):
         surface = effect.reshape(across.shape)
-        colours = "RdBu" if analysis.sign > 0 else "RdBu_r"
+        colours = {1: "RdBu", -1: "RdBu_r", None: "PuOr"}[analysis.settings.sign]
         filled = panel.contourf(across, up, surface, levels, cmap=colours, alpha=0.75)
         # Labelled lines, dashed below zero, carry the picture in greyscale.
         lines = panel.contour(across, up, surface, levels[1::2], colors=GREY, linewidths=0.6)
         panel.clabel(lines, fontsize="x-small", fmt="%.2g", colors=INK)
         if surface.min() < 0 < surface.max():
             panel.contour(across, up, surface, [0], colors=INK, linewidths=2)
-            canvas.key(Line2D([], [], color=INK, linewidth=2), "decision boundary")
+            canvas.key(
+                Line2D([], [], color=INK, linewidth=2),
+                "decision boundary" if analysis.has_goal else "no effect",
+            )
         (people,) = panel.plot(*index[:_POINTS, :2].T, ".", color=INK, markersize=1.5, alpha=0.35)
         canvas.key(people, "people")
         panel.set(xlim=axes[[0, -1], 0], ylim=axes[[0, -1], 1])

@@ -24,6 +24,8 @@ def plot_power(table: pd.DataFrame, ax: Any) -> Any:
     canvas = Canvas(ax)
     panel = canvas.panel(0)
     for number, (name, label) in enumerate(_CURVES.items()):
+        if name not in table:
+            continue
         values, margin, look = table[name], 1.96 * table[f"{name}_se"], Look(number)
         if values.notna().any():
             limits = {

@@ -21,6 +21,8 @@ _HATCHES = ("", "//", "\\\\", "..", "xx", "||")
 VERDICTS: dict[str, dict[str, Any]] = {
     "benefit": {"facecolor": "#cfe6f5", "edgecolor": "#0072b2", "hatch": "////"},
     "harm": {"facecolor": "#fbdcc4", "edgecolor": "#d55e00", "hatch": "xxxx"},
+    "higher": {"facecolor": "#e4daf0", "edgecolor": "#6a4c93", "hatch": "////"},
+    "lower": {"facecolor": "#f3e9c6", "edgecolor": "#8c6d1f", "hatch": "xxxx"},
     "undecided": {"facecolor": "#f2f2f2", "edgecolor": GREY},
 }
 

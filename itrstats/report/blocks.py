@@ -43,6 +43,8 @@ from itrstats.nuisance.weights import MOST_BALANCED
 from itrstats.report.conclusion import conclusion
 from itrstats.sample import Dose
 
+GOALS = {1: "maximize", -1: "minimize", None: "not given"}
+
 
 def _digits(row: pd.Series) -> int:
     """Enough to tell the interval's ends apart when the estimate dwarfs its error."""
@@ -94,7 +96,7 @@ def _study_facts(analysis: Analysis) -> list[tuple[str, str]]:
         arms = ", ".join(f"{text(arm)} ({size})" for arm, size in sizes)
         pairs += [("Arms (rows)", arms), ("Reference", text(design.arms[0]))]
     pairs += population_of(analysis).facts()
-    pairs.append(("Goal", "maximize" if analysis.sign > 0 else "minimize"))
+    pairs.append(("Goal", GOALS[analysis.settings.sign]))
     if analysis.partitioned:
         pairs.append(("Models learned on", f"{len(analysis.sample)} rows"))
     if adjusted := [one for one in design.adjust_columns if one not in design.roles.block_columns]:
@@ -181,7 +183,9 @@ def notes(analysis: Analysis, more: Sequence[str] = ()) -> list[Prose]:
     if analysis.design.n_dropped and is_trial(analysis):
         said.append(
             "Randomized participants were left out, so this is not an analysis by intention to "
-            "treat. Pass missing='keep' to keep those whose treatment is known."
+            "treat."
+            + " Pass missing='keep' to keep those whose treatment is known."
+            * (analysis.roles.missing == "drop")
         )
     if fit.extras.path is not None and analysis.modifiers and method_explains(analysis):
         said.append("Intervals for the method's coefficients take its selection as given.")
@@ -397,8 +401,9 @@ def _document(analysis: Analysis, level: float, bootstrap: BootstrapDraws | None
             *populations,
             *([] if found.quarters is None else [risk_block(analysis, found.quarters, level)]),
             *_structure(found, bootstrap),
-            value_block(found.value, level, population_of(analysis).among),
         ]
+        if analysis.has_goal:
+            blocks.append(value_block(found.value, level, population_of(analysis).among))
     if populations:
         opening.append(OTHER_POPULATIONS)
     first = Prose(heading, opening, kind="conclusion")

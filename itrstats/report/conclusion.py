@@ -12,6 +12,8 @@ from itrstats.analysis.compliers import population_of
 from itrstats.analysis.findings import Finding, Findings, assigned_groups
 from itrstats.sample import Dose
 
+NEUTRAL = "No goal was given, so no treatment is favoured. To choose one, fit with goal=."
+
 
 def about_value(table: pd.DataFrame, sign: int, level: float, single: str) -> str:
     """Whether the rule beats the best ``single`` choice for all."""
@@ -131,7 +133,8 @@ def _band(found: Findings) -> list[str]:
         zip(found.shares.to_numpy(), found.ate.itertuples(), strict=True)
     ):
         shown = [
-            f"{verdict} for {percent(share)}"
+            (verdict if found.analysis.has_goal else f"a {verdict} outcome")
+            + f" for {percent(share)}"
             + f" of {people}" * (not shares[:k].any())
             + _where(found, place, verdict)
             for k, (verdict, share) in enumerate(zip(found.shares.columns, shares, strict=True))
@@ -213,6 +216,8 @@ def conclusion(found: Findings) -> list[str]:
     said = [*_averages(found), _heterogeneity(found)]
     if not (found.uniform or found.finding is Finding.FOLLOWS_RISK):
         said += _band(found)
+    if not found.analysis.has_goal:
+        return [*said, NEUTRAL]
     said.append(_tailored(found) if found.finding is Finding.DIFFERENT_ARMS else _on_average(found))
     if assigned_groups(found.analysis) is not None:
         said[-1] += " Whole clusters were assigned, so this rule gives each one arm: see per=."

@@ -13,7 +13,7 @@ from itrstats.plots.curves import plot_arms, plot_curve_band
 from itrstats.report.curve_summary import document
 from itrstats.report.methods import methods
 from itrstats.report.page import Heading, Item, Missing, Page, attempt, figure
-from itrstats.report.sections import Sections, sorted_summary, subtitle
+from itrstats.report.sections import NEUTRAL_HEADINGS, Sections, sorted_summary, subtitle
 
 _MISSING = {
     "mr": "by multiply robust weighting, which needs only one of the working models to be right",
@@ -33,6 +33,8 @@ def _conclusion(analysis: CurveAnalysis) -> list[Item]:
         if names.arms:
             start += f"difference in the mean of {names.outcome} ({names.treatment}: {label})"
             verb, form, null = "shows", "{} for {}", "zero"
+            if analysis.sign is None:
+                form = "a {} mean for {}"
         else:
             start += f"mean of {names.outcome}"
             verb, form, null = "lies", "{} it for {}", "it"
@@ -114,10 +116,13 @@ def page(analysis: CurveAnalysis) -> Page:
             [Heading("The fitted models"), *parts["methods"]],
         ),
     }
+    headings = {} if names.arms else {"band": "The band"}
+    if names.arms and analysis.sign is None:
+        headings = {"band": NEUTRAL_HEADINGS["band"]}
     by = f" by {names.treatment}" if names.arms else ""
     return Page(
         f"Mean of {names.outcome} along {names.axis}{by}",
         subtitle(summary.title, analysis.nobs, analysis.sign if names.arms else None),
         found,
-        {"average": "The mean outcome"} | ({} if names.arms else {"band": "The band"}),
+        {"average": "The mean outcome"} | headings,
     )

@@ -10,7 +10,7 @@ from itrstats.analysis.cache import USUAL_LEVEL
 from itrstats.analysis.curve import CurveAnalysis
 from itrstats.analysis.document import Block, Document, Facts, Prose
 from itrstats.methods.mrkee import ESTIMATORS
-from itrstats.report.blocks import estimate_block
+from itrstats.report.blocks import GOALS, estimate_block
 
 _ASSUMED = {
     "mr": "given the working models' variables, and at least one of those models to be right",
@@ -40,7 +40,7 @@ def _facts(analysis: CurveAnalysis, bootstrap: BootstrapDraws | None) -> list[Fa
     ]
     study = [("Missing outcomes", str(np.isnan(sample.outcome).sum()))]
     if names.arms:
-        study.append(("Goal", "maximize" if analysis.sign > 0 else "minimize"))
+        study.append(("Goal", GOALS[analysis.sign]))
     if np.ptp(sample.weights) > 0:
         study.append(("Weights", "given"))
     if curves.df + 1 < analysis.nobs:

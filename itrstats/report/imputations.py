@@ -13,6 +13,7 @@ from itrstats.analysis.document import Document, Facts, Prose, Table
 from itrstats.analysis.imputations import Imputations
 from itrstats.errors import DataError
 from itrstats.report.blocks import estimate_block
+from itrstats.report.conclusion import NEUTRAL
 
 
 def _block(title: str, table: pd.DataFrame, level: float) -> Table:
@@ -21,13 +22,22 @@ def _block(title: str, table: pd.DataFrame, level: float) -> Table:
     return replace(plain, header=[*plain.header, "fmi"], rows=rows)
 
 
+def _rule(pooled: Imputations, level: float) -> tuple[str, list[Table]]:
+    value = pooled.value(None, level, None, None, None)
+    gain = value.loc["gain"]
+    shown = "improves" if gain["lower"] > 0 else "is not shown to improve"
+    said = (
+        f"The pooled rule {shown} on the best single treatment: its gain is "
+        f"{with_interval(gain, level)}."
+    )
+    value = value.assign(pvalue=value["pvalue"].where(value.index == "gain"))
+    return said, [_block("Mean outcome under each policy (cross-fitted)", value, level)]
+
+
 def document(pooled: Imputations, level: float) -> Document:
     first, effects, pvalue = pooled.first, pooled.ate("difference", level), pooled.test().pvalue
     naming, outcome, contrasts = first.naming, first.roles.outcome, first.naming.contrasts()
-    tests, value = (
-        pooled.interactions().sort_values("pvalue"),
-        pooled.value(None, level, None, None, None),
-    )
+    tests = pooled.interactions().sort_values("pvalue")
     said = [
         f"The average effect of {naming.name} = {text(choice)} against {text(contrasts.reference)} "
         f"on {outcome.quantity} is {with_interval(row, level)}."
@@ -43,12 +53,8 @@ def document(pooled: Imputations, level: float) -> Document:
         )
     else:
         said.append(f"There is no evidence that {subject}. That does not show that it is the same.")
-    gain = value.loc["gain"]
-    shown = "improves" if gain["lower"] > 0 else "is not shown to improve"
-    said.append(
-        f"The pooled rule {shown} on the best single treatment: its gain is "
-        f"{with_interval(gain, level)}."
-    )
+    about_rule, values = _rule(pooled, level) if first.has_goal else (NEUTRAL, [])
+    said.append(about_rule)
     facts = [
         ("Formula", first.design.formula),
         ("No. observations", str(first.nobs)),
@@ -67,11 +73,7 @@ def document(pooled: Imputations, level: float) -> Document:
     ]
     blocks += [
         Table("The strongest interactions with the treatment", ["p", "adjusted"], rows),
-        _block(
-            "Mean outcome under each policy (cross-fitted)",
-            value.assign(pvalue=value["pvalue"].where(value.index == "gain")),
-            level,
-        ),
+        *values,
     ]
     notes = [
         "fmi is the fraction of missing information. With 0.2, use 20 imputations or more.",

@@ -15,6 +15,7 @@ from itrstats.analysis.diagnostics import sensitivity
 from itrstats.analysis.document import Facts
 from itrstats.analysis.extras import members
 from itrstats.analysis.provenance import provenance
+from itrstats.design.rows import keeps_gaps
 from itrstats.errors import DataError
 from itrstats.learners.base import N_FOLDS
 from itrstats.report.blocks import document
@@ -107,11 +108,13 @@ def _model(stages: Sequence[Analysis]) -> list[str]:
 
 def _data(stages: Sequence[Analysis]) -> list[str]:
     roles, trim, said = stages[0].roles, stages[0].settings.trim, []
-    if roles.missing == "keep":
+    if keeps_gaps(roles.missing, is_trial(stages[0])):
         said.append(
             "Any missing covariates were filled in and marked by indicators, and any missing "
             "outcomes were taken to be missing at random."
         )
+        if any(stage.design.n_dropped for stage in stages):
+            said.append("Rows that lacked any other value, such as the treatment, were excluded.")
     elif any(stage.design.n_dropped for stage in stages):
         said.append("Rows with missing values were excluded.")
     if trim == "auto":
@@ -150,13 +153,16 @@ def _inference(stages: Sequence[Analysis]) -> list[str]:
             "The treatment groups did not overlap, so the fitted effects rest on the model of the "
             "outcome alone.",
         ]
+    last, judges = " and the simultaneous confidence band", "The band judges"
+    if stages[0].has_goal:
+        last = ", the simultaneous confidence band and the value of the rule"
+        judges = "The band and the value judge"
     return [
         *said,
-        "Average effects, tests of heterogeneity, the simultaneous confidence band and the value "
-        "of the rule were computed from doubly robust (augmented inverse-probability-weighted) "
-        "scores (Robins et al. 1994), for which the estimated models were cross-fitted in "
-        f"{N_FOLDS} folds (Chernozhukov et al. 2018). The band and the value judge each "
-        "participant by a fit to the other folds.",
+        f"Average effects, tests of heterogeneity{last} were computed from doubly robust "
+        "(augmented inverse-probability-weighted) scores (Robins et al. 1994), for which the "
+        f"estimated models were cross-fitted in {N_FOLDS} folds (Chernozhukov et al. 2018). "
+        f"{judges} each participant by a fit to the other folds.",
         *_by_risk(stages),
         *max(map(_sensitivity, stages)),
         "Confidence intervals are two-sided, at the 95% level.",

@@ -39,6 +39,8 @@ from itrstats.report.page import Figure, Heading, Item, Missing, Page, attempt, 
 
 Sections = dict[str, list[Item]]
 _COUNT = re.compile(r"\d+ of \d+ rows (w\w+ (dropped|left out|censored)|have no)")
+#: For an outcome without a goal, in place of those that speak of benefit or of a rule.
+NEUTRAL_HEADINGS = {"band": "For whom the outcome is higher or lower", "rule": "The fitted model"}
 _NEEDS_OVERLAP = "The covariates all but decide the treatment, so there is no overlap to weight by."
 
 
@@ -312,7 +314,10 @@ def _survival_figure(analysis: Analysis) -> Figure:
 
 def _band(analysis: Analysis, drawn: bool) -> list[Item]:
     found = band.shown_band(analysis)
-    side = "above" if found.sign > 0 else "below"
+    shows = "above zero it shows a higher outcome, on the other side a lower one"
+    if found.sign is not None:
+        side = "above" if found.sign > 0 else "below"
+        shows = f"{side} zero it shows benefit, on the other side it shows harm"
     axis = {
         "index": "People are ordered by their index, a weighted sum of their covariates.",
         "everyone": "The fit finds next to no variation in the effect, so the band is one interval "
@@ -331,9 +336,8 @@ def _band(analysis: Analysis, drawn: bool) -> list[Item]:
         )
     return [
         f"{axis} The band holds everywhere at once with 95% confidence. Where it lies wholly "
-        f"{side} zero it shows benefit, on the other side it shows harm, and where it includes "
-        "zero it is undecided. It concerns the mean effect in people who are alike, not any one "
-        "person's.",
+        f"{shows}, and where it includes zero it is undecided. It concerns the mean effect in "
+        "people who are alike, not any one person's.",
         "The band is drawn in Figure 1." if drawn else _band_figure(analysis),
         regions,
     ]
@@ -358,10 +362,12 @@ def _recommended(analysis: Analysis) -> list[Item]:
 
 
 def _rule(analysis: Analysis, summary: Sections) -> list[Item]:
-    items = attempt("The share of people recommended each arm", partial(_recommended, analysis))
+    items: list[Item] = []
+    if analysis.has_goal:
+        items = attempt("The share of people recommended each arm", partial(_recommended, analysis))
     if summary["rule"]:
         items += with_legend(summary["rule"])
-    elif analysis.lacks_overlap:
+    elif analysis.lacks_overlap and analysis.has_goal:
         items.append(Missing("The rule's value", _NEEDS_OVERLAP))
     if summary["model"]:
         items.append(
@@ -463,6 +469,7 @@ def page(analysis: Analysis) -> Page:
     )
     return Page(
         f"Effect of {analysis.naming.name} on {analysis.naming.outcome}",
-        subtitle(blocks.title(analysis), analysis.nobs, analysis.sign),
+        subtitle(blocks.title(analysis), analysis.nobs, analysis.settings.sign),
         found,
+        {} if analysis.has_goal else NEUTRAL_HEADINGS,
     )

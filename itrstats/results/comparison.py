@@ -7,8 +7,10 @@ from typing import Any, ClassVar
 
 import pandas as pd
 
+from itrstats.results.rule_table import TableWithRule
 
-class Comparison(pd.DataFrame):
+
+class Comparison(TableWithRule):
     """A table that compares methods by their cross-validated error in the treatment effect.
 
     `itrstats.compare` returns this DataFrame and describes its columns. It has one row for each
@@ -29,6 +31,7 @@ class Comparison(pd.DataFrame):
     """
 
     _metadata: ClassVar[list[str]] = ["skipped"]
+    _rule_columns = ("value", "value_se")
     skipped: dict[str, str]
 
     @property
@@ -62,7 +65,8 @@ class Comparison(pd.DataFrame):
         return plot_comparison(self, ax)
 
     def _reasons(self) -> list[str]:
-        return [f"{name} was skipped: {reason}" for name, reason in self.skipped.items()]
+        skipped = [f"{name} was skipped: {reason}" for name, reason in self.skipped.items()]
+        return skipped + self._left_out()
 
     def __repr__(self) -> str:
         return "\n".join([self.to_string(float_format="{:.4g}".format), *self._reasons()])

@@ -9,11 +9,12 @@ import numpy as np
 import pandas as pd
 
 from itrstats._utils.checks import check_level
+from itrstats.results.rule_table import TableWithRule
 
 _TESTS = {"average": "the average effect", "heterogeneity": "heterogeneity"}
 
 
-class Power(pd.DataFrame):
+class Power(TableWithRule):
     """A DataFrame of power by the trial's size, which also says what size is needed.
 
     `power` returns this object. Whatever is computed from it is a plain DataFrame.
@@ -25,6 +26,8 @@ class Power(pd.DataFrame):
     >>> itr.power(people, 0.5, [50, 200], reps=10).shape
     (2, 8)
     """
+
+    _rule_columns = ("gain", "gain_se")
 
     def needed(self, power: float = 0.8) -> pd.Series:
         """Interpolate the size at which each test reaches this power.
@@ -95,7 +98,7 @@ class Power(pd.DataFrame):
                 said.append(f"{start} needs fewer than {self.index[0]:,} people.")
             else:
                 said.append(f"{start} is not reached with {self.index[-1]:,} people.")
-        return said
+        return said + self._left_out()
 
     def __repr__(self) -> str:
         return "\n".join([self.to_string(float_format="{:.2f}".format), *self._sentences()])

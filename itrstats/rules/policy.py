@@ -62,8 +62,6 @@ class Policy:
     spend: float | None = None
     #: For each row, the group that must share one treatment.
     groups: Ints | None = None
-    #: In place of ``spend``, where rows are decided apart: the least gain per price to pay for.
-    worthwhile: float | None = None
 
     @property
     def limited(self) -> bool:
@@ -94,9 +92,7 @@ class Policy:
             known = ~unknown if unknown.any() else slice(None)
             own, chosen = price[known] if price.ndim == 2 else price, np.full(len(gains), np.nan)
             upgrades = Upgrades.of(gains[known], own, weights[known])
-            if self.worthwhile is not None:
-                chosen[known] = upgrades.taking(upgrades.ratios > self.worthwhile)
-            elif self.spend is not None:
+            if self.spend is not None:
                 chosen[known] = upgrades.within(self.spend * weights[known].sum())[0]
             return chosen
         chosen = linalg.on_complete_rows(lambda known: best_treatment(self.treatment, known), gains)

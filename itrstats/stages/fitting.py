@@ -12,6 +12,7 @@ import numpy as np
 from itrstats._utils.arrays import Floats
 from itrstats.analysis.analysis import Analysis
 from itrstats.analysis.fitting import Fitter
+from itrstats.analysis.options import settings_of
 from itrstats.analysis.support_table import check, kinds_asked
 from itrstats.design import Design, History, Shape, later_treatments
 from itrstats.design.plan import read_ends
@@ -52,6 +53,8 @@ def fit_stages(
         designs.insert(0, design)
         parts.insert(0, (shape, shared))
         lost = design.lost
+    # Each decision is fitted to what the later ones would best choose.
+    _ = settings_of(opening, designs[-1]).required_sign
     designs, followed = complete_stages(designs, opening.seed)
     weights = followed or [np.ones(len(fitter.frame))] * len(designs)
     # A dose at any stage settles the method for all.

@@ -24,7 +24,7 @@ def regrets(study: Study, estimator: Estimator, fit: Fit) -> Floats:
     """What each row's outcome would have gained, had it been treated as the rule says."""
     sample = study.sample
     effects = fit.predictor.effects(sample.x)
-    chosen = Policy(sample.treatment, study.settings.sign).decide(effects)
+    chosen = Policy(sample.treatment, study.settings.required_sign).decide(effects)
     if finer := estimator.regret_model(study, fit):
         effects = finer.effects(sample.confounders)
     return linalg.row_dot(sample.treatment.terms(chosen) - sample.terms, effects)
@@ -121,7 +121,7 @@ def sequence_values(
         fixed = [step.before(later, choice) for choice in choices[number] for later in fixed]
         other = [step.before(later, against[number]) for later in other]
         step.study.release()
-    first, sign = steps[0].scores, steps[0].study.settings.sign
+    first, sign = steps[0].scores, steps[0].study.settings.required_sign
     values = np.column_stack([rule, *fixed, *other])
     own = np.eye(values.shape[1])
     best = -1 if other else 1 + np.argmax(sign * linalg.mean(values[:, 1:], first.weights))
