@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import keyword
 from collections.abc import Collection, Mapping
+from itertools import combinations
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ import pandas as pd
 from scipy import sparse
 from sklearn.exceptions import DataConversionWarning
 
+from itrstats.design.confirmation import is_marked
 from itrstats.design.options import locate_propensity, locate_sources, option_sources
 from itrstats.design.plan import terms_text
 from itrstats.errors import DataError, warn
@@ -97,20 +99,25 @@ def _outcome_columns(y: Any, count: int, censored: bool) -> dict[str, pd.Series]
     }
 
 
-def _warn_of_other_order(name: str, values: Any, rows: pd.Index) -> None:
-    if not isinstance(values, pd.Series | pd.DataFrame) or values.index.equals(rows):
-        return
-    if len(values) == len(rows) and values.index.isin(rows).all():
-        warn(
-            f"The index of {name} has the labels of X in another order, and rows are matched by "
-            f"position. To match them by label, pass {name}.loc[X.index]; to confirm the order, "
-            f"pass {name}.to_numpy()."
-        )
+def check_same_order(**given: Any) -> None:
+    """Refuse pandas objects with the same labels in different orders. Arrays have no labels."""
+    indexes = [(k, v.index) for k, v in given.items() if isinstance(v, pd.Series | pd.DataFrame)]
+    for (first, rows), (name, own) in combinations(indexes, 2):
+        if len(own) == len(rows) and not own.equals(rows) and own.isin(rows).all():
+            raise DataError(
+                f"The index of {name} has the labels of {first} in another order, and rows are "
+                f"matched by position. To match them by label, pass {name}.loc[{first}.index]; to "
+                f"confirm the order, pass {name}.to_numpy()."
+            )
 
 
 def _is_word(name: Any) -> bool:
     word = isinstance(name, str) and name.isascii() and name.isidentifier()
     return word and not keyword.iskeyword(name)
+
+
+def _term(name: str) -> str:
+    return name if _is_word(name) else f"Q({name!r})"
 
 
 def _refuse_values(options: Mapping[str, Any]) -> None:
@@ -160,7 +167,7 @@ def as_study(
     """
     _refuse_values(options)
     count, options, taken = len(frame), dict(options), _not_covariates(frame, options)
-    terms = [name if _is_word(name) else f"Q({name!r})" for name in frame if name not in taken]
+    terms = [_term(name) for name in frame if name not in taken]
     if not terms:
         raise DataError("The options name every column of X, which leaves no covariate. Add one.")
     if sample_weight is not None:
@@ -168,19 +175,17 @@ def as_study(
             raise DataError("Give sample_weight= or weights=, not both.")
         options["weights"] = by_position("sample_weight", sample_weight, count).to_numpy()
 
-    for name, values in (("y", y), ("treatment", treatment), ("sample_weight", sample_weight)):
-        _warn_of_other_order(name, values, frame.index)
     roles = _outcome_columns(y, count, options.get("horizon") is not None)
     roles["treatment"] = by_position("treatment", treatment, count)
     added: dict[str, Any] = {}
     for role, values in roles.items():
-        name = values.name if _is_word(values.name) else role
+        name = values.name if _is_word(values.name) or is_marked(values.name) else role
         if name in frame and np.array_equal(frame[name].astype(str), values.astype(str)):
             raise DataError(f"The column {name!r} of X is the same as {role}. Remove it from X.")
         while name in frame or name in added:
             name += "_"
         added[name] = values.array
-    *ends, given = added
+    *ends, given = map(_term, added)
     outcome = ends[0] if len(ends) == 1 else f"Surv({', '.join(ends)})"
     formula = f"{outcome} ~ {' + '.join(terms)} | {f'Dose({given})' if dose else given}"
     return formula, pd.concat([frame, pd.DataFrame(added, frame.index)], axis=1), options

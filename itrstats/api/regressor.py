@@ -16,7 +16,7 @@ from itrstats._utils.progress import working
 from itrstats.analysis import provenance
 from itrstats.analysis.fitting import Fitter
 from itrstats.analysis.held_out import describing, loss_reduction
-from itrstats.api.arrays import as_study, covariate_frame, has_names
+from itrstats.api.arrays import as_study, check_same_order, covariate_frame, has_names
 from itrstats.api.keywords import FitOptions
 from itrstats.api.signatures import shows_options
 from itrstats.errors import DataError, warn
@@ -145,7 +145,8 @@ class EffectRegressor(RegressorMixin, BaseEstimator):
     def fit(self, X: Any, y: Any, treatment: Any = None, sample_weight: Any = None) -> Self:
         """Estimate how the effect of the treatment depends on the columns of ``X``.
 
-        Rows are matched by position, whatever their index.
+        Rows are matched by position. pandas objects that have the same labels in different orders
+        are refused: reorder them, or pass ``.to_numpy()``.
 
         Parameters
         ----------
@@ -178,6 +179,7 @@ class EffectRegressor(RegressorMixin, BaseEstimator):
         frame = covariate_frame(X)
         if len(frame) == 1:
             raise DataError("X has 1 sample, and an effect needs several rows in each arm.")
+        check_same_order(X=X, y=y, treatment=treatment, sample_weight=sample_weight)
         formula, data, full = as_study(frame, y, treatment, sample_weight, options)
         with single_threaded(), within_memory(), working("fit", options["progress"]):
             self._analysis = Fitter(self.method, data, caller_namespace()).decision(formula, full)
@@ -268,11 +270,14 @@ class EffectRegressor(RegressorMixin, BaseEstimator):
         frame = self._frame(X)
         _require_treatment(treatment, "score")
         analysis = self._analysis
-        x, _ = analysis.rows(frame)
+        x = analysis.encoder.transform(frame)
         if confounders is None:
             frame = frame[[name for name in self._columns if name in frame]]
         elif len(frame := covariate_frame(confounders)) != len(x):
             raise DataError(f"confounders has {len(frame)} rows and X has {len(x)}. Give the same.")
+        check_same_order(
+            X=X, y=y, treatment=treatment, sample_weight=sample_weight, confounders=confounders
+        )
         dose = not analysis.naming.arms
         options = describing(analysis, self._options, frame)
         formula, data, options = as_study(frame, y, treatment, sample_weight, options, dose)

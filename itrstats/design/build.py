@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from itrstats.design.allocation import allocation_notes
 from itrstats.design.cautions import (
     check_dot_columns,
     coded_arm_notes,
@@ -17,9 +18,9 @@ from itrstats.design.cautions import (
 )
 from itrstats.design.codes import code_notes
 from itrstats.design.design import Design, Roles, assemble, order_keys
-from itrstats.design.frequency import counts_as_weights
+from itrstats.design.frequency import check_not_counts
 from itrstats.design.instrument import Instrument
-from itrstats.design.leaks import set_aside_leaks
+from itrstats.design.leaks import check_outcome_copies, set_aside_leaks
 from itrstats.design.options import (
     KnownPropensity,
     Source,
@@ -38,6 +39,7 @@ from itrstats.design.rows import (
     ONLY_DECISION,
     History,
     check_missing_option,
+    keeps_gaps,
     select_rows,
 )
 from itrstats.design.strata import (
@@ -82,12 +84,14 @@ def _check_exposure_and_instrument(plan: Plan, sources: Mapping[str, Source]) ->
             raise FormulaError(f"The instrument {name!r} cannot be a covariate. Remove it there.")
 
 
-def _filling_notes(filling: Filling, table: Table) -> list[str]:
+def _filling_notes(filling: Filling, table: Table, trial: bool) -> list[str]:
     counts = [f"{name}: {int(table[flag].sum())}" for flag, name in filling.flags.items()]
-    said = (
-        f"Missing covariates were filled and flagged ({listing(counts, show=str)}). This "
-        "assumes that an unrecorded value played no part in choosing the treatment."
+    why = (
+        "The treatment was randomized, so the comparison of the arms assumes nothing about them."
+        if trial
+        else "This assumes that an unrecorded value played no part in choosing the treatment."
     )
+    said = f"Missing covariates were filled and flagged ({listing(counts, show=str)}). {why}"
     return [said] if counts else []
 
 
@@ -117,6 +121,7 @@ def locate_roles(
     extra: dict[str, Column] = {}
     sources = locate_sources(vars(shared), frame, extra)
     known = locate_propensity(shared.propensity, frame, extra)
+    keeps = keeps_gaps(missing, known is not None)
     if isinstance(baseline, str) and not is_formula(baseline):
         raise FormulaError(f"A baseline formula starts with '~', as in '~ {baseline}'.")
     taken = [source.name for source in option_sources(sources, known) if source.in_data]
@@ -124,7 +129,7 @@ def locate_roles(
     for option, given in (("selection", shared.selection), ("outcome", shared.outcome)):
         if given is None:
             continue
-        if missing != "keep":
+        if not keeps:
             raise ValueError(f"{option}= models missing outcomes, so it needs missing='keep'.")
         for number, text in enumerate(right_hand_sides(option, given), 1):
             models[f"{option} {number}"] = f"~{text}"
@@ -138,7 +143,7 @@ def locate_roles(
     )
     names = columns_of([plan.outcome, plan.treatment, *plan.factors])
     timed = plan.outcome.columns if is_censored(plan.outcome) else ()
-    kept = names if missing == "keep" else nulls_handled([plan.outcome, *plan.factors])
+    kept = names if keeps else nulls_handled([plan.outcome, *plan.factors])
     needed = {*plan.treatment.columns, *taken, *timed}
     optional = tuple(name for name in kept if name not in needed)
     return Located(plan, sources, known, extra, names, taken, optional)
@@ -153,6 +158,7 @@ def build_design(
     history: History = ONLY_DECISION,
     whole: bool = True,
     hidden: Sequence[str] = (),
+    simulated: bool = False,
     **options: Any,
 ) -> Design:
     """Read one decision from the data, and learn how to encode further rows.
@@ -160,7 +166,8 @@ def build_design(
     ``namespace`` holds the caller's variables. ``wide`` says that the method can take more
     columns than rows, so that only constant and duplicate columns are set aside; a function
     is asked that once the shape is known. Unless the rows are the ``whole`` study, no factor
-    is taken for strata. ``options`` are those of `Shared`.
+    is taken for strata. ``simulated`` rows are the package's own, and are not searched for slips.
+    ``options`` are those of `Shared`.
     """
     frame, shared = as_frame(data), Shared(**options)
     found = locate_roles(formula, frame, shared, namespace, [*history.future, *hidden])
@@ -189,7 +196,10 @@ def build_design(
         columns_of(plan.factors) if whole else (),
     )
     table, filling = rows.table, Filling()
-    codes = code_notes(columns, table.rows, [plan.outcome, plan.treatment], plan.factors, weights)
+    # The weights that come beside a part of the study are those of our own sampling.
+    given_weights = weights if weights is None or whole or weights.in_data else None
+    ends = [plan.outcome, plan.treatment]
+    codes = [] if simulated else code_notes(columns, table.rows, ends, plan.factors, given_weights)
     absent = absent_outcomes(plan.outcome, columns, table.rows)
     if optional:
         spared = set(optional)
@@ -198,14 +208,17 @@ def build_design(
         filling = Filling.learn(columns, table.rows, fillable, labels)
         table = Table(filling.apply(columns, len(frame)), table.rows)
     check_dot_columns(plan.from_dot, table)
-    codes += lost_class_notes(columns, rows, plan.outcome, plan.treatment)
+    codes += lost_class_notes(columns, rows, plan.outcome, plan.treatment, shared.missing == "drop")
     first = history.outcome and replace(history.outcome, expression=plan.outcome)
     outcome = first or learn_outcome(
         plan.outcome, table if absent.all() else table.take(np.flatnonzero(~absent)), given
     )
     with naming_dropped_text(columns, rows.lost):
         outcome, observed = read_fitted(outcome, table, absent)
-    assumed = [*_filling_notes(filling, table), *outcome.notes(observed[1], absent)]
+    assumed = [
+        *_filling_notes(filling, table, known is not None),
+        *outcome.notes(observed[1], absent),
+    ]
     treatment = learn_treatment(plan.treatment, table, shared.reference)
     instrument = None if offer is None else Instrument.learn(offer, table, treatment)
     assigned = treatment.read(table)
@@ -262,9 +275,12 @@ def build_design(
         instrument=instrument,
     )
     design = assemble(roles, frame, rows, order, observed, assigned, matrices, notes)
-    if weights is not None and roles.frequency is None:
-        design = replace(
-            design, notes=(*design.notes, *counts_as_weights(table, weights, design.sample))
-        )
-    # Repeats come first, since copied rows would make a chance imbalance look like a leak.
-    return set_aside_leaks(merge_repeats(design, table), table)
+    if simulated:
+        return design
+    if given_weights is not None and roles.frequency is None:
+        others = columns_of([plan.treatment, *plan.factors])
+        check_not_counts(table, given_weights, plan.outcome.columns, others)
+    # Repeats come first, since copied rows would make a chance imbalance look like a slip.
+    design = merge_repeats(design, table)
+    check_outcome_copies(design)
+    return set_aside_leaks(design.noting(allocation_notes(design, table)), table)

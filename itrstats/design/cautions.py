@@ -30,6 +30,8 @@ _DATE_NAME = re.compile(r"(?i:(.*[\W_])?(date|timestamp))|.*[a-z]Date")
 
 _TINY_ARM = 5
 _FEW_CLASSES = 10
+#: The chance of refusing a study that lost a rare value by accident.
+_BY_CHANCE = 1e-4
 
 
 def tiny_arm_notes(assigned: Column, arms: Sequence[Any], name: str) -> list[str]:
@@ -102,23 +104,32 @@ def check_dot_columns(names: Iterable[str], table: Table) -> None:
 
 
 def lost_class_notes(
-    columns: Mapping[str, Column], rows: Selection, outcome: Expression, treatment: Expression
+    columns: Mapping[str, Column],
+    rows: Selection,
+    outcome: Expression,
+    treatment: Expression,
+    meant: bool,
 ) -> list[str]:
-    """Of a value of the outcome or the treatment that only dropped rows had."""
+    """Refuse to lose a value of the outcome or the treatment with its rows, unless ``meant``."""
     notes = []
-    dropped = Table(columns, np.flatnonzero(rows.lost))
     for name in (*outcome.columns, *treatment.columns) if rows.n_dropped else ():
-        kept, lost = (pd.Series(part[name]).dropna() for part in (rows.table, dropped))
+        kept, lost = (
+            pd.Series(columns[name][part]).dropna() for part in (rows.table.rows, rows.lost)
+        )
         if kept.nunique() >= _FEW_CLASSES or lost.nunique() > _FEW_CLASSES:
             continue
         for value, count in lost[~lost.isin(kept)].value_counts().items():
             # Chance alone may take the few rows of a rare value.
-            if not count or (rows.n_dropped / len(rows.lost)) ** count > 0.01:
+            if not count or (rows.n_dropped / len(rows.lost)) ** count > _BY_CHANCE:
                 continue
             what = "arm" if name in treatment.columns else outcome_class(outcome)
             notes.append(
                 f"All {count} rows with {name} = {text(value)} were dropped for missing values, "
                 f"which biases the results by removing a whole {what}."
             )
-            warn(notes[-1])
+    if notes and not meant:
+        raise DataError(
+            f"{' '.join(notes)} Fill in {listing(rows.missing_counts, show=str)} for those rows, "
+            "or pass missing='drop' to confirm that they are to be left out."
+        )
     return notes

@@ -114,7 +114,7 @@ def build_curve(
     event: Any,
     weights: Any,
     cluster: Any,
-    missing: str,
+    missing: str | None,
     namespace: Mapping[str, Any],
 ) -> CurveDesign:
     """``models`` has ``selection`` and ``outcome`` as given, if the estimator uses them."""

@@ -11,6 +11,7 @@ import pandas as pd
 
 from itrstats._utils import linalg
 from itrstats._utils.arrays import Bools, Floats, Ints
+from itrstats.design.allocation import allocation_notes
 from itrstats.design.codes import code_notes
 from itrstats.design.frequency import deal_people, read_counts
 from itrstats.design.instrument import Instrument
@@ -21,16 +22,15 @@ from itrstats.design.options import (
     locate_propensity,
     option_sources,
     read_units,
-    warn_if_contradicted,
 )
 from itrstats.design.order import Key, canonical_order
 from itrstats.design.rows import ONLY_DECISION, History, Selection, select_rows
 from itrstats.design.strata import independent_units, read_blocks, strata_of
 from itrstats.design.treatment import TreatmentCoding
-from itrstats.errors import DataError, warn
+from itrstats.errors import DataError
 from itrstats.formula.encoding import Encoder, columns_of
 from itrstats.formula.expressions import Expression
-from itrstats.formula.frame import Column, Table, as_frame, listing, read_columns
+from itrstats.formula.frame import Column, Table, as_frame, listing, read_columns, read_frame
 from itrstats.options import Trait, options_with
 from itrstats.outcomes.base import Observed, Outcome, absent_outcomes
 from itrstats.sample import Sample, Uptake
@@ -54,7 +54,7 @@ class Roles:
     #: By option, where its value for each row is. Only the options that were set are here.
     sources: Mapping[str, Source]
     propensity: KnownPropensity | None
-    missing: str
+    missing: str | None
     set_aside: Mapping[str, str]
     #: The columns whose missing values drop no row.
     optional: tuple[str, ...]
@@ -117,10 +117,11 @@ class Roles:
             )
         if lacking := [one.name for one in self.strata if one.name not in frame.columns]:
             if roles.propensity is None:
-                warn(
-                    f"These rows lack their strata ({listing(lacking, show=str)}), so the "
-                    "treatments are compared across blocks. That is biased if the blocks differ "
-                    "both in whom they treat and in their outcomes."
+                raise DataError(
+                    f"These rows lack their strata ({listing(lacking, show=str)}). Comparing "
+                    "treatments across blocks is biased if the blocks differ both in whom they "
+                    "treat and in their outcomes. Add them, or pass a known propensity=. If the "
+                    "rows form one block, say so with a column of one value."
                 )
             sources = {name: one for name, one in self.sources.items() if one not in self.strata}
             roles = replace(roles, sources=sources)
@@ -162,7 +163,8 @@ class Roles:
         keys = order_keys(table, assigned, self.treatment, factors, roles.sources, roles.propensity)
         order = canonical_order(observed[0], keys)
         matrices = self._matrices(table.take(order))
-        return assemble(roles, frame, selection, order, observed, assigned, matrices)
+        design = assemble(roles, frame, selection, order, observed, assigned, matrices)
+        return design.noting(allocation_notes(design, table))
 
     def read(self, usable: Table, units: Ints) -> Sample:
         """Any few of the study's own rows, as they come, with no check of them as a whole."""
@@ -218,7 +220,7 @@ class Design:
     roles: Roles
     #: The rows in canonical order.
     sample: Sample
-    #: A private copy of the fitted rows, with all their columns, in the user's order.
+    #: A private copy of the fitted rows, with all their columns as read, in the user's order.
     data: pd.DataFrame
     #: ``sample.outcome[position]`` is in the user's order, aligned with ``rows``.
     position: Ints
@@ -250,6 +252,9 @@ class Design:
     def encode(self, data: Any, *, propensity: Any = None) -> Design:
         """Held-out rows, in the same roles and with the encoding learned at fit."""
         return self.roles.encode(data, propensity=propensity)
+
+    def noting(self, notes: Sequence[str]) -> Design:
+        return replace(self, notes=(*self.notes, *notes))
 
     def take(self, chosen: Bools) -> Design:
         """The design of the sample's chosen rows, with the encoding learned from all."""
@@ -378,7 +383,6 @@ def assemble(
     known = None
     if roles.propensity is not None:
         known = _frozen(roles.propensity.read(table, coding))
-        warn_if_contradicted(known, assigned, weights, units, coding.arms)
 
     if blocks is not None:
         units = independent_units(blocks, units, None if cells is None else cells.copies)
@@ -413,7 +417,7 @@ def assemble(
     return Design(
         roles=roles,
         sample=sample,
-        data=frame.copy() if len(kept) == len(frame) else frame.take(kept),
+        data=read_frame(frame if len(kept) == len(frame) else frame.take(kept)),
         position=_frozen(position, np.intp),
         kept=kept,
         pieces=pieces,

@@ -8,16 +8,20 @@ import numpy as np
 import pandas as pd
 
 from itrstats._utils.arrays import Floats
-from itrstats.errors import DataError, warn
+from itrstats._utils.limits import MOST_PEOPLE
+from itrstats.design.confirmation import SCALED, is_marked
+from itrstats.errors import DataError
 from itrstats.formula.factors import as_numbers
 from itrstats.formula.frame import Source, Table
 from itrstats.sample.blocks import crossed
 from itrstats.sample.cells import Cells
-from itrstats.sample.rows import Sample
 
 #: A row is cut into a piece for each fold. In a short table each of those is cut again, for the
 #: folds within a fold, while that gives no more rows than this.
 _PIECES, _MOST_ROWS = 5, 10_000
+#: Rows are cells if people would be all different less often than this. It is the least power of
+#: ten that still finds the smallest table that can be fitted, of 3 x 2 x 2 cells.
+_NO_REPEAT = 1e-3
 
 
 def read_counts(table: Table, source: Source) -> Floats:
@@ -26,6 +30,11 @@ def read_counts(table: Table, source: Source) -> Floats:
         raise DataError(
             f"frequency counts people, and {source.name.rstrip('=')} is not a whole number from 0 "
             f"up in {wrong} row(s). For sampling weights use weights=."
+        )
+    if counts.sum() > MOST_PEOPLE:
+        raise DataError(
+            f"frequency counts {counts.sum():.3g} people, and the limit is {MOST_PEOPLE:,}. "
+            "For sampling weights use weights=."
         )
     return counts
 
@@ -71,20 +80,30 @@ def deal_people(table: Table, source: Source | None, clustered: bool) -> Cells |
     return Cells(codes, people, np.ones(len(codes)) if clustered else people)
 
 
-def counts_as_weights(table: Table, source: Source, sample: Sample) -> list[str]:
-    """Warn of whole-number weights on rows that look like the cells of a table."""
+def check_not_counts(
+    table: Table, source: Source, outcome: Sequence[str], others: Sequence[str]
+) -> None:
+    """Refuse whole-number weights on rows that are the cells of a table, by these columns."""
     weights = as_numbers(table[source.name], "The weight")
     if (weights != np.round(weights)).any() or np.ptp(weights) == 0 or weights.mean() < 2:
-        return []
-    columns = np.column_stack([sample.outcome, sample.assigned, sample.confounders])
-    # A survey of people with so few kinds of row would repeat some of them.
-    kinds = np.log([len(np.unique(column)) for column in columns.T]).sum()
-    if kinds > np.log(10 * len(columns)) or len(np.unique(columns, axis=0)) < len(columns):
-        return []
-    note = (
-        f"The weights ({source.name.rstrip('=')}) look like counts of people, but weights= takes "
-        f"each row as one person. If these {len(weights)} rows stand for {weights.sum():.0f} "
-        "people, pass frequency= instead: the standard errors here are then far too large."
-    )
-    warn(note)
-    return [note]
+        return
+    if is_marked(source.name):
+        return
+    codes = {name: crossed([table[name]]) for name in (*outcome, *others)}
+    if crossed(list(codes.values())).max() + 1 < len(table):
+        return
+    # In a table the outcome alone tells many rows apart, as it does not in matched pairs.
+    if 4 * (crossed([codes[name] for name in others]).max() + 1) > 3 * len(table):
+        return
+    # A survey of people would repeat some rows. Among those who share a value of the finest column,
+    # the chance of no repeat is greatest when the other columns' combinations are equally likely.
+    *rest, finest = sorted(codes.values(), key=np.max)
+    turn = pd.Series(finest).groupby(finest).cumcount().to_numpy()
+    one_kind = np.exp(-sum(np.log1p(one.max()) for one in rest))
+    if np.log1p(-turn * one_kind).sum() < np.log(_NO_REPEAT):
+        raise DataError(
+            f"The weights ({source.name.rstrip('=')}) look like counts of people, but weights= "
+            "takes each row as one person, which would make the standard errors far too large. If "
+            f"these {len(weights)} rows stand for {weights.sum():.0f} people, pass frequency= "
+            f"instead. {SCALED}"
+        )

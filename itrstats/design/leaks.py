@@ -1,4 +1,4 @@
-"""Covariates that predict the arm better than a known propensity allows.
+"""Covariates that copy the outcome, or predict the arm better than a known propensity allows.
 
 For each variable and arm we find the set of values with the largest total treatment residual:
 any set of a factor's levels or of a few numbers, and otherwise an interval. That total is judged
@@ -13,11 +13,13 @@ from dataclasses import replace
 from itertools import islice
 
 import numpy as np
+from scipy.special import gammaln
 
 from itrstats._utils import linalg
 from itrstats._utils.arrays import Bools, Floats, Ints
+from itrstats.design.confirmation import confirmed, how_to_confirm
 from itrstats.design.design import GIVES_AWAY, Design, _frozen
-from itrstats.errors import warn
+from itrstats.errors import DataError, warn
 from itrstats.formula.encoding import Encoder
 from itrstats.formula.frame import Table, listing
 from itrstats.sample import Sample
@@ -30,6 +32,7 @@ _FEW_VALUES = 12
 # The first rows are a fair subsample, and a leak that matters is plain in this many.
 _MOST_ROWS = 10_000
 _BATCH = 1 << 17
+_GLANCE = 64
 
 
 def _variables(encoders: list[Encoder], table: Table) -> Iterator[tuple[str, Floats, bool]]:
@@ -141,8 +144,55 @@ def _without(design: Design, names: set[str]) -> Design:
     return replace(design, sample=sample, roles=replace(roles, set_aside=reasons))
 
 
+def _unconfirmed(encoders: list[Encoder], names: set[str]) -> dict[str, str]:
+    """Those of the variables that the user has not vouched for, each with a column to mark."""
+    factors = [coding.expression for encoder in encoders for coding in encoder.codings]
+    return {
+        one.name: one.columns[0]
+        for one in factors
+        if one.name in names and not confirmed(factors, one.columns)
+    }
+
+
+def _in_step(outcome: Floats, matrix: Floats) -> Bools:
+    """The columns that rank the rows exactly as the outcome does, or exactly in reverse."""
+    order = np.argsort(outcome)
+    steps, own = np.sign(np.diff(outcome[order]))[:, None], np.sign(np.diff(matrix[order], axis=0))
+    return np.asarray((own == steps).all(axis=0) | (own == -steps).all(axis=0))
+
+
+def check_outcome_copies(design: Design) -> None:
+    """Refuse a covariate that is the outcome under another name or on another scale."""
+    roles, sample = design.roles, design.sample
+    rows = np.flatnonzero(np.isfinite(sample.outcome))
+    if sample.cells is not None:
+        rows = rows[np.unique(sample.cells.codes[rows], return_index=True)[1]]
+    outcome = sample.outcome[rows]
+    ties = np.unique(outcome, return_counts=True)[1]
+    # Of all the orders of an unrelated column, two agree with the outcome's.
+    chance = np.log(2 * sample.confounders.shape[1] or 1) + gammaln(ties + 1).sum()
+    if chance - gammaln(len(rows) + 1) > np.log(_LEVEL):
+        return
+    for encoder, matrix in ((roles.covariates, sample.x), (roles.adjust, sample.adjust)):
+        # A few rows rule out nearly every column.
+        for column in np.flatnonzero(_in_step(outcome[:_GLANCE], matrix[rows[:_GLANCE]])):
+            pieces = encoder.recipes[column].pieces
+            names = {encoder.codings[piece.factor].expression.name for piece in pieces}
+            left = _unconfirmed([encoder], names)
+            if len(left) == len(names) and _in_step(outcome, matrix[rows, column, None]).all():
+                raise DataError(
+                    f"{encoder.columns[column]} orders the rows exactly as the outcome "
+                    f"{roles.outcome.expression.name} does, so it seems to be a copy of it, which "
+                    "would hide any effect. Remove it from the model. "
+                    f"{how_to_confirm(next(iter(left.values())))}"
+                )
+
+
 def set_aside_leaks(design: Design, table: Table) -> Design:
-    """Name the likely copies and consequences of the treatment; ``table`` is in sample order."""
+    """Set aside copies of the treatment, and refuse its consequences.
+
+    ``table`` is in sample order.
+    """
     roles, sample = design.roles, design.sample
     if sample.propensity is None:
         return design
@@ -159,6 +209,7 @@ def set_aside_leaks(design: Design, table: Table) -> Design:
         copies.update(names[determines].tolist())
 
     notes, treatment = [], roles.assignment.name
+    copies = set(_unconfirmed(encoders, copies))
     # A fit needs some covariate that varies.
     if copies and not _columns(roles.covariates, copies).all():
         design, suspects = _without(design, copies), suspects - copies
@@ -168,14 +219,16 @@ def set_aside_leaks(design: Design, table: Table) -> Design:
             "which the known propensity rules out. Remove it from the model. If it was instead "
             "used to choose the treatment, the propensity is wrong and so are these estimates."
         )
-    if suspects:
-        notes.append(
-            f"{treatment} is predicted far better than the known propensity allows by "
-            f"{listing(sorted(suspects), show=str)}. Remove any such variable that is a copy or "
-            "consequence of the treatment, since it biases the estimates. If it was measured "
-            "before treatment, correct propensity= or leave it to be estimated, and pass cluster= "
-            "if groups were randomized together."
+    predicted = f"{treatment} is predicted far better than the known propensity allows by"
+    if left := _unconfirmed(encoders, suspects):
+        raise DataError(
+            f"{predicted} {listing(sorted(left), show=str)}. Remove any such variable that is a "
+            "copy or consequence of the treatment, since it biases the estimates. If it was "
+            "measured before treatment, correct propensity= or leave it to be estimated, and pass "
+            f"cluster= if groups were randomized together. {how_to_confirm(left[min(left)])}"
         )
     for note in notes:
         warn(note)
+    if suspects:
+        notes.append(f"{predicted} {listing(sorted(suspects), show=str)}.")
     return replace(design, notes=(*design.notes, *notes))

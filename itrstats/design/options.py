@@ -16,7 +16,7 @@ import pandas as pd
 
 from itrstats._utils.arrays import Floats, Ints
 from itrstats.design.treatment import TreatmentCoding
-from itrstats.errors import DataError, warn
+from itrstats.errors import DataError
 from itrstats.formula.cells import readable
 from itrstats.formula.factors import as_numbers
 from itrstats.formula.frame import (
@@ -214,28 +214,3 @@ def locate_propensity(
             "{'control': 1 / 3, 'drug': 2 / 3}."
         )
     return KnownPropensity((entry(given, "propensity"),))
-
-
-def warn_if_contradicted(
-    known: Floats, assigned: Ints, weights: Floats, units: Ints, arms: tuple[Any, ...]
-) -> None:
-    """Warn when an arm's share is far from its probability, beyond any doubt of chance."""
-
-    def contradicts(code: int, shares: Floats) -> bool:
-        chance = known[:, code]
-        gap = abs(shares @ ((assigned == code) - chance))
-        # As if whole clusters were assigned together, which is the most that chance can do.
-        error = np.linalg.norm(np.bincount(units, shares * np.sqrt(chance * (1 - chance))))
-        return bool(gap > max(4.5 * error, 0.02))
-
-    even = np.full(len(weights), 1 / len(weights))
-    for code in reversed(range(len(arms))):
-        # The probabilities may describe the sample or the population that the weights restore.
-        if contradicts(code, even) and contradicts(code, weights / len(weights)):
-            warn(
-                f"The propensity gives arm {arms[code]!r} a probability of "
-                f"{known[:, code].mean():.2f} on average, but {np.mean(assigned == code):.0%} of "
-                "the rows had it. Check which arm it refers to: a single number or column is "
-                f"the probability of the arm that is not the reference ({arms[0]!r})."
-            )
-            return

@@ -13,7 +13,7 @@ import pandas as pd
 
 from itrstats._utils.arrays import Bools, Floats
 from itrstats._utils.checks import check_choice
-from itrstats.errors import DataError, FormulaError, warn
+from itrstats.errors import DataError, FormulaError
 from itrstats.formula.expressions import Expression, Memory
 from itrstats.formula.factors import as_numbers, as_values
 from itrstats.formula.frame import Table, listing
@@ -71,7 +71,7 @@ class Censored(Outcome):
         causes = options["event"] is not None and estimand in ADVERSE
         event = _event_code(name, codes, options["event"], options["censored"])
         if options["event"] is None and options["censored"] is None:
-            _warn_of_censoring_flag(expression, event)
+            _check_not_censoring_flag(expression, event)
         censored = _censoring_codes(name, codes, event, options["censored"], causes)
         competing = tuple(code for code in codes if censored and code not in (event, *censored))
         estimand = estimand or ("incidence" if competing else "mean")
@@ -246,13 +246,13 @@ def _event_code(name: str, codes: list[Any], event: Any, censored: Any) -> Any:
     raise DataError(f"The events in {name} are coded {listing(codes, show=str)}. {fix}")
 
 
-def _warn_of_censoring_flag(expression: Expression, event: Any) -> None:
+def _check_not_censoring_flag(expression: Expression, event: Any) -> None:
     flag = expression.columns[-1]
     plain = re.search(rf"[,=]\s*`?{re.escape(flag)}`?\s*\)$", expression.name)
     if plain and _CENSORING_NAME.fullmatch(flag):
-        warn(
-            f"{flag} looks like a flag of censoring, but {flag} = {event} was read as the event. "
-            f"If it marks the censored, as ADaM's CNSR does, write {flag} == 0 in Surv(). If it "
+        raise DataError(
+            f"{flag} looks like a flag of censoring, but {flag} = {event} would be read as the "
+            f"event. If it marks the censored, as ADaM's CNSR does, pass censored={event}. If it "
             f"marks the event, confirm that with event={event}."
         )
 

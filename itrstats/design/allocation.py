@@ -1,0 +1,140 @@
+"""Whether the arms that people had bear out a known propensity."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy.special import betainc
+
+from itrstats._utils.arrays import Floats, Ints
+from itrstats.design.frequency import read_counts
+from itrstats.design.options import Source, option_sources
+from itrstats.errors import DataError, warn
+from itrstats.formula.frame import Table, missing_by_column
+
+if TYPE_CHECKING:
+    from itrstats.design.design import Design, Roles
+
+#: A bound on the chance of refusing a propensity that is right.
+_REFUSAL = 1e-4
+#: The chance of naming a mismatch in an honest trial. It is one of a dozen checks that every fit
+#: gets, and at this level 10,000 people still show a gap of two points.
+_MISMATCH = 5e-4
+
+
+class _Allocation(NamedTuple):
+    """One account of who had which arm."""
+
+    known: Floats
+    assigned: Ints
+    #: How much each row counts, the people that it stands for included.
+    mass: Floats
+    units: Ints
+    #: How many independent units each row stands for.
+    copies: Floats
+
+    def mismatch(self, arm: int) -> float:
+        """The binomial p-value of the arm's share, at the effective number of units."""
+        shares, chance = self.mass / self.mass.sum(), self.known[:, arm]
+        expected, seen = shares @ chance, min(shares @ (self.assigned == arm), 1.0)
+        # As if whole clusters were assigned together, which is the most that chance can do.
+        spreads = np.bincount(self.units, shares * np.sqrt(chance * (1 - chance) / self.copies))
+        size = expected * (1 - expected) / (spreads @ spreads)
+        if seen < expected:
+            expected, seen = 1 - expected, 1 - seen
+        return 2 * float(betainc(size * seen, size * (1 - seen) + 1, expected))
+
+    def favours_swap(self) -> bool:
+        """Whether two arms' probabilities fit far better the other way round.
+
+        A likelihood ratio exceeds 1 / level with at most that chance (Markov's inequality). With
+        the mean log ratio of each cluster, that holds however its members depend on each other.
+        """
+        own = self.known[np.arange(len(self.known)), self.assigned]
+        totals = np.bincount(self.units, self.mass * np.log((1 - own) / own))
+        sizes = np.bincount(self.units, self.mass / self.copies)
+        ratios = totals[sizes > 0] / sizes[sizes > 0]
+        return bool(ratios.sum() > -np.log(_REFUSAL))
+
+
+def _everyone(roles: Roles, table: Table) -> list[_Allocation]:
+    """With the rows that were left out, whose loss may be uneven in a sound trial."""
+    assert roles.propensity is not None
+    sources = [source.name for source in option_sources(roles.sources, roles.propensity)]
+    spared = [one.name for key, one in roles.sources.items() if key in ("weights", "exposure")]
+    needed = {*roles.assignment.expression.columns, *sources}.difference(spared)
+    complete = np.ones(len(table.columns[next(iter(needed))]), bool)
+    for gap in missing_by_column({name: table.columns[name] for name in needed}).values():
+        complete &= ~gap
+    if complete.sum() == len(np.unique(table.rows)):
+        return []
+    table = Table(table.columns, np.flatnonzero(complete))
+    ones = np.ones(len(table))
+    try:
+        known = roles.propensity.read(table, roles.assignment)
+        assigned = roles.assignment.read(table).astype(np.intp)
+        people = ones if roles.frequency is None else read_counts(table, roles.frequency)
+    except DataError:
+        # Those rows were not in the trial: they have another arm, or no chance of one.
+        return []
+    if roles.cluster is None:
+        return [_Allocation(known, assigned, people, np.arange(len(ones)), np.maximum(people, 1))]
+    return [_Allocation(known, assigned, people, pd.factorize(table[roles.cluster.name])[0], ones)]
+
+
+def _swap_error(design: Design) -> DataError:
+    roles = design.roles
+    assert roles.propensity is not None
+    reference, other = roles.assignment.arms
+    entry, *more = roles.propensity.entries
+    given = entry if not isinstance(entry, Source) else entry.name if entry.in_data else None
+    shown = "the values" if more or given is None else repr(given)
+    return DataError(
+        f"The propensity seems to be that of the other arm. {_shares(design, 1)}, and who had "
+        f"which arm fits far better the other way round. Say whose probability it is: "
+        f"propensity={{{reference!r}: {shown}}}, or {{{other!r}: {shown}}} to confirm this reading."
+    )
+
+
+def _shares(design: Design, arm: int) -> str:
+    sample, label = design.sample, design.roles.assignment.arms[arm]
+    assert sample.propensity is not None
+    total, had = sample.people.sum(), sample.people @ (sample.assigned == arm)
+    return (
+        f"It gives arm {label!r} a probability of "
+        f"{sample.people @ sample.propensity[:, arm] / total:.2f} on average, and {had:.0f} of "
+        f"{total:.0f} ({had / total:.1%}) had that arm"
+    )
+
+
+def allocation_notes(design: Design, table: Table) -> list[str]:
+    """Refuse a propensity that belongs to the other arm, and name a sample-ratio mismatch."""
+    roles, sample = design.roles, design.sample
+    if roles.propensity is None or sample.propensity is None:
+        return []
+    fitted = _Allocation(
+        sample.propensity, sample.assigned, sample.people, sample.units, sample.copies
+    )
+    # The probabilities may describe the sample, or the population that the weights restore.
+    accounts = [fitted, fitted._replace(mass=sample.weights), *_everyone(roles, table)]
+    count = sample.propensity.shape[1]
+    swapped = count == 2 and all(one.favours_swap() for one in accounts)
+    if swapped and roles.propensity.labels is None:
+        raise _swap_error(design)
+    tested = range(count) if count > 2 else [1]
+    pvalue, arm = min((max(one.mismatch(arm) for one in accounts), arm) for arm in tested)
+    if pvalue * len(tested) < _MISMATCH:
+        note = (
+            f"There is a sample-ratio mismatch: the arms' sizes contradict the propensity. "
+            f"{_shares(design, arm)}. Rows may have been lost from one arm or counted twice, which "
+            "biases the estimates. Check the assignment and propensity=, and pass cluster= if "
+            "groups were randomized together."
+        )
+    elif swapped:
+        note = "Who had which arm fits the propensity far better the other way round. Check it."
+    else:
+        return []
+    warn(note)
+    return [note]
