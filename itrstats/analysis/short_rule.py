@@ -7,6 +7,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from itrstats._utils.checks import check_count
 from itrstats._utils.parallel import single_threaded
@@ -16,6 +17,7 @@ from itrstats.analysis.grouping import factors
 from itrstats.analysis.importance import importance
 from itrstats.analysis.judging import Judged, Learned, by_fitted_row
 from itrstats.analysis.policy import Limits
+from itrstats.formula.frame import read_columns
 from itrstats.inference.estimates import Estimates
 from itrstats.inference.evaluation import require_overlap
 from itrstats.rules import short
@@ -48,7 +50,7 @@ def distil(analysis: Analysis, depth: int, cost: Any) -> tuple[Distilled, Learne
     names = list(analysis.encoder.variables)
     if len(names) > _MOST_VARIABLES:
         names = list(importance(analysis).index[:_MOST_VARIABLES])
-    frame = judged.design.data[names].iloc[judged.places]
+    frame = pd.DataFrame(read_columns(judged.design.data, names)).iloc[judged.places]
     conditions = candidates(frame.iloc[:_MOST_ROWS], names, factors(judged.design))
     yes, weights = answers(conditions, frame), cross.scores.weights
     gains = (

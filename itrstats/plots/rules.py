@@ -51,6 +51,8 @@ def plot_rule(rule: ShortRule, ax: Any) -> Any:
     ]
 
     def ask(test: Condition) -> str:
+        if test.asks_if_missing:
+            return test.words()
         return f"{test.words()} (missing:\N{NO-BREAK SPACE}{'yes' if test.missing else 'no'})"
 
     return draw_tree(rule.root, leaves, ask, rule.name, ax)

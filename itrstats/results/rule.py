@@ -15,6 +15,7 @@ from itrstats.analysis.policy import Limits
 from itrstats.analysis.short_rule import Distilled, with_loss
 from itrstats.errors import DataError
 from itrstats.formula.frame import as_frame, empty_like, is_partitioned
+from itrstats.rules.sql import tree_sql
 from itrstats.storage import files, short
 
 
@@ -23,7 +24,9 @@ class Rule:
     """A small decision tree that says who should get which treatment.
 
     `Results.simple_rule` returns this object. Print it to read it. Every split says where a missing
-    value goes, and a level that the study lacked counts as not being among those named.
+    value goes, and a level that the study lacked counts as not being among those named. One of
+    the study's levels in another spelling is refused. A pickled rule, like a saved one, holds no
+    row of the study.
 
     Examples
     --------
@@ -98,14 +101,21 @@ class Rule:
             found, names = with_loss(Judged.of(analysis, data), Limits(cost), learned)
         return estimate_table(found, list(names), level)
 
-    def to_sql(self) -> str:
-        """Write the rule as one ``CASE`` expression of standard SQL, which gives the treatment.
+    def to_sql(self, dialect: str | None = None) -> str:
+        """Write the rule as one ``CASE`` expression of SQL, which gives the treatment.
+
+        Parameters
+        ----------
+        dialect : str, optional
+            The database, such as ``"postgres"``, ``"mysql"``, ``"mariadb"``, ``"sqlite"``,
+            ``"duckdb"``, ``"spark"``, ``"bigquery"``, or another of sqlglot's dialects. Without
+            it, names stand bare, and a name or label that those seven would not all read alike
+            is refused.
 
         Returns
         -------
         str
-            The expression. Names are in double quotes and text is in single quotes, so MySQL
-            needs its modes ``ANSI_QUOTES`` and ``NO_BACKSLASH_ESCAPES``.
+            The expression. As in `recommend`, NULL, NaN and blank text are missing.
 
         Examples
         --------
@@ -115,7 +125,7 @@ class Rule:
         >>> rule.to_sql().split()[:2]
         ['CASE', 'WHEN']
         """
-        return self._distilled.tree.sql()
+        return tree_sql(self._distilled.tree, dialect)
 
     def plot(self, ax: Any = None) -> Any:
         """Draw the tree.
@@ -165,8 +175,18 @@ class Rule:
 
     def _fit(self, fix: str) -> tuple[Analysis, Any, Learned]:
         if self._origin is None:
-            raise DataError(f"This rule was loaded from a file, which holds no study. {fix}")
+            raise DataError(f"This rule came from a file or a pickle, which holds no study. {fix}")
         return self._origin
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # A rule is pickled to be sent elsewhere, and the fit holds the participants' rows.
+        return Rule, (self._distilled,)
+
+    def __copy__(self) -> Rule:
+        return self
+
+    def __deepcopy__(self, memo: Any) -> Rule:
+        return self
 
     def __repr__(self) -> str:
         return "\n".join(self._distilled.tree.lines())

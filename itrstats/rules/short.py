@@ -1,4 +1,4 @@
-"""The best small tree on doubly robust scores, and that tree in words and in SQL.
+"""The best small tree on doubly robust scores, and that tree in words.
 
 The search is that of Zhou, Athey and Wager (2023): every tree of two levels is tried. Here each
 pair of conditions gets its total score from one product of matrices.
@@ -7,8 +7,7 @@ pair of conditions gets its total score from one product of matrices.
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from numbers import Real
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -16,10 +15,8 @@ import pandas as pd
 
 from itrstats._utils.arrays import Bools, Floats, Ints
 from itrstats._utils.text import percent, text
-from itrstats.errors import warn
-from itrstats.formula.frame import listing
 from itrstats.models.nodes import Leaf, Split, routes
-from itrstats.rules.conditions import Condition
+from itrstats.rules.conditions import Condition, recorded
 
 #: A third level is searched in full if that takes fewer multiplications than this.
 _AFFORDABLE = 5e9
@@ -109,35 +106,8 @@ def named(node: Node, conditions: Sequence[Condition], yes: Bools, shares: Float
         named(one, conditions, yes, shares * rows)
         for one, rows in zip(node[1:], (own, ~own), strict=True)
     )
-    test: Any = conditions[node[0]]
+    test: Any = replace(conditions[node[0]], others=conditions[node[0]].rest)
     return Split(test, *sides)
-
-
-def _literal(value: Any) -> str:
-    if isinstance(value, bool | np.bool_):
-        return "TRUE" if value else "FALSE"
-    if isinstance(value, Real):
-        return (
-            str(int(float(value)))
-            if float(value).is_integer() and abs(float(value)) < 2**53
-            else str(value)
-        )
-    return _quoted(str(value), "'")
-
-
-def _quoted(words: str, mark: str) -> str:
-    if "\0" in words:
-        raise ValueError(f"SQL cannot hold the null character in {words!r}. Rename it, and refit.")
-    return mark + words.replace(mark, mark * 2) + mark
-
-
-def _sql(test: Condition, answer: bool) -> str:
-    name = _quoted(test.column, '"')
-    if test.cut is None:
-        said = f"{name} {'IN' if answer else 'NOT IN'} ({', '.join(map(_literal, test.levels))})"
-    else:
-        said = f"{name} {'<=' if answer else '>'} {_literal(test.cut)}"
-    return f"({said} OR {name} IS NULL)" if test.missing == answer else said
 
 
 @dataclass(frozen=True, eq=False)
@@ -150,29 +120,26 @@ class ShortRule:
     choices: tuple[Any, ...]
 
     @property
-    def _by_column(self) -> dict[str, Condition]:
+    def conditions(self) -> list[Condition]:
         tests: Any = (test for route, _ in routes(self.root) for test, _ in route)
-        return {test.column: test for test in tests}
+        return list(dict.fromkeys(tests))
 
     @property
     def columns(self) -> list[str]:
-        return list(self._by_column)
+        return list(dict.fromkeys(test.column for test in self.conditions))
 
     def recommend(self, frame: pd.DataFrame) -> pd.Series:
+        columns = recorded(frame, self.columns)
+        for name, test in {test.column: test for test in self.conditions if test.levels}.items():
+            test.check_labels(columns[name])
+
         def codes(node: Any) -> Ints:
             if isinstance(node, Leaf):
                 return np.full(len(frame), node.arm)
-            return np.where(node.test.holds(frame), codes(node.yes), codes(node.no))
+            yes = node.test.holds(columns[node.test.column])
+            return np.where(yes, codes(node.yes), codes(node.no))
 
-        chosen = pd.Series(self.choices, name=self.name).take(codes(self.root))
-        for name, test in self._by_column.items():
-            if len(unknown := test.unknown(frame)):
-                warn(
-                    f"In {len(unknown)} row(s), {name} has a level that the study did not "
-                    f"({listing(unknown.unique().tolist())}). They take the second branch of each "
-                    f"question about it. The study's are {listing(test.levels + test.others)}."
-                )
-        return chosen.set_axis(frame.index)
+        return pd.Series(self.choices, name=self.name).take(codes(self.root)).set_axis(frame.index)
 
     def advice(self, leaf: Leaf) -> str:
         return f"{self.name} = {text(self.choices[leaf.arm])}"
@@ -183,7 +150,8 @@ class ShortRule:
                 return [f"{indent}{self.advice(node)}  ({percent(node.effects[0])} of people)"]
             found = []
             for answer, child in ((True, node.yes), (False, node.no)):
-                also = ", or is missing" * (node.test.missing == answer)
+                joins = node.test.missing == answer and not node.test.asks_if_missing
+                also = ", or is missing" * joins
                 found += [
                     f"{indent}if {node.test.words(answer)}{also}:",
                     *outline(child, indent + "    "),
@@ -191,12 +159,3 @@ class ShortRule:
             return found
 
         return outline(self.root, "")
-
-    def sql(self) -> str:
-        paths: Any = list(routes(self.root))
-        cases = [
-            f"  WHEN {' AND '.join(_sql(*step) for step in route) or '1 = 1'} "
-            f"THEN {_literal(self.choices[leaf.arm])}"
-            for route, leaf in paths
-        ]
-        return "\n".join(["CASE", *cases, "END"])

@@ -1,19 +1,19 @@
-"""Short rules, against an exhaustive search and two databases."""
+"""Short rules, against an exhaustive search."""
 
+import copy
 import io
 import pickle
-import sqlite3
-from contextlib import closing
-from itertools import product
+from decimal import Decimal
 
-import duckdb
 import numpy as np
 import pandas as pd
 import pytest
 
 import itrstats as itr
-from itrstats.rules.conditions import roundest
+from itrstats.rules.conditions import Condition, answers, candidates, roundest
 from itrstats.rules.short import best_tree, follow
+from itrstats.storage import codec
+from itrstats.storage.short import with_labels_as_read
 
 
 def exhaustive(scores, splits, rows, depth):
@@ -75,32 +75,6 @@ def test_a_high_cost_leaves_the_reference(fitted):
     assert set(fitted.simple_rule(cost=50).recommend()) == {"control"}
 
 
-@pytest.mark.filterwarnings("ignore:.*a level that the study did not")
-@pytest.mark.parametrize("cost", [None, 50])
-def test_sql_agrees_with_recommend_whatever_the_text(trial, cost):
-    name, odd = (
-        'we"ird; --',
-        {"north": "O'Neil\\", "south": "a IS NULL", "west": "x'); DROP TABLE t; --"},
-    )
-    data = trial().assign(area=lambda d: d.area.map(odd), arm=lambda d: d.arm.replace("A", "it's"))
-    data = data.rename(columns={"x1": name})
-    res = itr.ensemble(
-        f"y ~ Q({name!r}) + area | arm", data, reference="control", members=["linear"]
-    )
-    rule = res.simple_rule(cost=cost)
-    new = pd.DataFrame(
-        product([-2.0, 0.1, 2.0, np.nan], [*odd.values(), "unseen", None]), columns=[name, "area"]
-    )
-    query = f"SELECT {rule.to_sql()} FROM t"
-    with closing(sqlite3.connect(":memory:")) as lite, duckdb.connect() as duck:
-        new.to_sql("t", lite)
-        duck.register("t", new.astype({"area": object}))
-        for database in (lite, duck):
-            assert [row[0] for row in database.execute(query).fetchall()] == list(
-                rule.recommend(new)
-            )
-
-
 def test_a_saved_rule_needs_no_data(fitted, trial):
     rule, file, other = fitted.simple_rule(), io.BytesIO(), trial(seed=1)
     rule.save(file)
@@ -116,12 +90,103 @@ def test_a_saved_rule_needs_no_data(fitted, trial):
 def test_a_level_that_the_study_lacked_is_warned_of(fitted, trial):
     rule, new = fitted.simple_rule(), trial(20, 1)
     assert "area is south or west" in str(rule)
-    with pytest.warns(itr.DataWarning, match=r"In 20 row\(s\), area has a level .* \('North'\)"):
-        chosen = rule.recommend(new.assign(area="North"))
+    with pytest.warns(itr.DataWarning, match=r"In 20 row\(s\), area has the level 'east'"):
+        chosen = rule.recommend(new.assign(area="east"))
     assert chosen.equals(rule.recommend(new.assign(area="west")))
 
 
-def test_a_rule_and_a_validation_pickle(fitted, trial):
-    rule, check, new = fitted.simple_rule(), fitted.validate(trial(300, 1)), trial(300, 2)
-    again = pickle.loads(pickle.dumps((rule, check)))
-    assert again[0].value(new).equals(rule.value(new)) and str(again[1]) == str(check)
+@pytest.mark.parametrize(
+    ("label", "fix"), [("North", "mean 'north'"), ("wést ", "mean 'west'"), (1, "Code it as")]
+)
+def test_a_level_in_another_spelling_or_type_is_refused(fitted, trial, label, fix):
+    with pytest.raises(itr.DataError, match=fix):
+        fitted.simple_rule().recommend(trial(20, 1).assign(area=label))
+
+
+def test_an_empty_frame_gives_an_empty_answer(fitted, trial):
+    rule, new = fitted.simple_rule(), trial(20, 1)
+    for empty in (new.iloc[:0], pd.DataFrame(columns=new.columns)):
+        chosen = rule.recommend(empty)
+        assert (len(chosen), chosen.dtype) == (0, rule.recommend(new).dtype)
+
+
+def stump(values, helped):
+    """The rule of a trial in which the drug helps exactly these rows."""
+    rng = np.random.default_rng(0)
+    data = pd.DataFrame({"v": values, "a": rng.integers(2, size=len(values))})
+    data["y"] = data.a * np.where(helped, 2, -2) + 0.2 * rng.normal(size=len(data))
+    options = {"propensity": 0.5, "members": ["linear"], "missing": "keep"}
+    return itr.ensemble("y ~ v | a", data, **options).simple_rule(1)
+
+
+LEVEL = np.tile([6.2, 6.3, 6.4, 6.5], 40)
+REGION = np.tile(["east", "north", "west", "east"], 40)
+
+
+@pytest.mark.parametrize(
+    ("plain", "helped", "forms"),
+    [
+        (LEVEL, LEVEL > 6.45, [LEVEL.astype("f4"), [Decimal(str(v)) for v in LEVEL]]),
+        (REGION, REGION == "east", [[v.encode() for v in REGION], pd.Categorical(REGION)]),
+    ],
+)
+def test_a_rule_is_the_same_however_its_column_is_stored(plain, helped, forms):
+    rules = [stump(values, helped) for values in (plain, *forms)]
+    assert len({(str(rule), rule.to_sql()) for rule in rules}) == 1
+    for values in (plain, *forms):
+        assert rules[0].recommend({"v": values}).tolist() == helped.tolist()
+
+
+def test_a_cut_does_not_stand_for_the_value_above_it():
+    frame = pd.DataFrame({"v": np.array([6.3, 6.4], "f4").astype(float)})
+    assert answers(candidates(frame, ["v"], ()), frame).tolist() == [[True], [False]]
+
+
+@pytest.mark.parametrize(("values", "gap"), [(LEVEL, np.nan), (REGION, " ")])
+def test_a_rule_can_ask_whether_a_value_is_missing(values, gap):
+    untested = np.arange(160) % 3 == 0
+    values = np.where(untested, gap, values)
+    rule = stump(values, untested)
+    assert str(rule).splitlines()[::2] == ["if v is missing:", "if v is not missing:"]
+    rule.save(file := io.BytesIO())
+    for one in (rule, itr.load(io.BytesIO(file.getvalue()))):
+        assert one.recommend({"v": values}).tolist() == untested.tolist()
+
+
+def test_many_levels_share_one_list_and_identifiers_are_not_listed():
+    rows = np.arange(8000)
+    frame = pd.DataFrame({"site": (rows % 2000).astype(str), "id": rows.astype(str)})
+    found = candidates(frame, ["site", "id"], ())
+    assert {one.column for one in found} == {"site"}
+    assert len({id(one.others) for one in found}) == 1
+
+
+@pytest.mark.parametrize(
+    ("stored", "typed"),
+    [
+        ([b"east", b"west"], ["east", "west"]),
+        ([Decimal("6.4"), Decimal("6.5")], [6.4, 6.5]),
+        (np.array([0.1, 0.2], "f4").tolist(), [0.1, 0.2]),
+        (["", "west"], [None, "west"]),
+    ],
+)
+def test_the_raw_labels_of_an_older_file_answer_as_they_did(stored, typed):
+    old = codec.Writer(False).write(Condition("v", None, (stored[0],), False, (stored[1],)))
+    new = codec.read({"condition": with_labels_as_read(old["condition"])}, {})
+    for values in (stored, typed):
+        assert answers([new], pd.DataFrame({"v": values})).tolist() == [[True], [False]]
+
+
+def test_a_pickled_rule_leaves_the_study_behind(fitted, trial):
+    rule, new = fitted.simple_rule(), trial(300, 2)
+    again = pickle.loads(pickled := pickle.dumps(rule))
+    assert len(pickled) < 3000
+    assert again.recommend(new).equals(rule.recommend(new)) and again.value().equals(rule.value())
+    with pytest.raises(itr.DataError, match="holds no study"):
+        again.recommend()
+    assert copy.deepcopy(rule).recommend().equals(rule.recommend())
+
+
+def test_a_validation_pickles(fitted, trial):
+    check = fitted.validate(trial(300, 1))
+    assert str(pickle.loads(pickle.dumps(check))) == str(check)
