@@ -12,7 +12,8 @@ import itrstats
 PACKAGE = Path(itrstats.__file__).parent
 #: A folder imports only from the rows above it.
 ROWS = [
-    "errors _utils _version",
+    "errors _version",
+    "_utils",
     "options sample",
     "smoothing",
     "learners",

@@ -6,6 +6,9 @@ import difflib
 from collections.abc import Iterable
 from numbers import Integral, Real
 
+from itrstats._utils.limits import MOST
+from itrstats.errors import DataError
+
 
 def check_choice(name: str, value: object, choices: tuple[object, ...]) -> None:
     if value not in choices:
@@ -20,8 +23,11 @@ def check_positive(name: str, value: object) -> None:
 
 
 def check_count(name: str, value: object, least: int = 1) -> None:
+    """An argument whose name is in `MOST` is held to that limit too."""
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
         raise ValueError(f"{name} must be a whole number of at least {least}, not {value!r}.")
+    if name in MOST and int(value) > MOST[name]:
+        raise DataError(f"{name} is {value:,}, and the limit is {MOST[name]:,}. Lower it.")
 
 
 def check_level(level: object) -> None:
@@ -32,6 +38,7 @@ def check_level(level: object) -> None:
 def check_jobs(n_jobs: object) -> None:
     if not isinstance(n_jobs, Integral) or n_jobs == 0:
         raise ValueError(f"n_jobs must be a number of workers, or -1 for all, not {n_jobs!r}.")
+    check_count("n_jobs", max(int(n_jobs), 1))
 
 
 def draw_options(

@@ -4,9 +4,12 @@ from __future__ import annotations
 
 import pickle
 import threading
+import time
 import uuid
 from collections.abc import Callable, Generator, Iterator, Sequence
+from concurrent.futures import CancelledError
 from contextlib import closing, contextmanager
+from contextvars import ContextVar
 from functools import cache, cached_property
 from typing import Any, TypeVar
 
@@ -25,6 +28,10 @@ _limits: list[Any] = []
 _opened: dict[str, _Parcel] = {}
 #: Enough for a worker that none idles long at the end, and for the progress bar to move.
 _BATCHES = 32
+#: The seconds that compiled code should run at a stretch, during which Ctrl-C is not heard.
+_STRETCH = 0.1
+#: In a worker thread, what is set once nobody waits for its result.
+_abandoned: ContextVar[threading.Event | None] = ContextVar("abandoned", default=None)
 
 
 @cache
@@ -53,6 +60,30 @@ def single_threaded() -> Iterator[None]:
 def _call(function: Callable[[Shared, Item], Result], shared: Shared, item: Item) -> Result:
     with single_threaded():
         return function(shared, item)
+
+
+def stretches(count: int, first: int = 1) -> Iterator[slice]:
+    """Cut ``count`` steps of compiled work into runs so short that an interrupt is soon heard.
+
+    The cuts depend on the clock, so the work's result must not depend on them.
+    """
+    done, size, abandoned = 0, first, _abandoned.get()
+    while done < count:
+        if abandoned is not None and abandoned.is_set():
+            # Only the main thread gets the signal.
+            raise CancelledError
+        start, end = time.monotonic(), min(done + size, count)
+        yield slice(done, end)
+        quick = time.monotonic() - start < _STRETCH
+        done, size = end, 2 * size if quick else max(size // 2, first)
+
+
+def _call_in_thread(abandoned: threading.Event, *task: Any) -> Any:
+    token = _abandoned.set(abandoned)
+    try:
+        return _call(*task)
+    finally:
+        _abandoned.reset(token)
 
 
 class _Parcel:
@@ -104,6 +135,7 @@ def _spread(
     items: Sequence[Item],
     n_jobs: int,
     prefer: str,
+    abandoned: threading.Event,
 ) -> Generator[Result, None, None]:
     """Run on whichever backend the user's `joblib.parallel_config` names."""
     from joblib import Parallel, delayed
@@ -114,10 +146,12 @@ def _spread(
         # joblib's own dispatch puts shared data on one worker, and loses it if that one dies.
         return on_cluster(backend.client, _call_parcel, _Parcel(function, shared), items)
     workers = backend.effective_n_jobs(n_jobs)
+    if workers > len(items) > 1:
+        n_jobs = workers = len(items)
     if workers == 1:
         return (_call(function, shared, item) for item in items)
     if getattr(backend, "uses_threads", False):
-        tasks = (delayed(_call)(function, shared, item) for item in items)
+        tasks = (delayed(_call_in_thread)(abandoned, function, shared, item) for item in items)
     else:
         parcel = _Parcel(function, shared)
         tasks = (delayed(_call_kept)(parcel, item) for item in items)
@@ -137,10 +171,14 @@ def each(
     prefer: str = "threads",
 ) -> Generator[Result, None, None]:
     """Yield ``function(shared, item)`` for each item in order, counted under ``name``."""
+    abandoned = threading.Event()
     if n_jobs == 1:
         results = (_call(function, shared, item) for item in items)
     else:
-        results = _spread(function, shared, items, n_jobs, prefer)
+        results = _spread(function, shared, items, n_jobs, prefer, abandoned)
     # threadpoolctl ties a limit to the thread that set it, so it is set here, not by a task.
     with single_threaded(), closing(results):
-        yield from counted(results, name, len(items))
+        try:
+            yield from counted(results, name, len(items))
+        finally:
+            abandoned.set()

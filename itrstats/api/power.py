@@ -11,11 +11,14 @@ import pandas as pd
 from itrstats._utils import linalg
 from itrstats._utils.arrays import Floats
 from itrstats._utils.checks import check_count, check_level
+from itrstats._utils.limits import MOST_ENROLLED, check_points, check_room, check_size
 from itrstats._utils.parallel import single_threaded
 from itrstats._utils.progress import working
+from itrstats.design.codes import check_covariates
 from itrstats.errors import DataError, DataWarning, warn
 from itrstats.formula.frame import as_frame
 from itrstats.inference.resampling import run_draws
+from itrstats.nuisance.study import SIGNS
 from itrstats.options import Shared
 from itrstats.planning.scenario import Scenario, pilot_baseline, pilot_effects, stated
 from itrstats.planning.trials import MEASURES, Plan, repeat
@@ -87,7 +90,8 @@ def power(
     censoring : float, default 0
         The chance of being lost to follow-up by the horizon, had no event come first.
     goal : {"maximize", "minimize"}, optional
-        Whether larger or smaller outcomes are better, as in `fit`.
+        Whether larger or smaller outcomes are better, as in `fit`. A binary outcome has no default,
+        and without one the columns about the rule are left out.
     shortcuts : bool, default True
         Analyse each trial with the default fit's sparse member and smooth outcome model alone. With
         False each gets the whole default fit, which takes over ten times as long.
@@ -116,10 +120,18 @@ def power(
     >>> bool(table.loc[400, "heterogeneity"] > 0.8)
     True
     """
+    check_points("n", n)
     people, sizes = as_frame(covariates), np.unique(np.ravel(n)).tolist()
     for size in sizes or [None]:
         check_count("n", size, 20)
+    if not len(people):
+        raise DataError("covariates has no rows. Give some people like those who will enrol.")
     check_count("reps", reps, 2)
+    check_size(
+        int(reps) * sum(sizes), MOST_ENROLLED, "people in all the trials", "Lower reps or n."
+    )
+    # A trial holds its covariates, arm, outcome and cluster several times over, as a fit does.
+    check_room(32 * sizes[-1] * (people.shape[1] + 3), f"A trial of {sizes[-1]:,}", "Lower n.")
     check_level(1 - alpha)
     Shared(goal=goal, seed=seed, n_jobs=n_jobs, progress=progress)
     baseline = effect if baseline is None and isinstance(effect, Results) else baseline
@@ -135,7 +147,7 @@ def power(
             horizon or getattr(own, "horizon", None),
             estimand or getattr(own, "estimand", None),
         )
-        goal = goal or ("maximize" if pilots[0].sign > 0 else "minimize")
+        goal = goal or pilots[0].settings.goal
         if sd is None:
             scores = pilots[0].cross.scores
             sd = float(linalg.spread(scores.residual, scores.weights))
@@ -143,6 +155,9 @@ def power(
         raise DataError(
             f"{gaps} rows of covariates have missing values. Drop them or fill them in."
         )
+    if not pilots:
+        # A pilot's columns were checked, or vouched for, when it was fitted.
+        check_covariates(people)
     with single_threaded():
         means = np.zeros((len(people), 2))
         if baseline is not None:
@@ -162,14 +177,16 @@ def power(
     scenario = Scenario(
         people, means, outcome, 1.0 if sd is None else sd, propensity, cluster_size, icc, *timing
     )
-    lower = goal == "minimize" or (goal is None and estimand in ("incidence", "time_lost"))
-    plan = Plan(scenario, tuple(sizes), alpha, seed, -1 if lower else 1, options, shortcuts)
+    if goal is None and outcome != "binary" and not (pilots and pilots[0].settings.sign is None):
+        goal = "minimize" if estimand in ("incidence", "time_lost") else "maximize"
+    plan = Plan(scenario, tuple(sizes), alpha, seed, SIGNS[goal], options, shortcuts)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", DataWarning)
         # Once here, so that a bad column or option is refused before any trial is run.
         _ = plan.x
     with working("power", progress):
-        return _table(np.array(run_draws(repeat, plan, reps, n_jobs, "trials").values), sizes)
+        table = _table(np.array(run_draws(repeat, plan, reps, n_jobs, "trials").values), sizes)
+    return Power(table.drop(columns=["gain", "gain_se"])) if plan.sign is None else table
 
 
 def _table(runs: Floats, sizes: list[int]) -> Power:

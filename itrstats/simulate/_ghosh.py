@@ -7,7 +7,14 @@ from collections.abc import Callable
 import numpy as np
 
 from itrstats._utils.arrays import Floats
-from itrstats.simulate._simulation import Simulation, assemble, draw_arms, pick, two_arms
+from itrstats.simulate._simulation import (
+    Simulation,
+    assemble,
+    check_shape,
+    draw_arms,
+    pick,
+    two_arms,
+)
 
 #: The coefficients, and the effect of treatment a at index u.
 _DESIGNS: dict[int, tuple[tuple[int, ...], Callable[[Floats, Floats], Floats]]] = {
@@ -57,6 +64,7 @@ def ghosh(design: int, n: int = 1000, *, p: int | None = None, seed: int = 0) ->
     used = len(coefficients)
     if p is not None and p < used:
         raise ValueError(f"Design {design} needs p of at least {used}, not {p}.")
+    check_shape(n, p or used)
     basis = np.r_[coefficients, np.zeros((p or used) - used)]
     rng = np.random.default_rng(seed)
     x = (rng.random if design <= 2 else rng.standard_normal)((n, len(basis)))

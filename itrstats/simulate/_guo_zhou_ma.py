@@ -7,7 +7,14 @@ from collections.abc import Callable
 import numpy as np
 
 from itrstats._utils.arrays import Floats
-from itrstats.simulate._simulation import Simulation, assemble, draw_arms, pick, two_arms
+from itrstats.simulate._simulation import (
+    Simulation,
+    assemble,
+    check_shape,
+    draw_arms,
+    pick,
+    two_arms,
+)
 from itrstats.smoothing.logistic import expit
 
 #: The log odds ratio and the baseline, from the two indices and the disturbance of 4 and 5.
@@ -59,6 +66,7 @@ def guo_zhou_ma(
     links = pick("example", example, _EXAMPLES)
     if p < 3:
         raise ValueError(f"The examples need p of at least 3, not {p}.")
+    check_shape(n, p)
     rng = np.random.default_rng(seed)
     x = _truncated_chain(rng, n, p)
     basis = np.r_[np.full(3, 3**-0.5), np.zeros(p - 3)]

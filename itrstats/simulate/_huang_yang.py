@@ -5,7 +5,14 @@ from __future__ import annotations
 import numpy as np
 
 from itrstats._utils.arrays import Floats
-from itrstats.simulate._simulation import Simulation, assemble, draw_arms, pick, two_arms
+from itrstats.simulate._simulation import (
+    Simulation,
+    assemble,
+    check_shape,
+    draw_arms,
+    pick,
+    two_arms,
+)
 
 
 def huang_yang(design: str, n: int = 500, *, seed: int = 0) -> Simulation:
@@ -52,6 +59,7 @@ def huang_yang(design: str, n: int = 500, *, seed: int = 0) -> Simulation:
             ),
         },
     )
+    check_shape(n, len(axes))
     rng = np.random.default_rng(seed)
     x = rng.uniform(-np.sqrt(3), np.sqrt(3), (n, 10))
 

@@ -7,7 +7,14 @@ from collections.abc import Callable
 import numpy as np
 
 from itrstats._utils.arrays import Floats
-from itrstats.simulate._simulation import Simulation, assemble, draw_arms, pick, two_arms
+from itrstats.simulate._simulation import (
+    Simulation,
+    assemble,
+    check_shape,
+    draw_arms,
+    pick,
+    two_arms,
+)
 
 
 def liang_yu(design: str, n: int = 1000, *, confounded: bool = False, seed: int = 0) -> Simulation:
@@ -53,6 +60,7 @@ def liang_yu(design: str, n: int = 1000, *, confounded: bool = False, seed: int 
         "constant": (two[:1], np.ones_like),
     }
     basis, link = pick("design", design, designs)
+    check_shape(n, basis.shape[1])
     rng = np.random.default_rng(seed)
     x = rng.standard_normal((n, basis.shape[1]))
 

@@ -10,6 +10,8 @@ import numpy as np
 import pandas as pd
 
 from itrstats._utils.arrays import Floats
+from itrstats._utils.checks import check_count
+from itrstats._utils.limits import check_room
 
 Choice = TypeVar("Choice")
 
@@ -159,6 +161,14 @@ def assemble(
     right = " + ".join(names) if len(names) <= 10 else "."
     chosen = tuple(names[column] for column in modifiers or ())
     return Simulation(data, f"y ~ {right} | treat", names, choices, mean, table, chosen, propensity)
+
+
+def check_shape(n: int, p: int) -> None:
+    """Refuse a study that is too large to draw."""
+    check_count("n", n, 0)
+    check_count("p", p)
+    # The covariates, the treatment and the outcome, as arrays and again as a frame.
+    check_room(16 * int(n) * (int(p) + 2), f"{n:,} rows of {p:,} covariates", "Lower n or p.")
 
 
 def draw_arms(rng: np.random.Generator, propensity: Floats) -> Floats:

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from itrstats._utils.arrays import Floats
+from itrstats.simulate._simulation import check_shape
 
 
 def normal_chain(rng: np.random.Generator, n: int, p: int, correlation: float) -> Floats:
@@ -94,6 +95,7 @@ class StagedSimulation:
         return [stage.modifiers for stage in self._stages]
 
     def _under(self, results: Any, n: int, seed: int) -> tuple[pd.DataFrame, Floats]:
+        check_shape(n, len(self.covariates))
         rng = np.random.default_rng([seed, 1])
 
         def decide(number: int, known: pd.DataFrame, _: Floats) -> Floats:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from itrstats._utils.arrays import Floats
-from itrstats.simulate._simulation import Simulation, assemble, draw_arms, pick
+from itrstats.simulate._simulation import Simulation, assemble, check_shape, draw_arms, pick
 from itrstats.simulate._stages import Stage, StagedSimulation, normal_chain
 from itrstats.simulate._sun_trees import arm_chances, is_alternative
 
@@ -101,6 +101,7 @@ def sun_additive(
     p, rng = p or usual, np.random.default_rng(seed)
     if p < 15:
         raise ValueError(f"The scenarios need p of at least 15, not {p}.")
+    check_shape(n, p)
     sine = is_alternative(reading, scenario)
     if scenario > 4:
         return _two_stages(scenario == 6, sine, n, p, rho, rng)

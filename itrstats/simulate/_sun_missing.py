@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from itrstats._utils.arrays import Floats
+from itrstats.simulate._simulation import check_shape
 from itrstats.smoothing.logistic import expit
 
 #: The Beta(8, 8) density.
@@ -101,6 +102,7 @@ def sun_missing(n: int = 2000, *, seed: int = 0) -> CurveSimulation:
     >>> list(itr.simulate.sun_missing(100).data)
     ['z', 'u', 'y']
     """
+    check_shape(n, 2)
     rng = np.random.default_rng(seed)
     z, u = rng.uniform(0, 1, n), rng.uniform(0, 6, n)
     outcome = pd.Series(_curve(z) + 1.3 * (u - 3) + np.sqrt(2) * rng.standard_normal(n), name="y")

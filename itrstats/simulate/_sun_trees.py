@@ -7,7 +7,7 @@ from collections.abc import Callable
 import numpy as np
 
 from itrstats._utils.arrays import Floats
-from itrstats.simulate._simulation import Simulation, assemble, draw_arms, pick
+from itrstats.simulate._simulation import Simulation, assemble, check_shape, draw_arms, pick
 from itrstats.simulate._stages import Stage, StagedSimulation, uniform_chain
 
 # Below, x[k] is the thesis's X_k, and r is the first stage's reward.
@@ -150,6 +150,7 @@ def sun_trees(
         rules = _OTHER_SIXTH
     if p < 10:
         raise ValueError(f"The scenarios need p of at least 10, not {p}.")
+    check_shape(n, p)
     rng = np.random.default_rng(seed)
     if scenario > 4:
 

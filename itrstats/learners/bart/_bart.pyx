@@ -1,5 +1,6 @@
 """BART's Markov chain, and the sum of its trees at new rows."""
 
+from cpython.exc cimport PyErr_CheckSignals
 from libc.math cimport INFINITY, erfc, exp, log, sqrt
 from libc.stdint cimport int64_t, uint8_t, uint64_t
 from libc.string cimport memcpy, memset
@@ -79,8 +80,10 @@ cdef class Sampler:
             here, deeper = 0.95 / (1 + depth) ** 2, 0.95 / (2 + depth) ** 2
             c.split_odds[depth] = log(here / (1 - here)) + 2 * log(1 - deeper)
         c.variance = 1
-        with nogil:
-            for t in range(trees):
+        for t in range(trees):
+            # Many trees on many rows take long to start, and Ctrl-C must be heard.
+            PyErr_CheckSignals()
+            with nogil:
                 if t % 5 == 0:
                     self.update_noise()
                 self.turn_to(t)

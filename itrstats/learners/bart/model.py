@@ -15,11 +15,14 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy.special import ndtri
 
+from itrstats._utils.parallel import stretches
 from itrstats.learners.bart import _bart
 from itrstats.learners.bins import cut, ranked
 
 _MAX_CUTS = 100
 _MIN_LEAF = 3
+#: Predicted at once: a block of the compiled loop.
+_FEWEST_ROWS = 128
 _FAVOURED_SHARE = 0.3
 # The 10% point of a chi-square on 3 degrees of freedom, over 3: a priori, the noise is 90% likely
 # to vary less than the outcome does.
@@ -55,7 +58,9 @@ class Bart:
         # The compiled loop checks no bounds, and these arrays may have come from a file.
         if len(values) != len(columns) or not _is_forest(columns, self.trees, len(signs)):
             raise ValueError("The stored trees are damaged.")
-        mean = _bart.average(x, signs, columns, values, self.trees, self.offset, self.binary)
+        mean, forest = np.empty(len(x)), (signs, columns, values, self.trees)
+        for rows in stretches(len(x), _FEWEST_ROWS):
+            mean[rows] = _bart.average(x[rows], *forest, self.offset, self.binary)
         mean[np.isnan(x).any(axis=1)] = np.nan
         return mean
 
@@ -119,13 +124,12 @@ def fit_bart(
         share=_FAVOURED_SHARE,
         min_leaf=_MIN_LEAF,
     )
-    # In short runs, so that an interrupt is heard.
-    for done in range(0, burn, 20):
-        sampler.run(min(20, burn - done))
+    _sweep(sampler, burn)
     keep = min(keep, draws)
-    traces, forests = [], []
+    traces: list[NDArray[Any]] = []
+    forests = []
     for start, end in pairwise(np.arange(keep + 1) * draws // keep):
-        traces.append(sampler.run(int(end - start)))
+        traces += _sweep(sampler, int(end - start))
         forests.append(sampler.forest())
 
     columns, values = (np.concatenate(part) for part in zip(*forests, strict=True))
@@ -136,6 +140,10 @@ def fit_bart(
     usage = np.bincount(columns[splits], minlength=p) / max(splits.sum(), 1)
     rhat, ess = _diagnose(np.concatenate(traces))
     return Bart(columns, values, signs, trees, offset, binary, usage, rhat, ess)
+
+
+def _sweep(sampler: _bart.Sampler, count: int) -> list[NDArray[Any]]:
+    return [sampler.run(run.stop - run.start) for run in stretches(count)]
 
 
 def _checked(

@@ -36,7 +36,7 @@ def evidence(study: Study, arms: Ints) -> float:
     """The score statistic for an effect that differs as these recommended arms say it does."""
     sample, residual = study.sample, study.treatment_residual
     direction = np.column_stack([-residual.sum(axis=1), residual])[np.arange(len(arms)), arms]
-    centred = study.settings.sign * (sample.outcome - study.baseline().held_out)
+    centred = study.settings.required_sign * (sample.outcome - study.baseline().held_out)
     return _statistic(sample, direction, centred, residual)
 
 

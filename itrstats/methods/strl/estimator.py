@@ -10,6 +10,8 @@ import numpy as np
 
 from itrstats._utils import linalg
 from itrstats._utils.checks import check_count, check_positive
+from itrstats._utils.limits import MOST_STEPS, check_room, check_size
+from itrstats.errors import DataError
 from itrstats.learners.external import External
 from itrstats.methods.strl.checks import (
     bar_after_search,
@@ -54,7 +56,12 @@ class Strl(Estimator):
             if getattr(self, name) is not None:
                 check_count(name, getattr(self, name), least)
         if self.max_depth > DEEPEST:
-            raise ValueError(f"max_depth can be at most {DEEPEST}, not {self.max_depth}.")
+            raise DataError(f"max_depth can be at most {DEEPEST}, not {self.max_depth}.")
+        for what, steps in (
+            ("chains x iterations", int(self.chains) * int(self.iterations)),
+            ("trees x draws", int(self.trees or _TREES) * int(self.draws or _DRAWS)),
+        ):
+            check_size(steps, MOST_STEPS, f"steps in {what}", "Lower either.")
         if not (isinstance(self.tie, Real) and 0 <= self.tie < np.inf):
             raise ValueError(f"tie must be a number of standard errors, not {self.tie!r}.")
         check_positive("splits", self.splits or 0)
@@ -82,6 +89,9 @@ class Strl(Estimator):
         if self.outcome_model is not None:
             return by_regressor(study, self.outcome_model)
         sample, sizes = study.sample, (self.trees or _TREES, self.draws or _DRAWS)
+        # Each tree keeps a four-byte list of the rows.
+        what = f"{sizes[0]:,} trees on {len(sample):,} rows"
+        check_room(4 * int(sizes[0]) * len(sample), what, "Lower trees.")
         outcome = by_bart(study, *sizes)
         offset = None if study.lacks_overlap else better_baseline(study, outcome.means)
         if offset is None:
@@ -96,10 +106,11 @@ class Strl(Estimator):
 
     def fit(self, study: Study) -> Fit:
         sample, settings = study.sample, study.settings
+        sign = settings.required_sign
         outcome = self._outcome(study)
         means = outcome.means
         effects = means[:, 1:] - means[:, :1]
-        scale = settings.sign / (linalg.spread(sample.outcome, sample.weights) or 1.0)
+        scale = sign / (linalg.spread(sample.outcome, sample.weights) or 1.0)
         gains = scale * (means - means.mean(axis=1, keepdims=True))
         residual = sample.outcome - means[np.arange(len(sample)), sample.assigned.astype(int)]
         inflation = effect_inflation(sample)

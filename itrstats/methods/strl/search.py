@@ -9,7 +9,7 @@ from functools import partial
 import numpy as np
 
 from itrstats._utils.arrays import Floats, Ints
-from itrstats._utils.parallel import each
+from itrstats._utils.parallel import each, stretches
 from itrstats.methods.strl._chain import Chain
 from itrstats.methods.strl.variables import Variable
 from itrstats.nuisance.study import Settings
@@ -72,7 +72,9 @@ def _run(shared: tuple[Callable[[int], Chain], int], seed: int) -> tuple[Floats,
     make, iterations = shared
     best = np.full(2**DEEPEST + 1, -np.inf)
     heaps = np.zeros((len(best), 2, 2 << DEEPEST), np.intc)
-    make(seed).run(iterations, best, heaps)
+    chain = make(seed)
+    for run in stretches(iterations):
+        chain.run(run.stop - run.start, best, heaps)
     return best, heaps
 
 
