@@ -24,7 +24,7 @@ from itrstats.sample import Arms, Categorical
 #: With fewer rows than this outside the gaps, or a smaller share, nothing is left to compare.
 _FEWEST_ROWS, _LEAST_SHARE = 30, 0.1
 #: Blocks that lack a treatment are only noted, while they hold no more than this share of the rows.
-_FEW_UNMATCHED = 0.02
+FEW_UNMATCHED = 0.02
 #: The most that new people from the study's own population should risk a warning.
 _FALSE_ALARMS = 0.02
 
@@ -263,7 +263,7 @@ def compare_where_possible(design: Design, settings: Settings, narrow: bool = Tr
     if (alone := clear & ~matched).any():
         note = _unmatched(design, alone)
         note += " They get predictions, but enter no estimate." if narrow else " They lack overlap."
-        if linalg.mean(alone, design.sample.weights) > _FEW_UNMATCHED:
+        if linalg.mean(alone, design.sample.weights) > FEW_UNMATCHED:
             warn(note)
         design = replace(design, notes=(*design.notes, note))
     if settings.trim is not None:

@@ -12,11 +12,12 @@ import pandas as pd
 
 from itrstats._utils import linalg
 from itrstats._utils.arrays import Bools, Floats, Ints
+from itrstats.analysis.common_support import FEW_UNMATCHED
 from itrstats.design import Design
 from itrstats.design.design import Roles
 from itrstats.errors import DataError, warn
 from itrstats.nuisance.crossfit import Learners
-from itrstats.partitions.hashing import row_fingerprints
+from itrstats.partitions.hashing import places_among, row_fingerprints
 from itrstats.partitions.passes import Partitions
 from itrstats.partitions.survey import Needs
 from itrstats.sample import Sample
@@ -32,8 +33,11 @@ def _keys(frame: pd.DataFrame) -> pd.Series:
     return pd.Series(keys, frame.index).where(frame.notna().all(axis=1))
 
 
-def with_key(data: Any, names: Sequence[str], cluster: str | None) -> tuple[Any, bool]:
-    """The frame with each row's block, and whether the blocks are too small to be cut up."""
+def with_key(data: Any, names: Sequence[str], cluster: str | None) -> tuple[Any, bool, int]:
+    """The frame with each row's block; whether the blocks are too small to cut up; their members.
+
+    The members are counted as clusters, if there are any.
+    """
     data = data.assign(**{KEY: data[list(names)].map_partitions(_keys, meta=(KEY, float))})
     members = (
         data[[KEY]]
@@ -42,7 +46,8 @@ def with_key(data: Any, names: Sequence[str], cluster: str | None) -> tuple[Any,
     )
     sizes = members[KEY].value_counts().compute()
     nested = cluster is not None and sizes.median() == 1
-    return data, bool(sizes.median() < min(LARGE_BLOCK, len(sizes) + 1) and not nested)
+    small = sizes.median() < min(LARGE_BLOCK, len(sizes) + 1) and not nested
+    return data, bool(small), int(sizes.sum())
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,7 +75,8 @@ def _totals(needs: Needs, roles: Roles, frame: pd.DataFrame, positions: Ints) ->
 class BlockTable:
     """As `nuisance.blocks` does in memory, it stands in for a term for each block."""
 
-    keys: pd.Index
+    #: In order.
+    keys: Floats
     people: Floats
     #: Blocks x terms: the mean of the treatment's terms. And whether the block has every treatment.
     shares: Floats
@@ -83,7 +89,7 @@ class BlockTable:
 
     @classmethod
     def of(cls, partitions: Partitions, needs: Needs, roles: Roles, small: bool) -> BlockTable:
-        totals = partitions.total(partial(_totals, needs, roles)).table
+        totals = partitions.total(partial(_totals, needs, roles)).table.sort_index()
         people, mass, known, outcome, squares = totals.to_numpy()[:, :5].T
         shares = totals.to_numpy()[:, 5:] / mass[:, None]
         if roles.treatment.arms:
@@ -105,10 +111,10 @@ class BlockTable:
             else {}
         )
         values = np.array(list(kept.values())).reshape(len(kept), len(mass)).T
-        return cls(totals.index, people, shares, compared, values, tuple(kept))
+        return cls(totals.index.to_numpy(), people, shares, compared, values, tuple(kept))
 
     def places(self, keys: Any) -> Ints:
-        return self.keys.get_indexer(np.asarray(keys, float))
+        return places_among(self.keys, np.asarray(keys, float))
 
     def extended(self, sample: Sample, places: Ints) -> Sample:
         sample = replace(sample, adjust=np.hstack([sample.adjust, self.columns[places]]))
@@ -127,7 +133,9 @@ class BlockTable:
             )
             if self.people[lacking].sum() > 0.9 * self.people.sum():
                 raise DataError(f"{note} If whole blocks were assigned, pass them as cluster=.")
-            warn(note)
+            # No default could compare the treatments within such a block.
+            if self.people[lacking].sum() > FEW_UNMATCHED * self.people.sum():
+                warn(note)
             notes = (*notes, note)
         design = design.take(self.compared[self.places(design.data[KEY])][design.places])
         places, table = self.places(design.data[KEY])[design.places], self

@@ -10,14 +10,18 @@ from typing import Any, NoReturn
 import numpy as np
 import pandas as pd
 
+from itrstats._utils.limits import MOST_PEOPLE, check_size
 from itrstats.analysis.analysis import Analysis
 from itrstats.analysis.cache import Cache
 from itrstats.analysis.fitting import Fitter
 from itrstats.analysis.prefetch import summary_queries
 from itrstats.analysis.support_table import check, kinds_asked
 from itrstats.design import Design
+from itrstats.design.allocation import counted_allocation_notes
 from itrstats.design.build import locate_roles
+from itrstats.design.cautions import lost_class_notes
 from itrstats.design.options import locate_sources
+from itrstats.design.plan import read_ends
 from itrstats.design.rows import ONLY_DECISION, account_for_rows
 from itrstats.design.strata import strata_of
 from itrstats.errors import DataError
@@ -105,8 +109,9 @@ def fit_partitioned(
 ) -> Analysis:
     shared, own = split_options(options)
     needs, small = _needs(formula, empty_like(data), shared, namespace), False
-    if strata := strata_of(locate_sources(vars(shared), empty_like(data), {})):
-        data, small = with_key(data, [one.name for one in strata], needs.cluster)
+    located = locate_sources(vars(shared), empty_like(data), {})
+    if strata := strata_of(located):
+        data, small, members = with_key(data, [one.name for one in strata], needs.cluster)
         # The sample holds only part of most blocks, so they are summed over all the rows instead.
         shared = replace(shared, strata=None, cluster=KEY if small else shared.cluster)
         needs = replace(
@@ -123,6 +128,8 @@ def fit_partitioned(
         survey.missing_counts,
         shared.missing,
     )
+    outcome, meant = read_ends(formula, empty_like(data), namespace)[0], shared.missing == "drop"
+    notes += (*lost_class_notes(survey.classes, dropped / survey.n_input, counts, outcome, meant),)
     sampler = Sampler(needs, survey, most_collected())
     drawn = sampler.draw(partitions)
     frame, weighted = _weighted(drawn, needs, shared)
@@ -150,14 +157,22 @@ def fit_partitioned(
         n_input=survey.n_input,
         n_dropped=dropped,
         missing_counts=counts,
-        notes=(*notes, *whole.notes),
+        notes=(*notes, *whole.notes, *counted_allocation_notes(whole, survey.classes)),
     )
     analysis = fitter.single(whole, shape, shared, own)
     scorer = Scorer.of(analysis, whole, drawn, needs, survey.clusters, blocks)
     source = PartitionedSource(data, partitions, sampler, drawn, analysis.cross, scorer)
     analysis = _refined(replace(analysis, partitioned=source), source)
     analysis.source.prefetch([_EVENTS, *summary_queries(analysis)])
-    return _with_counts(analysis, survey, len(whole.sample))
+    analysis = _with_counts(analysis, survey, len(whole.sample))
+    if not strata:
+        return analysis
+    if small:
+        # The survey counted the blocks, since they are the independent units.
+        analysis.cache.known["clusters"] = str(members)
+    # Other rows have the user's strata and clusters, and not the column that stood in for them.
+    roles = replace(analysis.roles, sources=located)
+    return replace(analysis, design=replace(analysis.design, roles=roles))
 
 
 def _refined(analysis: Analysis, source: PartitionedSource) -> Analysis:
@@ -193,6 +208,9 @@ def _with_counts(analysis: Analysis, survey: Survey, sampled: int) -> Analysis:
     compared, trimmed = (
         round(analysis.evaluation.counts.sum()),
         analysis.settings.trim is not None,
+    )
+    check_size(
+        compared, MOST_PEOPLE, "people in the frequency", "For sampling weights use weights=."
     )
     analysis.cache.known["nobs"] = (
         compared if trimmed or analysis.roles.frequency else survey.n_usable

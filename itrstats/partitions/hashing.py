@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from itrstats._utils.arrays import Floats
+from itrstats._utils.arrays import Floats, Ints
 
 Hashes: TypeAlias = NDArray[np.uint64]
 
@@ -21,6 +21,16 @@ def salted(keys: Any, *salt: int) -> Hashes:
 
 def uniform(hashes: Hashes) -> Floats:
     return (hashes >> np.uint64(11)) / 2.0**53
+
+
+def places_among(keys: NDArray[Any], wanted: NDArray[Any]) -> Ints:
+    """Where each is among some sorted keys, or -1.
+
+    A ``pd.Index`` builds its table at the first look-up, and in pandas 2 another thread can find
+    that half built. So nothing that the workers share is looked up in one.
+    """
+    places = np.minimum(np.searchsorted(keys, wanted), len(keys) - 1)
+    return np.where(keys[places] == wanted, places, -1)
 
 
 def fingerprints(values: Any) -> Hashes:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import reduce
+from functools import partial, reduce
 from typing import Any
 
 import numpy as np
@@ -49,7 +49,7 @@ def chunks(frame: pd.DataFrame, positions: Ints) -> Iterator[tuple[pd.DataFrame,
 class _Work:
     """Dask would search a plain function's arguments for collections, and hash them."""
 
-    function: Callable[[pd.DataFrame, Ints], Any]
+    function: Callable[..., Any]
 
 
 def _on_partition(work: _Work, frame: pd.DataFrame, number: int, span: Any) -> Any:
@@ -60,10 +60,30 @@ def _on_partition(work: _Work, frame: pd.DataFrame, number: int, span: Any) -> A
     return {number: length}, found
 
 
-def _mapped(work: _Work, frame: pd.DataFrame, span: Any) -> Any:
-    if span[1] != len(frame):
-        raise DataError(CHANGED)
-    return work.function(plain_names(frame), span[0] + np.arange(len(frame)))
+def _apply(*arguments: Any) -> Any:
+    *parts, work = arguments
+    return work.function(*parts)
+
+
+def each_partition(function: Callable[..., Any], meta: Any, *collections: Any) -> Any:
+    """A Dask collection of ``function(*partitions)``, which Dask knows to have the same rows.
+
+    It then joins the two row for row. Anything else it would join by an index that may repeat.
+    """
+    from dask import delayed
+
+    work = delayed(_Work(function), traverse=False, pure=False)
+    return collections[0].map_partitions(_apply, *collections[1:], work, meta=meta)
+
+
+def _ones(frame: pd.DataFrame) -> pd.Series:
+    return pd.Series(1, frame.index, np.int64)
+
+
+def _positioned(
+    function: Callable[[pd.DataFrame, Ints], Any], frame: pd.DataFrame, counts: pd.Series
+) -> Any:
+    return function(plain_names(frame), counts.to_numpy(np.intp) - 1)
 
 
 def _merge_all(*results: Any) -> Any:
@@ -74,20 +94,18 @@ class Partitions:
     """Some columns of a Dask frame. Its scheduler is the one in force at each reading."""
 
     def __init__(self, data: Any, columns: Sequence[str]) -> None:
-        self._frames = with_columns(data, columns).to_delayed()
+        self._data = with_columns(data, columns)
+        self._frames = self._data.to_delayed()
         #: Each partition's first row and length.
         self._spans: list[tuple[int, int] | None] = [None] * len(self._frames)
 
     def mapped(self, function: Callable[[pd.DataFrame, Ints], Any], meta: pd.DataFrame) -> Any:
-        """A Dask frame of ``function(partition, positions)``, once a reading has measured those."""
-        from dask import delayed
-        from dask.dataframe import from_delayed
+        """A Dask frame of ``function(partition, positions)``.
 
-        work = delayed(_Work(function), traverse=False, pure=False)
-        pairs = zip(self._frames, self._spans, strict=True)
-        return from_delayed(
-            [delayed(_mapped, pure=False)(work, *pair) for pair in pairs], meta, verify_meta=False
-        )
+        Dask fuses partitions to suit each later query, so the rows are counted within that query.
+        """
+        counts = self._data.map_partitions(_ones, meta=(None, np.int64)).cumsum()
+        return each_partition(partial(_positioned, function), meta, self._data, counts)
 
     def total(self, function: Callable[[pd.DataFrame, Ints], Any]) -> Any:
         """Of ``function(partition, positions)``.

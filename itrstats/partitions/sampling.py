@@ -11,7 +11,7 @@ import pandas as pd
 
 from itrstats._utils.arrays import Floats, Ints
 from itrstats.errors import DataError
-from itrstats.formula.frame import Table, find_column
+from itrstats.formula.frame import Table, find_column, joined
 from itrstats.partitions.hashing import Hashes, row_fingerprints, salted, uniform
 from itrstats.partitions.passes import CHANGED, Partitions
 from itrstats.partitions.survey import Needs, Survey, Tally, kinds, levels, numbers, raw
@@ -136,6 +136,6 @@ class Sampler:
 
     def draw(self, partitions: Partitions) -> Drawn:
         pieces = [piece for _, piece in sorted(partitions.total(self).items())]
-        frame = pd.concat([piece.frame for piece in pieces], ignore_index=True)
+        frame = joined([piece.frame for piece in pieces]).reset_index(drop=True)
         names = ("weights", "units", "positions")
         return Drawn(frame, *(np.concatenate([vars(p)[name] for p in pieces]) for name in names))

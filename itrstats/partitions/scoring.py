@@ -26,7 +26,7 @@ from itrstats.nuisance.propensity import PropensityModel, arm_shares, known_prop
 from itrstats.nuisance.study import Settings, Study
 from itrstats.partitions.blocks import KEY, BlockTable
 from itrstats.partitions.completion import Completer, ComplierScores, DoseMoments
-from itrstats.partitions.hashing import Hashes, salted
+from itrstats.partitions.hashing import Hashes, places_among, salted
 from itrstats.partitions.sampling import Drawn
 from itrstats.partitions.survey import COUNTED_CLUSTERS, Clusters, Needs
 from itrstats.sample import Sample
@@ -39,16 +39,17 @@ POOLS = COUNTED_CLUSTERS
 class Folds:
     """The folds of the units that a model was learned on."""
 
-    units: pd.Index
+    #: In order.
+    units: Hashes
     folds: Ints
 
     @classmethod
     def of(cls, design: Design, drawn: Drawn, folds: Ints) -> Folds:
         units, first = np.unique(drawn.units[design.kept], return_index=True)
-        return cls(pd.Index(units), np.r_[folds[design.position][first], UNSEEN])
+        return cls(units, np.r_[folds[design.position][first], UNSEEN])
 
     def __call__(self, units: Hashes) -> Ints:
-        return self.folds[self.units.get_indexer(units)]
+        return self.folds[places_among(self.units, units)]
 
     def any(self, units: Hashes) -> Ints:
         """A unit that no model saw takes any one fold's fit."""

@@ -10,12 +10,13 @@ import numpy as np
 import pandas as pd
 
 from itrstats._utils.arrays import Bools, Floats, Ints
+from itrstats.design.cautions import Classes
 from itrstats.design.options import Source
 from itrstats.design.rows import weighted_rows
 from itrstats.formula.cells import Column
 from itrstats.formula.frame import Table, read_columns
 from itrstats.formula.limits import MOST_ARMS, MOST_LEVELS
-from itrstats.partitions.hashing import Hashes, fingerprints, salted
+from itrstats.partitions.hashing import Hashes, fingerprints, places_among, salted
 from itrstats.partitions.passes import merged
 
 #: A column of numbers with more distinct values than this is a scale, not a set of levels.
@@ -42,15 +43,15 @@ class Needs:
     seed: int
     frequency: Source | None = None
 
-    def usable(self, frame: pd.DataFrame) -> tuple[Table, dict[str, int], int]:
-        """The rows that can be fitted, the gaps in each column, and the rows of no weight."""
+    def usable(self, frame: pd.DataFrame) -> tuple[Table, dict[str, int], Bools]:
+        """The rows that can be fitted, the gaps in each column, and the rows that they drop."""
         columns = read_columns(frame, self.columns)
         wanted, nulls = weighted_rows(columns, len(frame), self.weights, self.optional)
         if self.frequency is not None:
             wanted &= weighted_rows(columns, len(frame), self.frequency, self.optional)[0]
         counts = {name: int(np.count_nonzero(gap & wanted)) for name, gap in nulls.items()}
         complete = reduce(lambda rows, gap: rows & ~gap, nulls.values(), wanted)
-        return Table(columns, np.flatnonzero(complete)), counts, int(len(frame) - wanted.sum())
+        return Table(columns, np.flatnonzero(complete)), counts, wanted & ~complete
 
     def units(self, table: Table, positions: Ints) -> Hashes:
         """A random number for each row's independent unit."""
@@ -100,7 +101,7 @@ def numbers(values: Column) -> Floats:
 class Tally:
     """Rows by level and arm."""
 
-    #: None once the levels are more than ``most``.
+    #: Both axes are in order. None once the levels are more than ``most``.
     counts: pd.DataFrame | None
     most: int
 
@@ -110,12 +111,14 @@ class Tally:
             return cls(None, most)
         shape = len(found[1]), len(arms[1])
         counts = np.bincount(found[0] * shape[1] + arms[0], minlength=shape[0] * shape[1])
-        return cls(pd.DataFrame(counts.reshape(shape), found[1], arms[1]), most)
+        table = pd.DataFrame(counts.reshape(shape), found[1], arms[1])
+        return cls(table.sort_index().sort_index(axis=1), most)
 
     def __add__(self, other: Tally) -> Tally:
         if self.counts is None or other.counts is None:
             return Tally(None, self.most)
         counts = self.counts.add(other.counts, fill_value=0).fillna(0)
+        counts = counts.sort_index().sort_index(axis=1)
         return Tally(counts if len(counts) <= self.most else None, self.most)
 
     @property
@@ -127,7 +130,11 @@ class Tally:
     def sizes(self, found: tuple[Ints, Hashes], arms: tuple[Ints, Hashes]) -> Floats:
         """For each row, how many there are of its level and arm."""
         assert self.counts is not None
-        return self.counts.reindex(index=found[1], columns=arms[1]).to_numpy()[found[0], arms[0]]
+        rows, columns = (
+            places_among(axis.to_numpy(), keys)[codes]
+            for axis, (codes, keys) in zip(self.counts.axes, (found, arms), strict=True)
+        )
+        return np.where((rows < 0) | (columns < 0), np.nan, self.counts.to_numpy()[rows, columns])
 
 
 @dataclass(frozen=True)
@@ -192,10 +199,14 @@ class Survey:
     kinds: Mapping[str, Tally]
     extremes: Mapping[str, tuple[Extreme, Extreme]]
     clusters: Clusters | None
+    #: The values of the outcome's and the treatment's columns, in the usable and the dropped rows.
+    classes: Mapping[str, Classes]
 
     @classmethod
     def of(cls, needs: Needs, frame: pd.DataFrame, positions: Ints) -> Survey:
-        table, nulls, weightless = needs.usable(frame)
+        table, nulls, lost = needs.usable(frame)
+        weightless = len(frame) - len(table) - int(lost.sum())
+        classes = {name: Classes.of(table.columns[name], table.rows, lost) for name in needs.ends}
         fine, coarse, extremes, clusters = {}, {}, {}, None
         if len(table):
             arms = needs.arms(table)
@@ -209,7 +220,8 @@ class Survey:
                     extremes[name] = Extreme.of(scale), Extreme.of(-scale)
             if needs.cluster is not None:
                 clusters = Clusters.of(needs.units(table, positions))
-        return cls(len(frame), len(table), weightless, nulls, fine, coarse, extremes, clusters)
+        counts = len(frame), len(table), weightless
+        return cls(*counts, nulls, fine, coarse, extremes, clusters, classes)
 
     def __add__(self, other: Survey) -> Survey:
         return Survey(**merged(vars(self), vars(other)))

@@ -86,7 +86,9 @@ def test_a_small_frame_is_fitted_in_memory(rows):
 def test_gaps_and_zero_weights_are_counted_in_all_the_rows(rows, split):
     data = rows.assign(x1=rows.x1.mask(rows.index < 700), w=(rows.index % 4) * (1 + (rows.x1 > 0)))
     with pytest.warns(itr.DataWarning, match="525 of 24000 rows were dropped"):
-        res = itr.single_index(FORMULA, split(data, [700]), weights="w", propensity="chance")
+        res = itr.single_index(
+            FORMULA, split(data, [700]), weights="w", propensity="chance", missing="drop"
+        )
     row = res.ate().iloc[0]
     assert res.nobs == 18_000 - 525
     assert abs(row.estimate - np.average(data.effect, weights=data.w)) < 3 * row.se < 0.08

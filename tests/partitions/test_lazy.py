@@ -60,8 +60,8 @@ def test_the_fitted_rows_of_a_large_frame(large, rows):
 
 def test_options_that_need_all_the_rows_at_once_are_refused(two_arms, trial):
     new = dd.from_pandas(trial, 2)
-    with pytest.raises(itr.DataError, match="budget="):
-        two_arms.recommend(new, budget=0.5)
+    with pytest.raises(itr.DataError, match="per="):
+        two_arms.recommend(new, per="x1")
     with pytest.raises(itr.DataError, match="value for each row"):
         two_arms.recommend(new, cost=trial.x1)
     with pytest.raises(itr.DataError, match="no column 'x3'"):
