@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -12,9 +13,11 @@ from itrstats._utils.arrays import Floats, Ints
 from itrstats.design.frequency import read_counts
 from itrstats.design.options import Source, option_sources
 from itrstats.errors import DataError, warn
+from itrstats.formula.cells import column_of
 from itrstats.formula.frame import Table, missing_by_column
 
 if TYPE_CHECKING:
+    from itrstats.design.cautions import Classes
     from itrstats.design.design import Design, Roles
 
 #: A bound on the chance of refusing a propensity that is right.
@@ -22,6 +25,7 @@ _REFUSAL = 1e-4
 #: The chance of naming a mismatch in an honest trial. It is one of a dozen checks that every fit
 #: gets, and at this level 10,000 people still show a gap of two points.
 _MISMATCH = 5e-4
+_NAMED = "There is a sample-ratio mismatch"
 
 
 class _Allocation(NamedTuple):
@@ -84,53 +88,43 @@ def _everyone(roles: Roles, table: Table) -> list[_Allocation]:
     return [_Allocation(known, assigned, people, pd.factorize(table[roles.cluster.name])[0], ones)]
 
 
-def _swap_error(design: Design) -> DataError:
-    roles = design.roles
+def _shares(roles: Roles, account: _Allocation, arm: int) -> str:
+    total, had = account.mass.sum(), account.mass @ (account.assigned == arm)
+    return (
+        f"It gives arm {roles.assignment.arms[arm]!r} a probability of "
+        f"{account.mass @ account.known[:, arm] / total:.2f} on average, and {had:.0f} of "
+        f"{total:.0f} ({had / total:.1%}) had that arm"
+    )
+
+
+def _swap_error(roles: Roles, account: _Allocation) -> DataError:
     assert roles.propensity is not None
     reference, other = roles.assignment.arms
     entry, *more = roles.propensity.entries
     given = entry if not isinstance(entry, Source) else entry.name if entry.in_data else None
     shown = "the values" if more or given is None else repr(given)
     return DataError(
-        f"The propensity seems to be that of the other arm. {_shares(design, 1)}, and who had "
-        f"which arm fits far better the other way round. Say whose probability it is: "
+        f"The propensity seems to be that of the other arm. {_shares(roles, account, 1)}, and who "
+        "had which arm fits far better the other way round. Say whose probability it is: "
         f"propensity={{{reference!r}: {shown}}}, or {{{other!r}: {shown}}} to confirm this reading."
     )
 
 
-def _shares(design: Design, arm: int) -> str:
-    sample, label = design.sample, design.roles.assignment.arms[arm]
-    assert sample.propensity is not None
-    total, had = sample.people.sum(), sample.people @ (sample.assigned == arm)
-    return (
-        f"It gives arm {label!r} a probability of "
-        f"{sample.people @ sample.propensity[:, arm] / total:.2f} on average, and {had:.0f} of "
-        f"{total:.0f} ({had / total:.1%}) had that arm"
-    )
-
-
-def allocation_notes(design: Design, table: Table) -> list[str]:
-    """Refuse a propensity that belongs to the other arm, and name a sample-ratio mismatch."""
-    roles, sample = design.roles, design.sample
-    if roles.propensity is None or sample.propensity is None:
-        return []
-    fitted = _Allocation(
-        sample.propensity, sample.assigned, sample.people, sample.units, sample.copies
-    )
-    # The probabilities may describe the sample, or the population that the weights restore.
-    accounts = [fitted, fitted._replace(mass=sample.weights), *_everyone(roles, table)]
-    count = sample.propensity.shape[1]
+def _judged(roles: Roles, accounts: list[_Allocation]) -> list[str]:
+    """A finding must hold by every account. The first is the one that is described."""
+    assert roles.propensity is not None
+    count = len(roles.assignment.arms)
     swapped = count == 2 and all(one.favours_swap() for one in accounts)
     if swapped and roles.propensity.labels is None:
-        raise _swap_error(design)
+        raise _swap_error(roles, accounts[0])
     tested = range(count) if count > 2 else [1]
     pvalue, arm = min((max(one.mismatch(arm) for one in accounts), arm) for arm in tested)
     if pvalue * len(tested) < _MISMATCH:
         note = (
-            f"There is a sample-ratio mismatch: the arms' sizes contradict the propensity. "
-            f"{_shares(design, arm)}. Rows may have been lost from one arm or counted twice, which "
-            "biases the estimates. Check the assignment and propensity=, and pass cluster= if "
-            "groups were randomized together."
+            f"{_NAMED}: the arms' sizes contradict the propensity. "
+            f"{_shares(roles, accounts[0], arm)}. Rows may have been lost from one arm or counted "
+            "twice, which biases the estimates. Check the assignment and propensity=, and pass "
+            "cluster= if groups were randomized together."
         )
     elif swapped:
         note = "Who had which arm fits the propensity far better the other way round. Check it."
@@ -138,3 +132,37 @@ def allocation_notes(design: Design, table: Table) -> list[str]:
         return []
     warn(note)
     return [note]
+
+
+def allocation_notes(design: Design, table: Table) -> list[str]:
+    """Refuse a propensity that belongs to the other arm, and name a sample-ratio mismatch."""
+    roles, sample = design.roles, design.sample
+    if sample.propensity is None:
+        return []
+    fitted = _Allocation(
+        sample.propensity, sample.assigned, sample.people, sample.units, sample.copies
+    )
+    # The probabilities may describe the sample, or the population that the weights restore.
+    return _judged(roles, [fitted, fitted._replace(mass=sample.weights), *_everyone(roles, table)])
+
+
+def counted_allocation_notes(design: Design, classes: Mapping[str, Classes]) -> list[str]:
+    """The same, for a design that is a sample of the rows that were counted.
+
+    Counts tell all only if each row is one person, assigned alone and with the same chances.
+    """
+    roles, known, coding = design.roles, design.sample.propensity, design.roles.treatment
+    name, *more = coding.expression.columns
+    own = classes[name]
+    if known is None or roles.propensity is None or own.kept is None or own.lost is None:
+        return []
+    if more or roles.propensity.sources or roles.sources.keys() - {"exposure"}:
+        return []
+    if any(note.startswith(_NAMED) for note in design.notes):
+        return []
+    values = pd.Series(list(own.kept))
+    assigned = coding.read(Table({name: column_of(values)}, np.arange(len(values))))
+    known, units = np.tile(known[0], (len(values), 1)), np.arange(len(values))
+    kept, lost = (np.array([one[k] for k in own.kept], float) for one in (own.kept, own.lost))
+    accounts = [_Allocation(known, assigned, n, units, n) for n in (kept, kept + lost)]
+    return _judged(roles, accounts)

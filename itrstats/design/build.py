@@ -11,6 +11,7 @@ import pandas as pd
 
 from itrstats.design.allocation import allocation_notes
 from itrstats.design.cautions import (
+    Classes,
     check_dot_columns,
     coded_arm_notes,
     lost_class_notes,
@@ -199,7 +200,8 @@ def build_design(
     # The weights that come beside a part of the study are those of our own sampling.
     given_weights = weights if weights is None or whole or weights.in_data else None
     ends = [plan.outcome, plan.treatment]
-    codes = [] if simulated else code_notes(columns, table.rows, ends, plan.factors, given_weights)
+    checked = columns, table.rows, ends, plan.factors, given_weights, sources.get("exposure")
+    codes = [] if simulated else code_notes(*checked)
     absent = absent_outcomes(plan.outcome, columns, table.rows)
     if optional:
         spared = set(optional)
@@ -208,7 +210,12 @@ def build_design(
         filling = Filling.learn(columns, table.rows, fillable, labels)
         table = Table(filling.apply(columns, len(frame)), table.rows)
     check_dot_columns(plan.from_dot, table)
-    codes += lost_class_notes(columns, rows, plan.outcome, plan.treatment, shared.missing == "drop")
+    if rows.n_dropped:
+        classes = {
+            name: Classes.of(columns[name], table.rows, rows.lost) for name in columns_of(ends)
+        }
+        share, meant = rows.n_dropped / len(frame), shared.missing == "drop"
+        codes += lost_class_notes(classes, share, rows.missing_counts, plan.outcome, meant)
     first = history.outcome and replace(history.outcome, expression=plan.outcome)
     outcome = first or learn_outcome(
         plan.outcome, table if absent.all() else table.take(np.flatnonzero(~absent)), given

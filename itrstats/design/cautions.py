@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 import re
+from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from itrstats._utils.arrays import Bools, Ints
 from itrstats._utils.text import text
-from itrstats.design.rows import Selection
 from itrstats.design.treatment import TreatmentCoding
 from itrstats.errors import DataError, warn
 from itrstats.formula.expressions import Expression
@@ -103,33 +105,54 @@ def check_dot_columns(names: Iterable[str], table: Table) -> None:
             )
 
 
+@dataclass(frozen=True)
+class Classes:
+    """How many rows have each value of a column. Those of a frame's parts add up."""
+
+    #: None once the values are more than any treatment's arms.
+    kept: Counter[Any] | None
+    lost: Counter[Any] | None
+
+    @classmethod
+    def of(cls, values: Column, kept: Ints, lost: Bools) -> Classes:
+        def count(part: Column) -> Counter[Any] | None:
+            # The first rows show most measurements for what they are.
+            if len(pd.unique(part[: 2 * MOST_ARMS])) > MOST_ARMS + 1:
+                return None
+            counts = pd.Series(part).value_counts()
+            return _few(Counter(counts[counts > 0].to_dict()))
+
+        return cls(count(values[kept]), count(values[lost]))
+
+    def __add__(self, other: Classes) -> Classes:
+        pairs = (self.kept, other.kept), (self.lost, other.lost)
+        return Classes(*(None if a is None or b is None else _few(a + b) for a, b in pairs))
+
+
+def _few(counts: Counter[Any]) -> Counter[Any] | None:
+    return counts if len(counts) <= MOST_ARMS else None
+
+
 def lost_class_notes(
-    columns: Mapping[str, Column],
-    rows: Selection,
+    classes: Mapping[str, Classes],
+    dropped_share: float,
+    gappy: Iterable[str],
     outcome: Expression,
-    treatment: Expression,
     meant: bool,
 ) -> list[str]:
     """Refuse to lose a value of the outcome or the treatment with its rows, unless ``meant``."""
-    notes = []
-    for name in (*outcome.columns, *treatment.columns) if rows.n_dropped else ():
-        kept, lost = (
-            pd.Series(columns[name][part]).dropna() for part in (rows.table.rows, rows.lost)
-        )
-        if kept.nunique() >= _FEW_CLASSES or lost.nunique() > _FEW_CLASSES:
-            continue
-        for value, count in lost[~lost.isin(kept)].value_counts().items():
-            # Chance alone may take the few rows of a rare value.
-            if not count or (rows.n_dropped / len(rows.lost)) ** count > _BY_CHANCE:
-                continue
-            what = "arm" if name in treatment.columns else outcome_class(outcome)
-            notes.append(
-                f"All {count} rows with {name} = {text(value)} were dropped for missing values, "
-                f"which biases the results by removing a whole {what}."
-            )
+    notes = [
+        f"All {count} rows with {name} = {text(value)} were dropped for missing values, which "
+        "biases the results by removing a whole "
+        f"{outcome_class(outcome) if name in outcome.columns else 'arm'}."
+        for name, one in classes.items()
+        if one.kept and one.lost and len(one.kept) < _FEW_CLASSES >= len(one.lost)
+        for value, count in one.lost.items()
+        if value not in one.kept and dropped_share**count <= _BY_CHANCE
+    ]
     if notes and not meant:
         raise DataError(
-            f"{' '.join(notes)} Fill in {listing(rows.missing_counts, show=str)} for those rows, "
-            "or pass missing='drop' to confirm that they are to be left out."
+            f"{' '.join(notes)} Fill in {listing(gappy, show=str)} for those rows, or pass "
+            "missing='drop' to confirm that they are to be left out."
         )
     return notes

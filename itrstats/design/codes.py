@@ -50,6 +50,7 @@ _ASTRAY = 10
 _CHANCE = 1e-3
 #: The columns that one warning describes in full.
 _SHOWN = 5
+_ONE_DIGIT = re.compile(r"-?([1-9])\1{2,}(\.\d+)?")
 _NUMERAL = re.compile(r"(?<![\w.])\d+\.?\d*")
 
 
@@ -152,8 +153,11 @@ def _beyond_doubt(codes: Floats, rows: int, rest: Floats, counts: Ints) -> bool:
     if abs(codes[-1]) == 9:
         # A count trails off, unlike a scale, and may then have a stray row anywhere.
         return rows > 2 or counts[-1] >= _TAIL or bool((np.diff(counts) > 0).any())
-    if not _LONG.intersection(codes) or not span:
-        return bool(_LONG.intersection(codes) and rest[0])
+    if not any(code in _LONG or _ONE_DIGIT.fullmatch(_written(code)) for code in codes):
+        return False
+    if not span:
+        # 0 and 99 may be a price that was paid or not.
+        return bool(rest[0])
     if len(rest) < _TAIL:
         # A few designed levels, such as the years 92, 95 and 99, may widen as they go.
         return bool(gap > 2 * span)
@@ -230,10 +234,12 @@ def code_notes(
     ends: Sequence[Expression],
     factors: Sequence[Expression],
     weights: Source | None,
+    exposure: Source | None = None,
+    marks: Sequence[Expression] = (),
 ) -> list[str]:
     """Refuse the codes in the raw columns, and warn of far values that may be real.
 
-    ``ends`` are the outcome and the treatment.
+    ``ends`` are the outcome and the treatment. ``marks`` are other terms that may hold an I().
     """
     # A covariate's categories keep a code apart from the other values, as a level of its own.
     amounts = [factor for factor in factors if not factor.categorical]
@@ -246,7 +252,10 @@ def code_notes(
         written = _NUMERAL.findall(expression.name) if compared else []
         for name in expression.columns:
             known.setdefault(name, set()).update(map(float, written))
-    vouched = confirmed([*ends, *factors], known)
+    written_out = set(known)
+    if exposure is not None and exposure.in_data:
+        known.setdefault(exposure.name, set())
+    vouched = confirmed([*ends, *factors, *marks], known)
     doubts, codes = {}, {}
     for name, sizes in known.items():
         if name in vouched or (
@@ -257,7 +266,8 @@ def code_notes(
         if not (doubt := describe()):
             continue
         if code := describe(find=sure_codes):
-            codes[name] = f"{code} {SCALED if name == weight else how_to_confirm(name)}"
+            way = SCALED if name == weight else how_to_confirm(name, name in written_out)
+            codes[name] = f"{code} {way}"
         elif name != weight:
             # One weight far above the others is how a survey stands for a large stratum.
             doubts[name] = doubt

@@ -24,9 +24,7 @@ def confirmed(expressions: Sequence[Expression], names: Iterable[str]) -> set[st
     return {name for name in names if is_marked(name) or f", I, __data[{name!r}])" in codes}
 
 
-def how_to_confirm(name: str) -> str:
+def how_to_confirm(name: str, in_formula: bool = True) -> str:
     term = name if name.replace(".", "_").isidentifier() else f"`{name}`"
-    return (
-        f"To use it as it is, write I({term}) for {term} in the formula, or rename the column "
-        f"to 'I({name})'."
-    )
+    marked = f"write I({term}) for {term} in the formula, or " if in_formula else ""
+    return f"To use it as it is, {marked}rename the column to 'I({name})'."

@@ -156,7 +156,9 @@ class Roles:
             [filling.flags.get(name, name) for name in columns_of(factors)],
         )
         raw = [factor for factor in factors if factor.name not in filling.flags]
-        code_notes(columns, selection.table.rows, ends, raw, self.weights)
+        marks = [coding.expression for encoder in self.encoders for coding in encoder.codings]
+        exposure = self.sources.get("exposure")
+        code_notes(columns, selection.table.rows, ends, raw, self.weights, exposure, marks)
         table = Table(filling.apply(columns, len(frame)), selection.table.rows)
         observed = self._outcome(selection.table, table)
         assigned = self.treatment.read(table)

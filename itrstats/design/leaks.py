@@ -147,11 +147,14 @@ def _without(design: Design, names: set[str]) -> Design:
 def _unconfirmed(encoders: list[Encoder], names: set[str]) -> dict[str, str]:
     """Those of the variables that the user has not vouched for, each with a column to mark."""
     factors = [coding.expression for encoder in encoders for coding in encoder.codings]
-    return {
-        one.name: one.columns[0]
+    # A flag of missing values is vouched for with the column that it describes.
+    flags = encoders[0].filling.flags
+    columns = {
+        one.name: [flags.get(name, name) for name in one.columns]
         for one in factors
-        if one.name in names and not confirmed(factors, one.columns)
+        if one.name in names
     }
+    return {name: own[0] for name, own in columns.items() if not confirmed(factors, own)}
 
 
 def _in_step(outcome: Floats, matrix: Floats) -> Bools:
@@ -221,14 +224,18 @@ def set_aside_leaks(design: Design, table: Table) -> Design:
         )
     predicted = f"{treatment} is predicted far better than the known propensity allows by"
     if left := _unconfirmed(encoders, suspects):
-        raise DataError(
+        finding = (
             f"{predicted} {listing(sorted(left), show=str)}. Remove any such variable that is a "
             "copy or consequence of the treatment, since it biases the estimates. If it was "
             "measured before treatment, correct propensity= or leave it to be estimated, and pass "
             f"cluster= if groups were randomized together. {how_to_confirm(left[min(left)])}"
         )
+        # A design has a few probabilities. Many are a model's scores, whose misfit is no slip.
+        if copies.intersection(left) or len(np.unique(sample.propensity[:, 0])) <= _FEW_VALUES:
+            raise DataError(finding)
+        notes.append(finding)
     for note in notes:
         warn(note)
-    if suspects:
-        notes.append(f"{predicted} {listing(sorted(suspects), show=str)}.")
+    if meant := suspects.difference(left):
+        notes.append(f"{predicted} {listing(sorted(meant), show=str)}.")
     return replace(design, notes=(*design.notes, *notes))

@@ -60,12 +60,15 @@ class PropensityModel:
 def fit_propensity(learners: Learners, estimator: Any = None) -> PropensityModel:
     """Use the known propensity if there is one, else cross-fit a model of it.
 
-    The default model is averaged over repeated splits. The user's is fitted as it was given.
+    The default model is averaged over repeated splits. The user's is fitted on one.
     """
     first, sample = _fit_once(learners, estimator), learners.sample
-    if first.known or first.constant or estimator is not None or "propensity" in sample.working:
+    if first.known or first.constant or first.name == BY_BLOCK:
         return first
-    if first.name == BY_BLOCK:
+    if estimator is not None:
+        # Calibration draws a noisy classifier towards a constant, which alone balances nothing.
+        return replace(first, balanced=isinstance(sample.treatment, Arms))
+    if "propensity" in sample.working:
         return first
     others = islice(learners.repeats(), 1, None)
     models = tuple(

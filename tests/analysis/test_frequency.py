@@ -9,7 +9,7 @@ import pytest
 
 import itrstats as itr
 
-QUICK = {"method": "ensemble", "members": ["linear"]}
+QUICK = {"method": "ensemble", "members": ["linear"], "goal": "maximize"}
 FORMULA = "y ~ age + region | a"
 
 
@@ -86,6 +86,8 @@ def test_a_count_is_a_whole_number(count):
         itr.fit(FORMULA, cells(people()).assign(n=count), frequency="n")
 
 
-def test_weights_that_look_like_counts_are_warned_of():
-    with pytest.warns(UserWarning, match="pass frequency="):
-        itr.fit(FORMULA, cells(people()), weights="n", **QUICK)
+def test_weights_that_look_like_counts_are_refused():
+    table = cells(people())
+    with pytest.raises(itr.DataError, match=r"pass frequency=.* by their mean"):
+        itr.fit(FORMULA, table, weights="n", **QUICK)
+    assert itr.fit(FORMULA, table, weights=table.n / table.n.mean(), **QUICK).nobs == len(table)

@@ -111,8 +111,9 @@ def test_held_out_rows_and_saved_files_keep_their_blocks():
     pd.testing.assert_frame_equal(loaded.subgroups("x"), res.subgroups("x"))
     value = loaded.value(other)["estimate"]
     assert value["all 1"] - value["all 0"] == pytest.approx(1, abs=0.35)
-    with pytest.warns(UserWarning, match="lack their strata"):
+    with pytest.raises(itr.DataError, match="lack their strata"):
         res.value(other.drop(columns="block"))
+    assert np.isfinite(res.value(other.assign(block=0))["estimate"]).all()
 
 
 @pytest.mark.slow

@@ -84,7 +84,7 @@ def test_parameters_are_cloned_set_and_pickled(trial, fitted):
     model.set_params(max_depth=2, seed=3, propensity__C=5, outcome_model__alpha=7)
     params = clone(model).get_params()
     names = ("max_depth", "seed", "propensity__C", "outcome_model__alpha", "missing")
-    assert [params[name] for name in names] == [2, 3, 5, 7, "drop"]
+    assert [params[name] for name in names] == [2, 3, 5, 7, None]
     with pytest.raises(ValueError, match="max_dept"):
         model.set_params(max_dept=1)
     with pytest.raises(TypeError, match="Did you mean 'gamma'"):

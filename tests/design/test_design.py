@@ -52,7 +52,7 @@ def test_one_mask_covers_every_role(build, study):
         study.loc[row, column] = None
     options = {"adjust": "z", "baseline": "~ h", "cluster": "g", "weights": "w", "propensity": "p"}
     with pytest.warns(DataWarning, match=r"8 of 160 rows were dropped for missing values \(y: 1"):
-        design = build("y ~ center(x) | a", study, **options)
+        design = build("y ~ center(x) | a", study, missing="drop", **options)
     assert (design.n_input, design.n_dropped) == (160, 8)
     assert design.missing_counts == dict.fromkeys(used, 1)
     assert_same_sample(design, build("y ~ center(x) | a", study[8:], **options))
@@ -122,7 +122,7 @@ def test_every_form_of_a_known_propensity(build, study):
     known = build("y ~ x | g", study, propensity=by_arm).sample.propensity
     assert_allclose(known[0], [0.36, 0.34, 0.3])
     with pytest.warns(DataWarning, match="probability of 0.90"):
-        build("y ~ x | a", study, propensity=0.9)
+        build("y ~ x | a", study, propensity={1: 0.9})
 
 
 def test_working_models(build, study):

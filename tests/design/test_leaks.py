@@ -4,7 +4,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import itrstats as itr
-from itrstats.errors import DataWarning
+from itrstats.errors import DataError, DataWarning
 
 pytestmark = pytest.mark.filterwarnings("error::itrstats.errors.DataWarning")
 
@@ -71,11 +71,38 @@ def test_a_copy_in_a_trial_at_a_few_sites(build):
 
 
 @pytest.mark.parametrize(("terms", "name"), [("leak", "leak"), ("x1 + after", "after")])
-def test_an_only_or_merely_associated_covariate_is_kept(build, terms, name):
-    data = draw().assign(after=lambda d: 1.5 * d.a + d.e)
-    with pytest.warns(DataWarning, match=f"allows by {name}\\."):
-        design = build(f"y ~ {terms} | a", data, propensity=0.5)
+def test_an_only_or_merely_associated_covariate_is_refused(build, terms, name):
+    data = draw().assign(after=lambda d: 1.5 * d.a + d.e, leak=lambda d: d.a)
+    with pytest.raises(DataError, match=f"allows by {name}\\..* write I\\({name}\\)"):
+        build(f"y ~ {terms} | a", data, propensity=0.5)
+    design = build(f"y ~ {terms.replace(name, f'I({name})')} | a", data, propensity=0.5)
     assert not design.set_aside and design.sample.x.std(axis=0).all()
+    assert f"allows by I({name})" in design.notes[-1]
+
+
+@pytest.mark.parametrize(
+    ("outcome", "copy"),
+    [("y", lambda d: np.exp(-d.y / 9)), ("event", lambda d: np.where(d.event, "died", "lived"))],
+)
+def test_a_copy_of_the_outcome_is_refused(build, outcome, copy):
+    data = draw().assign(copy=copy, before=lambda d: d.y + 0.01 * d.e)
+    for terms, options in (("x1 + copy", {}), ("x1", {"adjust": "copy"})):
+        with pytest.raises(DataError, match=r"copy of it.* write I\(copy\)"):
+            build(f"{outcome} ~ {terms} | a", data, **options)
+    assert build(f"{outcome} ~ before + I(copy) | a", data).sample.x.shape[1] == 2
+
+
+def test_gaps_that_predict_the_arm_are_confirmed_with_their_column(build):
+    data = draw().assign(later=lambda d: d.e.mask((d.a == 1) & (d.u < 0.7)))
+    with pytest.raises(DataError, match=r"write I\(later\) for later"):
+        build("y ~ x1 + later | a", data, propensity=0.5)
+    assert len(build("y ~ x1 + I(later) | a", data, propensity=0.5).sample) == len(data)
+
+
+def test_scores_from_a_model_that_misfits_are_only_warned_of(build):
+    data = draw(2000).assign(a=lambda d: d.u < np.where(d.x1 > 0, 0.8, 0.2))
+    with pytest.warns(DataWarning, match="allows by x1"):
+        build("y ~ x1 + x2 | a", data, propensity=1 / (1 + np.exp(-data.x1 / 2)))
 
 
 def test_honest_trials_are_quiet(build):
