@@ -28,7 +28,7 @@ from itrstats.formula.frame import (
     listing,
     no_such_column,
 )
-from itrstats.formula.misreads import warn_of_twins
+from itrstats.formula.misreads import check_no_twins
 from itrstats.options import Trait, options_with
 
 
@@ -59,7 +59,7 @@ def read_units(table: Table, cluster: Source | None) -> Ints:
     if cluster is None:
         return np.arange(len(table))
     units, labels = pd.factorize(table[cluster.name])
-    warn_of_twins(labels, f"The cluster ({cluster.name})")
+    check_no_twins(labels, f"The cluster ({cluster.name})")
     if not units.any():
         raise DataError(
             "Every row is in the same cluster, which leaves nothing to measure uncertainty "
