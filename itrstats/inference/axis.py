@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from itrstats._utils import linalg
+from itrstats._utils.anonymity import CROWD, blurred
 from itrstats._utils.arrays import Floats, Ints
 from itrstats.inference.crossfit import CrossFit
 from itrstats.inference.evaluation import Evaluation
@@ -66,22 +67,26 @@ def population(
     low, near, far, high = linalg.quantile(positions, np.array([0.01, 0.05, 0.95, 0.99]), weights)
     if far > near:
         low, high = max(low, near - (far - near) / 3), min(high, far + (far - near) / 3)
+    whole = (positions % 1 == 0).all()
     if grid is not None:
         low, high = grid[0], grid[-1]
+    elif not whole:
+        low, high = blurred(np.array([low, high]), positions.clip(low, high))
     size = max(abs(low), abs(high))
     margin = 0.04 * (high - low) if high - low > 1e-12 * size else 0.5 * size or 0.5
     span = low - margin, high + margin
     edges = np.linspace(*span, 46)
-    if grid is None and high > low and (positions % 1 == 0).all():
+    if grid is None and high > low and whole:
         # Every bar takes as many whole numbers as the next.
         step = np.ceil((high - low) / 60)
         edges = np.arange(np.floor(low) - 0.5, high + step, step)
     mass = np.histogram(positions, edges, weights=weights)[0]
     if curve is None:
         return Population(edges, mass, np.empty(0), np.empty(0))
-    at = np.unique(positions[(positions >= span[0]) & (positions <= span[1])])
-    if len(at) > min(_POINTS, len(positions) / 5):
-        at = np.unique(np.linspace(at[0], at[-1], _POINTS))
+    inside = positions[(positions >= span[0]) & (positions <= span[1])]
+    at, counts = np.unique(inside, return_counts=True)
+    if len(at) > _POINTS or counts.min() < CROWD:
+        at = np.unique(np.linspace(*blurred(at[[0, -1]], inside), _POINTS))
     return Population(edges, mass, at, curve(at))
 
 

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from itrstats._utils import linalg
+from itrstats._utils.anonymity import blurred
 from itrstats._utils.arrays import Floats, Ints
 from itrstats.smoothing.bins import FEW_VALUES, bin_axis
 from itrstats.smoothing.penalized import SplineBasis, shrinkage
@@ -112,6 +113,7 @@ def band_grid(axis: Floats, distinct: Floats, weights: Floats, beyond: int = 50)
     dense = linalg.quantile(axis, np.linspace(tail, 1 - tail, 30), weights)
     points = np.sort(np.r_[dense, np.linspace(dense[0], dense[-1], 42)[1:-1]])
     span = np.ptp(dense) or np.ptp(distinct)
+    points = blurred(points, points) if np.ptp(dense) else points
     return points[np.diff(points, prepend=-np.inf) > 1e-4 * span]
 
 

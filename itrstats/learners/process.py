@@ -1,8 +1,9 @@
 """Gaussian process regression, with a length scale for each column.
 
-The process is held at a few of the rows (the subset of regressors: Rasmussen and Williams 2006,
+The process is held at a few landmarks (the subset of regressors: Rasmussen and Williams 2006,
 section 8.3), so time is linear in the rows. The scales maximize the marginal likelihood, under a
-prior that drops the columns which add nothing.
+prior that drops the columns which add nothing. A saved rule holds the landmarks and the warps, so
+they are made of means and covariances, and never of a row.
 """
 
 from __future__ import annotations
@@ -12,7 +13,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from itrstats._utils import linalg
+from itrstats._utils.anonymity import CROWD
 from itrstats._utils.arrays import Floats, Ints
+from itrstats.learners.bins import ranked
 from itrstats.learners.screening import strongest
 
 _MOST_COLUMNS, _TUNING_ROWS, _MOST_STEPS, _BLOCK_ROWS = 30, 2000, 30, 2000
@@ -21,7 +24,7 @@ _LANDMARKS, _MOST_LANDMARKS = 48, 96
 #: In standard deviations: a value further out counts as this far.
 _FURTHEST = 3.0
 #: A column more skewed than this is replaced by its normal scores, between so many knots.
-_SKEWED, _KNOTS = 1.0, 11
+_SKEWED, _KNOTS = 1.0, 13
 #: An inverse length r has the prior density (1 + r / _FAINT) ** -_SPARSITY. With a sparsity from
 #: 1 to 1.5 and a faint length from 0.02 to 0.05, the error changes by about 3%.
 _FAINT, _SPARSITY = 0.05, 1.5
@@ -30,20 +33,54 @@ _START, _PACE = 0.3, 0.15
 _JITTER = 1e-5
 
 
+def _group_means(values: Floats, most: int) -> Floats:
+    """The means and normal scores of at ``most`` so many groups of neighbours, each a crowd."""
+    from scipy.special import ndtr, ndtri
+
+    count, places = len(values), np.linspace(-_FURTHEST, _FURTHEST, most)
+    borders = (places[1:] + places[:-1]) / 2
+    cuts = np.minimum(count * ndtr(borders[borders < 0]), max(count - CROWD, 0) / 2)
+    cuts = CROWD * (cuts // CROWD).astype(int)
+    edges = np.unique(np.r_[0, cuts, count - cuts, count])
+    groups = np.split(np.sort(values), edges[1:-1])
+    # Rounding must not part the means of groups that hold one and the same value.
+    means = np.array([group.mean().clip(group[0], group[-1]) for group in groups])
+    # Half of an outer group lies beyond its mean, so the line goes on for one more step.
+    places = ndtri((edges[1:] + edges[:-1]) / (2 * count))
+    return np.pad([means, places], ((0, 0), (1, 1)), "reflect", reflect_type="odd")
+
+
 def _warp(values: Floats, weights: Floats) -> Floats:
     """2 x knots: a column's values, and their places on a scale of about unit spread."""
-    from scipy.special import ndtr
-
     centre, spread = linalg.mean(values, weights), linalg.spread(values, weights)
-    places = np.linspace(-_FURTHEST, _FURTHEST, _KNOTS)
     if abs(linalg.mean((values - centre) ** 3, weights)) <= _SKEWED * spread**3:
+        places = np.linspace(-_FURTHEST, _FURTHEST, _KNOTS)
         return np.array([centre + spread * places, places])
-    knots = np.quantile(values, ndtr(places), method="averaged_inverted_cdf")
+    knots, places = _group_means(values, _KNOTS - 2)
     # Tied knots share the mean of their places.
     tied = knots[:, None] == knots
     places = tied @ places / tied.sum(axis=1)
     scores = np.interp(values, knots, places)
-    return np.array([knots, (places - scores.mean()) / (scores.std() or np.inf)])
+    warp = np.array([knots, (places - scores.mean()) / (scores.std() or np.inf)])
+    return np.pad(warp, ((0, 0), (0, _KNOTS - len(knots))), "edge")
+
+
+def _landmarks(z: Floats, count: int) -> Floats:
+    """A fixed Latin hypercube, moved to have the mean and the covariance of these rows."""
+    from scipy.special import ndtri
+
+    if not z.size:
+        return np.empty((count, 0))
+    centred, rng = z - z.mean(axis=0), np.random.default_rng(0)
+    steps = ndtri((np.arange(count) + 0.5) / count)
+    cube = rng.permuted(np.tile(steps, (z.shape[1], 1)), axis=1).T
+    left, _, right = np.linalg.svd(cube, full_matrices=False)
+    # The ranks decide which side of the cube a column takes, so its sign and place do not.
+    ranks = np.array([ranked(column)[3] for column in z.T])
+    signs = np.sign(ranks[np.arange(len(ranks)), np.argmax(ranks != 0, axis=1)])
+    sides = np.argsort(np.lexsort(signs * ranks.T))
+    _, spreads, axes = np.linalg.svd(centred / len(z) ** 0.5, full_matrices=False)
+    return z.mean(axis=0) + count**0.5 * (left @ right)[:, sides] * signs @ axes.T * spreads @ axes
 
 
 def _warped(x: Floats, used: Ints, warps: Floats) -> Floats:
@@ -115,6 +152,8 @@ class Process:
     level: Floats
     #: Landmarks x responses.
     coefficients: Floats
+    #: Whether the landmarks are participants, as in a file of format version 3.
+    holds_rows: bool = False
 
     @classmethod
     def tuned(cls, x: Floats, y: Floats, weights: Floats, inflation: float = 1.0) -> Process:
@@ -131,7 +170,8 @@ class Process:
             used = np.sort(used[strongest(x[:, used], y, weights, _MOST_COLUMNS)[:_MOST_COLUMNS]])
         warps = np.reshape([_warp(x[:, column], weights) for column in used], (-1, 2, _KNOTS))
         z = _warped(x, used, warps)
-        landmarks = z[np.sort(np.unique(z, axis=0, return_index=True)[1])[:count]]
+        # Rows serve as landmarks only while the lengths are tuned.
+        rows = z[np.sort(np.unique(z, axis=0, return_index=True)[1])[:_LANDMARKS]]
         level, whitener = linalg.whiten(y, weights)
         roots, worth = np.sqrt(weights / inflation), len(x) / inflation
         # Among many columns, the rows would start too far apart to say anything of each other.
@@ -140,16 +180,17 @@ class Process:
             values = minimize(
                 _loss,
                 values,
-                (z, landmarks[:_LANDMARKS], (y - level) @ whitener * roots[:, None], roots, worth),
+                (z, rows, (y - level) @ whitener * roots[:, None], roots, worth),
                 "L-BFGS-B",
                 jac=True,
                 bounds=[(-8, 8), *[(-50, 50)] * len(used)],
                 options={"maxfun": _MOST_STEPS, "ftol": 0.01 / len(x)},
             ).x
         scales = _PACE * np.abs(values[1:])
-        kept, nothing = scales > _FAINT / 5, np.zeros((len(landmarks), y.shape[1]))
+        kept, nothing = scales > _FAINT / 5, np.zeros((count, y.shape[1]))
         warps[:, 1] *= scales[:, None]
-        landmarks, ratio = (landmarks * scales)[:, kept], float(np.exp(values[0])) / inflation
+        landmarks = _landmarks((z * scales)[:, kept], count)
+        ratio = float(np.exp(values[0])) / inflation
         return cls(used[kept], warps[kept], landmarks, ratio, level, nothing)
 
     def _terms(self, x: Floats) -> Floats:

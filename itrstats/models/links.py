@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from itrstats._utils.anonymity import CROWD, blurred
 from itrstats._utils.arrays import Floats
 
 _NODES = {2: 33, 3: 16, 4: 9}
@@ -62,15 +63,18 @@ def _reach(index: Floats) -> tuple[float, float]:
 
 def curve_grid(index: Floats, size: int = 200) -> Floats:
     """Points that follow the data where it is dense and still bridge where it is not."""
-    distinct = np.unique(index.round(10))
-    if len(distinct) > 20:
-        distinct = np.unique(np.clip(distinct, *_reach(index)))
-    if len(distinct) <= max(20, min(size, len(index) / 5)):
-        return distinct
-    # The grid is saved with the rule, so it must not follow the rows closely enough to list them.
+    values = index.round(10)
+    if len(np.unique(values)) > 20:
+        values = np.clip(values, *_reach(index))
+    # The grid is saved with the rule, so it lists only the values that many rows share.
+    distinct, counts = np.unique(values, return_counts=True)
+    shared, few = counts >= CROWD, len(distinct) <= min(size, len(index) / CROWD)
+    if len(distinct) <= 20 or (few and shared.all()):
+        return np.unique(np.where(shared, distinct, blurred(distinct, values)))
     shares = np.linspace(0, 1, min(size, len(distinct) // 5))
     dense = np.interp(np.linspace(0, 1, size), shares, np.quantile(distinct, shares))
-    return np.unique(np.r_[dense, np.linspace(distinct[0], distinct[-1], size)])
+    points = np.unique(np.r_[dense, np.linspace(distinct[0], distinct[-1], size)])
+    return np.unique(np.r_[blurred(points, values), distinct[shared & few]])
 
 
 def table_size(dimension: int) -> int:
@@ -90,8 +94,10 @@ def tabulate(index: Floats, function: Callable[[Floats], Floats]) -> Curve | Sur
         low, high = _reach(column)
         # Closer together where the data is.
         dense = np.clip(np.quantile(column, even), low, high)
-        axis[:] = 0.7 * (low + even * max(high - low, 1e-6)) + 0.3 * dense
+        places = 0.7 * (low + even * max(high - low, 1e-6)) + 0.3 * dense
+        axis[:] = blurred(places, np.clip(column, low, high))
     nodes = np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1)
     values = function(nodes.reshape(-1, dimension)).reshape(*nodes.shape[:-1], -1)
     seen = Surface(axes, values, np.array([[-np.inf], [np.inf]]))(index[:20_000])
-    return Surface(axes, values, np.array([seen.min(axis=0), seen.max(axis=0)]))
+    limits = [blurred(np.array([term.min(), term.max()]), term) for term in seen.T]
+    return Surface(axes, values, np.column_stack(limits))

@@ -92,7 +92,7 @@ _ENCODER = {
     "recipe": Record(encoding.Recipe, "name term pieces"),
     "piece": Record(encoding.Piece, "factor number full"),
     "filling": Record(Filling, "values flags"),
-    "treatment_coding": Record(TreatmentCoding, "expression memory kind arms levels"),
+    "treatment_coding": Record(TreatmentCoding, "expression memory kind arms levels alphabetical"),
     "instrument": Record(Instrument, "source coding"),
     "source": Record(options.Source, "name in_data"),
     "known_propensity": Record(options.KnownPropensity, "entries labels"),
@@ -104,7 +104,7 @@ _ENCODER = {
     "level": Record(positivity.Level, "term level"),
     "between": Record(positivity.Between, "column low high"),
     "curve_names": Record(CurveNames, "formula outcome covariate treatment arms working notes"),
-    "naming": Record(Naming, "outcome name treatment arms doses"),
+    "naming": Record(Naming, "outcome name treatment arms doses alphabetical"),
 }
 _OUTCOMES = {
     f"{one.kind}_outcome": Record(one, f"expression memory event adds_regrets {one.saved}")
@@ -154,7 +154,7 @@ _EFFECT_MODELS = {
     "features": Record(Features, "used fences centre scale low high pairs smooth splines families"),
     "feature_family": Record(Family, "name terms stretch curved"),
     "boosted": Record(Boosted, "level used signs columns thresholds leaves"),
-    "process": Record(Process, "used warps landmarks ratio level coefficients"),
+    "process": Record(Process, "used warps landmarks ratio level coefficients holds_rows"),
     "bart": Record(Bart, "columns values signs trees offset binary usage rhat ess"),
     "arm_differences": Record(ArmDifferences, "outcomes active=used"),
     "arm_outcomes": Record(ArmOutcomes, "inputs models"),

@@ -3,6 +3,8 @@
 import json
 import re
 import runpy
+import sqlite3
+from contextlib import closing
 from pathlib import Path
 
 import numpy as np
@@ -111,7 +113,13 @@ def test_the_default_fit_to_each_kind_of_study_opens_whole(stem, version, tmp_pa
 @pytest.mark.parametrize("stem", MAKE["DESIGNED_STEMS"])
 def test_a_designed_study_and_its_short_rule_open_whole(stem, version, tmp_path):
     loaded, expected = opened(stem, version, tmp_path)
-    agree(MAKE["designed_answers"](loaded), expected, version)
+    found = MAKE["designed_answers"](loaded)
+    with closing(sqlite3.connect(":memory:")) as base:
+        MAKE["new_rows"]().to_sql("people", base)
+        for answers in (found, expected) if "sql" in expected else ():
+            # The text has changed since version 3, and what it answers has not.
+            answers["sql"] = str(base.execute(f"SELECT {answers['sql']} FROM people").fetchall())
+    agree(found, expected, version)
 
 
 def vocabulary(version):

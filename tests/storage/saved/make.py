@@ -24,7 +24,7 @@ CASES = {
     "dose": ("single_index", "y ~ x1 + center(x2) | Dose(mg)", {}),
     "imave": ("imave", "y ~ x1 + x2 + x3 | arm", {"dimension": 2, "max_iter": 3}),
     "cate_sdr": ("cate_sdr", "y ~ x1 + x2 | arm", {"dimension": 1}),
-    "cste": ("cste", "cured ~ x1 + x2 | arm", {}),
+    "cste": ("cste", "cured ~ x1 + x2 | arm", {"goal": "maximize"}),
     "strl": ("strl", "y ~ x1 + site | arm", {"trees": 5, "draws": 20, "chains": 1}),
     "spas": ("spas", "y ~ x1 + x2 + site | arm", {}),
     "ensemble": ("ensemble", "y ~ x1 + x2 | arm", {"members": ["smooth", "boosting"]}),
