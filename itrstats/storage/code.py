@@ -53,17 +53,19 @@ _SYNTAX = (
     *(ast.BitAnd, ast.BitOr, ast.BitXor, ast.unaryop, ast.boolop, ast.cmpop, ast.Slice),
     *_CONTAINERS,
 )
-_CONSTANTS = (str, Number, np.generic, dt.date, dt.timedelta, type(None))
+_CONSTANTS = (str, Number, np.generic, dt.date, dt.timedelta, type(None), range, np.ndarray)
 #: A variable with more values than this may well be a column of the study.
 _MOST_VALUES = 30
 
 
 def _leaves(value: Any) -> Iterator[Any]:
+    """The single values within a variable; a range, or an array of plain values, stays whole."""
     if isinstance(value, Mapping):
         value = list(value.items())
     elif isinstance(value, np.ndarray | pd.Series | pd.Index):
-        value = np.ravel(value).tolist()
-    if isinstance(value, list | tuple | set | frozenset | range):
+        value = np.ravel(value)
+        value = value.tolist() if value.dtype.hasobject else value
+    if isinstance(value, list | tuple | set | frozenset):
         for item in value:
             yield from _leaves(item)
     else:
@@ -148,7 +150,8 @@ def check_code(expression: Expression) -> None:
 
 def check_no_rows(expression: Expression) -> None:
     for name, value in expression.captured.items():
-        count = len(value) if isinstance(value, Mapping) else sum(1 for _ in _leaves(value))
+        leaves = _leaves(list(value.values()) if isinstance(value, Mapping) else value)
+        count = sum(len(one) if isinstance(one, range | np.ndarray) else 1 for one in leaves)
         if count > _MOST_VALUES or isinstance(value, pd.Series):
             raise FormulaError(
                 f"{expression.name} uses the variable {name}, whose {count} values may be rows of "

@@ -16,6 +16,7 @@ from itrstats.analysis.absent import Absent
 from itrstats.analysis.cache import Cache, Refusal
 from itrstats.errors import DataError
 from itrstats.formula.expressions import Expression
+from itrstats.learners.process import Process
 from itrstats.models.deferred import Deferred
 from itrstats.storage.code import check_code, check_no_rows
 from itrstats.storage.records import RECORDS, Record
@@ -32,10 +33,22 @@ class Writer:
         #: Whether the file is to hold the study's rows.
         self.data = data
         self.arrays: dict[str, np.ndarray] = {}
+        #: Whether a model that was loaded from an old file brings participants' rows with it.
+        self.inherited_rows = False
         self._names: dict[int, str] = {}
 
     def section(self, **values: Any) -> Section:
-        return {name: self.write(value) for name, value in values.items()}
+        section = {name: self.write(value) for name, value in values.items()}
+        for name, node in section.items():
+            # No file is written that could not be loaded, whatever the types of the user's values.
+            try:
+                read(node, self.arrays)
+            except Exception as error:
+                raise DataError(
+                    f"A saved file cannot hold the {name} of this fit ({error}). Convert unusual "
+                    "columns and labels to text, numbers or dates, and fit again."
+                ) from error
+        return section
 
     def answers(self, cache: Cache, questions: Mapping[str, Callable[[], object]]) -> Section:
         """Each question leaves its answer in the cache. One that has none gives a `Refusal`."""
@@ -79,6 +92,7 @@ class Writer:
             check_code(owner)
             if not self.data:
                 check_no_rows(owner)
+        self.inherited_rows |= isinstance(owner, Process) and owner.holds_rows
         values = {name: getattr(owner, attribute) for name, attribute in record.fields.items()}
         for name in record.models.split():
             if values[name] is not None:
@@ -95,7 +109,7 @@ def read(node: Any, arrays: Arrays) -> Any:
     if tag == "array":
         return arrays[content]
     if tag in FORMS:
-        return FORMS[tag].join(*read(content, arrays))
+        return FORMS[tag].join(*read(_listed(content), arrays))
     if tag not in RECORDS:
         raise ValueError(f"the tag {tag!r} is not known")
     fields = RECORDS[tag].fields
@@ -103,6 +117,12 @@ def read(node: Any, arrays: Arrays) -> Any:
         raise ValueError(f"{tag} has the wrong fields")
     values = read_section(content, arrays)
     return _build(RECORDS[tag].kind, {fields[name]: value for name, value in values.items()})
+
+
+def _listed(content: Any) -> list[Any]:
+    if not isinstance(content, list):
+        raise ValueError("a value's parts are not a list")
+    return content
 
 
 def read_section(section: Section, arrays: Arrays) -> dict[str, Any]:

@@ -9,9 +9,10 @@ from contextlib import contextmanager
 from typing import IO, Any, TypeAlias
 
 from itrstats._version import __version__
-from itrstats.errors import DataError
+from itrstats.errors import DataError, warn
 from itrstats.storage import archive
 from itrstats.storage.codec import Arrays, Writer
+from itrstats.storage.limits import TooLargeError
 from itrstats.storage.output import is_text, send
 from itrstats.storage.versions import FORMAT, VERSION, migrate
 
@@ -66,11 +67,23 @@ def save(path: Target, kind: str, write: Callable[[Writer], Any], data: bool) ->
         "kind": kind,
         "content": write(writer),
     }
-    if isinstance(path, str | bytes | os.PathLike):
-        archive.write(os.fsdecode(path), document, writer.arrays)
-    else:
-        # Packed first, so that a stream gets the bytes of a file, or nothing if that fails.
-        send(path, archive.packed(document, writer.arrays))
+    if writer.inherited_rows and not data:
+        warn(
+            "This file holds participants' rows. The rule was fitted by itrstats 0.3.0, "
+            "whose Gaussian process keeps the covariates of some of them. Fit it again and save "
+            "that before you share it."
+        )
+    try:
+        if isinstance(path, str | bytes | os.PathLike):
+            archive.write(os.fsdecode(path), document, writer.arrays)
+        else:
+            # Packed first, so that a stream gets the bytes of a file, or nothing if that fails.
+            send(path, archive.packed(document, writer.arrays))
+    except TooLargeError as error:
+        raise DataError(
+            f"Nothing was saved, because the file could not be loaded: {error}. Leave long ranges "
+            "and deeply nested values out of the formula and the data."
+        ) from None
 
 
 @contextmanager
@@ -78,6 +91,8 @@ def _reading(path: Target) -> Iterator[None]:
     # Damage can surface as nearly any error, from zipfile, zlib, json, NumPy or pandas.
     try:
         yield
+    except TooLargeError as error:
+        raise DataError(f"{_name(path)} is not a file that save() writes: {error}.") from None
     except Exception as error:
         raise DataError(
             f"{_name(path)} is damaged, or is not a file that save() wrote: {error}"

@@ -36,6 +36,7 @@ from itrstats.analysis.risk import usual_quarters
 from itrstats.analysis.support_table import SUPPORT
 from itrstats.design import Design
 from itrstats.errors import DataError
+from itrstats.formula.frame import read_frame
 from itrstats.inference.crossfit import CrossFit, corrected
 from itrstats.inference.evaluation import Evaluation
 from itrstats.models.base import Fit
@@ -120,7 +121,8 @@ def _questions(analysis: Analysis, summary: Callable[[Analysis], object]) -> dic
         )
         for scale in scales:
             name = averages.answer_name(averages.scale_name(analysis, scale), target)
-            questions[name] = partial(averages.ate, scale=scale, target=target)
+            # The first scale of a name needs least: a number needed to treat also needs a goal.
+            questions.setdefault(name, partial(averages.ate, scale=scale, target=target))
     if analysis.supports(grades.SCALE):
         questions["distributions"] = grades.distributions
     questions |= population_of(analysis).saved()
@@ -204,6 +206,9 @@ def read(content: Section, arrays: Arrays) -> Analysis:
         for name in ("encoder", "method", "effect", "tables", "answers")
     )
     rows = read_section(content["rows"] or {}, arrays)
+    if rows:
+        # Before format version 4, a file held the frame as the user gave it.
+        rows["data"] = read_frame(rows["data"])
     design = Design(
         roles=encoder["roles"],
         **{

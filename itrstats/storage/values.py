@@ -6,6 +6,7 @@ import datetime as dt
 from collections.abc import Callable, Mapping
 from decimal import Decimal
 from typing import Any, NamedTuple
+from uuid import UUID
 
 import numpy as np
 import pandas as pd
@@ -21,28 +22,50 @@ class Form(NamedTuple):
     join: Callable[..., Any]
 
 
-def _zone(moment: dt.datetime) -> str | int | None:
+def _zone(zone: dt.tzinfo | None, moment: dt.datetime | None = None) -> str | int | None:
     """The time zone's name if it has one, else its offset in seconds."""
-    offset, zone = moment.utcoffset(), moment.tzinfo
-    if offset is None:
-        return None
-    return getattr(zone, "key", None) or getattr(zone, "zone", None) or int(offset.total_seconds())
-
-
-def _timestamp(instant: np.datetime64, zone: str | int | None) -> pd.Timestamp:
     if zone is None:
-        return pd.Timestamp(instant)
+        return None
+    # These are the names that zoneinfo, pytz and dateutil give.
+    name = getattr(zone, "key", None) or getattr(zone, "zone", None)
+    name = name or getattr(zone, "_filename", "").partition("zoneinfo/")[2]
+    return name or int((zone.utcoffset(moment) or dt.timedelta()).total_seconds())
+
+
+def _in_zone(instants: Any, zone: str | int | None) -> Any:
+    if zone is None:
+        return instants
     local = zone if isinstance(zone, str) else dt.timezone(dt.timedelta(seconds=zone))
-    return pd.Timestamp(instant).tz_localize("UTC").tz_convert(local)
+    return instants.tz_localize("UTC").tz_convert(local)
+
+
+def _moments_parts(moments: Any) -> list[Any]:
+    instants = moments if moments.tz is None else moments.tz_convert(None)
+    return [instants.to_numpy(), _zone(moments.tz)]
 
 
 def _objects(shape: tuple[int, ...], items: list[Any]) -> np.ndarray:
     return np.fromiter(items, object, len(items)).reshape(shape)
 
 
-def _extension(dtype: str, items: list[Any]) -> Any:
+def _extension(name: str, items: list[Any]) -> Any:
+    if name == "object":
+        return _objects((len(items),), items)
     # To pandas 2, "str" is NumPy's type, which would spell a missing value out.
-    return pd.Series(items, dtype=pd.Series([""]).dtype if dtype == "str" else dtype).array
+    dtype = pd.Series([""]).dtype if name == "str" else pd.api.types.pandas_dtype(name)
+    if isinstance(dtype, np.dtype) and dtype.kind in "SUV":
+        raise ValueError(f"no column has the type {name}")
+    return pd.Series(items, dtype=dtype).array
+
+
+def _extension_parts(cells: Any) -> list[Any]:
+    """Many of Arrow's types cannot be made from their names. Those become Python's values."""
+    name, items = str(cells.dtype), cells.tolist()
+    try:
+        _extension(name, items)
+    except (TypeError, ValueError, NotImplementedError, AssertionError):
+        name = "object"
+    return [name, items]
 
 
 def _cells(labelled: pd.Series | pd.Index) -> Any:
@@ -78,11 +101,16 @@ FORMS: dict[str, Form] = {
     "dict": Form(Mapping, lambda v: map(list, v.items()), lambda *pairs: dict(pairs)),
     "set": Form(set | frozenset, lambda v: sorted(v, key=repr), lambda *items: set(items)),
     "range": Form(range, lambda v: [v.start, v.stop, v.step], range),
-    "bytes": Form(bytes, lambda v: [v.hex()], bytes.fromhex),
+    "bytes": Form(bytes | bytearray | memoryview, lambda v: [v.hex()], bytes.fromhex),
     "decimal": Form(Decimal, lambda v: [str(v)], Decimal),
+    "uuid": Form(UUID, lambda v: [v.hex], UUID),
     "na": Form(type(pd.NA), lambda v: [], lambda: pd.NA),
     "nat": Form(type(pd.NaT), lambda v: [], lambda: pd.NaT),
-    "timestamp": Form(pd.Timestamp, lambda v: [v.to_datetime64(), _zone(v)], _timestamp),
+    "timestamp": Form(
+        pd.Timestamp,
+        lambda v: [v.to_datetime64(), _zone(v.tzinfo, v)],
+        lambda instant, zone: _in_zone(pd.Timestamp(instant), zone),
+    ),
     "datetime": Form(dt.datetime, lambda v: [pd.Timestamp(v)], pd.Timestamp.to_pydatetime),
     "date": Form(dt.date, lambda v: [v.isoformat()], dt.date.fromisoformat),
     "time": Form(dt.time, lambda v: [v.isoformat()], dt.time.fromisoformat),
@@ -96,9 +124,12 @@ FORMS: dict[str, Form] = {
     "categorical": Form(
         pd.Categorical, lambda v: [v.codes, v.categories, v.ordered], pd.Categorical.from_codes
     ),
-    "extension": Form(
-        pd.api.extensions.ExtensionArray, lambda v: [str(v.dtype), v.tolist()], _extension
+    "moments": Form(
+        pd.arrays.DatetimeArray,
+        _moments_parts,
+        lambda instants, zone: _in_zone(pd.DatetimeIndex(instants), zone).array,
     ),
+    "extension": Form(pd.api.extensions.ExtensionArray, _extension_parts, _extension),
     "range_index": Form(
         pd.RangeIndex,
         lambda v: [v.start, v.stop, v.step, v.name],
