@@ -16,7 +16,7 @@ RIGHT = " ~ x1 + x2 | "
 KINDS = {
     "censored": ("Surv(time, cause > 0)", "a", {"horizon": 1.5}),
     "competing": ("Surv(time, cause)", "a", {"horizon": 1.5, "event": 1}),
-    "rate": ("visits", "a", {"exposure": "years"}),
+    "rate": ("visits", "a", {"exposure": "years", "goal": "maximize"}),
     "missing": ("seen", "a", {"missing": "keep"}),
     "ordered": ("ordered(grade)", "a", {}),
     "dose": ("y_mg", "Dose(mg, degree=2)", {"reference": 0}),

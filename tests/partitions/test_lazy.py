@@ -21,9 +21,9 @@ def _plain(found):
 
 
 @pytest.fixture(scope="module")
-def loaded(three_arms, tmp_path_factory):
+def loaded(trial, tmp_path_factory):
     path = tmp_path_factory.mktemp("rule") / "rule.itr"
-    three_arms.save(path)
+    itr.fit("y_arm ~ x1 + x2 | arm", trial, reference="A").save(path)
     return itr.load(path)
 
 

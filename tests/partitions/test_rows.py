@@ -86,7 +86,7 @@ def test_several_arms_share_a_sum_as_in_memory(people, split):
         assert lazy.tolist() == res.recommend(new, **options).tolist()
 
 
-@pytest.mark.parametrize("count", [1200, 2700])
+@pytest.mark.parametrize("count", [1200, pytest.param(2700, marks=pytest.mark.slow)])
 def test_integer_categories_stay_categories(people, count):
     """Each partition knows only its own. As numbers, 12 arms would be a dose."""
     rows = people[:count].assign(arm=np.arange(count) * 12 // count + 1, g=lambda d: d.id // 7 % 3)
