@@ -21,7 +21,7 @@ def _null(method: str, case: str, seed: int) -> dict[str, float]:
     outcome = rng.logistic(size=600) < main if "binary" in case else main + rng.normal(size=600)
     data = pd.DataFrame(x).add_prefix("x").assign(treat=1 * treat, y=1 * outcome)
     known = chance if "true" in case else None
-    res = itr.fit("y ~ . | treat", data, method, propensity=known)
+    res = itr.fit("y ~ . | treat", data, method, propensity=known, goal="maximize")
     return {"listed": bool(res.modifiers), "mean": res.predict().mean()}
 
 

@@ -94,7 +94,7 @@ def dosed(trial):
 
 @pytest.fixture(scope="session")
 def binary(trial):
-    return itr.fit("event ~ x1 | a", trial)
+    return itr.fit("event ~ x1 | a", trial, goal="maximize")
 
 
 @pytest.fixture(scope="session")

@@ -247,7 +247,8 @@ def arm_sizes(analysis: Analysis) -> Ints:
 
 def cluster_count(analysis: Analysis) -> int | str:
     design = analysis.design
-    if (cluster := design.roles.cluster) and cluster.in_data and design.roles.strata:
+    cluster = design.roles.cluster
+    if cluster and cluster.in_data and design.roles.strata and not analysis.partitioned:
         return int(design.data[cluster.name].nunique())
     return analysis.cache.get("clusters", lambda: linalg.count_units(analysis.sample.units))
 

@@ -16,7 +16,7 @@ from itrstats.formula.expressions import Expression, Memory
 from itrstats.formula.factors import as_numbers, as_values, is_numeric, learn_levels, level_codes
 from itrstats.formula.frame import Table, listing
 from itrstats.formula.limits import MOST_ARMS, MOST_DEGREE, check_size
-from itrstats.formula.misreads import check_levels
+from itrstats.formula.misreads import check_arms_answered, check_levels
 from itrstats.formula.transforms import Amounts, Categories
 from itrstats.sample import Arms, Dose, Treatment
 from itrstats.sample.treatment import usual_doses
@@ -143,6 +143,7 @@ def learn_treatment(expression: Expression, table: Table, reference: Any) -> Tre
     levels = learn_levels(values, name, marked.levels)
     if marked.levels is None:
         check_levels(levels, values, name, marked=marked is result, most_codes=MOST_NUMERIC_ARMS)
+        check_arms_answered(levels, values, name)
     if len(levels) < 2:
         raise DataError(
             f"The treatment {name} has only one arm ({listing(levels)}) in the fitted rows, and "

@@ -18,7 +18,7 @@ from itrstats.learners.base import N_FOLDS
 from itrstats.learners.cox import Hazard, fit_hazards
 from itrstats.nuisance.calibration import calibrate
 from itrstats.nuisance.crossfit import Learners
-from itrstats.nuisance.folds import assign_folds
+from itrstats.nuisance.folds import assign_folds, require_clusters
 from itrstats.sample import Arms, FollowUp, Incomplete, Sample
 
 _STEPS = 60
@@ -49,6 +49,7 @@ def complete(sample: Sample, seed: int, next_decision: NextDecision | None = Non
                 f"An arm has fewer than {_FEWEST_KNOWN} known outcomes, too few to stand for the "
                 "rest. Merge it with another or leave it out; if censored, try an earlier horizon."
             )
+        require_clusters(sample.units[rows][~np.isnan(incomplete.known[rows])])
     if incomplete.follow_up is None:
         outcome, factors, chances, names = _complete_missing(sample, incomplete, seed)
     else:
@@ -135,7 +136,7 @@ def _complete_missing(sample: Sample, incomplete: Incomplete, seed: int) -> _Com
             observed.regress(role, known[seen, None]).extended(part, seen)[:, 0]
             for role in _roles(part, "outcome")
         ]
-        factors[rows] = calibrate(np.column_stack([*chances, *means]), seen, part.weights)
+        factors[rows] = _factors(part, seen, chances, means)
         # Calibration balances the models' fits, so any blend of them leaves the mean as it is.
         fits = linalg.with_intercept(np.column_stack(means) - np.mean(known[seen]))
         blend = fits @ linalg.least_squares(
@@ -143,6 +144,23 @@ def _complete_missing(sample: Sample, incomplete: Incomplete, seed: int) -> _Com
         )
         outcome[rows] = blend + factors[rows] * np.where(seen, known - blend, 0)
     return outcome, factors, reach, names
+
+
+def _factors(part: Sample, seen: Bools, chances: list[Floats], means: list[Floats]) -> Floats:
+    """Calibration weights; or, where only the learned models' noise forbids them, inverse chances.
+
+    Held-out predictions differ from fold to fold, so a few rows may be unable to match their means
+    although everyone was likely to be seen. Either weights make the scores doubly robust.
+    """
+    try:
+        return calibrate(np.column_stack([*chances, *means]), seen, part.weights)
+    except DataError:
+        learned = _roles(part, "selection") + _roles(part, "outcome") == ["selection", "outcome"]
+        # Fewer rows than can stand for an arm do not show that a kind of people is never seen.
+        if not learned or np.count_nonzero(chances[0] < _FLOOR) >= _FEWEST_KNOWN:
+            raise
+    inverse = seen / np.maximum(chances[0], _FLOOR)
+    return inverse / linalg.mean(inverse, part.weights)
 
 
 def _roles(sample: Sample, option: str) -> list[str]:

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from itrstats._utils.arrays import Floats, Ints
+from itrstats.errors import DataError
 from itrstats.learners.base import N_FOLDS
 from itrstats.sample import Arms, Sample
 
@@ -27,6 +28,16 @@ def unit_arms(sample: Sample) -> tuple[Ints, Ints]:
     arms = sample.assigned[first].astype(int)
     arms[unit[sample.assigned != arms[unit]]] = -1
     return unit, arms
+
+
+def require_clusters(units: Ints) -> None:
+    """Refuse an arm whose outcomes, given by their units, all come from one cluster."""
+    if len(units) > 1 and np.ptp(units) == 0:
+        raise DataError(
+            "All of an arm's outcomes lie in one cluster, so its effect cannot be told from that "
+            "cluster's own. Leave the arm out; or, if its rows are independent, give finer "
+            "clusters or none."
+        )
 
 
 def assign_folds(sample: Sample, seed: int, count: int = N_FOLDS) -> Ints:

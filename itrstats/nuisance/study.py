@@ -21,6 +21,7 @@ from itrstats.nuisance.baseline import (
     smooth_baseline,
 )
 from itrstats.nuisance.crossfit import Learners
+from itrstats.nuisance.folds import require_clusters
 from itrstats.nuisance.overlap import best_trim
 from itrstats.nuisance.propensity import PropensityModel, fit_propensity
 from itrstats.nuisance.weights import residual_weights
@@ -148,6 +149,9 @@ class Study:
                 f"There are {units} independent units, and cross-fitting needs {N_FOLDS}. Give "
                 "more rows or finer clusters, or enter the clusters as a covariate."
             )
+        if isinstance(self.sample.treatment, Arms):
+            for rows in completion.rows_by_arm(self.sample):
+                require_clusters(self.sample.units[rows])
 
     def checked(self) -> Study:
         """The study itself, once it has warned of its cautions."""

@@ -101,9 +101,11 @@ def _study_facts(analysis: Analysis) -> list[tuple[str, str]]:
         pairs.append(("Models learned on", f"{len(analysis.sample)} rows"))
     if adjusted := [one for one in design.adjust_columns if one not in design.roles.block_columns]:
         pairs.append(("Also adjusted for", shortlist(adjusted)))
+    names = ", ".join(one.name if one.in_data else "given" for one in design.roles.strata)
     if (blocks := analysis.fitted.sample.blocks) is not None:
-        names = ", ".join(one.name if one.in_data else "given" for one in design.roles.strata)
         pairs.append(("Strata", f"{len(np.unique(blocks.codes))} ({names})"))
+    elif names:
+        pairs.append(("Strata", names))
     if counts := design.roles.frequency:
         name = counts.name if counts.in_data else "given"
         pairs.append(("Frequency", f"{name} ({len(analysis.fitted.rows)} rows)"))

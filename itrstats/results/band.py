@@ -129,7 +129,8 @@ class Band(_Simultaneous):
         -------
         Series or DataFrame
             ``"benefit"``, ``"harm"`` or ``"undecided"`` for each row: a Series for one contrast, or
-            else a column for each arm or dose.
+            else a column for each arm or dose. Without a goal, the words for a binary outcome or a
+            rate are ``"higher"`` and ``"lower"``.
 
         Examples
         --------

@@ -240,7 +240,8 @@ class DecisionAnswers(Answers):
         Parameters
         ----------
         data : DataFrame
-            The other study, with the outcome, the treatment and the covariates.
+            The other study, with the outcome, the treatment and the covariates. Rows that were
+            fitted are refused.
         level : float, default 0.95
             The confidence level, between 0 and 1.
         cost, budget, propensity : optional

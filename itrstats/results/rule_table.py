@@ -11,6 +11,8 @@ from itrstats.nuisance.study import NO_GOAL
 
 
 class TableWithRule(pd.DataFrame):
+    """Asking for a column that was left out says why."""
+
     _rule_columns: ClassVar[tuple[str, ...]] = ()
 
     def _require_goal(self, key: Any) -> None:

@@ -73,7 +73,7 @@ class Policy:
         weights = np.ones(len(gains)) if weights is None else weights
         if (groups := self.groups) is None:
             return self._decide(gains, weights, self.price)
-        count, known = groups.max() + 1, ~np.isnan(gains).any(axis=1)
+        count, known = groups.max(initial=-1) + 1, ~np.isnan(gains).any(axis=1)
 
         def means(values: Floats, say: Floats) -> Floats:
             totals = linalg.summing(groups, count, say) @ np.nan_to_num(values)

@@ -22,7 +22,7 @@ _TIMED = {"horizon": 1.5, "estimand": "survival"}
 #: answers as that kind can, and its other kinds.
 STUDIES = {
     "continuous": ("y", "a", {}, ["arms"]),
-    "binary": ("cured", "a", {}, ["arms"]),
+    "binary": ("cured", "a", {"goal": "maximize"}, ["arms"]),
     "ordered": ("ordered(1 * (y > 4.5) + (y > 6))", "a", {}, ["arms"]),
     "frequency": (
         "Surv(time, cause)",
@@ -30,11 +30,16 @@ STUDIES = {
         {"horizon": 1.5, "event": 1, "frequency": "clinic"},
         ["competing", "arms"],
     ),
-    "rate": ("visits", "a", {"exposure": "years"}, ["arms"]),
+    "rate": ("visits", "a", {"exposure": "years", "goal": "minimize"}, ["arms"]),
     "censored": ("Surv(time, ended)", "a", _TIMED, ["arms"]),
     "competing": ("Surv(time, cause)", "a", {"horizon": 1.5, "event": 1}, ["arms"]),
     "rmst": ("Surv(time, ended)", "a", {"horizon": 1.5}, ["censored", "arms"]),
-    "arms": ("Surv(time, cause)", "arm", {"horizon": 1.5, "event": 1}, ["competing"]),
+    "arms": (
+        "Surv(time, cause)",
+        "arm",
+        {"horizon": 1.5, "event": 1, "reference": "A"},
+        ["competing"],
+    ),
     "dose": ("Surv(time, cause)", "Dose(mg)", {"horizon": 1.5, "event": 1}, ["competing"]),
     "instrument": (
         "Surv(time, ended)",
@@ -43,7 +48,7 @@ STUDIES = {
         ["censored", "arms"],
     ),
     "earlier": ("Surv(time, ended)", "a", _TIMED, ["censored", "arms"]),
-    "dask": ("cured", "a", {}, ["binary", "arms"]),
+    "dask": ("cured", "a", {"goal": "maximize"}, ["binary", "arms"]),
 }
 _QUICK = {"strl": {"trees": 5, "draws": 20, "chains": 1}, "ensemble": {"members": ["linear"]}}
 

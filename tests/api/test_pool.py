@@ -9,7 +9,7 @@ import pytest
 import itrstats as itr
 from itrstats.inference.pooling import pooled_pvalues, rubin
 
-QUICK = {"members": ["linear"]}
+QUICK = {"members": ["linear"], "goal": "maximize"}
 FORMULA = "y ~ x + z | a"
 
 

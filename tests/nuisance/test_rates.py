@@ -19,7 +19,7 @@ def data():
 
 @pytest.fixture(scope="module")
 def res(data):
-    return itr.single_index(FORMULA, data, exposure="years")
+    return itr.single_index(FORMULA, data, exposure="years", goal="minimize")
 
 
 def test_rates_agree_with_poisson_regression(data, res):

@@ -16,11 +16,11 @@ import itrstats as itr
 #: Formula and options.
 KINDS = {
     "default": ("y ~ x1 + x2 | a", {}),
-    "binary": ("cured ~ x1 + x2 | a", {}),
-    "arms": ("y_arm ~ x1 + x2 | arm", {}),
+    "binary": ("cured ~ x1 + x2 | a", {"goal": "maximize"}),
+    "arms": ("y_arm ~ x1 + x2 | arm", {"reference": "A"}),
     "survey": ("y ~ x1 + x2 | a", {"weights": "w", "cluster": "clinic"}),
     "instrument": ("y_took ~ x1 + x2 | took", {"instrument": "offer"}),
-    "rate": ("visits ~ x1 + x2 | a", {"exposure": "years"}),
+    "rate": ("visits ~ x1 + x2 | a", {"exposure": "years", "goal": "maximize"}),
     "competing": ("Surv(time, cause) ~ x1 + x2 | a", {"horizon": 1.5, "event": 1, "censored": 0}),
     "survival": ("Surv(time, ended) ~ x1 + x2 | a", {"horizon": 1.5}),
     "dask": ("y ~ x1 + x2 | a", {"method": "single_index"}),

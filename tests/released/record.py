@@ -39,7 +39,7 @@ CASES = {
     "imave": ("imave", "y_arm ~ x1 + x2 + x3 | arm", {}),
     "cate_sdr": ("cate_sdr", "y ~ x1 + x2 + x3 | a", {}),
     "cate_sdr aipw": ("cate_sdr", "y_arm ~ x1 + x2 | arm", {"imputation": "aipw", "dimension": 1}),
-    "cste": ("cste", "cured ~ x1 + x2 + x3 | a", {}),
+    "cste": ("cste", "cured ~ x1 + x2 + x3 | a", {"goal": "maximize"}),
     "strl": ("strl", "y_arm ~ x1 + x2 + site | arm", _TREE),
     "strl own model": (
         "strl",

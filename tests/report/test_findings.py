@@ -124,7 +124,7 @@ def one_odds_ratio():
     data.loc[:9, "x0"] = np.nan
     with pytest.warns(itr.DataWarning, match="dropped"):
         return data.dropna(), itr.ensemble(
-            "died ~ x0 + x1 | a", data, goal="minimize", propensity=0.5, **QUICK
+            "died ~ x0 + x1 | a", data, goal="minimize", propensity=0.5, missing="drop", **QUICK
         )
 
 

@@ -242,5 +242,6 @@ def test_a_wrong_target_is_refused_with_the_fix(marked_up, tmp_path):
 
 def test_a_header_keeps_the_case_of_the_users_labels(trial, undrawn):
     data = trial.assign(tx=trial["a"].map({0: "sk", 1: "tPA"}))
-    found = by_section(report(itr.ensemble("event ~ x1 | tx", data, members=["constant"])))
+    res = itr.ensemble("event ~ x1 | tx", data, members=["constant"], goal="minimize")
+    found = by_section(report(res))
     assert "tx = sk tx = tPA" in found["participants"] and "sk tPA" in found["heterogeneity"]

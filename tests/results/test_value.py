@@ -40,10 +40,10 @@ def test_held_out_value(two_arms, later_trial):
         two_arms.value(later_trial[later_trial.a == 1])
 
 
-def test_fitted_rows_passed_as_held_out_are_warned_of(two_arms, trial, later_trial):
+def test_fitted_rows_are_not_another_study(two_arms, trial, later_trial):
     for data in (trial.head(200), pd.concat([later_trial.head(50), trial])):
-        with pytest.warns(itr.DataWarning, match="fitted to"):
-            two_arms.value(data)
+        with pytest.raises(itr.DataError, match="were fitted"):
+            two_arms.validate(data)
 
 
 def test_costs_are_charged_against_the_goal(two_arms, minimized):

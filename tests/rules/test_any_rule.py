@@ -132,6 +132,5 @@ def test_a_list_of_rules_for_stages():
     assert table["against"] == pytest.approx(res.value().loc["rule", "estimate"])
 
 
-def test_the_fits_own_recommendations_as_a_column_are_warned_of(fitted):
-    with pytest.warns(itr.DataWarning, match="too optimistic"):
-        fitted.value(rule=fitted.recommend())
+def test_the_fits_own_recommendations_as_a_column_are_cross_fitted(fitted):
+    pd.testing.assert_frame_equal(fitted.value(rule=fitted.recommend()), fitted.value())
