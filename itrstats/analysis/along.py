@@ -234,8 +234,10 @@ class _Column(Along):
 
 def _positions(categories: pd.Index | None, values: pd.Series) -> Floats:
     if categories is not None:
+        # An index of its own, since pandas 2 cannot share one between threads.
+        own = pd.Index(categories.to_numpy(object), dtype=object)
         # A new level gets the position -1, where the band says nothing.
-        codes = categories.get_indexer(pd.Index(values.to_numpy(object), dtype=object))
+        codes = own.get_indexer(pd.Index(values.to_numpy(object), dtype=object))
         return np.where(values.isna(), np.nan, codes)
     try:
         numbers = values.astype("Float64").to_numpy(float, na_value=np.nan)

@@ -19,7 +19,7 @@ from itrstats.formula.cells import readable
 from itrstats.formula.dates import in_days, time_kind
 from itrstats.formula.expressions import Expression
 from itrstats.formula.frame import read_frame, read_series
-from itrstats.formula.misreads import warn_of_twins
+from itrstats.formula.misreads import check_no_twins
 from itrstats.inference.diagnostics import confounded_within
 from itrstats.inference.source import Grouped, Part, Query
 
@@ -179,7 +179,9 @@ class _Coder:
             codes = np.searchsorted(self.values[:-1], _as_numbers(values))
         else:
             places, seen = pd.factorize(values)
-            codes = np.r_[self.values.get_indexer(pd.Index(list(seen), dtype=object)), 0][places]
+            # An index of its own, since pandas 2 cannot share one between threads.
+            own = pd.Index(self.values.to_numpy(object), dtype=object)
+            codes = np.r_[own.get_indexer(pd.Index(list(seen), dtype=object)), 0][places]
         return (np.where(values.isna(), len(self.values), codes)[rows],)
 
 
@@ -208,7 +210,9 @@ def _coded(
         values = pd.Series(ranges, name=values.name)
     codes, levels = pd.factorize(values, sort=True)
     labels = list(levels)
-    warn_of_twins(levels, str(values.name or "by"))
+    # The fit's own variables have been checked, or their levels were listed.
+    if not any(values.name in encoder.variables for encoder in roles.encoders):
+        check_no_twins(levels, str(values.name or option))
     if len(labels) > _MOST_GROUPS:
         raise DataError(
             f"{option} makes {len(labels)} groups; the limit is {_MOST_GROUPS}. Merge some."

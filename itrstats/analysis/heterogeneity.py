@@ -13,6 +13,7 @@ from itrstats._utils.parallel import single_threaded
 from itrstats.analysis.absent import require
 from itrstats.analysis.analysis import Analysis, answer
 from itrstats.formula import Encoder
+from itrstats.formula.labelled import is_labelled, non_answers
 from itrstats.inference.heterogeneity import (
     HeterogeneityTest,
     heterogeneity_test,
@@ -49,7 +50,7 @@ def tested_variables(analysis: Analysis) -> list[Variable]:
             columns = own
         term = terms.get(tuple(columns)) if len(columns) > 1 else None
         ordered = term is not None and (
-            getattr(data[name].dtype, "ordered", False)
+            (is_labelled(data[name]) and not non_answers(data[name].cat.categories.tolist()))
             or _ORDERED.search(encoder.coding_of(columns[0]).expression.name)
         )
         found.append(Variable(columns, term if ordered else None, flag))

@@ -153,7 +153,9 @@ def settled(values: Column) -> Column:
     dtype = values.dtype
     if dtype is _FLOAT or isinstance(dtype, pd.CategoricalDtype):
         return values
-    kind = _KINDS.get(pd.api.types.infer_dtype(values), "O") if dtype == object else dtype.kind
+    kind = dtype.kind
+    if kind == "O" and isinstance(dtype, np.dtype):
+        kind = _KINDS.get(pd.api.types.infer_dtype(values), kind)
     # Narrow integers would overflow without a word in I(x ** 2).
     wide = {"f": np.float64, "i": np.int64, "u": np.int64, "b": np.bool_}.get(kind)
     try:

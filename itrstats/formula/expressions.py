@@ -8,10 +8,9 @@ import copy
 import datetime
 import importlib
 import os
-import re
 import sys
 from collections import ChainMap
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, field
 from operator import length_hint
 from types import FrameType, ModuleType
@@ -23,9 +22,10 @@ import pandas as pd
 from itrstats.errors import DataError, FormulaError
 from itrstats.formula.dates import as_times, in_days, origin_of, time_kind
 from itrstats.formula.frame import Table, find_column, no_such_column
+from itrstats.formula.growth import GUARDS, check_made, checked_call, compiled, size_of
 from itrstats.formula.limits import MOST_BASIS_COLUMNS, check_size
-from itrstats.formula.misreads import numbers_as_text, warn_of_twins
-from itrstats.formula.operators import SIGNS
+from itrstats.formula.misreads import check_compared, numbers_as_text
+from itrstats.formula.operators import SIGNS, binary
 from itrstats.formula.parsing import Factor, quoted_name
 from itrstats.formula.transforms import PROVIDED, RESERVED, Categories, provided
 from itrstats.formula.translation import read_tree, within_depth
@@ -43,7 +43,6 @@ Memory = dict[int, Any]
 #: Calls are numbered from 1. This entry has the origin of each column of dates or durations.
 ORIGINS = 0
 
-_COMPARISON = re.compile(r"[=!]=|\.(isin|eq|ne|map)\b|_is_element\b")
 _SUMMARY = int | float | np.number | datetime.date | datetime.timedelta
 
 
@@ -105,14 +104,14 @@ class Expression:
             return Categories(values) if self.categorical else values
 
         data = self._data(table, memory, learn)
-        if learn and _COMPARISON.search(self.code) and ".str." not in self.code:
-            for name, column in data.items():
-                warn_of_twins(column, name)
+        if learn and any(column.dtype.kind in "OU" for column in data.values()):
+            for name, given in _comparisons(self.code, self.captured):
+                check_compared(data[name], name, given)
 
         def call(number: int, function: Any, /, *args: Any, **options: Any) -> Any:
             if getattr(function, "__is_stateful_transform__", False):
                 if getattr(function, "is_basis", True):
-                    _check_basis(*args[1:2], options.get("df"), options.get("degree"))
+                    _check_basis(args[1:3], options)
                     if ORIGINS in memory:
                         args = (*map(in_days, args[:1]), *args[1:])
                 state = memory.setdefault(number, {}) if learn else dict(memory[number])
@@ -120,7 +119,10 @@ class Expression:
                 return getattr(result, "__wrapped__", result)
             if number in memory:
                 return memory[number]
-            result = function(*args, **options)
+            if function is binary:
+                result = binary(*args, fitting=learn)
+            else:
+                result = checked_call(function, *args, **options)
             # In I(x - x.mean()) the mean must stay that of the fitted rows.
             if learn and isinstance(result, _SUMMARY):
                 memory[number] = result
@@ -130,13 +132,17 @@ class Expression:
             **{name: _provided(name) for name in self.provided},
             **{name: importlib.import_module(module) for name, module in self.modules.items()},
             **self.captured,
+            **GUARDS,
             "__call": call,
             "__data": data,
         }
         try:
+            for value in self.captured.values():
+                if isinstance(value, range):
+                    check_made(size_of(value))
             # Values that are not finite are reported afterwards, with the term's name.
             with np.errstate(all="ignore"):
-                return eval(self.code, scope)
+                return eval(compiled(self.code), scope)
         except Exception as error:
             kind = FormulaError if learn else DataError
             message = f"{self.name} failed with {type(error).__name__}: {error}"
@@ -152,12 +158,52 @@ def _with_gaps(table: Table, name: str) -> pd.Series:
     return values.reindex(range(len(table)))
 
 
+def _comparisons(code: str, captured: Mapping[str, Any]) -> Iterator[tuple[str, list[Any]]]:
+    """Each column that resolved code tests for equality, with the values that it is matched to."""
+    for node in ast.walk(ast.parse(code, mode="eval")):
+        match node:
+            case ast.Compare(left, [ast.Eq() | ast.NotEq()], [right]):
+                column, other = (left, right) if _is_column(left) else (right, left)
+            case ast.Call(args=[_, ast.Attribute(column, "isin" | "eq" | "ne"), other]):
+                pass
+            case ast.Call(args=[_, ast.Attribute(column, "map"), ast.Dict(keys)]):
+                other = ast.List([key for key in keys if key is not None], ast.Load())
+            case ast.Call(args=[_, ast.Name("_r_is_element"), column, other]):
+                # R matches 1 to "1", so only the labels count.
+                given = _written(other, captured)
+                other = ast.List([ast.Constant(str(one)) for one in given], ast.Load())
+            case _:
+                continue
+        match column:
+            case ast.Subscript(ast.Name("__data"), ast.Constant(str(name))):
+                yield name, _written(other, captured)
+
+
+def _written(node: ast.expr, captured: Mapping[str, Any]) -> list[Any]:
+    """The values of a constant, of a list of them, or of a variable of the caller's."""
+    match node:
+        case ast.Constant(value):
+            return [value]
+        case ast.Name(name) if name in captured:
+            value = captured[name]
+            return list(value) if isinstance(value, list | tuple | set) else [value]
+        case ast.List(items) | ast.Tuple(items) | ast.Set(items):
+            pass
+        case ast.Call(args=[_, ast.Name("_r_c"), *items]):
+            pass
+        case _:
+            return []
+    return [value for item in items for value in _written(item, captured)]
+
+
 def _provided(name: str) -> Any:
     return BY_CODE_NAME[name] if name in BY_CODE_NAME else provided(name)
 
 
-def _check_basis(*sizes: Any) -> None:
-    for size in sizes:
+def _check_basis(args: tuple[Any, ...], options: Mapping[str, Any]) -> None:
+    """``args`` follow the variable: the degree or the degrees of freedom, and then the knots."""
+    knots = [size_of(one) for one in (*args[1:], options.get("knots"))]
+    for size in (*args[:1], options.get("df"), options.get("degree"), *knots):
         if isinstance(size, int | float | np.number) and np.isfinite(float(size)):
             check_size(int(size), MOST_BASIS_COLUMNS, "columns in a basis", "Ask for fewer.")
 

@@ -11,11 +11,12 @@ import numpy as np
 import pandas as pd
 
 from itrstats._utils.arrays import Floats, Ints
-from itrstats.errors import DataError, FormulaError, warn
+from itrstats.errors import DataError, FormulaError
 from itrstats.formula.cells import TRANSPORT_ZERO, column_of
 from itrstats.formula.dates import as_times, in_days, origin_of, time_kind
 from itrstats.formula.expressions import ORIGINS, Expression, Memory
 from itrstats.formula.frame import Column, Table, listing
+from itrstats.formula.labelled import UNLABELLED, is_labelled
 from itrstats.formula.limits import MOST_LEVELS, check_size
 from itrstats.formula.misreads import check_levels, check_not_free_text, spelling, text_advice
 from itrstats.formula.transforms import Amounts, Categories, provided
@@ -58,6 +59,8 @@ def as_numbers(values: Column, name: str) -> Floats:
     """Finite floats, or an error that says what else was there."""
     if values.dtype.kind not in "fiub":
         advice = text_advice(distinct_values(values))
+        if is_labelled(values):
+            advice = f"{listing(distinct_values(values), 3)}, as categories. {UNLABELLED}"
         raise DataError(f"{name} must be numeric, but holds values such as {advice}")
     numbers = np.asarray(values, float)
     if not np.isfinite(numbers).all():
@@ -180,30 +183,30 @@ def _contrast(given: Any, levels: Sequence[Any], name: str) -> tuple[Floats, tup
     return np.array(matrix, float), tuple(suffixes)
 
 
-def _warn_unless_rowwise(coding: Coding, table: Table, values: Column) -> None:
-    """Ranks, quantile bins and lags change with the other rows, so would mislead at predict."""
-    some = np.arange(0, len(table), 2)[:100]
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            again = coding.read(table.take(some))
-    except (DataError, FormulaError):
-        again = None
+def _check_rowwise(coding: Coding, table: Table, values: Column) -> None:
+    """Some rows must keep their values in other company, in another order, and alone."""
     name = coding.expression.name
-    if coding.levels is None:
-        first = as_numbers(values, name)[some]
-    else:
-        first = level_codes(values, coding.levels, name)[some]
-    if (
-        again is None
-        or again.shape != first.shape
-        or not np.allclose(again, first, atol=1e-8 * np.abs(first).max())
-    ):
-        warn(
-            f"A row's value of {name} depends on the other rows, so it will mean something else "
-            "on new data. Compute it beforehand as a column, or use center(), standardize(), "
-            "bs() or cr(), which remember the fitted rows."
-        )
+    levels = coding.levels
+    first = as_numbers(values, name) if levels is None else level_codes(values, levels, name)
+    leading = first.reshape(len(first), -1)[:, 0]
+    # The extremes are where a term such as I(x.rank() > 495) differs from its usual value.
+    alone = [np.array([row]) for row in {leading.argmin(), leading.argmax()}]
+    for some in (np.arange(len(table))[::-2][:100], *alone):
+        try:
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore")
+                again = coding.read(table.take(some))
+        except (DataError, FormulaError):
+            again = np.empty(0)
+        if again.shape != first[some].shape or not np.allclose(
+            again, first[some], atol=1e-8 * np.abs(first[some]).max()
+        ):
+            raise FormulaError(
+                f"A row's value of {name} depends on the other rows, so it would mean something "
+                "else for a new person. Use center(), standardize(), cut(), bs() or a single "
+                "summary such as x.mean(), which remember the fitted rows. If you mean it, compute "
+                "it beforehand as a column, and give new rows that column too."
+            )
 
 
 def learn_coding(expression: Expression, table: Table) -> Coding:
@@ -245,5 +248,5 @@ def learn_coding(expression: Expression, table: Table) -> Coding:
             matrix, suffixes = _contrast(given, levels, name)
             coding = Coding(expression, memory, suffixes, levels, matrix)
     if expression.code is not None:
-        _warn_unless_rowwise(coding, table, values)
+        _check_rowwise(coding, table, values)
     return coding

@@ -73,6 +73,20 @@ def empty_like(data: Any) -> pd.DataFrame:
     return plain_names(pd.concat([nothing, *columns], axis=1).set_axis(data.columns, axis=1))
 
 
+def joined(parts: list[pd.DataFrame]) -> pd.DataFrame:
+    """Partitions as one frame. A column of categories stays one, though each knew only its own."""
+    frame = pd.concat(parts)
+    for place, dtypes in enumerate(zip(*(part.dtypes for part in parts), strict=True)):
+        categorical = all(isinstance(one, pd.CategoricalDtype) for one in dtypes)
+        if categorical and not isinstance(frame.dtypes.iloc[place], pd.CategoricalDtype):
+            values = frame.iloc[:, place].astype("category")
+            widest = max(dtypes, key=lambda one: len(one.categories))
+            if widest.ordered and values.cat.categories.isin(widest.categories).all():
+                values = values.cat.set_categories(widest.categories, ordered=True)
+            frame.isetitem(place, values.array)
+    return frame
+
+
 def _collected(data: Any) -> pd.DataFrame:
     from dask import compute
 
@@ -85,7 +99,7 @@ def _collected(data: Any) -> pd.DataFrame:
         )
     # Dask's own union of categories depends on the partitions, and so would the reference.
     parts = [part for part in compute(*data.to_delayed()) if len(part)]
-    return pd.concat(parts) if parts else empty_like(data)
+    return joined(parts) if parts else empty_like(data)
 
 
 def as_frame(data: Any) -> pd.DataFrame:

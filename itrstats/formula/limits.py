@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
+from itrstats._utils.limits import check_size as check_size
 from itrstats._utils.memory import memory_limit
 from itrstats.errors import DataError
 
@@ -20,16 +21,17 @@ MOST_LEVELS = 5_000
 MOST_ARMS = 50
 MOST_DEGREE = 10
 MOST_BASIS_COLUMNS = 500
+#: The time for a B-spline basis grows with the square of this. Cubic is the usual choice.
+MOST_SPLINE_DEGREE = 20
 MOST_CROSSED_CATEGORIES = 8
+#: In a whole number that a formula works out. A float holds none that is larger.
+MOST_BITS = 1_024
+#: In a list, a range or a text that a formula makes, and that is not a column.
+MOST_MADE_VALUES = 1_000_000
 #: A fit of more columns than this is slow, and holds more copies of its matrix.
 MANY_COLUMNS = 1_000
 _COPIES, _COPIES_OF_MANY = 4, 10
 _SMALLER = "Use fewer terms, merge rare levels, or fit on a random sample of the rows."
-
-
-def check_size(count: int, limit: int, what: str, fix: str) -> None:
-    if count > limit:
-        raise DataError(f"Too many {what}: {count:,}, and the limit is {limit:,}. {fix}")
 
 
 def check_rows(count: int) -> None:

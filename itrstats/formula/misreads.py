@@ -15,9 +15,9 @@ import numpy as np
 import pandas as pd
 
 from itrstats._utils.arrays import Bools
-from itrstats.errors import DataError, warn
+from itrstats.errors import DataError
 from itrstats.formula.frame import Column, Table, listing
-from itrstats.formula.limits import MANY_COLUMNS, MOST_LEVELS
+from itrstats.formula.labelled import UNLABELLED, is_labelled, is_partly_labelled, non_answers
 
 _NUMBER = re.compile(r"[-+\u2212(]?[$€£¥]?-?[.,]?\d[\d.,'\u2019\s]*(e[-+]?\d+)?\s*[-%$€£)]?", re.I)
 _MONTH = r"(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
@@ -52,23 +52,49 @@ def _twins(labels: Iterable[Any], name: str) -> str | None:
     return None
 
 
-def _warn_of_stray_marks(labels: Sequence[Any], name: str) -> None:
-    """Unlike spaces and case, a full stop or a tag may be meant, so this is no error."""
+def _near_twins(labels: Iterable[Any], name: str) -> str | None:
     first: dict[str, str] = {}
     for label in labels:
         bare = spelling(_MARKS.sub("", html.unescape(label))) if isinstance(label, str) else ""
         if bare and first.setdefault(bare, label) != label:
-            warn(
+            return (
                 f"{name} has the labels {first[bare]!r} and {label!r}, which differ only by "
-                "punctuation or markup, and were kept apart. If they are one, use .replace()."
+                "punctuation or markup. If they are one, use .replace()."
             )
-            return
+    return None
 
 
-def warn_of_twins(values: Column, name: str) -> None:
-    """For labels that are compared or grouped by, where the formula cannot list the levels."""
+def check_no_twins(values: Column, name: str) -> None:
+    """For labels that are grouped by, where no formula can list the levels."""
     if values.dtype.kind in "OU" and (twins := _twins(_texts(values), name)):
-        warn(twins)
+        raise DataError(f"{twins} If they really differ, rename one with .replace().")
+
+
+def check_compared(values: pd.Series, name: str, given: Sequence[Any]) -> None:
+    """Refuse a comparison with ``given`` that would pass over the rows that it was meant for."""
+    if values.dtype.kind not in "OU":
+        return
+    declared = isinstance(values.dtype, pd.CategoricalDtype)
+    levels = values.cat.categories.tolist() if declared else values.dropna().tolist()
+    texts, written = _texts(levels), [one for one in given if isinstance(one, str)]
+    wanted = {spelling(one): one for one in written}
+    for label in texts:
+        if label not in written and spelling(label) in wanted:
+            raise DataError(
+                f"{name} is compared with {wanted[spelling(label)]!r}, and has the label "
+                f"{label!r}, which differs only by spaces, case or Unicode form. If they are one, "
+                "tidy the column with .str.normalize('NFKC').str.strip().str.lower(). If they "
+                f"really differ, compare {name}.astype(str) instead."
+            )
+    labelled = is_labelled(values) or all(isinstance(level, str) for level in levels)
+    numbers = [one for one in given if isinstance(one, Number) and one not in levels]
+    if texts and labelled and numbers and not written:
+        raise DataError(
+            f"{name} is compared with {numbers[0]!r}, which no row can equal, since it holds "
+            f"labels ({listing(texts, 3)}). Compare it with a label in quotes."
+            + f" {UNLABELLED}"
+            * is_labelled(values)
+        )
 
 
 def _texts(values: Column) -> list[str]:
@@ -144,6 +170,11 @@ def check_levels(
             )
         numbers = sum(map(_is_number, levels))
         if 2 * numbers > len(levels) - len(nulls) and not _are_codes(levels, values, most_codes):
+            if is_labelled(values) and is_partly_labelled(levels):
+                raise DataError(
+                    f"{name} holds numbers, of which some have labels ({listing(_texts(values), 3)}"
+                    f"). {UNLABELLED} For a category for each value, write C({term})."
+                )
             raise DataError(
                 f"{name} holds numbers as text, with values such as {text_advice(levels)} If "
                 f"they are codes of categories, write C({term}); if an identifier, leave it out."
@@ -154,9 +185,19 @@ def check_levels(
             f"{name} has the label {nulls[0]!r}, which usually stands for a missing value. If it "
             f"does, use .replace({nulls[0]!r}, np.nan). If it is a real level, {listed}"
         )
-    if twins := _twins(levels, name):
+    if twins := _twins(levels, name) or _near_twins(levels, name):
         raise DataError(f"{twins} If they really differ, {listed}")
-    _warn_of_stray_marks(levels, name)
+
+
+def check_arms_answered(levels: Sequence[Any], values: Column, name: str) -> None:
+    """Beside two real arms, a "don't know" is no treatment that anyone could be given."""
+    found = non_answers(levels) if is_labelled(values) else []
+    if found and len(levels) - len(found) > 1:
+        raise DataError(
+            f"The treatment {name} has {listing(found)} among its arms. Make that missing with "
+            f".cat.remove_categories({found!r}). If it is an arm, list the arms, as in "
+            "C(..., levels=[...])."
+        )
 
 
 def check_not_free_text(levels: Sequence[Any], values: Column, name: str, *, marked: bool) -> None:
@@ -173,12 +214,6 @@ def check_not_free_text(levels: Sequence[Any], values: Column, name: str, *, mar
             f"{name} has {count} levels in {len(values)} rows ({listing(levels, 3)}). If it is an "
             f"identifier or free text, leave it out, as in '. - {name}'. Otherwise merge its rare "
             f"levels{'' if hopeless else ', or put it in C() to keep them all'}."
-        )
-    if MANY_COLUMNS < count <= MOST_LEVELS:
-        warn(
-            f"{name} has {count:,} levels, each with a column of its own, so the fit will be slow. "
-            "If they are clinics, families or the like, pass the column as cluster= instead; "
-            "otherwise merge the rare ones."
         )
 
 

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from itrstats.errors import warn
+from itrstats.formula.growth import check_operands
 
 #: How the operators are written in the calls below. Saved files hold these signs.
 SIGNS: dict[type[ast.AST], str] = {
@@ -55,11 +55,8 @@ def _logic(sign: str, left: Any, right: Any) -> Any:
 
 def _arithmetic(sign: str, left: Any, right: Any) -> Any:
     function = _BINARY[sign]
-    if _kind(left) == _kind(right) == "b":
-        if sign == "*":
-            return function(left, right)
-        if sign == "**":
-            warn("In a formula '^' is a power, as in R. For 'one but not both' write xor(a, b).")
+    if sign == "*" and _kind(left) == _kind(right) == "b":
+        return function(left, right)
     left, right = counted(left), counted(right)
     if sign in ("*", "**") and _kind(left) == _kind(right) == "i":
         # Whole numbers would overflow without a word, and have no negative powers.
@@ -69,9 +66,15 @@ def _arithmetic(sign: str, left: Any, right: Any) -> Any:
     return function(left, right)
 
 
-def binary(signs: str, first: Any, /, *others: Any) -> Any:
+def binary(signs: str, first: Any, /, *others: Any, fitting: bool = False) -> Any:
     """Apply operators from left to right, so that a long sum is one call."""
     for sign, other in zip(signs.split(), others, strict=True):
+        if fitting and sign == "**" and _kind(first) == _kind(other) == "b":
+            raise ValueError(
+                "'^' is a power, as in R, and both sides are conditions. For 'one but not both' "
+                "write xor(a, b); for the power, as.numeric(a)^b"
+            )
+        check_operands(_BINARY[sign], first, other)
         first = (_logic if sign in "&|" else _arithmetic)(sign, first, other)
     return first
 

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from itrstats.errors import warn
+from itrstats.formula.limits import MOST_SPLINE_DEGREE, check_size
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,6 +61,8 @@ def _spline(x: Any, *args: Any, _state: dict[str, Any], **options: Any) -> Any:
         options["include_intercept"] = options.pop("intercept")
     if np.isscalar(options.get("knots")):
         options["knots"] = [options["knots"]]
+    degree = args[2] if len(args) > 2 else options.get("degree", 3)
+    check_size(int(degree), MOST_SPLINE_DEGREE, "degrees in a spline", "Lower the degree.")
     if _state and "extrapolation" not in options:
         low, high = _state["lower_bound"], _state["upper_bound"]
         outside = np.count_nonzero((x < low) | (x > high))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from numbers import Real
@@ -13,12 +14,26 @@ import pandas as pd
 from itrstats._utils.arrays import Floats, Ints
 from itrstats._utils.text import text
 from itrstats.errors import DataError
-from itrstats.formula.expressions import Expression, Memory
+from itrstats.formula.expressions import Expression, Memory, marked_column
 from itrstats.formula.factors import as_values, is_numeric
 from itrstats.formula.frame import Table, listing
+from itrstats.formula.labelled import (
+    UNLABELLED,
+    bare_numbers,
+    is_labelled,
+    is_partly_labelled,
+    non_answers,
+    ranks_are_its_numbers,
+)
+from itrstats.formula.levels import items_of
 from itrstats.formula.transforms import Categories
 from itrstats.outcomes.base import Options, Outcome
+from itrstats.outcomes.continuous import Continuous
 from itrstats.sample import Sample
+
+#: As for a treatment, more distinct numbers than this are an amount, unless they step by 1.
+_MOST_UNEVEN_GRADES = 10
+_COUNTED = re.compile(r"\d|\b([A-Za-z]|[IV]+)\b")
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -34,18 +49,20 @@ class Ordered(Outcome):
 
     @classmethod
     def learn(cls, expression: Expression, table: Table, options: Options) -> Outcome | None:
-        utility = options["utility"]
-        levels = _levels(expression, table, utility)
-        if levels is None or (utility is None and options["event"] is not None):
+        utility, memory = options["utility"], Memory()
+        levels = _levels(expression, table, memory, options)
+        if levels is None:
             return None
+        if utility is None and expression.code is None and set(levels) == {0, 1}:
+            return Continuous(expression, memory, event=max(levels))
         if options["event"] is not None:
             raise ValueError("Give event= for a binary outcome or utility= for grades, not both.")
         worth = range(len(levels)) if utility is None else _worth(utility, levels, expression.name)
-        return cls(expression, Memory(), levels=levels, utility=tuple(map(float, worth)))
+        return cls(expression, memory, levels=levels, utility=tuple(map(float, worth)))
 
     def grades(self, table: Table) -> Ints:
         """Each row's place among the levels."""
-        given = pd.Series(_labels(self.expression, table)[0]).astype(object)
+        given = pd.Series(_labels(self.expression, table, dict(self.memory))[0]).astype(object)
         places = pd.Index(self.levels, dtype=object).get_indexer(pd.Index(given))
         if (places < 0).any():
             raise DataError(
@@ -100,30 +117,94 @@ class Ordered(Outcome):
         ]
 
 
-def _labels(expression: Expression, table: Table) -> tuple[Any, Any]:
-    """The outcome's values, and its levels if it says that they are ordered."""
-    result = expression.evaluate(table, Memory(), learn=True)
+def _labels(expression: Expression, table: Table, memory: Memory) -> tuple[Any, Any]:
+    """The outcome's values, and the formula's marks on them."""
+    result = expression.evaluate(table, memory, learn=True)
     values = as_values(result, expression.name, len(table))
-    given = result.data if isinstance(result, Categories) else result
-    if getattr(getattr(given, "dtype", None), "ordered", False):
-        return values, given.dtype.categories
-    if isinstance(result, Categories) and result.ordered:
-        return values, np.unique(values) if result.levels is None else result.levels
-    return values, None
+    return values, result if isinstance(result, Categories) else Categories(values)
 
 
-def _levels(expression: Expression, table: Table, utility: Any) -> tuple[Any, ...] | None:
+def _scale(values: Any, marked: Categories) -> list[Any] | None:
+    """The levels, if the column or the formula says that they are ordered."""
+    if not (marked.ordered or is_labelled(values)):
+        return None
+    if marked.levels is not None:
+        return items_of(marked.levels)
+    return items_of(pd.Categorical(values).categories)
+
+
+def _levels(
+    expression: Expression, table: Table, memory: Memory, options: Options
+) -> tuple[Any, ...] | None:
+    utility = options["utility"]
     if not (utility is None or isinstance(utility, Mapping | pd.Series)):
         raise TypeError("utility must be a dict from each grade of the outcome to its worth.")
-    name = expression.columns[0]
-    if utility is None and expression.code is None and is_numeric(table.columns[name]):
+    plain = expression.code is None and is_numeric(table.columns[expression.columns[0]])
+    if utility is None and (plain or options["event"] is not None):
         return None
-    values, levels = _labels(expression, table)
-    if levels is None and utility is not None:
+    values, marked = _labels(expression, table, memory)
+    levels = _scale(values, marked)
+    if levels is None:
+        if utility is None:
+            return None
         # Numbers have their own order, and labels take that of the dict.
-        keys = list(utility.keys())
-        levels = sorted(keys) if values.dtype.kind in "fiub" and _numbers(keys) else keys
-    return None if levels is None else tuple(pd.Series(list(levels)).tolist())
+        keys = items_of(utility.keys())
+        return tuple(sorted(keys) if values.dtype.kind in "fiub" and _numbers(keys) else keys)
+    if marked.levels is not None:
+        return tuple(levels)
+    # A "refused" that has been set to missing is still among the categories.
+    used = [*pd.unique(values), *([] if utility is None else utility.keys())]
+    unused = set(non_answers(levels)).difference(used)
+    levels = [level for level in levels if level not in unused]
+    if utility is None:
+        _check_own_order(levels, expression, table)
+        _check_answers(levels, expression)
+        if not marked.ordered:
+            _check_is_a_scale(levels, expression)
+    return tuple(levels)
+
+
+def _check_answers(levels: list[Any], expression: Expression) -> None:
+    if found := non_answers(levels):
+        column = expression.columns[0]
+        raise DataError(
+            f"{column} has {listing(found)} among its grades, and that is no point on a scale. "
+            f"Make it missing with data[{column!r}].cat.remove_categories({found!r}), and consider "
+            "missing='keep'. If it is a grade, give each grade its worth with utility={...}."
+        )
+
+
+def _check_own_order(levels: list[Any], expression: Expression, table: Table) -> None:
+    """Text has no order but the alphabet's, which suits only numbered or lettered labels."""
+    column = marked_column(expression)
+    if column is None or isinstance(table.columns[column].dtype, pd.CategoricalDtype):
+        return
+    if any(isinstance(level, str) and not _COUNTED.search(level) for level in levels):
+        raise DataError(
+            f"{column} is text, so only the alphabet would order its grades ({listing(levels)}). "
+            f"List them from the lowest, as in ordered({column}, levels=[...])."
+        )
+
+
+def _check_is_a_scale(levels: list[Any], expression: Expression) -> None:
+    """That a column is an ordered Categorical may say only that its file had labels for it."""
+    name, numbers = expression.name, bare_numbers(levels)
+    if len(levels) == 2 and set(levels) != {0, 1}:
+        raise DataError(
+            f"The outcome {name} has two labels ({listing(levels)}), so it is an event. Name the "
+            f"one that counts, as in event={levels[0]!r} or event={levels[1]!r}."
+        )
+    if is_partly_labelled(levels):
+        amount = not ranks_are_its_numbers(levels)
+    else:
+        steps = np.abs(np.diff(list(numbers.values())))
+        amount = len(numbers) > _MOST_UNEVEN_GRADES and bool((steps != 1).any())
+    if amount:
+        raise DataError(
+            f"The outcome {name} is an ordered Categorical, but looks like a number "
+            f"({listing(levels, 5)}), and its effect would be counted in ranks. {UNLABELLED} If "
+            f"ranks are meant, write ordered({name}); or give each grade its worth with utility=."
+        )
 
 
 def _numbers(values: Any) -> bool:

@@ -45,8 +45,8 @@ def test_a_number_that_pandas_cannot_parse_is_not_called_missing(typed):
 
 
 @pytest.mark.parametrize("typed", ["east.", "<b>east</b>&nbsp;", "**east**", "\x1b[31meast\x1b[0m"])
-def test_a_label_with_stray_marks_is_warned_of(typed):
+def test_a_label_with_stray_marks_is_refused(typed):
     sites = ["east", "east", "A+", "A-"] * 15
     assert read(DATA.assign(g=sites).to_csv(index=False), "y ~ g | a").notes == ()
-    with pytest.warns(itr.DataWarning, match="punctuation or markup"):
+    with pytest.raises(itr.DataError, match="punctuation or markup"):
         read(DATA.assign(g=[typed, *sites[1:]]).to_csv(index=False), "y ~ g | a")

@@ -126,10 +126,45 @@ def test_a_mean_in_an_expression_is_that_of_the_fit(build, study):
     assert_allclose(encoder.transform({"x": 1.0}), [[1 - study.x.mean()]])
 
 
-@pytest.mark.parametrize("term", ["x.rank()", "pd.qcut(x, 3)"])
-def test_terms_that_depend_on_other_rows_warn(build, study, term):
-    with pytest.warns(DataWarning, match="depends on the other rows"):
-        build(f"y ~ {term} | a", study, {"pd": pd})
+@pytest.mark.parametrize(
+    "term",
+    [
+        "x.rank()",
+        "pd.qcut(x, 3)",
+        "pd.cut(x, 3)",
+        "x.cumsum()",
+        "x.cummax()",
+        "x.shift(fill_value=0)",
+        "I(x - x.iloc[0])",
+        "I(x.rank(ascending=False) <= 2)",
+        "I(x - x.groupby(g).transform('mean'))",
+        "g.map(g.value_counts())",
+        "g.astype('category').cat.codes",
+        "k.duplicated()",
+        "own(x)",
+    ],
+)
+def test_terms_that_depend_on_other_rows_are_refused(build, study, term):
+    with pytest.raises(FormulaError, match="depends on the other rows"):
+        build(f"y ~ {term} | a", study, {"pd": pd, "own": lambda v: v / v.abs().max()})
+
+
+@pytest.mark.parametrize(
+    "term",
+    [
+        "I((x - x.median()) / np.std(x))",
+        "I(x > x.quantile(0.9))",
+        "I(x / len(x))",
+        "cut(x, quantile(x), include.lowest=TRUE)",
+        "cc(z, df=3, constraints='center')",
+        "pd.cut(x, [-9, 0, 9])",
+    ],
+)
+def test_one_new_row_is_coded_as_it_was_among_the_fitted(build, study, term):
+    design = build(f"y ~ {term} | a", study, {"pd": pd})
+    for row in (0, study.x.argmax()):
+        alone = design.encoder.transform(study.iloc[row])
+        assert_allclose(alone[0], design.sample.x[design.position[row]], atol=1e-12)
 
 
 def test_rows_from_outside_the_data_are_refused(build, study):

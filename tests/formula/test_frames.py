@@ -180,8 +180,11 @@ def test_near_labels_elsewhere(build, clean):
         build(FORMULA, clean).encoder.transform(clean.assign(g="East "))
     clean.loc[0, "g"] = "East"
     for formula, options in [("y ~ I(g == 'east') | a", {}), ("y ~ x | a", {"cluster": "g"})]:
-        with pytest.warns(DataWarning, match="'East' and 'east'"):
+        with pytest.raises(DataError, match=r"'East'.*only by spaces, case"):
             build(formula, clean, **options)
+    for term, label in [("I(g.astype(str) == 'east')", "east"), ("I(g == 'west')", "west")]:
+        design = build(f"y ~ {term} | a", clean)
+        assert_array_equal(design.sample.x[design.position, 0], clean.g == label)
 
 
 def test_a_series_is_matched_by_its_index_or_refused(build, clean):

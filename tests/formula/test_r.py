@@ -89,9 +89,10 @@ def test_pythons_spellings_keep_their_meaning(term, expected):
     assert_allclose(encode(term).transform(DATA)[:, 0], expected(DATA).astype(float))
 
 
-def test_a_power_of_two_conditions_is_warned_of():
-    with pytest.warns(DataWarning, match=r"xor\(a, b\)"):
-        assert_array_equal(encode("I(f1 ^ f2)").transform(DATA)[:, 0], DATA.f1 | ~DATA.f2)
+def test_a_power_of_two_conditions_is_refused():
+    with pytest.raises(FormulaError, match=r"xor\(a, b\)"):
+        encode("I(f1 ^ f2)")
+    assert_array_equal(encode("I(as.numeric(f1)^f2)").transform(DATA)[:, 0], DATA.f1 | ~DATA.f2)
 
 
 @pytest.mark.parametrize("name", ["factor", "ns", "cut", "ifelse", "log", "pmin", "offset", "c"])
@@ -145,12 +146,12 @@ def test_is_na_in_projections_held_out_rows_and_curves(study):
     spelled, plain = (results.projection(term).estimate for term in ("is.na(gap)", "absent"))
     assert_allclose(spelled, plain)
     assert len(results.predict()) == len(study)
-    with pytest.warns(DataWarning, match="rule was fitted to"):
-        values = [
-            itr.spas(f"y ~ x + {term} | a", study, propensity=0.5).value(study).estimate["observed"]
-            for term in ("is.na(gap)", "absent")
-        ]
-    assert_allclose(values, study.y.mean())
+    later = study.assign(x=study.x + 0.1, y=study.y + 1)
+    values = [
+        itr.spas(f"y ~ x + {term} | a", study, propensity=0.5).value(later).estimate["observed"]
+        for term in ("is.na(gap)", "absent")
+    ]
+    assert_allclose(values, later.y.mean())
     study.loc[study.index[::7], "y"] = np.nan
     curves = [
         itr.mrkee("y ~ z", study, selection=[term], outcome=[term], bandwidth=1.0).predict()
