@@ -16,7 +16,7 @@ from itrstats._utils.parallel import single_threaded
 from itrstats._utils.progress import working
 from itrstats.design.codes import check_covariates
 from itrstats.errors import DataError, DataWarning, warn
-from itrstats.formula.frame import as_frame
+from itrstats.formula.frame import as_frame, read_frame
 from itrstats.inference.resampling import run_draws
 from itrstats.nuisance.study import SIGNS
 from itrstats.options import Shared
@@ -121,7 +121,7 @@ def power(
     True
     """
     check_points("n", n)
-    people, sizes = as_frame(covariates), np.unique(np.ravel(n)).tolist()
+    people, sizes = read_frame(as_frame(covariates)), np.unique(np.ravel(n)).tolist()
     for size in sizes or [None]:
         check_count("n", size, 20)
     if not len(people):

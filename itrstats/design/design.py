@@ -30,6 +30,7 @@ from itrstats.design.treatment import TreatmentCoding
 from itrstats.errors import DataError
 from itrstats.formula.encoding import Encoder, columns_of
 from itrstats.formula.expressions import Expression
+from itrstats.formula.factors import check_other_rows
 from itrstats.formula.frame import Column, Table, as_frame, listing, read_columns, read_frame
 from itrstats.options import Trait, options_with
 from itrstats.outcomes.base import Observed, Outcome, absent_outcomes
@@ -206,6 +207,8 @@ class Roles:
 
     def _outcome(self, unfilled: Table, table: Table, whole: bool = True) -> Observed:
         absent = absent_outcomes(self.outcome.expression, unfilled.columns, table.rows)
+        for end in (self.outcome, self.treatment):
+            check_other_rows(end.expression, end.memory, table.take(np.flatnonzero(~absent)))
         return self.outcome.read(table, absent) if whole else self.outcome.read_part(table, absent)
 
     def _matrices(self, table: Table) -> list[Floats]:

@@ -25,7 +25,7 @@ from itrstats.formula.frame import Table, find_column, no_such_column
 from itrstats.formula.growth import GUARDS, check_made, checked_call, compiled, size_of
 from itrstats.formula.limits import MOST_BASIS_COLUMNS, check_size
 from itrstats.formula.misreads import check_compared, numbers_as_text
-from itrstats.formula.operators import SIGNS, binary
+from itrstats.formula.operators import SIGNS
 from itrstats.formula.parsing import Factor, quoted_name
 from itrstats.formula.transforms import PROVIDED, RESERVED, Categories, provided
 from itrstats.formula.translation import read_tree, within_depth
@@ -43,6 +43,7 @@ Memory = dict[int, Any]
 #: Calls are numbered from 1. This entry has the origin of each column of dates or durations.
 ORIGINS = 0
 
+_OPERATE = BY_CODE_NAME[code_name("binary")]
 _SUMMARY = int | float | np.number | datetime.date | datetime.timedelta
 
 
@@ -119,8 +120,8 @@ class Expression:
                 return getattr(result, "__wrapped__", result)
             if number in memory:
                 return memory[number]
-            if function is binary:
-                result = binary(*args, fitting=learn)
+            if function is _OPERATE:
+                result = function(*args, fitting=learn)
             else:
                 result = checked_call(function, *args, **options)
             # In I(x - x.mean()) the mean must stay that of the fitted rows.

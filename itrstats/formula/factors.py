@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -19,6 +19,7 @@ from itrstats.formula.frame import Column, Table, listing
 from itrstats.formula.labelled import UNLABELLED, is_labelled
 from itrstats.formula.limits import MOST_LEVELS, check_size
 from itrstats.formula.misreads import check_levels, check_not_free_text, spelling, text_advice
+from itrstats.formula.rowwise import is_rowwise
 from itrstats.formula.transforms import Amounts, Categories, provided
 
 
@@ -184,28 +185,35 @@ def _contrast(given: Any, levels: Sequence[Any], name: str) -> tuple[Floats, tup
 
 
 def _check_rowwise(coding: Coding, table: Table, values: Column) -> None:
-    """Some rows must keep their values in other company, in another order, and alone."""
-    name = coding.expression.name
-    levels = coding.levels
+    name, levels = coding.expression.name, coding.levels
     first = as_numbers(values, name) if levels is None else level_codes(values, levels, name)
-    leading = first.reshape(len(first), -1)[:, 0]
-    # The extremes are where a term such as I(x.rank() > 495) differs from its usual value.
-    alone = [np.array([row]) for row in {leading.argmin(), leading.argmax()}]
-    for some in (np.arange(len(table))[::-2][:100], *alone):
-        try:
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore")
-                again = coding.read(table.take(some))
-        except (DataError, FormulaError):
-            again = np.empty(0)
-        if again.shape != first[some].shape or not np.allclose(
-            again, first[some], atol=1e-8 * np.abs(first[some]).max()
-        ):
-            raise FormulaError(
-                f"A row's value of {name} depends on the other rows, so it would mean something "
-                "else for a new person. Use center(), standardize(), cut(), bs() or a single "
-                "summary such as x.mean(), which remember the fitted rows. If you mean it, compute "
-                "it beforehand as a column, and give new rows that column too."
+    if not is_rowwise(coding.read, table, first):
+        raise FormulaError(
+            f"A row's value of {name} depends on the other rows, so it would mean something else "
+            "for a new person. Use center(), standardize(), cut(), bs() or a single summary such "
+            "as x.mean(), which remember the fitted rows. If you mean it, compute it beforehand "
+            "as a column, and give new rows that column too."
+        )
+
+
+def check_other_rows(expression: Expression, memory: Memory, table: Table) -> None:
+    """An outcome or a treatment may be a rank among the fitted rows, but no others have one."""
+    if expression.code is None or not len(table):
+        return
+    memory = dict(memory)
+
+    def read(rows: Table, part: int) -> Any:
+        result = expression.evaluate(rows, memory, learn=rows is table)
+        # Of Surv(), the time and the event.
+        result = result[part] if isinstance(result, tuple) else result
+        return np.asarray(as_values(result, expression.name, len(rows)))
+
+    for part in (-1, -2) if "Surv" in expression.provided else (0,):
+        values = read(table, part)
+        if not pd.isna(values).any() and not is_rowwise(partial(read, part=part), table, values):
+            raise DataError(
+                f"A row's value of {expression.name} depends on the other rows, so in these rows "
+                "it would not mean what it did in the fit. Compute it beforehand as a column."
             )
 
 

@@ -11,7 +11,7 @@ import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from numbers import Integral, Real
 from types import CodeType
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -137,14 +137,14 @@ def check_operands(function: Any, left: Any, right: Any) -> None:
 
 def _count(shape: Any) -> float:
     sides = shape if isinstance(shape, tuple) else (shape,)
-    return math.prod(side for side in sides if isinstance(side, Integral))
+    return math.prod(int(side) for side in sides if isinstance(side, Integral))
 
 
 def _check_types(candidates: Sequence[Any]) -> None:
     for candidate in candidates:
         if isinstance(candidate, str | list | tuple | dict):
             try:
-                width = np.dtype(candidate).itemsize
+                width = np.dtype(cast(Any, candidate)).itemsize
             except (TypeError, ValueError, SyntaxError):
                 continue
             _limit(width, _WIDEST_CELL, "bytes in a cell")

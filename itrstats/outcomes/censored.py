@@ -53,7 +53,8 @@ class Censored(Outcome):
         if not is_censored(expression):
             return None
         name, horizon, estimand = expression.name, options["horizon"], options["estimand"]
-        entry, time, status = _read(expression, table)
+        memory = Memory()
+        entry, time, status = _read(expression, table, memory)
         if entry is not None:
             raise FormulaError(
                 f"Write Surv(time, event), not {name}: late entry and intervals are not "
@@ -76,7 +77,7 @@ class Censored(Outcome):
         competing = tuple(code for code in codes if censored and code not in (event, *censored))
         estimand = estimand or ("incidence" if competing else "mean")
         asked: dict[str, Any] = {"horizon": float(horizon), "estimand": estimand}
-        return cls(expression, Memory(), event, censored=censored, competing=competing, **asked)
+        return cls(expression, memory, event, censored=censored, competing=competing, **asked)
 
     def read(self, table: Table, absent: Bools, learn: bool = False) -> Observed:
         values, seen = self.read_part(table, absent)
@@ -90,7 +91,8 @@ class Censored(Outcome):
         return values, seen
 
     def read_part(self, table: Table, absent: Bools) -> Observed:
-        name, (entry, time, status) = self.expression.name, _read(self.expression, table)
+        name = self.expression.name
+        entry, time, status = _read(self.expression, table, dict(self.memory))
         happened: Bools = (status == self.event).to_numpy(bool)
         cause = np.full(len(time), -1)
         for number, code in enumerate(self.competing):
@@ -290,9 +292,11 @@ def _as_tuple(codes: Any) -> tuple[Any, ...]:
     return tuple(pd.Series(list(codes) if pd.api.types.is_list_like(codes) else [codes]).tolist())
 
 
-def _read(outcome: Expression, table: Table) -> tuple[Floats | None, Floats, pd.Series]:
+def _read(
+    outcome: Expression, table: Table, memory: Memory
+) -> tuple[Floats | None, Floats, pd.Series]:
     """The times of entry if they are given, the last times, and the status at those."""
-    parts = outcome.evaluate(table, Memory(), learn=True)
+    parts = outcome.evaluate(table, memory, learn=True)
     if not isinstance(parts, tuple):
         raise FormulaError(
             f"Surv(time, event) must be the whole outcome, not part of {outcome.name}."

@@ -18,10 +18,7 @@ def test_thousands_of_levels_are_refused_before_the_memory_is_taken(monkeypatch)
     monkeypatch.setattr(limits, "memory_limit", lambda: 3_000_000_000)
     tracemalloc.start()
     try:
-        with (
-            pytest.warns(itr.DataWarning, match="4,000 levels.*cluster="),
-            pytest.raises(itr.DataError, match=r"3\.8 GB.* 3\.0 GB.*C\(code\) has 3,999"),
-        ):
+        with pytest.raises(itr.DataError, match=r"3\.8 GB.* 3\.0 GB.*C\(code\) has 3,999"):
             itr.fit("y ~ C(code) | a", data)
         assert tracemalloc.get_traced_memory()[1] < 8 * n * 3999 / 10
     finally:

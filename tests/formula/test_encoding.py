@@ -167,6 +167,21 @@ def test_one_new_row_is_coded_as_it_was_among_the_fitted(build, study, term):
         assert_allclose(alone[0], design.sample.x[design.position[row]], atol=1e-12)
 
 
+@pytest.mark.parametrize("formula", ["y.rank() ~ x | a", "y ~ x | I(z.rank() > 80)"])
+def test_a_ranked_outcome_or_treatment_is_fitted_but_not_read_from_other_rows(
+    build, study, formula
+):
+    design = build(formula, study)
+    with pytest.raises(DataError, match="depends on the other rows"):
+        design.encode(study.head(120))
+
+
+def test_a_summary_in_a_censored_outcome_is_that_of_the_fit(build, study):
+    design = build("Surv(z, x > x.median()) ~ k | a", study, horizon=3)
+    later = design.encode(rows := study[study.x > -0.5])
+    assert_array_equal(later.sample.follow_up.event[later.position], rows.x > study.x.median())
+
+
 def test_rows_from_outside_the_data_are_refused(build, study):
     with pytest.raises(FormulaError, match="variable 'other'"):
         build("y ~ I(x * other) | a", study, {"other": study.z.to_numpy()})
