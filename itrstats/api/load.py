@@ -28,7 +28,8 @@ def load(path: files.Target) -> Results | StagedResults | CurveResults | Rule:
     Raises
     ------
     DataError
-        If the file is damaged, was not written by this package, or has a newer format.
+        If the file is damaged, was not written by this package, has a newer format, or would
+        expand to more than 128 MB plus 250 times its size.
 
     Examples
     --------

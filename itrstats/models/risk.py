@@ -82,7 +82,8 @@ def fit_mean_outcome(
             scores = np.clip(scores, flat - _FURTHEST, flat + _FURTHEST)
     assert ridge is not None
     # A log link must not carry a new person's mean far beyond any that was seen.
-    limits = (-np.inf, float(scores.max()) + 1 if link is Loss.POISSON else np.inf)
+    # Rounded, since a saved rule holds it and the greatest score is one person's.
+    limits = (-np.inf, round(float(scores.max()), 2) + 1 if link is Loss.POISSON else np.inf)
     model, held_out = MeanOutcome(int(link), fits), fits.held_out(sample.x, folds)[:, 0]
     by_fold = np.clip(ridge.every_fold(fits)[..., 0], *limits)
     if trees and (better := correction(rows, y, by_fold, np.full(len(y), flat), link)):

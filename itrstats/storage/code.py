@@ -13,6 +13,7 @@ import pandas as pd
 
 from itrstats.errors import FormulaError
 from itrstats.formula.expressions import Expression
+from itrstats.formula.growth import compiled
 from itrstats.formula.transforms import PROVIDED
 from itrstats.formula.vocabulary import BY_CODE_NAME
 
@@ -146,6 +147,8 @@ def check_code(expression: Expression) -> None:
     checker.scope()
     if expression.code is not None:
         checker.visit(ast.parse(expression.code, mode="eval").body)
+        # This refuses constants such as 9**9**9 now, and not at the first prediction.
+        compiled(expression.code)
 
 
 def check_no_rows(expression: Expression) -> None:

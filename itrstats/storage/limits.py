@@ -11,8 +11,9 @@ import numpy as np
 
 from itrstats.formula.limits import MOST_ARMS, MOST_COLUMNS, MOST_DEGREE
 
-#: A file may expand to so many bytes, and this multiple of its own size. Deflate reaches 1,000.
-_FREE_BYTES, _EXPANSION = 128_000_000, 100
+#: A file may expand to so many bytes, and this multiple of its own size. Deflate reaches 1,000,
+#: and 100,000 rows of binary variables, repeated text and empty columns need about 190.
+_FREE_BYTES, _EXPANSION = 128_000_000, 250
 _DEEPEST = 200
 #: Roughly the bytes that Python needs for a value, a list or dict, and a parsed letter of code.
 _VALUE, _CONTAINER, _CODE = 32, 128, 200
