@@ -10,7 +10,6 @@ import zipfile
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
 import pytest
 
 import itrstats as itr
@@ -100,7 +99,7 @@ def hits(values, own):
 def lists_people(values, own, fewest=6):
     """Whether so many of the values are people's own on some other scale, whichever that is.
 
-    Ratios of distances outlast a change of scale. Each pair of people is tried as the ends of a run.
+    Ratios of distances outlast a change of scale. Each pair of people is tried as a run's ends.
     """
     values = np.unique(values[np.isfinite(values)])
     if not fewest <= len(values) <= 2 * len(own):
