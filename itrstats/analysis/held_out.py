@@ -70,12 +70,12 @@ def with_scored_outcome(analysis: Analysis, design: Design) -> Design:
 
 def evaluate_rows(analysis: Analysis, design: Design) -> tuple[Design, CrossFit, Support]:
     """Each row is judged by the fit; but a fitted row, by the refit that did not see it."""
-    seen, models = fitted_places(analysis.fitted, design.data), (analysis.model,)
+    seen, models = fitted_places(analysis.fitted, design.data), [analysis.model]
     folds = np.zeros(len(seen), np.intp)
     if (seen >= 0).any():
         by_row = np.zeros(len(analysis.fitted.rows), np.intp)
         by_row[analysis.compared] = 1 + analysis.cross.folds
-        folds, models = np.where(seen >= 0, by_row[seen], 0), (*models, *analysis.cross.models)
+        folds, models = np.where(seen >= 0, by_row[seen], 0), [*models, *analysis.cross.models]
 
     def folds_of(part: Design) -> Ints:
         return folds[np.searchsorted(design.kept, part.kept)][part.places]

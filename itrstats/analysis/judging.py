@@ -248,9 +248,9 @@ def _copies_own(judged: Judged, option: str, chosen: Floats, policy: Policy) -> 
     return True
 
 
-def _refuse_outcome(judged: Judged, option: str, values: Floats) -> None:
-    """Refuse values, one for each scored row, that are the outcome or a recoding of it."""
-    for outcome in judged.source.study.sample.recorded_columns:
+def _refuse_outcome(judged: Judged, option: str, values: Floats, outcomes: list[Floats]) -> None:
+    """Refuse values that are one of the columns of these rows' outcome, or a recoding of it."""
+    for outcome in outcomes:
         order = np.argsort(outcome)[: np.count_nonzero(~np.isnan(outcome))]
         rises, steps = np.diff(outcome[order].astype(float)) > 0, np.diff(values[order])
         # In a few rows, any values might fall in the outcome's order by luck.
@@ -311,7 +311,7 @@ def decisions(
         elif _copies_own(judged, option, made.chosen, policy):
             made = held_out_decisions(source.cross, policy)
         else:
-            _refuse_outcome(judged, option, made.chosen)
+            _refuse_outcome(judged, option, made.chosen, source.study.sample.recorded_columns)
             _require_support(judged, option, codes)
         found.append(_within_limits(made, policy, naming, option))
     return found
@@ -398,8 +398,12 @@ def score_axes(judged: Judged, score: Any, contrasts: Floats) -> list[Axis]:
     frame, rows, _ = judged.source.preview(columns)
     values = place(Source(read_data=lambda: (frame, rows)))
     cross = judged.source.cross
-    if not judged.source.partitioned:
-        _refuse_outcome(judged, "score", values)
+    outcomes = cross.study.sample.recorded_columns
+    if judged.source.partitioned:
+        # The rows in view are not the sample's, so their own column must stand for the outcome.
+        own = frame.loc[:, [judged.analysis.roles.role_of(name) == "outcome" for name in frame]]
+        outcomes = list(own.select_dtypes(["number", "bool"]).to_numpy(float, na_value=np.nan).T)
+    _refuse_outcome(judged, "score", values, outcomes)
     if not judged.source.partitioned and cross.models != (cross.model,):
         # The fit's own predictions have seen the outcomes that judge them.
         own = judged.analysis.effects(cross.study.sample.x) @ contrasts.T

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from itrstats._utils.arrays import Bools
 from itrstats.design.allocation import allocation_notes
 from itrstats.design.cautions import (
     Classes,
@@ -32,7 +33,7 @@ from itrstats.design.options import (
     read_units,
 )
 from itrstats.design.order import canonical_order
-from itrstats.design.plan import Plan, make_plan, right_hand_sides
+from itrstats.design.plan import Plan, Terms, make_plan, right_hand_sides
 from itrstats.design.pruning import learn_columns, set_aside_note, with_reasons
 from itrstats.design.repeats import merge_repeats
 from itrstats.design.rows import (
@@ -52,7 +53,7 @@ from itrstats.design.strata import (
 )
 from itrstats.design.treatment import learn_treatment
 from itrstats.errors import DataError, FormulaError
-from itrstats.formula.encoding import columns_of, learn_encoder, nulls_handled
+from itrstats.formula.encoding import Encoder, columns_of, learn_encoder, nulls_handled
 from itrstats.formula.filling import Filling
 from itrstats.formula.frame import Column, Table, as_frame, listing, read_columns
 from itrstats.formula.misreads import naming_dropped_text
@@ -85,13 +86,25 @@ def _check_exposure_and_instrument(plan: Plan, sources: Mapping[str, Source]) ->
             raise FormulaError(f"The instrument {name!r} cannot be a covariate. Remove it there.")
 
 
-def _filling_notes(filling: Filling, table: Table, trial: bool) -> list[str]:
+def _flagged(filling: Filling, table: Table, absent: Bools) -> Filling:
+    """A trial's filling, with only the flags that mark enough rows with an outcome to be terms.
+
+    Randomization needs no flag to keep the arms comparable. One that marks a few rows can keep an
+    index from converging, and one that marks only dropouts leaves nobody to stand for them.
+    """
+    flags = {k: v for k, v in filling.flags.items() if table[k][~absent].sum() >= FEWEST_ROWS}
+    return replace(filling, flags=flags)
+
+
+def _filling_notes(filling: Filling, flagged: Filling, table: Table, trial: bool) -> list[str]:
     counts = [f"{name}: {int(table[flag].sum())}" for flag, name in filling.flags.items()]
     why = (
         "The treatment was randomized, so the comparison of the arms assumes nothing about them."
         if trial
         else "This assumes that an unrecorded value played no part in choosing the treatment."
     )
+    if flagged.flags != filling.flags:
+        why += f" The models leave out a flag on fewer than {FEWEST_ROWS} rows with an outcome."
     said = f"Missing covariates were filled and flagged ({listing(counts, show=str)}). {why}"
     return [said] if counts else []
 
@@ -222,8 +235,16 @@ def build_design(
     )
     with naming_dropped_text(columns, rows.lost):
         outcome, observed = read_fitted(outcome, table, absent)
+    flagged = filling if known is None else _flagged(filling, table, absent)
+    unflagged = [flag for flag in filling.flags if flag not in flagged.flags]
+    if shared.selection is None and any(
+        table[flag][absent].sum() >= FEWEST_ROWS for flag in unflagged
+    ):
+        # These dropouts all lie at the filled value. Trees would find that spike, and make the few
+        # people near it stand for them all; a logistic regression cannot.
+        plan = replace(plan, working={**plan.working, "selection": plan.covariates + plan.adjust})
     assumed = [
-        *_filling_notes(filling, table, known is not None),
+        *_filling_notes(filling, flagged, table, known is not None),
         *outcome.notes(observed[1], absent),
     ]
     treatment = learn_treatment(plan.treatment, table, shared.reference)
@@ -242,8 +263,12 @@ def build_design(
     # Learning in canonical order makes even the rounding of a mean independent of row order.
     table = table.take(order)
     spare = treatment.kind.n_terms + 2
+
+    def encoder_of(terms: Terms) -> Encoder:
+        return replace(learn_encoder(terms, table, flagged), filling=filling)
+
     with naming_dropped_text(columns, rows.lost):
-        encoders = [learn_encoder(one, table, filling) for one in (plan.covariates, plan.adjust)]
+        encoders = [encoder_of(one) for one in (plan.covariates, plan.adjust)]
     if callable(wide):
         plain = outcome.kind == "binary" and offer is None
         wide = wide(Shape(len(table), len(encoders[0].columns), plain, len(treatment.arms)))
@@ -262,7 +287,7 @@ def build_design(
     for option, terms in plan.working.items():
         where = f"the {option} formula"
         (working[option],), more, unused = learn_columns(
-            [learn_encoder(terms, table, filling)], table, wide=wide, spare=2, where=where
+            [encoder_of(terms)], table, wide=wide, spare=2, where=where
         )
         matrices += more
         notes += set_aside_note(unused, f" from {where}")

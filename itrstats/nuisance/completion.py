@@ -90,7 +90,9 @@ def cautions(sample: Sample) -> list[str]:
             f"{heavy} row(s) each stand for {1 / _FLOOR:g} or more whose outcomes are unknown, so "
             "the estimates lean on them."
         )
-    if (remote := linalg.mean(incomplete.remote, sample.weights)) > _FLOOR:
+    # In a small study, the one or two rows that lack an outcome can be singled out by chance.
+    lone = incomplete.follow_up is None and sample.people @ incomplete.remote < _FEWEST_KNOWN
+    if (remote := linalg.mean(incomplete.remote, sample.weights)) > _FLOOR and not lone:
         fate = (
             "having an outcome" if incomplete.follow_up is None else "being followed to the horizon"
         )

@@ -65,6 +65,28 @@ def test_small_trials_with_missing_outcomes_are_not_refused():
     assert abs(np.mean(gaps)) < 0.1 and np.abs(gaps).max() < 1
 
 
+def test_a_gap_in_one_row_survives_the_folds_that_lack_it():
+    rng = np.random.default_rng(0)
+    df = pd.DataFrame({"x": rng.normal(size=200), "z": rng.normal(size=200), "a": [0, 1] * 100})
+    df["y"] = 1 * (df.x + df.a + rng.normal(size=200) > 0)
+    whole = itr.cste(FORMULA, df, propensity=0.5).ate().iloc[0]
+    patchy = df.assign(z=df.z.mask(df.index == 0))
+    for options, flagged in (({"propensity": 0.5}, False), ({"missing": "keep"}, True)):
+        res = itr.cste(FORMULA, patchy, **options)
+        assert ("z (missing)" in res.basis.index) == flagged
+        assert res.ate().estimate.item() == pytest.approx(whole.estimate, abs=whole.se / 2)
+        assert res.predict(patchy).notna().all()
+
+
+def test_a_change_from_a_missing_baseline_is_a_missing_outcome():
+    rng = np.random.default_rng(1)
+    df = pd.DataFrame({"x": rng.normal(size=400), "z": rng.normal(size=400), "a": [0, 1] * 200})
+    df = df.assign(y=df.x / 2 + df.a + rng.normal(size=400), x=df.x.mask(df.index < 100))
+    res = itr.spas("I(y - x) ~ x + z | a", df, propensity=0.5)
+    assert res.nobs == 400 and res.ate().estimate.item() == pytest.approx(1, abs=0.25)
+    assert res.ate().se.item() == pytest.approx(2 / np.sqrt(300), rel=0.15)
+
+
 @pytest.mark.parametrize("complete", [True, False])
 def test_an_arm_in_one_cluster_is_refused(trial, complete):
     df = (trial.dropna() if complete else trial).head(300)

@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 HERE = Path(__file__).parent
-#: Defaults that were changed on purpose. The changelog gives the upgrade step of any that needs one.
+#: Defaults that were changed on purpose. The changelog gives any upgrade step.
 NEW_DEFAULTS = {"progress": "None", "goal": "None", "missing": "None"}
 RELEASED = [
     pytest.param(name, arguments, id=f"{path.stem}:{name}")

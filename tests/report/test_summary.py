@@ -47,7 +47,7 @@ def test_the_conclusion_follows_the_truth(two_arms, binary, separated):
 
 def test_imbalance_that_weighting_leaves_is_noted(two_arms, trial):
     confounded = trial.assign(a=trial.x1 + trial.x3 > 0)
-    assert "still differ in x1," in words(itr.fit("y ~ x1 | a", confounded, propensity=0.5))
+    assert "still differ in I(x1)," in words(itr.fit("y ~ I(x1) | a", confounded, propensity=0.5))
     assert "still differ" not in words(two_arms)
 
 

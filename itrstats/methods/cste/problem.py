@@ -106,7 +106,8 @@ class Problem:
         return coefficients / self.scale
 
     def from_own_units(self, coefficients: Floats) -> Floats:
-        coefficients = coefficients * self.scale
+        # A rare level or gap may be absent from these rows, whose scale for it is then infinite.
+        coefficients = coefficients * np.where(np.isinf(self.scale), 0, self.scale)
         for members, rotation in self._rotations:
             coefficients[..., members] = coefficients[..., members] @ np.linalg.pinv(rotation).T
         return coefficients
