@@ -86,7 +86,8 @@ def population(
     inside = positions[(positions >= span[0]) & (positions <= span[1])]
     at, counts = np.unique(inside, return_counts=True)
     if len(at) > _POINTS or counts.min() < CROWD:
-        at = np.unique(np.linspace(*blurred(at[[0, -1]], inside), _POINTS))
+        first, last = blurred(at[[0, -1]], inside)
+        at = np.unique(np.linspace(first, last, _POINTS))
     return Population(edges, mass, at, curve(at))
 
 

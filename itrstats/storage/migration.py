@@ -7,14 +7,16 @@ file would hold it: ``None``, ``False``, ``1.0``, ``"text"`` or ``{"tuple": []}`
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 Node = dict[str, Any]
 
 
-class Migration(NamedTuple):
+@dataclass(frozen=True)
+class Migration:
     #: By a record's tag, the fields that were added, with the values that keep a file's meaning.
     added_fields: Mapping[str, Node]
     #: The same for the values of a section, by the kind of content and the section's name, such

@@ -140,7 +140,8 @@ def test_every_record_migrates_to_one_of_the_next_version(version):
         if tag == "survival":
             # It became part of the outcome, and the files of censored outcomes test that.
             continue
-        ((tag, content),) = MIGRATIONS[version].value({tag: dict.fromkeys(fields)}).items()
+        blank = {name: {"tuple": []} if name in ("levels", "others") else None for name in fields}
+        ((tag, content),) = MIGRATIONS[version].value({tag: blank}).items()
         assert sorted(content) == new[tag], tag
 
 
