@@ -17,7 +17,7 @@ SITES = STUDY.data.assign(site=pd.cut(STUDY.data.x3, 3, labels=["a", "b", "c"]))
 
 @pytest.fixture(scope="module")
 def res():
-    return itr.fit(STUDY.formula, STUDY.data, blend=False)
+    return itr.fit(STUDY.formula, STUDY.data, blend=False, goal="maximize")
 
 
 def test_selects_and_estimates(res):

@@ -103,7 +103,7 @@ def test_two_stages(level):
     data = draw(1, 2000, curved).assign(b=rng.integers(2, size=2000))
     odds = level + data.a * data.x1 + data.b * 1.5 * data.x2
     data["y"] = (rng.logistic(size=2000) < odds).astype(int)
-    res = itr.cste(["y ~ x1 + x3 | a", "y ~ x1 + x2 + x3 + a | b"], data)
+    res = itr.cste(["y ~ x1 + x3 | a", "y ~ x1 + x2 + x3 + a | b"], data, goal="maximize")
     later = level + np.maximum(1.5 * data.x2.to_numpy()[:500], 0)
     truth = (expit(data.x1.to_numpy()[:, None] + later) - expit(later)).mean(axis=1)
     assert "x1" in res.stages[0].modifiers and "x2" in res.stages[1].modifiers

@@ -136,7 +136,7 @@ def test_weights_decide_whose_rule_it_is():
 def test_binary_outcome_and_adjustment():
     data = trial(step)
     data["y"] = (data.y > 0.5).astype(int)
-    res = itr.strl("y ~ a + b | treat", data, adjust="c", **QUICK)
+    res = itr.strl("y ~ a + b | treat", data, adjust="c", goal="maximize", **QUICK)
     assert "probit" in res.summary().as_text()
     assert list(res.modifiers) == ["a"]
     assert accuracy(res, data) > 0.95

@@ -102,7 +102,7 @@ def test_every_method_takes_censored_and_missing_outcomes(method):
     assert 0 < res.predict().mean() < 0.35 and res.nobs == 400
     data = missing(400, 3)[0].data
     data = data.assign(y=(data.y > 0.5).where(data.y.notna()), x3=data.x3.mask(data.x4 > 1))
-    res = itr.fit("y ~ x1 + x2 + x3 | treat", data, method, missing="keep")
+    res = itr.fit("y ~ x1 + x2 + x3 | treat", data, method, missing="keep", goal="maximize")
     assert res.nobs == 400 and res.predict(data).notna().all()
 
 

@@ -33,7 +33,10 @@ def test_design_effects_are_moultons_and_kishs():
 def test_a_clusters_noise_selects_no_modifier(method):
     options = {"trees": 10, "draws": 100, "chains": 1} if method == "strl" else {}
     studies = [wards(seed).assign(y=lambda data: data["y"] > 0) for seed in range(6)]
-    fits = [itr.fit(FORMULA, data, method, cluster="ward", **options) for data in studies]
+    fits = [
+        itr.fit(FORMULA, data, method, cluster="ward", goal="maximize", **options)
+        for data in studies
+    ]
     assert sum(bool(res.modifiers) for res in fits) <= 1
 
 
