@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from itrstats._utils import linalg
-from itrstats._utils.anonymity import blurred
+from itrstats._utils.anonymity import CROWD
 from itrstats._utils.arrays import Floats, Ints
 from itrstats.smoothing.bins import FEW_VALUES, bin_axis
 from itrstats.smoothing.penalized import SplineBasis, shrinkage
@@ -110,10 +110,12 @@ def smooth_scores(
 def band_grid(axis: Floats, distinct: Floats, weights: Floats, beyond: int = 50) -> Floats:
     """Points over all but the axis's thin ends: ``beyond`` rows at each, but from 1% to 5%."""
     tail = float(np.clip(beyond / len(axis), 0.01, 0.05))
-    dense = linalg.quantile(axis, np.linspace(tail, 1 - tail, 30), weights)
+    # The grid is saved, so each quantile is a mean of neighbours, and not one person's place.
+    around = (np.arange(CROWD) - (CROWD - 1) / 2) / len(axis)
+    near = linalg.quantile(axis, np.linspace(tail, 1 - tail, 30)[:, None] + around, weights)
+    dense = near.mean(axis=1).clip(near[:, 0], near[:, -1])
     points = np.sort(np.r_[dense, np.linspace(dense[0], dense[-1], 42)[1:-1]])
     span = np.ptp(dense) or np.ptp(distinct)
-    points = blurred(points, points) if np.ptp(dense) else points
     return points[np.diff(points, prepend=-np.inf) > 1e-4 * span]
 
 
