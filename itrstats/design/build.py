@@ -40,6 +40,7 @@ from itrstats.design.rows import (
     FEWEST_ROWS,
     ONLY_DECISION,
     History,
+    Selection,
     check_missing_option,
     keeps_gaps,
     select_rows,
@@ -55,7 +56,7 @@ from itrstats.design.treatment import learn_treatment
 from itrstats.errors import DataError, FormulaError
 from itrstats.formula.encoding import Encoder, columns_of, learn_encoder, nulls_handled
 from itrstats.formula.filling import Filling
-from itrstats.formula.frame import Column, Table, as_frame, listing, read_columns
+from itrstats.formula.frame import Column, Table, as_frame, listing, missing_by_column, read_columns
 from itrstats.formula.misreads import naming_dropped_text
 from itrstats.options import Shared
 from itrstats.outcomes import check_options, learn_outcome, read_fitted
@@ -109,6 +110,23 @@ def _filling_notes(filling: Filling, flagged: Filling, table: Table, trial: bool
     return [said] if counts else []
 
 
+def _lost_classes(
+    plan: Plan, columns: Mapping[str, Column], rows: Selection, absent: Bools, meant: bool
+) -> list[str]:
+    """A row that stays without its time loses its status, as a row that is dropped does."""
+    kept, lost, gappy = rows.table.rows, rows.lost.copy(), list(rows.missing_counts)
+    if is_censored(plan.outcome) and absent.any():
+        lost[kept[absent]] = True
+        kept = kept[~absent]
+        gappy += missing_by_column({name: columns[name] for name in plan.outcome.columns})
+    elif not rows.n_dropped:
+        return []
+    names = columns_of([plan.outcome, plan.treatment])
+    classes = {name: Classes.of(columns[name], kept, lost) for name in names}
+    share = (rows.n_dropped + len(np.setdiff1d(rows.table.rows, kept))) / len(lost)
+    return lost_class_notes(classes, share, gappy, plan.outcome, meant)
+
+
 class Located(NamedTuple):
     """What the formula and the options name, before any row is read."""
 
@@ -129,6 +147,7 @@ def locate_roles(
     shared: Shared,
     namespace: Mapping[str, Any],
     future: Sequence[str] = (),
+    staged: bool = False,
 ) -> Located:
     missing, baseline = shared.missing, shared.baseline
     check_missing_option(missing)
@@ -156,7 +175,9 @@ def locate_roles(
         namespace=namespace,
     )
     names = columns_of([plan.outcome, plan.treatment, *plan.factors])
-    timed = plan.outcome.columns if is_censored(plan.outcome) else ()
+    # Among several decisions, the time also says who reached which, so a row cannot go without it.
+    everyone = keeps and known is not None and not staged
+    timed = plan.outcome.columns if is_censored(plan.outcome) and not everyone else ()
     kept = names if keeps else nulls_handled([plan.outcome, *plan.factors])
     needed = {*plan.treatment.columns, *taken, *timed}
     optional = tuple(name for name in kept if name not in needed)
@@ -184,7 +205,8 @@ def build_design(
     ``options`` are those of `Shared`.
     """
     frame, shared = as_frame(data), Shared(**options)
-    found = locate_roles(formula, frame, shared, namespace, [*history.future, *hidden])
+    staged = history.later or bool(history.future)
+    found = locate_roles(formula, frame, shared, namespace, [*history.future, *hidden], staged)
     plan, sources, known, extra, names, taken, optional = found
     weights, offer = map(sources.get, ("weights", "instrument"))
     given = vars(shared) | sources
@@ -223,16 +245,11 @@ def build_design(
         filling = Filling.learn(columns, table.rows, fillable, labels)
         table = Table(filling.apply(columns, len(frame)), table.rows)
     check_dot_columns(plan.from_dot, table)
-    if rows.n_dropped:
-        classes = {
-            name: Classes.of(columns[name], table.rows, rows.lost) for name in columns_of(ends)
-        }
-        share, meant = rows.n_dropped / len(frame), shared.missing == "drop"
-        codes += lost_class_notes(classes, share, rows.missing_counts, plan.outcome, meant)
+    codes += _lost_classes(plan, columns, rows, absent, shared.missing == "drop")
     first = history.outcome and replace(history.outcome, expression=plan.outcome)
-    outcome = first or learn_outcome(
-        plan.outcome, table if absent.all() else table.take(np.flatnonzero(~absent)), given
-    )
+    if absent.all():
+        raise DataError(f"The outcome {plan.outcome.name} is missing in every row.")
+    outcome = first or learn_outcome(plan.outcome, table.take(np.flatnonzero(~absent)), given)
     with naming_dropped_text(columns, rows.lost):
         outcome, observed = read_fitted(outcome, table, absent)
     flagged = filling if known is None else _flagged(filling, table, absent)

@@ -92,12 +92,17 @@ class Censored(Outcome):
 
     def read_part(self, table: Table, absent: Bools) -> Observed:
         name = self.expression.name
-        entry, time, status = _read(self.expression, table, dict(self.memory))
-        happened: Bools = (status == self.event).to_numpy(bool)
-        cause = np.full(len(time), -1)
+        # A row without a time or a status is censored at once. To censor it at a time that it does
+        # have would count that time as survived, and never the event that may have ended it.
+        seen, time = np.flatnonzero(~absent), np.zeros(len(table))
+        entry, status = None, pd.Series([], dtype=object)
+        if len(seen):
+            entry, time[seen], status = _read(self.expression, table.take(seen), dict(self.memory))
+        happened, cause = np.zeros(len(time), bool), np.full(len(time), -1)
+        happened[seen] = (status == self.event).to_numpy(bool)
         for number, code in enumerate(self.competing):
-            cause[(status == code).to_numpy(bool)] = number
-        rest = list(pd.unique(status[~happened & (cause < 0)]))
+            cause[seen[(status == code).to_numpy(bool)]] = number
+        rest = list(pd.unique(status[(~happened & (cause < 0))[seen]]))
         if self.censored and (new := [code for code in rest if code not in self.censored]):
             raise DataError(
                 f"{name} has codes that it did not have at fit ({listing(new)}). Code "
@@ -197,11 +202,16 @@ class Censored(Outcome):
     def notes(self, incomplete: Incomplete | None, absent: Bools) -> list[str]:
         assert incomplete is not None and incomplete.follow_up is not None
         seen = incomplete.follow_up
+        untimed = (
+            f"{absent.sum()} of {len(absent)} rows lack a time or a status. They were kept, as "
+            "censored at time 0."
+        )
         return [
+            *([untimed] if absent.any() else []),
             f"{np.isnan(incomplete.known).sum()} of {len(absent)} rows were censored before the "
             f"horizon, and {np.count_nonzero(seen.event & (seen.time <= seen.horizon))} had the "
             "event by then. Censoring is assumed independent of survival, given the covariates "
-            "and the treatment."
+            "and the treatment.",
         ]
 
     def methods(self) -> list[str]:
