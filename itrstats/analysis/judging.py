@@ -24,6 +24,7 @@ from itrstats.analysis.policy import Limits, make_policy
 from itrstats.analysis.predictions import decide
 from itrstats.analysis.shared_rows import CHANCE, fitted_places
 from itrstats.design import Design
+from itrstats.design.new_rows import encode_rows
 from itrstats.design.rows import FEWEST_ROWS
 from itrstats.errors import DataError, warn
 from itrstats.formula.frame import listing
@@ -66,7 +67,7 @@ class Judged:
                 analysis, analysis.source, analysis.fitted, analysis.compared, analysis.support
             )
         analysis.check("held_out")
-        design = analysis.design.encode(data, propensity=propensity)
+        design = encode_rows(analysis.roles, data, propensity=propensity)
         return cls.encoded(analysis, with_scored_outcome(analysis, design))[0]
 
     @classmethod

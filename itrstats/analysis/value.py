@@ -15,6 +15,7 @@ from itrstats.analysis.analysis import Analysis, answer
 from itrstats.analysis.judging import Judged, decisions
 from itrstats.analysis.labels import estimate_table, possible
 from itrstats.analysis.policy import Limits
+from itrstats.design.new_rows import encode_rows
 from itrstats.inference.estimates import Estimates
 from itrstats.inference.source import Query
 from itrstats.inference.value import (
@@ -123,7 +124,7 @@ def agreement(analysis: Analysis, data: Any = None) -> pd.DataFrame:
     if data is None and analysis.partitioned:
         counts = analysis.source.total(agreement_query(analysis))
     else:
-        design = analysis.fitted if data is None else analysis.design.encode(data)
+        design = analysis.fitted if data is None else encode_rows(analysis.roles, data)
         counts = _cross_table(analysis.model, analysis.policy, design.sample)
     received, recommended = (pd.Index(arms, name=name) for name in ("received", "recommended"))
     return pd.DataFrame(counts.reshape(count, count), received, recommended)

@@ -3,22 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, NamedTuple
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
-from scipy.special import betainc
 
 from itrstats._utils.arrays import Floats, Ints
+from itrstats.design.cautions import Classes
+from itrstats.design.design import Design, Roles
 from itrstats.design.frequency import read_counts
 from itrstats.design.options import Source, option_sources
 from itrstats.errors import DataError, warn
 from itrstats.formula.cells import column_of
 from itrstats.formula.frame import Table, missing_by_column
-
-if TYPE_CHECKING:
-    from itrstats.design.cautions import Classes
-    from itrstats.design.design import Design, Roles
 
 #: A bound on the chance of refusing a propensity that is right.
 _REFUSAL = 1e-4
@@ -28,7 +25,8 @@ _MISMATCH = 5e-4
 _NAMED = "There is a sample-ratio mismatch"
 
 
-class _Allocation(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class _Allocation:
     """One account of who had which arm."""
 
     known: Floats
@@ -41,6 +39,8 @@ class _Allocation(NamedTuple):
 
     def mismatch(self, arm: int) -> float:
         """The binomial p-value of the arm's share, at the effective number of units."""
+        from scipy.special import betainc
+
         shares, chance = self.mass / self.mass.sum(), self.known[:, arm]
         expected, seen = shares @ chance, min(shares @ (self.assigned == arm), 1.0)
         # As if whole clusters were assigned together, which is the most that chance can do.
@@ -143,7 +143,7 @@ def allocation_notes(design: Design, table: Table) -> list[str]:
         sample.propensity, sample.assigned, sample.people, sample.units, sample.copies
     )
     # The probabilities may describe the sample, or the population that the weights restore.
-    return _judged(roles, [fitted, fitted._replace(mass=sample.weights), *_everyone(roles, table)])
+    return _judged(roles, [fitted, replace(fitted, mass=sample.weights), *_everyone(roles, table)])
 
 
 def counted_allocation_notes(design: Design, classes: Mapping[str, Classes]) -> list[str]:

@@ -11,27 +11,23 @@ import pandas as pd
 
 from itrstats._utils import linalg
 from itrstats._utils.arrays import Bools, Floats, Ints
-from itrstats.design.allocation import allocation_notes
-from itrstats.design.codes import code_notes
 from itrstats.design.frequency import deal_people, read_counts
 from itrstats.design.instrument import Instrument
 from itrstats.design.options import (
     KnownPropensity,
     Source,
     check_weights,
-    locate_propensity,
     option_sources,
     read_units,
 )
-from itrstats.design.order import Key, canonical_order
-from itrstats.design.rows import ONLY_DECISION, History, Selection, select_rows
+from itrstats.design.order import Key
+from itrstats.design.rows import Selection
 from itrstats.design.strata import independent_units, read_blocks, strata_of
 from itrstats.design.treatment import TreatmentCoding
-from itrstats.errors import DataError
 from itrstats.formula.encoding import Encoder, columns_of
 from itrstats.formula.expressions import Expression
 from itrstats.formula.factors import check_other_rows
-from itrstats.formula.frame import Column, Table, as_frame, listing, read_columns, read_frame
+from itrstats.formula.frame import Table, read_frame
 from itrstats.options import Trait, options_with
 from itrstats.outcomes.base import Observed, Outcome, absent_outcomes
 from itrstats.sample import Sample, Uptake
@@ -97,85 +93,13 @@ class Roles:
         numbers = [""] if extra == 1 else [f" {number + 1}" for number in range(extra)]
         return (*named, *(f"known propensity{number}" for number in numbers))
 
-    def encode(
-        self, data: Any, *, propensity: Any = None, history: History = ONLY_DECISION
-    ) -> Design:
-        """Other rows, in the same roles and with the encoding learned at fit."""
-        frame = as_frame(data)
-        extra: dict[str, Column] = {}
-        roles = self
-        if propensity is not None:
-            roles = replace(self, propensity=locate_propensity(propensity, frame, extra))
-            if roles.propensity is None:
-                raise DataError(
-                    "For new rows, propensity must be known: a number, a dict by arm, a column's "
-                    "name or values."
-                )
-        elif self.propensity and not all(s.in_data for s in self.propensity.sources):
-            raise DataError(
-                "The propensity was given as values, which say nothing of new rows. Pass "
-                "propensity= for these rows too, or fit with the name of a column."
-            )
-        if lacking := [one.name for one in self.strata if one.name not in frame.columns]:
-            if roles.propensity is None:
-                raise DataError(
-                    f"These rows lack their strata ({listing(lacking, show=str)}). Comparing "
-                    "treatments across blocks is biased if the blocks differ both in whom they "
-                    "treat and in their outcomes. Add them, or pass a known propensity=. If the "
-                    "rows form one block, say so with a column of one value."
-                )
-            sources = {name: one for name, one in self.sources.items() if one not in self.strata}
-            roles = replace(roles, sources=sources)
-        for option, source in roles.sources.items():
-            if not source.in_data:
-                raise DataError(
-                    f"{option} was given as values, which say nothing of new rows. Put them in "
-                    f"a column and fit with {option}='that column'."
-                )
-
-        factors = [
-            encoder.codings[piece.factor].expression
-            for encoder in self.encoders
-            for recipe in encoder.recipes
-            for piece in recipe.pieces
-        ]
-        located = option_sources(roles.sources, roles.propensity)
-        filling, treated = self.covariates.filling, self.treatment.expression.columns
-        ends = [self.outcome.expression, self.treatment.expression]
-        names = [filling.flags.get(name, name) for name in columns_of([*ends, *factors])]
-        columns = read_columns(frame, [*names, *(s.name for s in located if s.in_data)]) | extra
-        selection = select_rows(
-            columns,
-            len(frame),
-            self.weights,
-            self.missing,
-            2,
-            treated,
-            history,
-            self.optional,
-            self.frequency,
-            [filling.flags.get(name, name) for name in columns_of(factors)],
-        )
-        raw = [factor for factor in factors if factor.name not in filling.flags]
-        marks = [coding.expression for encoder in self.encoders for coding in encoder.codings]
-        exposure = self.sources.get("exposure")
-        code_notes(columns, selection.table.rows, ends, raw, self.weights, exposure, marks)
-        table = Table(filling.apply(columns, len(frame)), selection.table.rows)
-        observed = self._outcome(selection.table, table)
-        assigned = self.treatment.read(table)
-        keys = order_keys(table, assigned, self.treatment, factors, roles.sources, roles.propensity)
-        order = canonical_order(observed[0], keys)
-        matrices = self._matrices(table.take(order))
-        design = assemble(roles, frame, selection, order, observed, assigned, matrices)
-        return design.noting(allocation_notes(design, table))
-
     def read(self, usable: Table, units: Ints) -> Sample:
         """Any few of the study's own rows, as they come, with no check of them as a whole."""
         count = len(next(iter(usable.columns.values())))
         table = Table(self.covariates.filling.apply(usable.columns, count), usable.rows)
-        x, adjust, *working = self._matrices(table)
+        x, adjust, *working = self.matrices(table)
         (outcome, incomplete), assigned = (
-            self._outcome(usable, table, False),
+            self.read_outcome(usable, table, False),
             self.assignment.read(table),
         )
         weights = np.ones(len(x)) if self.weights is None else check_weights(table, self.weights)
@@ -205,13 +129,13 @@ class Roles:
     def encoders(self) -> list[Encoder]:
         return [self.covariates, self.adjust, *self.working.values()]
 
-    def _outcome(self, unfilled: Table, table: Table, whole: bool = True) -> Observed:
+    def read_outcome(self, unfilled: Table, table: Table, whole: bool = True) -> Observed:
         absent = absent_outcomes(self.outcome.expression, unfilled.columns, table.rows)
         for end in (self.outcome, self.treatment):
             check_other_rows(end.expression, end.memory, table.take(np.flatnonzero(~absent)))
         return self.outcome.read(table, absent) if whole else self.outcome.read_part(table, absent)
 
-    def _matrices(self, table: Table) -> list[Floats]:
+    def matrices(self, table: Table) -> list[Floats]:
         matrices = [encoder.matrix(table) for encoder in self.encoders]
         for encoder, matrix in zip(self.encoders, matrices, strict=True):
             matrix[:, [self.set_aside.get(name) == GIVES_AWAY for name in encoder.columns]] = 0
@@ -253,10 +177,6 @@ class Design:
             return values[self.position]
         shares = self.sample.people / totals_within(self.sample.people, self.pieces)
         return linalg.summing(self.pieces, len(self.position), shares) @ values
-
-    def encode(self, data: Any, *, propensity: Any = None) -> Design:
-        """Held-out rows, in the same roles and with the encoding learned at fit."""
-        return self.roles.encode(data, propensity=propensity)
 
     def noting(self, notes: Sequence[str]) -> Design:
         return replace(self, notes=(*self.notes, *notes))

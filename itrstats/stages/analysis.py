@@ -23,6 +23,7 @@ from itrstats.analysis.labels import estimate_table
 from itrstats.analysis.policy import Limits
 from itrstats.analysis.predictions import recommend
 from itrstats.design import Design, History
+from itrstats.design.new_rows import encode_rows
 from itrstats.errors import DataError
 from itrstats.formula import as_frame
 from itrstats.inference.estimates import Estimates
@@ -133,7 +134,7 @@ def encode_stages(frame: pd.DataFrame, stages: Sequence[Analysis]) -> list[Desig
     designs: list[Design] = []
     lost = np.zeros(len(frame), bool)
     for number, stage in reversed(list(enumerate(stages))):
-        design = stage.roles.encode(frame, history=History(number > 0, (), lost))
+        design = encode_rows(stage.roles, frame, history=History(number > 0, (), lost))
         designs.insert(0, with_scored_outcome(stage, design))
         lost = designs[0].lost
     return designs

@@ -72,10 +72,10 @@ def test_the_rule_follows_the_averaged_predictions():
     ("formula", "rows", "options", "message"),
     [
         ("y ~ x | a", 500, {}, "differ in their formula"),
-        (FORMULA, 500, {"goal": "minimize"}, "differ in their goal: the default and .minimize"),
+        (FORMULA, 500, {"goal": "minimize"}, "differ in their goal: .maximize. and .minimize"),
         (FORMULA, 490, {}, "differ in their rows: they have 500 and 490"),
     ],
 )
 def test_fits_that_differ_are_refused(formula, rows, options, message):
     with pytest.raises(itr.DataError, match=message):
-        itr.pool([fits()[0], itr.ensemble(formula, frames()[1][:rows], **options, **QUICK)])
+        itr.pool([fits()[0], itr.ensemble(formula, frames()[1][:rows], **QUICK | options)])

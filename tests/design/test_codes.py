@@ -10,6 +10,7 @@ import pytest
 import itrstats as itr
 from itrstats.design import build_design
 from itrstats.design.codes import find_codes, sure_codes
+from itrstats.design.new_rows import encode_rows
 
 pytestmark = pytest.mark.filterwarnings(
     "error::itrstats.errors.DataWarning", "ignore:.*too few rows in an arm"
@@ -80,14 +81,14 @@ def test_a_code_is_refused_in_every_role_until_it_is_confirmed(
         options = {
             k: v.replace("age", "I(age)") if k != "horizon" else v for k, v in options.items()
         }
-    assert len(design(formula, data, **options).encode(data).sample) == N
+    assert len(encode_rows(design(formula, data, **options).roles, data).sample) == N
 
 
 def test_curves_stages_and_held_out_rows_are_checked(data):
     clean = design("y ~ age | a", data)
     data.loc[:4, "age"] = 999
     with pytest.raises(itr.DataError, match="age is 999 in 5 of 300"):
-        clean.encode(data)
+        encode_rows(clean.roles, data)
     for call in (
         lambda age: itr.mrkee("y ~ z", data, outcome=[f"z + {age}"]),
         lambda age: itr.spas(["y ~ z | a", f"y ~ {age} | b"], data),
@@ -168,7 +169,7 @@ def test_a_mark_beside_the_plain_column_holds_for_other_rows(data):
     data.loc[:4, "age"] = 999
     with pytest.warns(itr.DataWarning, match="set aside"):
         built = design("y ~ . + I(age) | a", data)
-    assert len(built.encode(data).sample) == N
+    assert len(encode_rows(built.roles, data).sample) == N
 
 
 def test_a_negative_code_among_the_weights_is_named_in_the_refusal(data):

@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
+from itrstats.design.new_rows import encode_rows
 from itrstats.errors import DataError, DataWarning, FormulaError
 from itrstats.sample import Arms, Dose
 
@@ -162,21 +163,23 @@ def test_held_out_rows(build, study):
     formula = "standardize(y) ~ center(x) + g | h"
     fitted, held = study[:100], study[100:].query("g != 'east'")
     design = build(formula, fitted, weights="z", propensity="p", reference="v", baseline="~ k")
-    other = design.encode(held)
+    other = encode_rows(design.roles, held)
     at = other.position
     assert other.rows.equals(held.index) and other.arms == ("v", "u")
     assert_allclose(other.sample.outcome[at], (held.y - fitted.y.mean()) / fitted.y.std(ddof=0))
     assert_allclose(other.sample.x[at, 0], held.x - fitted.x.mean())
     assert_array_equal(other.sample.assigned[at], held.h == "u")
     assert_array_equal(other.sample.working["baseline"][at, 0], held.k)
-    assert_same_sample(design, design.encode(fitted))
+    assert_same_sample(design, encode_rows(design.roles, fitted))
 
     design = build(formula, fitted, propensity=np.full(100, 0.5))
     with pytest.raises(DataError, match="given as values"):
-        design.encode(held)
-    assert_allclose(design.encode(held, propensity=0.4).sample.propensity[0], [0.6, 0.4])
+        encode_rows(design.roles, held)
+    assert_allclose(
+        encode_rows(design.roles, held, propensity=0.4).sample.propensity[0], [0.6, 0.4]
+    )
     with pytest.raises(DataError, match="weights was given as values"):
-        build(formula, fitted, weights=np.ones(100)).encode(held)
+        encode_rows(build(formula, fitted, weights=np.ones(100)).roles, held)
 
 
 @pytest.mark.parametrize(

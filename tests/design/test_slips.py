@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 import itrstats as itr
+from itrstats.design.new_rows import encode_rows
 from itrstats.learners.external import fit_estimator
 
 QUICK = {"method": "ensemble", "members": ["linear"]}
@@ -52,7 +53,9 @@ def test_a_flag_of_censoring_is_not_the_event(build):
         ("CNSR", {"event": 1}, data.CNSR),
         ("I(CNSR)", {}, data.CNSR),
     ):
-        design = build(f"Surv(time, {status}) ~ x | a", data, horizon=1, **options).encode(data)
+        design = encode_rows(
+            build(f"Surv(time, {status}) ~ x | a", data, horizon=1, **options).roles, data
+        )
         assert (design.sample.follow_up.event[design.position] == events).all()
 
 
@@ -65,9 +68,9 @@ def test_a_propensity_for_the_other_arm_is_refused(build, intercept):
     design = build("y ~ x | arm", data, propensity={"drug": "p"})
     assert design.sample.propensity[design.position, 0] == pytest.approx(data.p)
     with pytest.raises(itr.DataError, match="other arm"):
-        design.encode(data, propensity="p")
+        encode_rows(design.roles, data, propensity="p")
     with pytest.warns(itr.DataWarning, match="mismatch|other way round"):
-        design.encode(data, propensity={"placebo": "p"})
+        encode_rows(design.roles, data, propensity={"placebo": "p"})
 
 
 def split(treated, n=10_000):

@@ -6,6 +6,7 @@ import patsy
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
+from itrstats.design.new_rows import encode_rows
 from itrstats.errors import DataError, DataWarning, FormulaError
 from itrstats.formula import caller_namespace
 
@@ -173,12 +174,12 @@ def test_a_ranked_outcome_or_treatment_is_fitted_but_not_read_from_other_rows(
 ):
     design = build(formula, study)
     with pytest.raises(DataError, match="depends on the other rows"):
-        design.encode(study.head(120))
+        encode_rows(design.roles, study.head(120))
 
 
 def test_a_summary_in_a_censored_outcome_is_that_of_the_fit(build, study):
     design = build("Surv(z, x > x.median()) ~ k | a", study, horizon=3)
-    later = design.encode(rows := study[study.x > -0.5])
+    later = encode_rows(design.roles, rows := study[study.x > -0.5])
     assert_array_equal(later.sample.follow_up.event[later.position], rows.x > study.x.median())
 
 

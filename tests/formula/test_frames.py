@@ -7,6 +7,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 import itrstats as itr
+from itrstats.design.new_rows import encode_rows
 from itrstats.errors import DataError, DataWarning, FormulaError
 
 FORMULA = "y ~ x + k + g | a"
@@ -77,8 +78,8 @@ def test_a_frame_reads_as_the_clean_one(build, clean, kind):
     before = data.copy() if isinstance(data, pd.DataFrame) else None
     design = build(FORMULA, data)
     assert_same(design, expected)
-    assert_same(expected.encode(data), expected)
-    assert_same(design.encode(clean), expected)
+    assert_same(encode_rows(expected.roles, data), expected)
+    assert_same(encode_rows(design.roles, clean), expected)
     if before is not None:
         pd.testing.assert_frame_equal(data, before)
 

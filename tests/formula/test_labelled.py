@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_array_equal
 
+from itrstats.design.new_rows import encode_rows
 from itrstats.errors import DataError
 from itrstats.formula.labelled import non_answers
 
@@ -105,7 +106,7 @@ def test_grades_of_new_rows_are_cut_where_the_fitted_ones_were(build):
     data = labelled([1, 2, 3], RATINGS)
     design = build("cut(x, 3, ordered_result=TRUE) ~ t | a", data)
     low = (data.x < 0.5).to_numpy()
-    assert_array_equal(outcome(design.encode(data[low])), outcome(design)[low])
+    assert_array_equal(outcome(encode_rows(design.roles, data[low])), outcome(design)[low])
 
 
 @pytest.mark.parametrize("formula", ["t ~ v | a", "t ~ x | v", "t ~ x | Dose(v)"])

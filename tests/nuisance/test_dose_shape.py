@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
@@ -68,7 +70,7 @@ def test_the_best_dose_beats_a_grid_and_is_never_in_the_gap(reference):
 
 def test_a_randomized_doses_moments_are_those_of_its_sample():
     sample = sample_of(frame(n=3000))
-    sample = type(sample)(**{**vars(sample), "treatment": SHAPE})
+    sample = replace(sample, treatment=SHAPE)
     model = Study(sample, Settings()).propensity
     assert_allclose(model.mean.mean(axis=0), sample.terms.mean(axis=0), atol=0.005)
     assert_allclose(np.median(model.covariance, axis=0), np.cov(sample.terms.T), atol=0.005)
