@@ -159,7 +159,10 @@ class Sample:
         """All that was recorded of the outcome, an array for each variable."""
         seen = self.incomplete
         if seen is not None and seen.follow_up is not None:
-            return [seen.follow_up.time, seen.follow_up.event]
+            course = seen.follow_up
+            # Nothing was recorded of those who are censored at once.
+            followed = course.ended | (course.time > 0)
+            return [np.where(followed, one, np.nan) for one in (course.time, course.event)]
         return [self.recorded, *([] if seen is None or seen.exposure is None else [seen.exposure])]
 
     @property

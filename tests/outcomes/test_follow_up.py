@@ -55,3 +55,9 @@ def test_drop_still_drops_them():
     df = trial(300)
     with pytest.warns(itr.DataWarning, match="dropped"):
         assert itr.fit(FORMULA, df, missing="drop", **TRIAL).nobs == len(df.dropna())
+
+
+def test_the_status_is_no_rule_though_some_rows_lack_their_time():
+    df = trial(300)
+    with pytest.raises(itr.DataError, match="is the outcome"):
+        itr.fit(FORMULA, df, **TRIAL).value(rule=df.s.fillna(0).astype(int))
