@@ -122,14 +122,19 @@ class Compliers(Participants):
         ]
 
     def assumptions(self) -> list[str]:
+        described = (
+            "Predictions, shares and the value of each policy describe compliers, who cannot be "
+            "picked out. The rule says whom to offer the treatment: over all participants, its "
+            "gain is the compliers' gain times their share."
+            if self.analysis.has_goal
+            else "Predictions and shares describe compliers, who cannot be picked out."
+        )
         return [
             f"Effects are causal if {self.assignment.name} is as good as randomized given the "
             f"covariates, if it changes the outcome only through {self.analysis.naming.name} (the "
             "exclusion restriction), and if no one does the opposite of what is offered "
             "(monotonicity). The data cannot confirm this.",
-            "Predictions, shares and the value of each policy describe compliers, who cannot be "
-            "picked out. The rule says whom to offer the treatment: over all participants, its "
-            "gain is the compliers' gain times their share.",
+            described,
         ]
 
     def methods(self) -> list[str]:

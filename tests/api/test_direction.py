@@ -148,3 +148,23 @@ def test_a_file_remembers_that_the_alphabet_chose(trial):
 def test_a_plain_control_needs_no_reference(trial, control, treated, kind):
     res = itr.spas("y ~ x | a", labelled(trial, control, treated).astype({"a": kind}))
     assert (res.recommend(budget=0.3) == treated).mean() == pytest.approx(0.3, abs=0.01)
+
+
+def test_an_instrument_without_a_goal_speaks_of_no_rule(trial):
+    df = trial.assign(offer=trial.a, a=trial.a * (trial.index % 5 > 0))
+    summary = str(itr.spas(FORMULA, df, instrument="offer", propensity=0.5).summary())
+    assert "compliers" in summary
+    assert not re.findall(r"policy|The\s+rule|\bgain", summary)
+
+
+def test_a_later_export_of_the_fitted_rows_is_not_held_out(trial):
+    """Some outcomes have arrived since the fit, and two were corrected."""
+    early = trial.assign(died=trial.died.mask(trial.index < 100))
+    res = itr.spas(FORMULA, early, propensity=0.5, goal="minimize")
+    later = trial.assign(died=trial.died.mask(trial.index.isin([200, 300]), 1 - trial.died))
+    for rows in (later, later.sample(frac=1, random_state=0, ignore_index=True)):
+        with pytest.raises(itr.DataError, match="498 of these were fitted"):
+            res.validate(rows)
+    risk = 0.5 + 0.3 * trial.a * np.sign(trial.x)
+    redrawn = trial.assign(died=1 * (np.random.default_rng(0).random(600) < risk))
+    assert res.validate(redrawn).value.estimate["rule"] == pytest.approx(0.35, abs=0.1)
