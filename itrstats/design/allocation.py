@@ -54,13 +54,13 @@ class _Allocation:
         """Whether two arms' probabilities fit far better the other way round.
 
         A likelihood ratio exceeds 1 / level with at most that chance (Markov's inequality). With
-        the mean log ratio of each cluster, that holds however its members depend on each other.
+        no cluster counting for more than one row, that holds however its members depend on each
+        other.
         """
         own = self.known[np.arange(len(self.known)), self.assigned]
         totals = np.bincount(self.units, self.mass * np.log((1 - own) / own))
         sizes = np.bincount(self.units, self.mass / self.copies)
-        ratios = totals[sizes > 0] / sizes[sizes > 0]
-        return bool(ratios.sum() > -np.log(_REFUSAL))
+        return bool(totals.sum() / sizes.max() > -np.log(_REFUSAL))
 
 
 def _everyone(roles: Roles, table: Table) -> list[_Allocation]:

@@ -58,6 +58,7 @@ def fit(kind, method="single_index", stages=False, large=False):
     formula, data = f"{outcome} ~ x1 + x2 | {treatment}", study()
     if stages or kind == "earlier":
         formula = [formula, f"{outcome} ~ x1 + x2 | later"]
+        options = options | {"reference": [options.get("reference"), None]}
     if large or kind == "dask":
         data = dd.from_pandas(study(1500), npartitions=2)
     return itr.fit(formula, data, method, **options, **_QUICK.get(method, {})).stages[0]

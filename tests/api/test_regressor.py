@@ -218,6 +218,7 @@ _SAMPLING = "A sampling weight of 2 is not two independent rows, which could fal
 NOT_APPLICABLE = {
     "check_sample_weight_equivalence_on_dense_data": _SAMPLING,
     "check_sample_weight_equivalence_on_sparse_data": _SAMPLING,
+    "check_regressors_no_decision_function": "Its outcome copies a covariate, which is refused.",
     "check_array_api_input": "The compiled core takes only NumPy's arrays.",
 }
 

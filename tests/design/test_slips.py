@@ -239,3 +239,11 @@ def test_balancing_fades_with_the_number_of_columns():
     worst = [one.diagnostics().balance["after"].abs().max() for one in (wide, narrow)]
     assert worst[0] < 1.5 * worst[1] + 0.005
     assert "partly calibrated (41 columns)" in wide.summary().as_text()
+
+
+def test_a_propensity_of_the_weighted_population_is_not_taken_for_the_other_arms(build):
+    rng = np.random.default_rng(0)
+    data = pd.DataFrame({"y": rng.normal(size=5000), "x": rng.normal(size=5000)})
+    data["a"] = np.arange(5000) % 5 > 0
+    data["w"] = np.where(data.a, 1.0, 4.2)
+    assert build("y ~ x | a", data, propensity=0.488, weights="w").notes == ()

@@ -12,7 +12,7 @@ METHODS = {
     "single_index": {},
     "imave": {"dimension": 1},
     "cste": {},
-    "strl": {"max_depth": 1},
+    "strl": {"max_depth": 1, "goal": "maximize"},
     "spas": {},
     "ensemble": {"members": ["arm_indices"]},
 }
