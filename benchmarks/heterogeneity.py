@@ -12,7 +12,7 @@ from scipy.special import expit
 import itrstats as itr
 from benchmarks import common, inference, ordinary
 from benchmarks.designs import design
-from itrstats.analysis.heterogeneity import bound
+from itrstats.answers.heterogeneity.spread import spread_bound
 
 #: A formula, its data and the fit's options.
 Case = tuple[str, pd.DataFrame, dict]
@@ -136,7 +136,7 @@ def _power(draw: Callable[[int], tuple[Case, pd.Series]], seed: int) -> dict:
         "a modifier is named": found[slopes.index].any(),
         "another variable is named": found.drop(slopes.index).any(),
         "a slope's interval covers": slopes.between(line["lower"], line["upper"]).mean(),
-        "the bound covers": bound(res._analysis).iloc[0] >= np.linalg.norm(slopes),
+        "the bound covers": spread_bound(res._analysis).iloc[0] >= np.linalg.norm(slopes),
     }
 
 

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING
 
 from itrstats import datasets, simulate, smoothing
 from itrstats._version import __version__
+from itrstats.answers.band.band import Band
 from itrstats.api.compare import compare
 from itrstats.api.fit import fit
 from itrstats.api.index_methods import cate_sdr, cste, imave, single_index
@@ -18,9 +19,8 @@ from itrstats.api.load import load
 from itrstats.api.methods import ensemble, mrkee, spas, strl
 from itrstats.api.power import power
 from itrstats.errors import ConvergenceWarning, DataError, DataWarning, FormulaError
-from itrstats.results.band import Band
-from itrstats.results.curve import CurveResults
-from itrstats.results.pooled import pool
+from itrstats.mrkee.results import CurveResults
+from itrstats.pooling.results import pool
 from itrstats.results.results import Results
 from itrstats.results.rule import Rule
 from itrstats.stages.results import StagedResults

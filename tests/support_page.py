@@ -3,7 +3,7 @@
 import re
 from pathlib import Path
 
-from itrstats.analysis.support_table import as_markdown
+from itrstats.fitted.requirements import as_markdown
 
 PAGE = Path(__file__).parents[1] / "docs/support.md"
 TABLE = re.compile(r"(^\|.*\n)+", re.MULTILINE)

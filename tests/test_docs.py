@@ -5,7 +5,7 @@ import re
 import pytest
 
 import itrstats as itr
-from itrstats.plots import KINDS
+from itrstats.results.plotting import KINDS
 from tests.examples import EXAMPLE, PAGES, ROOT, agree, run
 
 

@@ -2,6 +2,7 @@
 
 import ast
 import re
+from collections import Counter
 from graphlib import TopologicalSorter
 from pathlib import Path
 
@@ -24,12 +25,14 @@ ROWS = [
     "models",
     "methods",
     "rules",
-    "inference",
-    "analysis",
-    "partitions planning plots storage",
+    "scores",
+    "fitted",
+    "documents partitions plots",
+    "answers",
+    "storage",
     "report",
     "results",
-    "stages",
+    "comparison mrkee planning pooling stages",
     "api",
     "datasets simulate",
 ]
@@ -69,7 +72,7 @@ def _folder(module):
 
 @pytest.mark.parametrize("folder", sorted({_folder(name) for name in TREES if "." in name}))
 def test_a_folder_imports_only_from_the_rows_above_it(folder):
-    barred = {"methods"} if folder == "inference" else set()
+    barred = {"methods"} if folder == "scores" else set()
     wrong = [
         (module, other)
         for module, others in IMPORTS.items()
@@ -114,6 +117,28 @@ def test_few_files_ask_what_kind_of_study_they_have():
         return any(_KIND.fullmatch(getattr(node, "attr", getattr(node, "id", ""))) for node in read)
 
     # The learners' "binary" is their own response's.
-    spared = ("itrstats.outcomes", "itrstats.analysis.support_table", "itrstats.learners")
+    spared = ("itrstats.outcomes", "itrstats.fitted.requirements", "itrstats.learners")
     asking = [name for name, tree in TREES.items() if not name.startswith(spared) and asks(tree)]
-    assert len(asking) <= 15, asking
+    assert len(asking) <= 18, asking
+
+
+def _names(tree):
+    return {getattr(n, "id", None) or getattr(n, "attr", None) for n in ast.walk(tree)}
+
+
+def test_only_partitions_knows_where_the_rows_lie():
+    """But for the frame's reader, and the fit's own state, which holds the answer."""
+    words = {"PartitionedSource", "all_rows", "is_partitioned", "is_large"}
+    asking = {name for name, tree in TREES.items() if _names(tree) & words}
+    outside = {name for name in asking if not name.startswith("itrstats.partitions")}
+    assert outside == {"itrstats.formula.frame", "itrstats.fitted.analysis"}
+
+
+def test_no_folder_is_crowded():
+    files = Counter(path.parent for kind in ("*.py", "*.pyx") for path in PACKAGE.rglob(kind))
+    assert {folder: count for folder, count in files.items() if count > 25} == {}
+
+
+def test_no_two_classes_share_a_name():
+    classes = [n.name for t in TREES.values() for n in t.body if isinstance(n, ast.ClassDef)]
+    assert [name for name, count in Counter(classes).items() if count > 1] == []

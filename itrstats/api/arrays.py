@@ -19,7 +19,7 @@ from itrstats.errors import DataError, warn
 from itrstats.formula import as_frame, caller_namespace
 from itrstats.formula.encoding import columns_of
 from itrstats.formula.expressions import resolve
-from itrstats.formula.frame import is_partitioned
+from itrstats.formula.frame import in_memory
 from itrstats.formula.parsing import parse_terms
 from itrstats.options import Trait, options_with
 
@@ -61,7 +61,7 @@ def _as_array(values: Any) -> Any:
 
 def by_position(name: str, values: Any, count: int) -> pd.Series:
     """One value for each row, whatever its index was."""
-    values = values.compute() if is_partitioned(values) else values
+    values = in_memory(values)
     if isinstance(values, pd.DataFrame) and values.shape[1] == 1:
         values = values.iloc[:, 0]
     if not isinstance(values, pd.Series | pd.api.extensions.ExtensionArray):

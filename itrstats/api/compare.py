@@ -11,26 +11,26 @@ import pandas as pd
 from itrstats._utils.checks import check_choice
 from itrstats._utils.parallel import single_threaded
 from itrstats._utils.progress import counted, working
-from itrstats.analysis.columns import named
-from itrstats.analysis.common_support import compare_where_possible
-from itrstats.analysis.fitting import Fitter, with_dose_shape
-from itrstats.analysis.labels import Naming
-from itrstats.analysis.options import own_copy, settings_of
-from itrstats.analysis.support_table import obstacle
 from itrstats.api.keywords import SharedOptions
+from itrstats.comparison.losses import judge
+from itrstats.comparison.table import Comparison
 from itrstats.design.rows import ONLY_DECISION
 from itrstats.errors import DataError, FormulaError
+from itrstats.fitted.fitting import Fitter, with_dose_shape
+from itrstats.fitted.labels import Naming
+from itrstats.fitted.method_choice import obstacle
+from itrstats.fitted.model_columns import named
+from itrstats.fitted.options import own_copy, settings_of
+from itrstats.fitted.support import compare_where_possible
 from itrstats.formula import as_frame, caller_namespace
 from itrstats.formula.limits import within_memory
-from itrstats.inference.comparison import judge
-from itrstats.inference.crossfit import cross_fit
-from itrstats.inference.evaluation import require_overlap
 from itrstats.methods.comparators import ConstantEffect, DoublyRobustLearner
 from itrstats.methods.ensemble import blended
 from itrstats.methods.table import METHODS
 from itrstats.models.base import Estimator
 from itrstats.options import split_options
-from itrstats.results.comparison import Comparison
+from itrstats.scores.crossfit import cross_fit
+from itrstats.scores.evaluation import require_overlap
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack

@@ -8,25 +8,23 @@ from typing import TYPE_CHECKING, Any, Literal, overload
 from itrstats._utils.checks import check_choice
 from itrstats._utils.parallel import single_threaded
 from itrstats._utils.progress import working
-from itrstats.analysis import provenance
-from itrstats.analysis.analysis import Analysis
-from itrstats.analysis.curve import CurveAnalysis
-from itrstats.analysis.curve_fitting import fit_curve
-from itrstats.analysis.fitting import Fitter
-from itrstats.analysis.support_table import check
 from itrstats.api.keywords import FitOptions, MrkeeOptions
 from itrstats.api.signatures import shows_options
-from itrstats.design.curve import is_curve
-from itrstats.formula import as_frame, caller_namespace
-from itrstats.formula.frame import empty_like, is_large
+from itrstats.fitted.analysis import Analysis
+from itrstats.fitted.fitting import Fitter
+from itrstats.fitted.provenance import record_call
+from itrstats.formula import caller_namespace
 from itrstats.formula.limits import within_memory
-from itrstats.methods.mrkee import Mrkee
 from itrstats.methods.table import METHODS
-from itrstats.partitions.fitting import fit_partitioned, refuse
-from itrstats.results.curve import CurveResults
+from itrstats.mrkee.analysis import CurveAnalysis
+from itrstats.mrkee.design import is_curve
+from itrstats.mrkee.estimator import Mrkee
+from itrstats.mrkee.fitting import CURVES, fit_curve
+from itrstats.mrkee.results import CurveResults
+from itrstats.partitions.fitting import GivenRows
 from itrstats.results.results import Results
 from itrstats.stages.analysis import StagedAnalysis
-from itrstats.stages.fitting import fit_stages
+from itrstats.stages.fitting import STAGES, fit_stages
 from itrstats.stages.results import StagedResults
 
 if TYPE_CHECKING:
@@ -89,7 +87,7 @@ def fit(
     with single_threaded(), within_memory(), working("fit", options.get("progress")):
         fitted = _analyse(formula, data, method, caller_namespace(), options)
     for stage in fitted.stages if isinstance(fitted, StagedAnalysis) else [fitted]:
-        provenance.record(stage.cache, formula, method, options, type(stage.estimator))
+        record_call(stage.cache, formula, method, options, type(stage.estimator))
     if isinstance(fitted, StagedAnalysis):
         return StagedResults(fitted)
     return CurveResults(fitted) if isinstance(fitted, CurveAnalysis) else Results(fitted)
@@ -98,26 +96,11 @@ def fit(
 def _analyse(
     formula: Any, data: Any, method: str, namespace: Mapping[str, Any], options: dict[str, Any]
 ) -> Analysis | StagedAnalysis | CurveAnalysis:
-    if is_large(data):
-        return _fit_large(formula, data, method, namespace, options)
-    frame = as_frame(data)
-    if method == Mrkee.name or (method == "auto" and is_curve(formula, frame)):
-        return fit_curve(formula, frame, namespace, options, method == "auto")
-    fitter = Fitter(method, frame, namespace)
-    if not isinstance(formula, list | tuple):
-        return fitter.decision(formula, options)
-    if len(formula) == 1:
-        return fitter.decision(formula[0], options)
-    return fit_stages(fitter, formula, options)
-
-
-def _fit_large(
-    formula: Any, data: Any, method: str, namespace: Mapping[str, Any], options: dict[str, Any]
-) -> Analysis:
-    if isinstance(formula, list | tuple):
-        if len(formula) != 1:
-            check("stages", ["dask"])
-        formula = formula[0]
-    if method == Mrkee.name or (method == "auto" and is_curve(formula, empty_like(data))):
-        refuse("The curve of mrkee")
-    return fit_partitioned(formula, data, method, namespace, options)
+    rows, several = GivenRows.of(data), isinstance(formula, list | tuple)
+    if method == Mrkee.name or (method == "auto" and is_curve(formula, rows.frame)):
+        CURVES.check(rows.kinds)
+        return fit_curve(formula, rows.frame, namespace, options, method == "auto")
+    if several and len(formula) != 1:
+        STAGES.check(rows.kinds)
+        return fit_stages(Fitter(method, rows.frame, namespace), formula, options)
+    return rows.fit(formula[0] if several else formula, method, namespace, options)

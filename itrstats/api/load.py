@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from itrstats.results.curve import CurveResults
+from itrstats.mrkee.results import CurveResults
+from itrstats.mrkee.storage import CURVE, read_curve
 from itrstats.results.results import Results
 from itrstats.results.rule import Rule
 from itrstats.stages import storage as stages
 from itrstats.stages.results import StagedResults
-from itrstats.storage import curve, files, rule, short
+from itrstats.storage import files, rule, short
 
 
 def load(path: files.Target) -> Results | StagedResults | CurveResults | Rule:
@@ -48,8 +49,8 @@ def load(path: files.Target) -> Results | StagedResults | CurveResults | Rule:
             return Results(rule.read(content, arrays))
         if kind == stages.KIND:
             return StagedResults(stages.read(content, arrays))
-        if kind == curve.KIND:
-            return CurveResults(curve.read(content, arrays))
+        if kind == CURVE:
+            return CurveResults(read_curve(content, arrays))
         if kind == short.KIND:
             return Rule(short.read(content, arrays))
         raise ValueError("it holds no results")

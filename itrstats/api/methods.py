@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Any, overload
 from itrstats.api import keywords
 from itrstats.api.fit import Formulas, fit
 from itrstats.api.signatures import shows_options
-from itrstats.methods.mrkee import Mrkee
 from itrstats.methods.table import METHODS
-from itrstats.results.curve import CurveResults
+from itrstats.mrkee.estimator import Mrkee
+from itrstats.mrkee.results import CurveResults
 from itrstats.results.results import Results
 from itrstats.stages.results import StagedResults
 

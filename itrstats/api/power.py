@@ -11,19 +11,19 @@ import pandas as pd
 from itrstats._utils import linalg
 from itrstats._utils.arrays import Floats
 from itrstats._utils.checks import check_count, check_level
+from itrstats._utils.draws import run_draws
 from itrstats._utils.limits import MOST_ENROLLED, check_points, check_room, check_size
 from itrstats._utils.parallel import single_threaded
 from itrstats._utils.progress import working
+from itrstats.answers.decisions.given_rules import as_rule
 from itrstats.design.codes import check_covariates
 from itrstats.errors import DataError, DataWarning, warn
 from itrstats.formula.frame import as_frame, read_frame
-from itrstats.inference.resampling import run_draws
 from itrstats.nuisance.study import SIGNS
 from itrstats.options import Shared
 from itrstats.planning.scenario import Scenario, pilot_baseline, pilot_effects, stated
-from itrstats.planning.trials import MEASURES, Plan, repeat
-from itrstats.results.answers import as_rule
-from itrstats.results.power import Power
+from itrstats.planning.table import Power
+from itrstats.planning.trials import MEASURES, TrialPlan, repeat
 from itrstats.results.results import Results
 
 
@@ -179,7 +179,7 @@ def power(
     )
     if goal is None and outcome != "binary" and not (pilots and pilots[0].settings.sign is None):
         goal = "minimize" if estimand in ("incidence", "time_lost") else "maximize"
-    plan = Plan(scenario, tuple(sizes), alpha, seed, SIGNS[goal], options, shortcuts)
+    plan = TrialPlan(scenario, tuple(sizes), alpha, seed, SIGNS[goal], options, shortcuts)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", DataWarning)
         # Once here, so that a bad column or option is refused before any trial is run.

@@ -13,13 +13,13 @@ from itrstats._utils.arrays import Floats
 from itrstats._utils.checks import check_choice
 from itrstats._utils.parallel import single_threaded
 from itrstats._utils.progress import working
-from itrstats.analysis import provenance
-from itrstats.analysis.fitting import Fitter
-from itrstats.analysis.held_out import describing, loss_reduction
 from itrstats.api.arrays import as_study, check_same_order, covariate_frame, has_names
 from itrstats.api.keywords import FitOptions
 from itrstats.api.signatures import shows_options
 from itrstats.errors import DataError, warn
+from itrstats.fitted.fitting import Fitter
+from itrstats.fitted.held_out import describing, loss_reduction
+from itrstats.fitted.provenance import record_call
 from itrstats.formula import caller_namespace
 from itrstats.formula.limits import within_memory
 from itrstats.methods.table import METHODS
@@ -184,7 +184,7 @@ class EffectRegressor(RegressorMixin, BaseEstimator):
         with single_threaded(), within_memory(), working("fit", options["progress"]):
             self._analysis = Fitter(self.method, data, caller_namespace()).decision(formula, full)
         estimator = type(self._analysis.estimator)
-        provenance.record(self._analysis.cache, formula, self.method, full, estimator)
+        record_call(self._analysis.cache, formula, self.method, full, estimator)
         self._options, self._columns = options, frame.columns
         self.results_, self.n_features_in_ = Results(self._analysis), frame.shape[1]
         if has_names(X):

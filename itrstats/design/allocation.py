@@ -12,7 +12,7 @@ from itrstats._utils.arrays import Floats, Ints
 from itrstats.design.cautions import Classes
 from itrstats.design.design import Design, Roles
 from itrstats.design.frequency import read_counts
-from itrstats.design.options import Source, option_sources
+from itrstats.design.options import OptionColumn, option_sources
 from itrstats.errors import DataError, warn
 from itrstats.formula.cells import column_of
 from itrstats.formula.frame import Table, missing_by_column
@@ -101,7 +101,7 @@ def _swap_error(roles: Roles, account: _Allocation) -> DataError:
     assert roles.propensity is not None
     reference, other = roles.assignment.arms
     entry, *more = roles.propensity.entries
-    given = entry if not isinstance(entry, Source) else entry.name if entry.in_data else None
+    given = entry if not isinstance(entry, OptionColumn) else entry.name if entry.in_data else None
     shown = "the values" if more or given is None else repr(given)
     return DataError(
         f"The propensity seems to be that of the other arm. {_shares(roles, account, 1)}, and who "

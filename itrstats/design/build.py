@@ -25,7 +25,7 @@ from itrstats.design.instrument import Instrument
 from itrstats.design.leaks import check_outcome_copies, set_aside_leaks
 from itrstats.design.options import (
     KnownPropensity,
-    Source,
+    OptionColumn,
     is_formula,
     locate_propensity,
     locate_sources,
@@ -54,9 +54,10 @@ from itrstats.design.strata import (
 )
 from itrstats.design.treatment import learn_treatment
 from itrstats.errors import DataError, FormulaError
+from itrstats.formula.cells import Column
 from itrstats.formula.encoding import Encoder, columns_of, learn_encoder, nulls_handled
 from itrstats.formula.filling import Filling
-from itrstats.formula.frame import Column, Table, as_frame, listing, missing_by_column, read_columns
+from itrstats.formula.frame import Table, as_frame, listing, missing_by_column, read_columns
 from itrstats.formula.misreads import naming_dropped_text
 from itrstats.options import Shared
 from itrstats.outcomes import check_options, learn_outcome, read_fitted
@@ -75,7 +76,7 @@ class Shape(NamedTuple):
     arms: int
 
 
-def _check_exposure_and_instrument(plan: Plan, sources: Mapping[str, Source]) -> None:
+def _check_exposure_and_instrument(plan: Plan, sources: Mapping[str, OptionColumn]) -> None:
     for option in filter(sources.__contains__, ("exposure", "instrument")):
         name = sources[option].name
         if name in (*plan.outcome.columns, *plan.treatment.columns):
@@ -131,7 +132,7 @@ class Located(NamedTuple):
     """What the formula and the options name, before any row is read."""
 
     plan: Plan
-    sources: dict[str, Source]
+    sources: dict[str, OptionColumn]
     propensity: KnownPropensity | None
     #: The values that were given beside the data.
     extra: dict[str, Column]

@@ -15,8 +15,9 @@ from itrstats._utils.arrays import Bools, Ints
 from itrstats._utils.text import text
 from itrstats.design.treatment import TreatmentCoding
 from itrstats.errors import DataError, warn
+from itrstats.formula.cells import Column
 from itrstats.formula.expressions import Expression
-from itrstats.formula.frame import Column, Table, listing
+from itrstats.formula.frame import Table, listing
 from itrstats.formula.limits import MOST_ARMS
 from itrstats.formula.misreads import FEW_LABELS
 from itrstats.outcomes import outcome_class

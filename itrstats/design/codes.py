@@ -16,7 +16,7 @@ import pandas as pd
 
 from itrstats._utils.arrays import Floats, Ints
 from itrstats.design.confirmation import SCALED, confirmed, how_to_confirm
-from itrstats.design.options import Source
+from itrstats.design.options import OptionColumn
 from itrstats.errors import DataError, warn
 from itrstats.formula.cells import Column, settled
 from itrstats.formula.expressions import Expression
@@ -233,8 +233,8 @@ def code_notes(
     rows: Ints,
     ends: Sequence[Expression],
     factors: Sequence[Expression],
-    weights: Source | None,
-    exposure: Source | None = None,
+    weights: OptionColumn | None,
+    exposure: OptionColumn | None = None,
     marks: Sequence[Expression] = (),
 ) -> list[str]:
     """Refuse the codes in the raw columns, and warn of far values that may be real.

@@ -15,7 +15,7 @@ from itrstats.design.frequency import deal_people, read_counts
 from itrstats.design.instrument import Instrument
 from itrstats.design.options import (
     KnownPropensity,
-    Source,
+    OptionColumn,
     check_weights,
     option_sources,
     read_units,
@@ -49,7 +49,7 @@ class Roles:
     adjust: Encoder
     working: Mapping[str, Encoder]
     #: By option, where its value for each row is. Only the options that were set are here.
-    sources: Mapping[str, Source]
+    sources: Mapping[str, OptionColumn]
     propensity: KnownPropensity | None
     missing: str | None
     set_aside: Mapping[str, str]
@@ -65,19 +65,19 @@ class Roles:
         return self.treatment if self.instrument is None else self.instrument.coding
 
     @property
-    def weights(self) -> Source | None:
+    def weights(self) -> OptionColumn | None:
         return self.sources.get("weights")
 
     @property
-    def cluster(self) -> Source | None:
+    def cluster(self) -> OptionColumn | None:
         return self.sources.get("cluster")
 
     @property
-    def frequency(self) -> Source | None:
+    def frequency(self) -> OptionColumn | None:
         return self.sources.get("frequency")
 
     @property
-    def strata(self) -> list[Source]:
+    def strata(self) -> list[OptionColumn]:
         return strata_of(self.sources)
 
     def role_of(self, name: Any) -> str | None:
@@ -254,7 +254,7 @@ class Design:
         return _column_name(self.roles.cluster)
 
 
-def _column_name(source: Source | None) -> str | None:
+def _column_name(source: OptionColumn | None) -> str | None:
     return source.name if source is not None and source.in_data else None
 
 
@@ -263,7 +263,7 @@ def order_keys(
     assigned: Floats,
     treatment: TreatmentCoding,
     factors: Sequence[Expression],
-    named: Mapping[str, Source],
+    named: Mapping[str, OptionColumn],
     propensity: KnownPropensity | None,
 ) -> Iterator[Key]:
     """All that tells rows apart, but for the outcome."""

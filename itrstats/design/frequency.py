@@ -12,7 +12,7 @@ from itrstats._utils.limits import MOST_PEOPLE
 from itrstats.design.confirmation import SCALED, is_marked
 from itrstats.errors import DataError
 from itrstats.formula.factors import as_numbers
-from itrstats.formula.frame import Source, Table
+from itrstats.formula.frame import OptionColumn, Table
 from itrstats.sample.blocks import crossed
 from itrstats.sample.cells import Cells
 
@@ -24,7 +24,7 @@ _PIECES, _MOST_ROWS = 5, 10_000
 _NO_REPEAT = 1e-3
 
 
-def read_counts(table: Table, source: Source) -> Floats:
+def read_counts(table: Table, source: OptionColumn) -> Floats:
     counts = as_numbers(table[source.name], f"The frequency ({source.name})")
     if wrong := np.count_nonzero((counts < 0) | (counts != np.round(counts))):
         raise DataError(
@@ -39,7 +39,7 @@ def read_counts(table: Table, source: Source) -> Floats:
     return counts
 
 
-def in_pieces(table: Table, source: Source | None, covariates: Sequence[str]) -> Table:
+def in_pieces(table: Table, source: OptionColumn | None, covariates: Sequence[str]) -> Table:
     """The table with each row repeated for each of its pieces. A small study gets one a person.
 
     Only the cells of a table are cut. Where the covariates single out each row, a model could learn
@@ -57,7 +57,7 @@ def in_pieces(table: Table, source: Source | None, covariates: Sequence[str]) ->
     return table.take(np.repeat(np.arange(len(table)), counts.astype(np.intp)))
 
 
-def deal_people(table: Table, source: Source | None, clustered: bool) -> Cells | None:
+def deal_people(table: Table, source: OptionColumn | None, clustered: bool) -> Cells | None:
     """Deal each row's people at random among its pieces, as folds of the expanded frame would.
 
     There are no cells if every piece is one person. ``table`` is in canonical order.
@@ -81,7 +81,7 @@ def deal_people(table: Table, source: Source | None, clustered: bool) -> Cells |
 
 
 def check_not_counts(
-    table: Table, source: Source, outcome: Sequence[str], others: Sequence[str]
+    table: Table, source: OptionColumn, outcome: Sequence[str], others: Sequence[str]
 ) -> None:
     """Refuse whole-number weights on rows that are the cells of a table, by these columns."""
     weights = as_numbers(table[source.name], "The weight")

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 
-from itrstats.design.options import Source
+from itrstats.design.options import OptionColumn
 from itrstats.design.treatment import TreatmentCoding, learn_treatment
 from itrstats.errors import DataError, FormulaError
 from itrstats.formula.expressions import resolve
@@ -14,11 +14,11 @@ from itrstats.formula.parsing import parse_factor
 
 @dataclass(frozen=True, eq=False)
 class Instrument:
-    source: Source
+    source: OptionColumn
     coding: TreatmentCoding
 
     @classmethod
-    def learn(cls, source: Source, table: Table, treatment: TreatmentCoding) -> Instrument:
+    def learn(cls, source: OptionColumn, table: Table, treatment: TreatmentCoding) -> Instrument:
         name = source.name.rstrip("=")
         if len(treatment.arms) != 2:
             kind = f"has {len(treatment.arms)} arms" if treatment.arms else "is a dose"

@@ -10,15 +10,13 @@ import pandas as pd
 from itrstats.design.allocation import allocation_notes
 from itrstats.design.codes import code_notes
 from itrstats.design.design import Design, Roles, assemble, order_keys
-from itrstats.design.options import (
-    locate_propensity,
-    option_sources,
-)
+from itrstats.design.options import locate_propensity, option_sources
 from itrstats.design.order import canonical_order
 from itrstats.design.rows import ONLY_DECISION, History, select_rows
 from itrstats.errors import DataError
+from itrstats.formula.cells import Column
 from itrstats.formula.encoding import columns_of
-from itrstats.formula.frame import Column, Table, as_frame, listing, read_columns
+from itrstats.formula.frame import Table, as_frame, listing, read_columns
 
 
 def encode_rows(

@@ -17,11 +17,10 @@ import pandas as pd
 from itrstats._utils.arrays import Floats, Ints
 from itrstats.design.treatment import TreatmentCoding
 from itrstats.errors import DataError
-from itrstats.formula.cells import readable
+from itrstats.formula.cells import Column, readable
 from itrstats.formula.factors import as_numbers
 from itrstats.formula.frame import (
-    Column,
-    Source,
+    OptionColumn,
     Table,
     aligned,
     find_column,
@@ -32,17 +31,17 @@ from itrstats.formula.misreads import check_no_twins
 from itrstats.options import Trait, options_with
 
 
-def locate(given: Any, option: str, frame: pd.DataFrame, extra: dict[str, Column]) -> Source:
+def locate(given: Any, option: str, frame: pd.DataFrame, extra: dict[str, Column]) -> OptionColumn:
     """Find an option's values, adding them to ``extra`` unless they are a column."""
     if isinstance(given, str):
         column = find_column(given, frame.columns)
         if column is None:
             raise DataError(f"{option}={given!r}: {no_such_column(given, frame.columns)}")
-        return Source(column, True)
+        return OptionColumn(column, True)
     if isinstance(given, pd.Series):
         # weights=df.w gives the column w a role just as weights="w" does.
         if isinstance(given.name, str) and given.equals(frame.get(given.name)):
-            return Source(given.name, True)
+            return OptionColumn(given.name, True)
         given = aligned(given, frame.index, option)
     elif np.shape(given) != (len(frame),):
         raise DataError(
@@ -51,10 +50,10 @@ def locate(given: Any, option: str, frame: pd.DataFrame, extra: dict[str, Column
         )
     name = f"{option}="
     extra[name] = readable(pd.Series(given), option)
-    return Source(name, False)
+    return OptionColumn(name, False)
 
 
-def read_units(table: Table, cluster: Source | None) -> Ints:
+def read_units(table: Table, cluster: OptionColumn | None) -> Ints:
     """Each row's independent unit, numbered from 0."""
     if cluster is None:
         return np.arange(len(table))
@@ -68,7 +67,7 @@ def read_units(table: Table, cluster: Source | None) -> Ints:
     return units
 
 
-def check_weights(table: Table, source: Source) -> Floats:
+def check_weights(table: Table, source: OptionColumn) -> Floats:
     weights = as_numbers(table[source.name], f"The weight ({source.name})")
     if (weights < 0).any():
         raise DataError(
@@ -82,13 +81,13 @@ def check_weights(table: Table, source: Source) -> Floats:
 class KnownPropensity:
     """Probabilities, each a number or a source of numbers."""
 
-    entries: tuple[float | Source, ...]
+    entries: tuple[float | OptionColumn, ...]
     #: The arm of each entry. None when they follow the arms' sorted order, or there is just one.
     labels: tuple[Any, ...] | None = None
 
     @property
-    def sources(self) -> list[Source]:
-        return [entry for entry in self.entries if isinstance(entry, Source)]
+    def sources(self) -> list[OptionColumn]:
+        return [entry for entry in self.entries if isinstance(entry, OptionColumn)]
 
     def _arms(self, treatment: TreatmentCoding) -> tuple[Any, ...]:
         arms = treatment.arms
@@ -123,7 +122,7 @@ class KnownPropensity:
         labels = self._arms(treatment)
         known = np.zeros((len(table), len(arms)))
         for label, entry in zip(labels, self.entries, strict=True):
-            if isinstance(entry, Source):
+            if isinstance(entry, OptionColumn):
                 known[:, arms.index(label)] = as_numbers(table[entry.name], "The propensity")
             else:
                 known[:, arms.index(label)] = entry
@@ -146,7 +145,7 @@ class KnownPropensity:
 
 def locate_sources(
     options: Mapping[str, Any], frame: pd.DataFrame, extra: dict[str, Column]
-) -> dict[str, Source]:
+) -> dict[str, OptionColumn]:
     """Find the values of each option that gives one for each row, if it was set."""
     sources = {}
     for name in options_with(Trait.COLUMN):
@@ -167,7 +166,9 @@ def _several_columns(given: Any, frame: pd.DataFrame) -> list[Any]:
     return list(given) if names and all(isinstance(one, str) for one in given) else [given]
 
 
-def option_sources(named: Mapping[str, Source], propensity: KnownPropensity | None) -> list[Source]:
+def option_sources(
+    named: Mapping[str, OptionColumn], propensity: KnownPropensity | None
+) -> list[OptionColumn]:
     """All of them, in the order that breaks ties between rows, and so decides their folds."""
     rest = dict(named)
     first = [rest.pop(name) for name in ("weights", "cluster") if name in rest]
@@ -195,7 +196,7 @@ def locate_propensity(
     if isinstance(given, str) and "+" in given and find_column(given, frame.columns) is None:
         raise DataError(f"A propensity formula starts with '~', as in '~ {given}'.")
 
-    def entry(value: Any, option: str) -> float | Source:
+    def entry(value: Any, option: str) -> float | OptionColumn:
         return float(value) if isinstance(value, Real) else locate(value, option, frame, extra)
 
     if isinstance(given, Mapping | pd.DataFrame):

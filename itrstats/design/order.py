@@ -16,7 +16,7 @@ import numpy as np
 import pandas as pd
 
 from itrstats._utils.arrays import Floats, Ints
-from itrstats.formula.frame import Column
+from itrstats.formula.cells import Column
 
 # Short columns are ranked together, about this many numbers at a time.
 _BATCH = 1 << 15

@@ -14,7 +14,8 @@ from itrstats._utils.arrays import Bools, Floats, Ints
 from itrstats.design.design import Design, _frozen
 from itrstats.design.order import _mix
 from itrstats.errors import warn
-from itrstats.formula.frame import Column, Table
+from itrstats.formula.cells import Column
+from itrstats.formula.frame import Table
 from itrstats.sample.blocks import joined_units
 
 #: Copies matter once they are this share of some arm.

@@ -10,9 +10,10 @@ import numpy as np
 from itrstats._utils.arrays import Bools, Floats
 from itrstats.design.codes import describe_codes
 from itrstats.design.frequency import in_pieces, read_counts
-from itrstats.design.options import Source, check_weights
+from itrstats.design.options import OptionColumn, check_weights
 from itrstats.errors import DataError, warn
-from itrstats.formula.frame import Column, Table, listing, missing_by_column
+from itrstats.formula.cells import Column
+from itrstats.formula.frame import Table, listing, missing_by_column
 from itrstats.outcomes import Outcome
 
 FEWEST_ROWS = 10
@@ -56,7 +57,7 @@ class History:
 ONLY_DECISION = History()
 
 
-def _weights(table: Table, source: Source) -> Floats:
+def _weights(table: Table, source: OptionColumn) -> Floats:
     try:
         return check_weights(table, source)
     except DataError as error:
@@ -66,7 +67,7 @@ def _weights(table: Table, source: Source) -> Floats:
 
 
 def weighted_rows(
-    columns: Mapping[str, Column], n: int, weights: Source | None, optional: Collection[str]
+    columns: Mapping[str, Column], n: int, weights: OptionColumn | None, optional: Collection[str]
 ) -> tuple[Bools, dict[str, Bools]]:
     """The rows whose weight is not zero, and the gaps of the columns that are not ``optional``."""
     nulls = missing_by_column({k: v for k, v in columns.items() if k not in optional})
@@ -82,13 +83,13 @@ def weighted_rows(
 def select_rows(
     columns: Mapping[str, Column],
     n: int,
-    weights: Source | None,
+    weights: OptionColumn | None,
     missing: str | None,
     fewest: int,
     treatment: Sequence[str],
     history: History,
     optional: Collection[str] = (),
-    frequency: Source | None = None,
+    frequency: OptionColumn | None = None,
     covariates: Sequence[str] = (),
 ) -> Selection:
     """A gap in an ``optional`` column drops no row."""

@@ -15,7 +15,7 @@ from itrstats.errors import warn
 from itrstats.formula.dates import time_kind
 from itrstats.formula.expressions import Expression, marked_column
 from itrstats.formula.factors import is_numeric
-from itrstats.formula.frame import Source, Table
+from itrstats.formula.frame import OptionColumn, Table
 from itrstats.sample.blocks import (
     LARGE_BLOCK,
     Blocks,
@@ -34,16 +34,18 @@ _MOST_COLUMNS = 30
 _FEWEST = 5
 
 
-def strata_of(sources: Mapping[str, Source]) -> list[Source]:
+def strata_of(sources: Mapping[str, OptionColumn]) -> list[OptionColumn]:
     return [source for option, source in sources.items() if option.split()[0] == "strata"]
 
 
-def strata_sources(given: Sequence[Source]) -> dict[str, Source]:
+def strata_sources(given: Sequence[OptionColumn]) -> dict[str, OptionColumn]:
     """By the names that they have among a design's sources."""
     return {f"strata {n}" if n > 1 else "strata": one for n, one in enumerate(given, 1)}
 
 
-def read_blocks(table: Table, strata: Sequence[Source], assigned: Floats, clusters: Ints) -> Blocks:
+def read_blocks(
+    table: Table, strata: Sequence[OptionColumn], assigned: Floats, clusters: Ints
+) -> Blocks:
     codes = crossed([table[source.name] for source in strata])
     parts = crossed([codes, clusters])
     together = distinct_within(crossed([assigned]), parts).max() == 1
@@ -81,11 +83,11 @@ def _factor_columns(term: Sequence[Expression], table: Table) -> tuple[str, ...]
 
 def find_strata(
     plan: Plan, table: Table, assigned: Floats, arms: int, clusters: Ints
-) -> list[Source]:
+) -> list[OptionColumn]:
     """The columns of the finest factor that is a set of blocks in all but name, if there is one."""
-    best, most = list[Source](), 1
+    best, most = list[OptionColumn](), 1
     for term in [*(one for one in plan.covariates if len(one) == 1), *plan.adjust]:
-        if not (strata := [Source(name, True) for name in _factor_columns(term, table)]):
+        if not (strata := [OptionColumn(name, True) for name in _factor_columns(term, table)]):
             continue
         blocks = read_blocks(table, strata, assigned, clusters)
         units = distinct_within(clusters, blocks.codes)
@@ -100,7 +102,7 @@ def find_strata(
     return best
 
 
-def without_block_terms(plan: Plan, table: Table, strata: Sequence[Source]) -> Plan:
+def without_block_terms(plan: Plan, table: Table, strata: Sequence[OptionColumn]) -> Plan:
     """Drop the terms of ``adjust`` that would spend a column on each of many blocks."""
     names = {source.name for source in strata}
 

@@ -12,10 +12,10 @@ import pandas as pd
 
 from itrstats._utils.arrays import Floats, Ints
 from itrstats.errors import DataError, FormulaError
-from itrstats.formula.cells import TRANSPORT_ZERO, column_of
+from itrstats.formula.cells import TRANSPORT_ZERO, Column, column_of
 from itrstats.formula.dates import as_times, in_days, origin_of, time_kind
 from itrstats.formula.expressions import ORIGINS, Expression, Memory
-from itrstats.formula.frame import Column, Table, listing
+from itrstats.formula.frame import Table, listing
 from itrstats.formula.labelled import UNLABELLED, is_labelled
 from itrstats.formula.limits import MOST_LEVELS, check_size
 from itrstats.formula.misreads import check_levels, check_not_free_text, spelling, text_advice

@@ -11,9 +11,9 @@ import pandas as pd
 
 from itrstats._utils.arrays import Ints
 from itrstats.errors import DataError
-from itrstats.formula.cells import column_of
+from itrstats.formula.cells import Column, column_of
 from itrstats.formula.factors import is_numeric, learn_levels
-from itrstats.formula.frame import Column, Table, missing_by_column
+from itrstats.formula.frame import Table, missing_by_column
 
 _FEW_VALUES = 10
 

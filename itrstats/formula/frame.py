@@ -25,7 +25,7 @@ _BYTE_ORDER_MARK = re.compile('^(?:\ufeff|ï»¿)+("?)(.*)\\1$', re.DOTALL)
 
 
 @dataclass(frozen=True)
-class Source:
+class OptionColumn:
     """Where an option's values are: in a column of the data, or given beside it."""
 
     name: str
@@ -291,3 +291,7 @@ class Table:
 
     def take(self, rows: Ints) -> Table:
         return Table(self.columns, self.rows[rows])
+
+
+def in_memory(values: Any) -> Any:
+    return values.compute() if is_partitioned(values) else values

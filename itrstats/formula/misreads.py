@@ -16,7 +16,8 @@ import pandas as pd
 
 from itrstats._utils.arrays import Bools
 from itrstats.errors import DataError
-from itrstats.formula.frame import Column, Table, listing
+from itrstats.formula.cells import Column
+from itrstats.formula.frame import Table, listing
 from itrstats.formula.labelled import UNLABELLED, is_labelled, is_partly_labelled, non_answers
 
 _NUMBER = re.compile(r"[-+\u2212(]?[$€£¥]?-?[.,]?\d[\d.,'\u2019\s]*(e[-+]?\d+)?\s*[-%$€£)]?", re.I)

@@ -17,7 +17,7 @@ from itrstats.sample import Categorical
 
 
 @dataclass(frozen=True, eq=False)
-class Factor:
+class FactorColumns:
     term: Categorical
     levels: tuple[Any, ...]
 
@@ -27,12 +27,12 @@ class Columns:
     """How a learner's matrix reads as a frame. It holds no rows."""
 
     #: By name, a position in the matrix or a factor.
-    sources: Mapping[str, int | Factor]
+    sources: Mapping[str, int | FactorColumns]
 
     def frame(self, x: Floats) -> pd.DataFrame:
         values: dict[str, Any] = {}
         for name, source in self.sources.items():
-            if isinstance(source, Factor):
+            if isinstance(source, FactorColumns):
                 values[name] = pd.Categorical.from_codes(
                     source.term.codes(x), pd.Index(source.levels)
                 )

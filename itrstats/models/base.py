@@ -131,6 +131,10 @@ class Estimator:
 
     name: ClassVar[str]
     title: ClassVar[str]
+    #: Its row in the table of support: the only kinds of outcome that it takes, if not all, and the
+    #: other kinds of study that it does not take.
+    outcomes: ClassVar[str] = ""
+    without: ClassVar[str] = ""
     #: Whether it takes more columns than rows.
     wide: ClassVar[bool] = False
     #: The most covariate columns that it takes, if its cost grows with their square or cube.

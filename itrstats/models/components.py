@@ -16,7 +16,7 @@ _AT_ONCE = 50
 
 
 @dataclass(frozen=True, eq=False)
-class Expansion:
+class TermBasis:
     """A term's own columns, standardized; and for one column, whatever curves its values allow."""
 
     columns: Ints
@@ -38,7 +38,7 @@ class Expansion:
 
 def expansions(
     x: Floats, groups: Ints, weights: Floats, df: int, curves: Bools | bool = True
-) -> list[Expansion]:
+) -> list[TermBasis]:
     """One for each term, in the order of their numbers. Only columns with ``curves`` may bend."""
     centre, scale = linalg.standardize(x, weights)
     scaled = (x[:5000] - centre) / scale
@@ -59,7 +59,7 @@ def expansions(
         spline = splines.get(first)
         squared = bool(alone[first] and levels[first] > 2 and df > 1 and spline is None)
         terms.append(
-            Expansion(
+            TermBasis(
                 columns, centre[columns], scale[columns], low[first], high[first], squared, spline
             )
         )
@@ -68,7 +68,7 @@ def expansions(
 
 @dataclass(frozen=True, eq=False)
 class Component:
-    expansion: Expansion
+    expansion: TermBasis
     #: Functions x (the treatment's terms, or 1 for a main effect).
     coefficients: Floats
 

@@ -89,7 +89,7 @@ def find_gaps(
 
     ``chances`` (rows x arms) are held-out propensities, which say where to look for intersections.
     """
-    search = _Search(sample, factors)
+    search = _GapSearch(sample, factors)
     gaps: list[Gap] = []
     for arm in search.arms:
         gaps += search.levels(arm)
@@ -112,7 +112,7 @@ def inside(gaps: Sequence[Gap], x: Floats, clear_only: bool = True) -> Bools:
     return found
 
 
-class _Search:
+class _GapSearch:
     def __init__(self, sample: Sample, factors: tuple[Categorical, ...]) -> None:
         self.x = sample.confounders
         if isinstance(sample.treatment, Arms):

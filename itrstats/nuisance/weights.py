@@ -19,7 +19,7 @@ _SHRINKAGE = 5.0
 #: In standard deviations. A value further out counts as this far, so that it cannot steer all.
 _FURTHEST = 4.0
 #: The standard deviation from which a propensity's log odds count as much as any confounder.
-_TELLING = 0.5
+_EVIDENT_SPREAD = 0.5
 
 
 def scaled_columns(x: Floats, like: Floats, weights: Floats) -> Floats:
@@ -95,7 +95,7 @@ def arm_factors(
         if len(rows):
             odds = np.log(chances / (1 - chances))[:, None]
             # Log odds that hardly vary are mostly the folds' noise, which must not be magnified.
-            size = min(float(linalg.spread(odds[:, 0], sample.weights)) / _TELLING, 1.0)
+            size = min(float(linalg.spread(odds[:, 0], sample.weights)) / _EVIDENT_SPREAD, 1.0)
             odds = size * scaled_columns(odds, odds, sample.weights)
             means = np.r_[linalg.mean(x, goal), linalg.mean(odds, goal)]
             inverse = density / chances

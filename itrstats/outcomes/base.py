@@ -11,9 +11,10 @@ import pandas as pd
 
 from itrstats._utils.arrays import Bools, Floats, Ints
 from itrstats.errors import DataError, FormulaError
+from itrstats.formula.cells import Column
 from itrstats.formula.expressions import Expression, Memory
 from itrstats.formula.factors import as_numbers, as_values, distinct_values
-from itrstats.formula.frame import Column, Table, listing, missing_by_column
+from itrstats.formula.frame import Table, listing, missing_by_column
 from itrstats.formula.misreads import text_advice
 from itrstats.formula.transforms import Categories
 from itrstats.sample import Incomplete, Sample

@@ -11,14 +11,14 @@ from itrstats._utils.text import number
 from itrstats.errors import DataError
 from itrstats.formula.expressions import Expression, Memory
 from itrstats.formula.factors import as_numbers
-from itrstats.formula.frame import Source, Table
+from itrstats.formula.frame import OptionColumn, Table
 from itrstats.outcomes.base import Observed, Options, Outcome, missing_notes
 from itrstats.sample import Incomplete, Sample
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Rate(Outcome):
-    exposure: Source
+    exposure: OptionColumn
 
     kind = "rate"
     saved = "exposure"

@@ -12,10 +12,10 @@ import pandas as pd
 
 from itrstats._utils import linalg
 from itrstats._utils.arrays import Bools, Floats, Ints
-from itrstats.analysis.common_support import FEW_UNMATCHED
 from itrstats.design import Design
 from itrstats.design.design import Roles
 from itrstats.errors import DataError, warn
+from itrstats.fitted.support import FEW_UNMATCHED
 from itrstats.nuisance.crossfit import Learners
 from itrstats.partitions.hashing import places_among, row_fingerprints
 from itrstats.partitions.passes import Partitions

@@ -15,13 +15,13 @@ import numpy as np
 from itrstats._utils import linalg
 from itrstats._utils.arrays import Floats, Ints
 from itrstats.errors import DataError
-from itrstats.inference.compliers import OFFER_MEANS
 from itrstats.learners.base import N_FOLDS
 from itrstats.learners.cox import fit_hazards
 from itrstats.nuisance.completion import Hazards, censoring_scores, predictors, stretches
 from itrstats.nuisance.crossfit import Learners, OnSample
 from itrstats.nuisance.propensity import FLOOR, PropensityModel
 from itrstats.nuisance.study import Study
+from itrstats.partitions.offer import OFFER_MEANS
 from itrstats.sample import Arms, Sample
 from itrstats.sample.uptake import Uptake
 

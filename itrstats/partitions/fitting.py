@@ -3,19 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, NoReturn
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from itrstats._utils.limits import MOST_PEOPLE, check_size
-from itrstats.analysis.analysis import Analysis
-from itrstats.analysis.cache import Cache
-from itrstats.analysis.fitting import Fitter
-from itrstats.analysis.prefetch import summary_queries
-from itrstats.analysis.support_table import check, kinds_asked
 from itrstats.design import Design
 from itrstats.design.allocation import counted_allocation_notes
 from itrstats.design.build import locate_roles
@@ -25,18 +20,23 @@ from itrstats.design.plan import read_ends
 from itrstats.design.rows import ONLY_DECISION, account_for_rows
 from itrstats.design.strata import strata_of
 from itrstats.errors import DataError
+from itrstats.fitted.analysis import Analysis
+from itrstats.fitted.answer import queries
+from itrstats.fitted.cache import Cache
+from itrstats.fitted.fitting import Fitter
+from itrstats.fitted.requirements import COLLECT
 from itrstats.formula.encoding import columns_of
 from itrstats.formula.expressions import marked_column
-from itrstats.formula.frame import empty_like, most_collected
-from itrstats.inference.source import Query
+from itrstats.formula.frame import as_frame, empty_like, is_large, most_collected
 from itrstats.options import Shared, Trait, options_with, split_options
 from itrstats.partitions.blocks import KEY, BlockTable, with_key
 from itrstats.partitions.passes import Partitions
 from itrstats.partitions.refining import Refinement, plus
-from itrstats.partitions.sampling import Drawn, Sampler
+from itrstats.partitions.sampling import Drawn, RowSampler
 from itrstats.partitions.scoring import Scorer
 from itrstats.partitions.source import PartitionedSource
 from itrstats.partitions.survey import Needs, Survey
+from itrstats.scores.source import EVERYONE, Query
 
 _EVENTS = Query(
     "events", lambda part: float(np.nansum(part.study.sample.recorded * part.study.sample.people))
@@ -47,19 +47,12 @@ _EVENTS = Query(
 _SMALL_SAMPLE = 0.2
 
 
-def refuse(what: str) -> NoReturn:
-    raise DataError(
-        f"{what} cannot be fitted on a Dask frame of over {most_collected():,} rows. Bring the "
-        "rows into memory with .compute(), or some of them with .sample(frac=...).compute()."
-    )
-
-
 def _needs(
     formula: str, header: pd.DataFrame, shared: Shared, namespace: Mapping[str, Any]
 ) -> Needs:
     for option in ("selection", "outcome"):
         if getattr(shared, option) is not None:
-            refuse(f"A study with {option}=")
+            raise DataError(f"{option}= cannot be used with a large Dask frame. {COLLECT}")
     given = shared.propensity
     for option, values in (
         *((name, getattr(shared, name)) for name in options_with(Trait.COLUMN)),
@@ -80,7 +73,6 @@ def _needs(
             )
     found = locate_roles(formula, header, shared, namespace)
     plan = found.plan
-    check("dask", kinds_asked(plan.outcome, shared))
     ends, treatment = columns_of([plan.outcome, plan.treatment]), plan.treatment
     return Needs(
         columns=tuple(dict.fromkeys([*found.names, *found.taken])),
@@ -104,7 +96,7 @@ def _weighted(drawn: Drawn, needs: Needs, shared: Shared) -> tuple[pd.DataFrame,
     return drawn.frame, replace(shared, weights=drawn.weights if np.ptp(drawn.weights) else None)
 
 
-def fit_partitioned(
+def _fit_large(
     formula: str, data: Any, method: str, namespace: Mapping[str, Any], options: Mapping[str, Any]
 ) -> Analysis:
     shared, own = split_options(options)
@@ -130,7 +122,7 @@ def fit_partitioned(
     )
     outcome, meant = read_ends(formula, empty_like(data), namespace)[0], shared.missing == "drop"
     notes += (*lost_class_notes(survey.classes, dropped / survey.n_input, counts, outcome, meant),)
-    sampler = Sampler(needs, survey, most_collected())
+    sampler = RowSampler(needs, survey, most_collected())
     drawn = sampler.draw(partitions)
     frame, weighted = _weighted(drawn, needs, shared)
     blocks: BlockTable | None = None
@@ -162,8 +154,8 @@ def fit_partitioned(
     analysis = fitter.single(whole, shape, shared, own)
     scorer = Scorer.of(analysis, whole, drawn, needs, survey.clusters, blocks)
     source = PartitionedSource(data, partitions, sampler, drawn, analysis.cross, scorer)
-    analysis = _refined(replace(analysis, partitioned=source), source)
-    analysis.source.prefetch([_EVENTS, *summary_queries(analysis)])
+    analysis = _refined(replace(analysis, all_rows=source), source)
+    analysis.source.prefetch([_EVENTS, EVERYONE, *queries(analysis)])
     analysis = _with_counts(analysis, survey, len(whole.sample))
     if not strata:
         return analysis
@@ -181,7 +173,7 @@ def _refined(analysis: Analysis, source: PartitionedSource) -> Analysis:
         return analysis
     cross, refinement = analysis.cross, Refinement.of(analysis.cross)
     if source.sampled_share > _SMALL_SAMPLE:
-        source.prefetch([refinement.query, _EVENTS, *summary_queries(analysis)])
+        source.prefetch([refinement.query, _EVENTS, EVERYONE, *queries(analysis)])
     if (corrections := refinement.corrections(source.total(refinement.query))) is None:
         return analysis
     added = corrections.pop()
@@ -200,7 +192,7 @@ def _refined(analysis: Analysis, source: PartitionedSource) -> Analysis:
         analysis,
         fit=fit,
         cache=Cache({"cross_fit": cross}),
-        partitioned=source.refined(cross, corrections),
+        all_rows=source.refined(cross, corrections),
     )
 
 
@@ -240,3 +232,27 @@ def _with_counts(analysis: Analysis, survey: Survey, sampled: int) -> Analysis:
     )
     design = replace(analysis.design, notes=(note, *analysis.design.notes))
     return replace(analysis, design=design)
+
+
+@dataclass(frozen=True, eq=False)
+class GivenRows:
+    """The user's rows, wherever they lie."""
+
+    #: All of them; or, of a ``large`` Dask frame, only the columns.
+    frame: pd.DataFrame
+    large: Any = None
+
+    @classmethod
+    def of(cls, data: Any) -> GivenRows:
+        return cls(empty_like(data), data) if is_large(data) else cls(as_frame(data))
+
+    @property
+    def kinds(self) -> tuple[str, ...]:
+        return () if self.large is None else PartitionedSource.kinds
+
+    def fit(
+        self, formula: str, method: str, namespace: Mapping[str, Any], options: Mapping[str, Any]
+    ) -> Analysis:
+        if self.large is None:
+            return Fitter(method, self.frame, namespace).decision(formula, options)
+        return _fit_large(formula, self.large, method, namespace, options)

@@ -4,30 +4,28 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from itrstats.analysis.absent import Absent
-from itrstats.analysis.analysis import Analysis
-from itrstats.analysis.band import EffectBand
-from itrstats.analysis.cache import Cache
-from itrstats.analysis.policy import Limits
-from itrstats.analysis.predictions import recommend
+from itrstats._utils.arrays import Floats
 from itrstats.errors import DataError
-from itrstats.formula.frame import empty_like, is_partitioned
+from itrstats.fitted.absent import Absent
+from itrstats.fitted.analysis import Analysis
+from itrstats.fitted.answer import DECLARED
+from itrstats.fitted.cache import Cache
+from itrstats.fitted.policy import Limits
+from itrstats.formula.frame import as_frame, empty_like, is_partitioned
 from itrstats.models.base import Fit
 from itrstats.models.extras import Extras
 from itrstats.nuisance.study import Study
 from itrstats.partitions.passes import Partitions, each_partition, with_columns
 from itrstats.partitions.rationing import Ration
 from itrstats.partitions.source import PartitionedSource
+from itrstats.scores.means import outcome_matrix
 
 _NO_ROWS: Any = Absent("workers")
-#: The answers that predictions are built on.
-_SENT = ("reference_model", "jackknife", "support")
 
 
 def _without_rows(analysis: Analysis) -> Analysis:
@@ -35,17 +33,18 @@ def _without_rows(analysis: Analysis) -> Analysis:
     lacking = dict.fromkeys(("sample", "data", "position", "kept", "lost"), _NO_ROWS)
     settings, fit = replace(analysis.settings, propensity=None, baseline=None), analysis.fit
     extras = Extras(members=fit.extras.members, backfitted=fit.extras.backfitted)
+    sent = ["support", *(one.key or one.saves for one in DECLARED.values() if one.sent)]
     return replace(
         analysis,
         design=replace(analysis.design, **lacking),
         study=Study(_NO_ROWS, settings, _NO_ROWS),
         fit=Fit(fit.model, _NO_ROWS, blend=fit.blend, extras=extras),
         cache=Cache(
-            {key: analysis.cache.known[key] for key in _SENT if key in analysis.cache.known}
+            {key: analysis.cache.known[key] for key in sent if key in analysis.cache.known}
         ),
         with_gaps=None,
         correction=None,
-        partitioned=None,
+        all_rows=None,
     )
 
 
@@ -82,8 +81,8 @@ def by_row(
     **options: Any,
 ) -> Any:
     """``answer(analysis, new, **options)``, which may also read these ``columns``."""
-    if new is None and isinstance(analysis.partitioned, PartitionedSource):
-        new = analysis.partitioned.frame
+    if new is None and isinstance(analysis.all_rows, PartitionedSource):
+        new = analysis.all_rows.frame
     if not is_partitioned(new):
         return answer(analysis, new, **options)
     _check(options)
@@ -97,11 +96,13 @@ def _wanted(analysis: Analysis, columns: Sequence[str]) -> tuple[str, ...]:
     return (*analysis.encoder.variables, *analysis.roles.adjust.variables, *columns)
 
 
-def recommend_by_row(analysis: Analysis, new: Any, **options: Any) -> Any:
+def rationed_by_row(
+    recommend: Callable[..., Any], analysis: Analysis, new: Any, **options: Any
+) -> Any:
     """A budget or a spend is shared out over the whole frame, which is read at once for that."""
     limits = Limits(**options)
-    if new is None and isinstance(analysis.partitioned, PartitionedSource):
-        new = analysis.partitioned.frame
+    if new is None and isinstance(analysis.all_rows, PartitionedSource):
+        new = analysis.all_rows.frame
     given = [
         one
         for both in (limits.price, limits.cost)
@@ -122,17 +123,6 @@ def recommend_by_row(analysis: Analysis, new: Any, **options: Any) -> Any:
     return _Task(ration.granted, bare, {}).over(offers.assign(used=offers["cost"].cumsum()))
 
 
-def classify_by_row(band: EffectBand, new: Any) -> Any:
-    column = getattr(band.along, "column", None)
-    bare = replace(band, analysis=_NO_ROWS, along=replace(band.along, analysis=_NO_ROWS))
-    return by_row(partial(_classify, bare), band.analysis, new, [column] if column else ())
-
-
-def _classify(band: EffectBand, analysis: Analysis, new: Any) -> Any:
-    along = replace(band.along, analysis=analysis)
-    return replace(band, analysis=analysis, along=along).classify(new)
-
-
 def _check(options: dict[str, Any]) -> None:
     if options.get("per") is not None:
         raise DataError("per= needs all of a group's rows at once. Call .compute() first.")
@@ -144,3 +134,15 @@ def _check(options: dict[str, Any]) -> None:
                 f"With a Dask frame, {name} cannot have a value for each row. Give one for all, "
                 "or call .compute() first."
             )
+
+
+def lazy_scores(analysis: Analysis, contrasts: Floats, labels: pd.Index) -> Any:
+    assert isinstance(analysis.all_rows, PartitionedSource)
+    return analysis.all_rows.lazy_scores(outcome_matrix(contrasts), labels)
+
+
+def for_each_row(function: Callable[[pd.DataFrame], Any], new: Any) -> Any:
+    """For a function that needs no fit."""
+    if is_partitioned(new):
+        return new.map_partitions(function, meta=function(empty_like(new)))
+    return function(as_frame(new))

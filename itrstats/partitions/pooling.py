@@ -10,12 +10,12 @@ import numpy as np
 
 from itrstats._utils import linalg
 from itrstats._utils.arrays import Floats, Ints
-from itrstats.inference.evaluation import Evaluation
-from itrstats.inference.source import Grouped, Part
 from itrstats.nuisance.propensity import PropensityModel
 from itrstats.nuisance.study import Study
 from itrstats.partitions.scoring import POOLS
 from itrstats.sample import Arms, Incomplete, Uptake
+from itrstats.scores.evaluation import Evaluation
+from itrstats.scores.source import Grouped, Part
 
 #: Pools are merged in pairs until the sums are about this many numbers, or the pools this few.
 _MOST_NUMBERS, _FEWEST_POOLS = 1 << 21, 64

@@ -16,11 +16,11 @@ import pandas as pd
 
 from itrstats._utils import linalg
 from itrstats._utils.arrays import Bools, Floats, Ints
-from itrstats.analysis.analysis import Analysis
-from itrstats.analysis.headcount import headcount
-from itrstats.analysis.people import extrapolated
-from itrstats.analysis.policy import Limits, make_policy
 from itrstats.errors import DataError
+from itrstats.fitted.analysis import Analysis
+from itrstats.fitted.headcount import headcount
+from itrstats.fitted.people import extrapolated
+from itrstats.fitted.policy import Limits, make_policy
 from itrstats.partitions.passes import Partitions
 from itrstats.rules.knapsack import Upgrades
 from itrstats.rules.policy import best_treatment

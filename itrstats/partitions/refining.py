@@ -8,8 +8,6 @@ import numpy as np
 
 from itrstats._utils import linalg
 from itrstats._utils.arrays import Floats
-from itrstats.inference.crossfit import CrossFit
-from itrstats.inference.source import Part, Query
 from itrstats.learners.base import N_FOLDS
 from itrstats.learners.features import Features
 from itrstats.learners.ridge import FoldFits
@@ -17,6 +15,8 @@ from itrstats.models.base import EffectModel
 from itrstats.models.blend import Blend
 from itrstats.models.regression import Regressions
 from itrstats.nuisance.folds import thin
+from itrstats.scores.crossfit import CrossFit
+from itrstats.scores.source import Part, Query
 
 #: A multiple of the number of folds, so that a pool lies in one.
 _POOLS = 51 * N_FOLDS

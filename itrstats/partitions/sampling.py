@@ -67,7 +67,7 @@ def _numbered(contents: Hashes) -> pd.Index:
 
 
 @dataclass(frozen=True, eq=False)
-class Sampler:
+class RowSampler:
     """Units are drawn with one chance, and rows of a rare kind get a second one of their own."""
 
     needs: Needs

@@ -10,12 +10,8 @@ import pandas as pd
 
 from itrstats._utils import linalg
 from itrstats._utils.arrays import Bools, Floats, Ints
-from itrstats.analysis.analysis import Analysis
 from itrstats.design import Design, Roles
-from itrstats.inference.compliers import with_complier_baseline
-from itrstats.inference.evaluation import Evaluation, shrinkage
-from itrstats.inference.score_tests import Residuals
-from itrstats.inference.source import UNSEEN
+from itrstats.fitted.analysis import Analysis
 from itrstats.learners.base import N_FOLDS
 from itrstats.models.base import EffectModel
 from itrstats.nuisance.balancing import varying_arms
@@ -27,9 +23,13 @@ from itrstats.nuisance.study import Settings, Study
 from itrstats.partitions.blocks import KEY, BlockTable
 from itrstats.partitions.completion import Completer, ComplierScores, DoseMoments
 from itrstats.partitions.hashing import Hashes, places_among, salted
+from itrstats.partitions.offer import with_complier_baseline
 from itrstats.partitions.sampling import Drawn
 from itrstats.partitions.survey import COUNTED_CLUSTERS, Clusters, Needs
 from itrstats.sample import Sample
+from itrstats.scores.evaluation import Evaluation, shrinkage
+from itrstats.scores.score_tests import Residuals
+from itrstats.scores.source import UNSEEN
 
 #: Units are dealt into this many pools, which are independent as the units are.
 POOLS = COUNTED_CLUSTERS

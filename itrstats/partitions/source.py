@@ -2,26 +2,31 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import replace
-from functools import partial
-from typing import Any, TypeVar
+from functools import partial, wraps
+from typing import Any, TypeVar, cast
 
 import numpy as np
 import pandas as pd
 
 from itrstats._utils.arrays import Floats, Ints
+from itrstats.errors import DataError
 from itrstats.formula.frame import empty_like
-from itrstats.inference.crossfit import CrossFit
-from itrstats.inference.source import UNSEEN, Grouped, Part, Query, Source
 from itrstats.models.base import EffectModel
+from itrstats.nuisance.study import Study
 from itrstats.partitions.passes import Partitions, chunks, merged
 from itrstats.partitions.pooling import Sums
-from itrstats.partitions.sampling import Drawn, Recognizer, Sampler
+from itrstats.partitions.sampling import Drawn, Recognizer, RowSampler
 from itrstats.partitions.scoring import Scorer
 from itrstats.partitions.survey import Survey
+from itrstats.scores.crossfit import CrossFit
+from itrstats.scores.evaluation import Evaluation
+from itrstats.scores.source import UNSEEN, Grouped, Part, Query, Source
 
 T = TypeVar("T")
+F = TypeVar("F", bound=Callable[..., Any])
+_MOST_SEEN = 0.9
 
 
 def _answer(
@@ -71,13 +76,13 @@ def _same(value: T) -> T:
 
 
 class PartitionedSource(Source):
-    partitioned = True
+    kinds, calibrates = ("dask",), False
 
     def __init__(
         self,
         frame: Any,
         partitions: Partitions,
-        sampler: Sampler,
+        sampler: RowSampler,
         drawn: Drawn,
         cross: CrossFit,
         scorer: Scorer,
@@ -105,6 +110,28 @@ class PartitionedSource(Source):
     @property
     def reused_share(self) -> float:
         return 1.0 if self._scorer.corrections else self.training_share
+
+    def facts(self) -> list[tuple[str, str]]:
+        return [("Models learned on", f"{len(self.study.sample)} rows")]
+
+    def standing_for_all(
+        self, study: Study | None = None, scores: Evaluation | None = None
+    ) -> Source:
+        return self
+
+    def require_unseen_units(self, option: str) -> None:
+        if self.training_share > _MOST_SEEN:
+            raise DataError(
+                f"With a large Dask frame, {option} needs clusters that its model never saw. "
+                "Name a column."
+            )
+
+    def predictions_by_fold(self) -> list[tuple[Floats, Floats]]:
+        sample = self.study.sample
+        return [
+            *super().predictions_by_fold(),
+            (self.cross.model.effects(sample.x), sample.weights),
+        ]
 
     def refined(self, cross: CrossFit, corrections: Sequence[EffectModel]) -> PartitionedSource:
         """With these added to the predictions of each fold of the pools."""
@@ -157,3 +184,17 @@ class PartitionedSource(Source):
     def grouped(self, query: Query) -> Grouped:
         sums: Sums = self.total(query)
         return sums.grouped(self.study)
+
+
+def on_partitions(other: Callable[..., Any]) -> Callable[[F], F]:
+    """Call ``other`` instead, if the ``source`` of the first argument is a Dask frame."""
+
+    def decorate(function: F) -> F:
+        @wraps(function)
+        def chosen(rows: Any, *arguments: Any, **options: Any) -> Any:
+            own = other if isinstance(rows.source, PartitionedSource) else function
+            return own(rows, *arguments, **options)
+
+        return cast(F, chosen)
+
+    return decorate

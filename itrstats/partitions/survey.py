@@ -11,7 +11,7 @@ import pandas as pd
 
 from itrstats._utils.arrays import Bools, Floats, Ints
 from itrstats.design.cautions import Classes
-from itrstats.design.options import Source
+from itrstats.design.options import OptionColumn
 from itrstats.design.rows import weighted_rows
 from itrstats.formula.cells import Column
 from itrstats.formula.frame import Table, read_columns
@@ -38,10 +38,10 @@ class Needs:
     ends: tuple[str, ...]
     #: The treatment's, if its values are the arms.
     arm: str | None
-    weights: Source | None
+    weights: OptionColumn | None
     cluster: str | None
     seed: int
-    frequency: Source | None = None
+    frequency: OptionColumn | None = None
 
     def usable(self, frame: pd.DataFrame) -> tuple[Table, dict[str, int], Bools]:
         """The rows that can be fitted, the gaps in each column, and the rows that they drop."""

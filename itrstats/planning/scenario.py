@@ -13,11 +13,11 @@ from itrstats._utils import linalg
 from itrstats._utils.arrays import Floats, Ints
 from itrstats._utils.checks import check_choice, check_count, check_positive
 from itrstats._utils.text import number, text
-from itrstats.analysis.analysis import Analysis
-from itrstats.analysis.grouping import column_of
-from itrstats.analysis.outcomes import reference_model
+from itrstats.answers.people.expected_outcomes import reference_model
 from itrstats.errors import DataError
-from itrstats.inference.evaluation import shrinkage
+from itrstats.fitted.analysis import Analysis
+from itrstats.fitted.grouping import column_of
+from itrstats.scores.evaluation import shrinkage
 
 #: Cumulative hazards by the horizon, among which that of a given mean is found.
 _HAZARDS = np.r_[0, np.geomspace(1e-6, 1e3, 4000)]

@@ -14,15 +14,15 @@ import pandas as pd
 from itrstats._utils import linalg
 from itrstats._utils.arrays import Floats, Ints
 from itrstats._utils.parallel import single_threaded
-from itrstats.analysis import heterogeneity
-from itrstats.analysis.analysis import Analysis
-from itrstats.analysis.averages import ate
-from itrstats.analysis.band import band
-from itrstats.analysis.fitting import Fitter
-from itrstats.analysis.labels import Naming
+from itrstats.answers.averages.ate import average_table
+from itrstats.answers.band.effect_band import labelled_band
+from itrstats.answers.heterogeneity.overall import test_heterogeneity
 from itrstats.design import Design
 from itrstats.design.build import build_design
 from itrstats.errors import ConvergenceWarning, DataError, DataWarning
+from itrstats.fitted.analysis import Analysis
+from itrstats.fitted.fitting import Fitter
+from itrstats.fitted.labels import Naming
 from itrstats.learners.smooth import Smooth
 from itrstats.methods.ensemble import Ensemble
 from itrstats.nuisance.outcomes import score_outcome
@@ -41,7 +41,7 @@ _JUDGED = 2000
 
 
 @dataclass(frozen=True, eq=False)
-class Plan:
+class TrialPlan:
     scenario: Scenario
     sizes: tuple[int, ...]
     alpha: float
@@ -146,10 +146,10 @@ class Plan:
             fitter, formula, options = self._study(rows, drawn, seed)
             analysis = fitter.decision(formula, options)
             x = analysis.rows(self.scenario.people.iloc[judged], strict=False)[0]
-        found = band(analysis, 1 - self.alpha)
+        found = labelled_band(analysis, 1 - self.alpha)
         return [
-            ate(analysis)["pvalue"].item() < self.alpha,
-            heterogeneity.test(analysis).pvalue < self.alpha,
+            average_table(analysis)["pvalue"].item() < self.alpha,
+            test_heterogeneity(analysis).pvalue < self.alpha,
             sum(share for _, _, verdict, share in found.stretches[0] if verdict),
             np.nan if self.sign is None else _gain(analysis, x, self.scenario.means[judged]),
         ]
@@ -166,7 +166,7 @@ def _gain(analysis: Analysis, x: Floats, means: Floats) -> float:
     )
 
 
-def repeat(plan: Plan, number: int) -> Floats:
+def repeat(plan: TrialPlan, number: int) -> Floats:
     """Sizes x the `MEASURES`, and last whether the trial could not be analysed."""
     found = np.zeros((len(plan.sizes), len(MEASURES) + 1))
     with warnings.catch_warnings(), single_threaded():

@@ -11,9 +11,8 @@ from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
 
 from itrstats._utils.arrays import Floats, Ints
 from itrstats._utils.checks import check_count
-from itrstats.analysis import hazards
-from itrstats.analysis.analysis import Analysis
-from itrstats.analysis.subgroups import RATIOS
+from itrstats.fitted.analysis import Analysis
+from itrstats.fitted.scales import HAZARD_RATIO, RATIOS, hazard_name, scale_words
 from itrstats.plots.style import GREY, LITERAL, SMALL, Look
 
 MOST_POINTS = 2000
@@ -21,8 +20,8 @@ MOST_ROWS = 30
 
 
 def effect_label(analysis: Analysis, scale: str = "difference") -> str:
-    if scale == hazards.SCALE:
-        return f"Log {hazards.ratio_name(analysis)}"
+    if scale == HAZARD_RATIO:
+        return f"Log {hazard_name(analysis)}"
     units = " (log odds ratio)" if scale == "log_odds" else ""
     return f"Effect on {analysis.naming.outcome}{units}"
 
@@ -45,8 +44,8 @@ def effect_axis(ax: Axes, scale: str) -> None:
 def scale_label(analysis: Analysis, scale: str) -> str:
     if scale not in RATIOS:
         return effect_label(analysis)
-    of = "" if scale == hazards.SCALE else f" for {analysis.naming.outcome}"
-    return hazards.scale_words(analysis, scale).capitalize() + of
+    of = "" if scale == HAZARD_RATIO else f" for {analysis.naming.outcome}"
+    return scale_words(analysis, scale).capitalize() + of
 
 
 def axis_label(analysis: Analysis) -> str:

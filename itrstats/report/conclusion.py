@@ -7,9 +7,10 @@ from typing import cast
 import pandas as pd
 
 from itrstats._utils.text import listed, number, p_value, percent, text, with_interval
-from itrstats.analysis import hazards, heterogeneity
-from itrstats.analysis.compliers import population_of
-from itrstats.analysis.findings import Finding, Findings, assigned_groups
+from itrstats.answers.compliers.compliers import population_of
+from itrstats.answers.findings import Finding, Findings, assigned_groups
+from itrstats.answers.heterogeneity.spread import spread_bound
+from itrstats.fitted.scales import scale_words
 from itrstats.sample import Dose
 
 NEUTRAL = "No goal was given, so no treatment is favoured. To choose one, fit with goal=."
@@ -47,7 +48,7 @@ def _averages(found: Findings) -> list[str]:
 
 
 def _not_ruled_out(found: Findings) -> str:
-    bound = heterogeneity.bound(found.analysis, found.level).max()
+    bound = spread_bound(found.analysis, found.level).max()
     if not bound < float("inf"):
         return "With so many covariates, the data cannot rule out even large differences."
     return (
@@ -70,7 +71,7 @@ def _varies_with(found: Findings) -> str:
 
 def _follows_risk(found: Findings) -> str:
     assert found.quarters is not None and found.constant_ratio is not None
-    ratio = hazards.scale_words(found.analysis, found.constant_ratio)
+    ratio = scale_words(found.analysis, found.constant_ratio)
     said = (
         "On the absolute scale the effect changes with baseline risk (trend, "
         f"{p_value(found.trend)})"

@@ -6,19 +6,20 @@ from collections.abc import Sequence
 
 from itrstats._utils.text import listed
 from itrstats._version import __version__
-from itrstats.analysis.analysis import Analysis
-from itrstats.analysis.band import method_explains
-from itrstats.analysis.cache import Cache
-from itrstats.analysis.characteristics import is_trial
-from itrstats.analysis.compliers import population_of
-from itrstats.analysis.diagnostics import sensitivity
-from itrstats.analysis.document import Facts
-from itrstats.analysis.extras import members
-from itrstats.analysis.provenance import provenance
+from itrstats.answers.band.shown import method_explains
+from itrstats.answers.compliers.compliers import population_of
+from itrstats.answers.diagnostics.characteristics import is_trial
+from itrstats.answers.diagnostics.sensitivity import sensitivity
+from itrstats.answers.parameters.extras import members
+from itrstats.answers.survival.hazards import HAZARD_RATIOS
 from itrstats.design.rows import keeps_gaps
+from itrstats.documents.document import Facts
 from itrstats.errors import DataError
+from itrstats.fitted.analysis import Analysis
+from itrstats.fitted.cache import Cache
+from itrstats.fitted.provenance import provenance
 from itrstats.learners.base import N_FOLDS
-from itrstats.report.blocks import document
+from itrstats.report.contents import summary_document
 from itrstats.report.page import Code, Heading, Item, Missing
 from itrstats.report.references import references
 
@@ -66,7 +67,7 @@ _MEMBERS = {
 def stated(analysis: Analysis) -> dict[str, str]:
     """The summary's facts, which a rule that was saved without its rows knows too."""
     try:
-        found = document(analysis).blocks
+        found = summary_document(analysis).blocks
     except DataError:
         return {}
     return dict(pair for one in found if isinstance(one, Facts) for pair in one.pairs)
@@ -122,7 +123,7 @@ def _data(stages: Sequence[Analysis]) -> list[str]:
     elif trim:
         said.append(f"Rows with a propensity score below {trim:g} for some arm were excluded.")
     said += roles.outcome.methods()
-    if stages[-1].supports("hazard_ratio"):
+    if HAZARD_RATIOS.holds(stages[-1].kinds):
         said.append("Hazard ratios are marginal, and cover follow-up to the horizon.")
     if learned := stated(stages[0]).get("Models learned on"):
         said.append(

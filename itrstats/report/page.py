@@ -10,9 +10,9 @@ from html import escape
 from itertools import count
 from typing import IO, Any, TypeAlias
 
-from itrstats.analysis.absent import NO_ROWS
-from itrstats.analysis.document import Facts, Prose, Table
+from itrstats.documents.document import Facts, Prose, Tabular
 from itrstats.errors import DataError
+from itrstats.fitted.absent import NO_ROWS
 from itrstats.report.style import STYLE
 from itrstats.storage.output import check_place, is_text, replacing, send
 
@@ -66,7 +66,7 @@ class Code:
 
 
 #: A string is a paragraph.
-Item: TypeAlias = str | Heading | Missing | Figure | Code | Facts | Table | Prose
+Item: TypeAlias = str | Heading | Missing | Figure | Code | Facts | Tabular | Prose
 
 
 @dataclass(frozen=True)
@@ -93,7 +93,7 @@ def figure(draw: Callable[[], Any], caption: str) -> Figure:
     return Figure(*svg(draw, caption), caption)
 
 
-def _readable(table: Table) -> tuple[Sequence[str], Sequence[Sequence[str]]]:
+def _readable(table: Tabular) -> tuple[Sequence[str], Sequence[Sequence[str]]]:
     """A summary's table of estimates, with its columns as a journal prints them."""
     header, rows = list(table.header), [list(row) for row in table.rows]
     if header[:2] == ["estimate", "se"]:
@@ -111,7 +111,7 @@ def _cell(text: str) -> str:
     return re.sub(r"(^|[ (])-(?=\d|inf)", r"\1&minus;", escape(text))
 
 
-def _table(table: Table, number: int) -> str:
+def _table(table: Tabular, number: int) -> str:
     header, rows = _readable(table)
     top = "".join(f'<th scope="col">{escape(name)}</th>' for name in header)
     body = "".join(
@@ -166,7 +166,7 @@ def render(page: Page) -> str:
     }
 
     def shown(item: Item) -> str:
-        if isinstance(item, Table):
+        if isinstance(item, Tabular):
             return _table(item, next(tables))
         return _figure(item, next(figures)) if isinstance(item, Figure) else _plain(item)
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from itrstats.analysis.document import Prose
+from itrstats.documents.document import Prose
 
 _JASA = "Journal of the American Statistical Association"
 #: By the authors and year as the text cites them.

@@ -13,27 +13,44 @@ import pandas as pd
 
 from itrstats._utils.parallel import single_threaded
 from itrstats._utils.text import listed, number, p_value, percent, text
-from itrstats.analysis import averages, band, diagnostics, heterogeneity, value
-from itrstats.analysis.absent import Absent
-from itrstats.analysis.analysis import Analysis
-from itrstats.analysis.cache import USUAL_LEVEL
-from itrstats.analysis.characteristics import arm_counts, characteristics, is_trial
-from itrstats.analysis.compliers import population_of
-from itrstats.analysis.document import DETAILS, Document, Facts, Prose, Table
-from itrstats.analysis.findings import Finding, by_cluster, known_headline
-from itrstats.analysis.forest import usual_subgroups
-from itrstats.analysis.prefetch import report_queries
-from itrstats.analysis.risk import usual_quarters
+from itrstats.answers.averages.ate import arm_mean_table, relative_effect
+from itrstats.answers.averages.dose_plot import dose_plot
+from itrstats.answers.band.band_plot import band_plot, default_plot
+from itrstats.answers.band.shown import method_explains, shown_band
+from itrstats.answers.compliers.compliers import population_of
+from itrstats.answers.decisions.value import recommended_counts
+from itrstats.answers.diagnostics.characteristics import (
+    BASELINE_TABLE,
+    arm_counts,
+    characteristics,
+    is_trial,
+)
+from itrstats.answers.diagnostics.overlap import comparability_tables
+from itrstats.answers.diagnostics.overlap_plot import balance_plot, overlap_plot
+from itrstats.answers.diagnostics.sensitivity import e_values_are_approximate, sensitivity
+from itrstats.answers.findings import Finding, by_cluster, known_headline
+from itrstats.answers.heterogeneity.overall import test_heterogeneity
+from itrstats.answers.subgroups.forest import usual_subgroups
+from itrstats.answers.subgroups.forest_plot import plot_forest
+from itrstats.answers.subgroups.groups_plot import plot_subgroups
+from itrstats.answers.subgroups.risk import usual_quarters
+from itrstats.answers.survival.hazards import SURVIVAL_CURVES
+from itrstats.answers.survival.survival_plot import survival_plot
 from itrstats.design.rows import FEWEST_ROWS
+from itrstats.documents.document import DETAILS, Document, Facts, Prose, Tabular
+from itrstats.documents.tables import estimate_passage
 from itrstats.errors import DataError
-from itrstats.plots import band as band_plots
-from itrstats.plots import diagnostics as diagnostic_plots
-from itrstats.plots.dose import dose
-from itrstats.plots.forest import plot_forest
-from itrstats.plots.groups import plot_subgroups
+from itrstats.fitted.absent import Absent
+from itrstats.fitted.analysis import Analysis
+from itrstats.fitted.answer import queries
+from itrstats.fitted.cache import USUAL_LEVEL
 from itrstats.plots.marks import MOST_ROWS
-from itrstats.plots.survival import survival
-from itrstats.report import blocks
+from itrstats.report.contents import (
+    interaction_passage,
+    region_passage,
+    summary_document,
+    summary_title,
+)
 from itrstats.report.methods import methods, sentences, stated
 from itrstats.report.page import Figure, Heading, Item, Missing, Page, attempt, figure
 
@@ -46,7 +63,7 @@ _NEEDS_OVERLAP = "The covariates all but decide the treatment, so there is no ov
 
 def with_legend(values: Sequence[Item]) -> list[Item]:
     """The tables of the policies' values, after a paragraph on how to read them."""
-    gain = any(row[0] == "gain" for one in values if isinstance(one, Table) for row in one.rows)
+    gain = any(row[0] == "gain" for one in values if isinstance(one, Tabular) for row in one.rows)
     legend = (
         "The value of a policy is the mean outcome if everyone followed it. In the table, 'rule' "
         "is the fitted rule, 'observed' is treatment as it was given, and 'all' gives everyone the "
@@ -112,11 +129,11 @@ def _participants(analysis: Analysis) -> list[Item]:
     several = ". A row can lack several values" if len(design.missing_counts) > 1 else ""
     said = [note for note in design.notes if re.search(r"\brows?\b", note)]
     notes = [Prose("", said)] if said else []
-    return [Table(f"Rows of the data{several}", ["rows"], rows), *notes]
+    return [Tabular(f"Rows of the data{several}", ["rows"], rows), *notes]
 
 
 def _baseline(analysis: Analysis) -> list[Item]:
-    if analysis.partitioned or not analysis.naming.arms:
+    if not BASELINE_TABLE.holds(analysis.kinds):
         return []
     naming = population_of(analysis).assignment
     header = [f"{naming.name} = {text(arm)}" for arm in naming.arms]
@@ -131,8 +148,8 @@ def _baseline(analysis: Analysis) -> list[Item]:
         rows.append([f"{name} = {level}" if level else str(name), *cells])
     flow = [[str(name), *(f"{one:,.0f}" for one in own)] for name, own in counts.items()]
     return [
-        Table("Participants" + " and events" * ("Events" in counts) + " by arm", header, flow),
-        Table(
+        Tabular("Participants" + " and events" * ("Events" in counts) + " by arm", header, flow),
+        Tabular(
             "Baseline characteristics by arm: mean (standard deviation), or percentage",
             header,
             rows,
@@ -141,7 +158,7 @@ def _baseline(analysis: Analysis) -> list[Item]:
 
 
 def _overlap(analysis: Analysis) -> list[Item]:
-    found, arms = diagnostics.diagnostics(analysis), analysis.naming.arms
+    found, arms = comparability_tables(analysis), analysis.naming.arms
     name = found.overlap.index.name
     rows = [
         [
@@ -161,7 +178,7 @@ def _overlap(analysis: Analysis) -> list[Item]:
             if arms
             else "For a dose, the covariates must leave part of its variation unexplained."
         ),
-        Table(
+        Tabular(
             "Overlap. The effective number is what the rows are worth after weighting, and bounded "
             "rows had a propensity too extreme to use as it was.",
             ["rows", "effective number", middle, "bounded"],
@@ -174,7 +191,7 @@ def _overlap(analysis: Analysis) -> list[Item]:
             for row in found.gaps.itertuples()
         ]
         header = ["lacks", "rows", "beyond chance"]
-        items.append(Table("Kinds of people who never had one of the treatments", header, gaps))
+        items.append(Tabular("Kinds of people who never had one of the treatments", header, gaps))
     caption = (
         "The propensity score in each arm. The more the distributions share, the better the arms "
         "can be compared. In a simply randomized trial they gather at one value."
@@ -184,11 +201,11 @@ def _overlap(analysis: Analysis) -> list[Item]:
     )
     if arms and (found.overlap["highest"] - found.overlap["lowest"]).max() < 0.02:
         return [] if is_trial(analysis) else items
-    return [*items, figure(partial(diagnostic_plots.overlap, analysis, None, False), caption)]
+    return [*items, figure(partial(overlap_plot, analysis, None, False), caption)]
 
 
 def _balance(analysis: Analysis) -> list[Item]:
-    found = diagnostics.diagnostics(analysis)
+    found = comparability_tables(analysis)
     measure = "standardized difference" if analysis.naming.arms else "correlation with the dose"
     before, after = (found.balance[name].abs() for name in ("before", "after"))
     said = f"The largest {measure} is {before.max():.2f} ({before.idxmax()}) before adjustment"
@@ -198,15 +215,15 @@ def _balance(analysis: Analysis) -> list[Item]:
         f"Each covariate's {measure}. Values between the dotted lines are customarily taken as "
         "balanced."
     )
-    return [f"{said}.", figure(partial(diagnostic_plots.balance, analysis, None), caption)]
+    return [f"{said}.", figure(partial(balance_plot, analysis, None), caption)]
 
 
 def _estimates(title: str, ask: Callable[[], pd.DataFrame]) -> list[Item]:
-    return attempt(title, lambda: [blocks.estimate_block(title, ask(), USUAL_LEVEL)])
+    return attempt(title, lambda: [estimate_passage(title, ask(), USUAL_LEVEL)])
 
 
 def _arm_means(analysis: Analysis) -> pd.DataFrame:
-    table = averages.arm_means(analysis).assign(pvalue=np.nan)
+    table = arm_mean_table(analysis).assign(pvalue=np.nan)
     return table.rename(lambda label: f"{analysis.naming.name} = {text(label)}")
 
 
@@ -225,17 +242,17 @@ def _average(analysis: Analysis, summary: Sections, drawn: bool) -> list[Item]:
     relative = analysis.roles.outcome.relative
     if relative and not any(getattr(one, "title", None) == relative[0] for one in items):
         # It says why the summary lacks it, or adds it to that of an older file.
-        items += _estimates(relative[0], partial(averages.relative_effect, analysis, relative[1]))
-    if analysis.supports("survival_curves") and not drawn:
+        items += _estimates(relative[0], partial(relative_effect, analysis, relative[1]))
+    if SURVIVAL_CURVES.holds(analysis.kinds) and not drawn:
         items += attempt("Survival curves", lambda: [_survival_figure(analysis)])
     if not naming.arms:
-        curve, about = partial(dose, analysis, None, False), "The mean outcome at each dose."
+        curve, about = partial(dose_plot, analysis, None, False), "The mean outcome at each dose."
         items += attempt("The dose-response curve", lambda: [figure(curve, about)])
     return items
 
 
 def _test(analysis: Analysis) -> list[Item]:
-    pvalue = heterogeneity.test(analysis).pvalue
+    pvalue = test_heterogeneity(analysis).pvalue
     said = (
         "The overall test that the effect, as a difference, is the same for everyone gives "
         f"{p_value(pvalue)}."
@@ -268,9 +285,9 @@ def _forest(analysis: Analysis) -> list[Item]:
 
 def _heterogeneity(analysis: Analysis, summary: Sections) -> list[Item]:
     def interactions() -> list[Item]:
-        table = blocks.interaction_block(analysis, MOST_ROWS)
+        table = interaction_passage(analysis, MOST_ROWS)
         title = f"{table.title}. The adjusted p-values allow for testing every variable."
-        return [Table(title, ["p", "adjusted p"], table.rows)]
+        return [Tabular(title, ["p", "adjusted p"], table.rows)]
 
     return [
         *summary["risk"],
@@ -282,7 +299,7 @@ def _heterogeneity(analysis: Analysis, summary: Sections) -> list[Item]:
 
 def _band_figure(analysis: Analysis) -> Figure:
     return figure(
-        partial(band_plots.default, analysis, None),
+        partial(default_plot, analysis, None),
         "The effect with its simultaneous confidence band. The strip at the top gives the "
         "verdicts, and the share of people under each.",
     )
@@ -292,7 +309,7 @@ def _main_figure(analysis: Analysis) -> tuple[str, Figure]:
     """The picture of the finding, and which it is."""
     said = known_headline(analysis)
     plain = said in (Finding.NO_SIGN.value, Finding.TOO_LITTLE.value)
-    if plain and analysis.supports("survival_curves"):
+    if plain and SURVIVAL_CURVES.holds(analysis.kinds):
         return "survival", _survival_figure(analysis)
     if (plain or said == Finding.FOLLOWS_RISK.value) and (
         table := usual_quarters(analysis)
@@ -306,14 +323,14 @@ def _main_figure(analysis: Analysis) -> tuple[str, Figure]:
 
 def _survival_figure(analysis: Analysis) -> Figure:
     return figure(
-        partial(survival, analysis, None),
+        partial(survival_plot, analysis, None),
         "The course of the outcome if everyone had each arm, and if everyone followed the rule, "
         "adjusted for the covariates and for censoring.",
     )
 
 
 def _band(analysis: Analysis, drawn: bool) -> list[Item]:
-    found = band.shown_band(analysis)
+    found = shown_band(analysis)
     shows = "above zero it shows a higher outcome, on the other side a lower one"
     if found.sign is not None:
         side = "above" if found.sign > 0 else "below"
@@ -324,9 +341,9 @@ def _band(analysis: Analysis, drawn: bool) -> list[Item]:
         "for the average. Everyone gets its verdict, which does not show that nobody differs.",
         "effect": "People are ordered by the effect that is predicted for them.",
     }.get(found.along.name, f"People are ordered by {found.along.label}, which carries the fit.")
-    regions = blocks.region_block(found)
+    regions = region_passage(found)
     if found.along.name == "everyone":
-        regions = Table(
+        regions = Tabular(
             "The band's verdict", ["verdict"], [[row[0], row[-2]] for row in regions.rows]
         )
     if len(analysis.naming.contrasts().choices) > 1:
@@ -349,7 +366,7 @@ def _recommended(analysis: Analysis) -> list[Item]:
         return ["The rule gives each person the dose with the best predicted outcome."]
     if by_cluster(analysis):
         return ["The rule gives each cluster the arm with the best mean predicted outcome."]
-    counts = value.recommended(analysis)
+    counts = recommended_counts(analysis)
     shares = [
         f"{naming.name} = {text(arm)} for {count:,} ({percent(count / counts.sum())})"
         for arm, count in zip(naming.arms, counts, strict=True)
@@ -373,13 +390,13 @@ def _rule(analysis: Analysis, summary: Sections) -> list[Item]:
         items.append(
             "What follows describes the fitted model of the effect."
             + " An index's coefficients give a direction, and only their relative sizes matter."
-            * bool(analysis.fit.model.dimension and band.method_explains(analysis))
+            * bool(analysis.fit.model.dimension and method_explains(analysis))
         )
     return [*items, *summary["model"]]
 
 
 def _sensitivity(analysis: Analysis) -> list[Item]:
-    table = diagnostics.sensitivity(analysis)
+    table = sensitivity(analysis)
     rows = [
         [
             row.Index,
@@ -395,8 +412,8 @@ def _sensitivity(analysis: Analysis) -> list[Item]:
         "another way, it would have to explain the robustness value's share of the variation that "
         "the covariates leave in both. The columns for the interval give what would bring the "
         "95% confidence interval to zero; they are 1 and 0% if it includes zero already.",
-        Table(
-            "Sensitivity" + ". The E-values are approximate." * diagnostics.approximate(analysis),
+        Tabular(
+            "Sensitivity" + ". The E-values are approximate." * e_values_are_approximate(analysis),
             ["E-value", "for the interval", "robustness value", "for the interval"],
             rows,
         ),
@@ -405,7 +422,7 @@ def _sensitivity(analysis: Analysis) -> list[Item]:
 
 
 def _without_overlap(analysis: Analysis, summary: Sections) -> Sections:
-    draw = partial(band_plots.curve, analysis, None)
+    draw = partial(band_plot, analysis, None)
     caption = "The fitted effect, which rests on the model of the outcome alone."
     return {
         "average": [Missing("The average effect in everyone", _NEEDS_OVERLAP), *summary["average"]],
@@ -420,8 +437,8 @@ def _without_overlap(analysis: Analysis, summary: Sections) -> Sections:
 
 def sections(analysis: Analysis) -> Sections:
     """By the keys of `SECTIONS`. Under ``methods`` are only the facts of the fitted models."""
-    summary = summarized(partial(blocks.document, analysis), analysis.design.notes)
-    analysis.source.prefetch(report_queries(analysis))
+    summary = summarized(partial(summary_document, analysis), analysis.design.notes)
+    analysis.source.prefetch(queries(analysis, later=True))
     found: Sections = {
         "conclusion": summary["conclusion"] + summary["notes"],
         "participants": _participants(analysis)
@@ -469,7 +486,7 @@ def page(analysis: Analysis) -> Page:
     )
     return Page(
         f"Effect of {analysis.naming.name} on {analysis.naming.outcome}",
-        subtitle(blocks.title(analysis), analysis.nobs, analysis.settings.sign),
+        subtitle(summary_title(analysis), analysis.nobs, analysis.settings.sign),
         found,
         {} if analysis.has_goal else NEUTRAL_HEADINGS,
     )

@@ -8,19 +8,20 @@ from typing import Any
 
 import pandas as pd
 
-from itrstats.analysis.analysis import Analysis
-from itrstats.analysis.judging import Judged, Learned
-from itrstats.analysis.labels import estimate_table
-from itrstats.analysis.policy import Limits
-from itrstats.analysis.short_rule import Distilled, with_loss
+from itrstats.answers.decisions.given_rules import GivesRule, LearnedRule
+from itrstats.answers.decisions.short_rule import ValuedTree, learn_tree, with_loss
 from itrstats.errors import DataError
-from itrstats.formula.frame import as_frame, empty_like, is_partitioned
+from itrstats.fitted.analysis import Analysis
+from itrstats.fitted.evaluated import EvaluatedRows
+from itrstats.fitted.labels import estimate_table
+from itrstats.fitted.policy import Limits
+from itrstats.partitions.lazy import for_each_row
 from itrstats.rules.sql import tree_sql
 from itrstats.storage import files, short
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Rule:
+class Rule(GivesRule):
     """A small decision tree that says who should get which treatment.
 
     `Results.simple_rule` returns this object. Print it to read it. Every split says where a missing
@@ -37,9 +38,9 @@ class Rule:
     True
     """
 
-    _distilled: Distilled
+    _distilled: ValuedTree
     #: The fit that it came from, its cost and its held-out choices, unless it was loaded.
-    _origin: tuple[Analysis, Any, Learned] | None = None
+    _origin: tuple[Analysis, Any, LearnedRule] | None = None
 
     def recommend(self, new: Any = None) -> pd.Series:
         """Give the rule's treatment for each row.
@@ -63,12 +64,8 @@ class Rule:
         >>> sorted(set(rule.recommend(study.data).tolist()))
         [0, 1]
         """
-        tree = self._distilled.tree
-        if is_partitioned(new):
-            return new.map_partitions(tree.recommend, meta=tree.recommend(empty_like(new)))
-        return tree.recommend(
-            self._fit("Pass new rows.")[0].fitted.data if new is None else as_frame(new)
-        )
+        rows = self._fit("Pass new rows.")[0].fitted.data if new is None else new
+        return for_each_row(self._distilled.tree.recommend, rows)
 
     def value(self, data: Any = None, level: float = 0.95) -> pd.DataFrame:
         """Estimate the rule's value, and what it loses against the fit's full rule.
@@ -98,7 +95,7 @@ class Rule:
         found, names = self._distilled.estimates, self._distilled.names
         if data is not None:
             analysis, cost, learned = self._fit("Call value(data, rule=) on the results of a fit.")
-            found, names = with_loss(Judged.of(analysis, data), Limits(cost), learned)
+            found, names = with_loss(EvaluatedRows.of(analysis, data), Limits(cost), learned)
         return estimate_table(found, list(names), level)
 
     def to_sql(self, dialect: str | None = None) -> str:
@@ -148,7 +145,7 @@ class Rule:
         >>> rule = itr.single_index(study.formula, study.data).simple_rule(depth=1)
         >>> plt.close(rule.plot().figure)
         """
-        from itrstats.plots.rules import plot_rule
+        from itrstats.answers.decisions.rule_plot import plot_rule
 
         return plot_rule(self._distilled.tree, ax)
 
@@ -173,7 +170,11 @@ class Rule:
         """
         files.save(path, short.KIND, lambda writer: short.write(self._distilled, writer), False)
 
-    def _fit(self, fix: str) -> tuple[Analysis, Any, Learned]:
+    def _as_rule(self) -> LearnedRule:
+        tree = self._distilled.tree
+        return self._origin[2] if self._origin else LearnedRule(tree.recommend, tree.columns)
+
+    def _fit(self, fix: str) -> tuple[Analysis, Any, LearnedRule]:
         if self._origin is None:
             raise DataError(f"This rule came from a file or a pickle, which holds no study. {fix}")
         return self._origin
@@ -195,9 +196,31 @@ class Rule:
         return f'<pre class="tex2jax_ignore mathjax_ignore">{html.escape(repr(self))}</pre>'
 
 
-def learned_of(rule: Any) -> Any:
-    """Unwrap a `Rule` for the analysis, and leave any other rule as it is."""
-    if not isinstance(rule, Rule):
-        return rule
-    tree = rule._distilled.tree
-    return Learned(tree.recommend, tree.columns) if rule._origin is None else rule._origin[2]
+def simple_rule(analysis: Analysis, depth: int = 2, *, cost: Any = None) -> Rule:
+    """Find the best small decision tree on the doubly robust scores.
+
+    Parameters
+    ----------
+    depth : int, default 2
+        The most questions that anyone is asked, from 1 to 5. Up to 2 the search is exhaustive
+        over rounded cut-offs. A deeper tree is chosen by looking two levels ahead, unless the
+        study is small.
+    cost : float, dict or array-like, optional
+        The cost of treatment, as in `recommend`.
+
+    Returns
+    -------
+    Rule
+        The tree, which can be printed, applied, valued, drawn, saved and written as SQL. For a
+        continuous treatment it chooses among the reference and the quartiles of the dose.
+
+    Examples
+    --------
+    >>> import itrstats as itr
+    >>> study = itr.simulate.ghosh(3, n=200, seed=1)
+    >>> res = itr.single_index(study.formula, study.data)
+    >>> len(res.simple_rule().recommend(study.data))
+    200
+    """
+    tree, learned = learn_tree(analysis, depth, cost)
+    return Rule(tree, (analysis, cost, learned))

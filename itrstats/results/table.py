@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import pandas as pd
 
-from itrstats.results.bootstrap import Bootstrap
+from itrstats.answers.parameters.bootstrap import Bootstrap
 
 
 class ParameterTable:

@@ -99,7 +99,7 @@ def _double(number: float) -> str:
     return repr(number) if "e" in repr(number) else f"{number!r}e0"
 
 
-class Writer:
+class SqlWriter:
     """Names, labels and conditions for one database, or for all if there is no ``dialect``."""
 
     def __init__(self, dialect: str | None, columns: Iterable[str]) -> None:
@@ -209,7 +209,7 @@ class Writer:
 
 
 def tree_sql(rule: ShortRule, dialect: str | None) -> str:
-    writer = Writer(dialect, rule.columns)
+    writer = SqlWriter(dialect, rule.columns)
 
     def expression(node: Any, depth: int) -> str:
         if isinstance(node, Leaf):

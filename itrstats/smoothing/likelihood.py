@@ -17,7 +17,7 @@ _RIDGE = 0.05
 
 
 @dataclass(frozen=True)
-class Family:
+class Likelihood:
     low: float
     high: float
     link: Callable[[Floats], Floats]
@@ -33,8 +33,10 @@ def _exp(values: Floats) -> Floats:
 
 
 FAMILIES = {
-    "gaussian": Family(-np.inf, np.inf, np.asarray, np.asarray, np.ones_like, lambda v: v * v / 2),
-    "binomial": Family(
+    "gaussian": Likelihood(
+        -np.inf, np.inf, np.asarray, np.asarray, np.ones_like, lambda v: v * v / 2
+    ),
+    "binomial": Likelihood(
         0,
         1,
         lambda p: np.log(p / (1 - p)),
@@ -42,7 +44,7 @@ FAMILIES = {
         lambda p: p * (1 - p),
         lambda v: np.logaddexp(0, v),
     ),
-    "poisson": Family(0, np.inf, np.log, _exp, np.asarray, _exp),
+    "poisson": Likelihood(0, np.inf, np.log, _exp, np.asarray, _exp),
 }
 
 

@@ -15,18 +15,19 @@ import pandas as pd
 from itrstats._utils.arrays import Floats, Ints
 from itrstats._utils.parallel import single_threaded
 from itrstats._utils.text import text
-from itrstats.analysis.analysis import Analysis
-from itrstats.analysis.cache import USUAL_LEVEL, Cache
-from itrstats.analysis.held_out import with_scored_outcome
-from itrstats.analysis.judging import Judged, decisions
-from itrstats.analysis.labels import estimate_table
-from itrstats.analysis.policy import Limits
-from itrstats.analysis.predictions import recommend
+from itrstats.answers.decisions.given_rules import decisions_of_rules
+from itrstats.answers.people.recommend import recommend
 from itrstats.design import Design, History
 from itrstats.design.new_rows import encode_rows
 from itrstats.errors import DataError
+from itrstats.fitted.analysis import Analysis
+from itrstats.fitted.cache import USUAL_LEVEL, Cache
+from itrstats.fitted.evaluated import EvaluatedRows
+from itrstats.fitted.held_out import with_scored_outcome
+from itrstats.fitted.labels import estimate_table
+from itrstats.fitted.policy import Limits
 from itrstats.formula import as_frame
-from itrstats.inference.estimates import Estimates
+from itrstats.scores.estimates import Estimates
 from itrstats.stages.censoring import complete_stages
 from itrstats.stages.rows import by_frame_row, by_sample_row, places_in
 from itrstats.stages.value import Step, sequence_values
@@ -72,11 +73,11 @@ class StagedAnalysis:
 
     def _estimates(self, data: Any = None, rule: Any = None, against: Any = None) -> Estimates:
         if data is None:
-            rows = tuple(Judged.of(stage) for stage in self.stages)
+            rows = tuple(EvaluatedRows.of(stage) for stage in self.stages)
             places, outcome, followed = self.places, self.outcome, self.followed
         else:
             encoded = encode_stages(as_frame(data), self.stages)
-            rows, designs = zip(*map(Judged.encoded, self.stages, encoded), strict=True)
+            rows, designs = zip(*map(EvaluatedRows.encoded, self.stages, encoded), strict=True)
             wholes, weights = complete_stages(encoded, self.stages[-1].settings.seed)
             followed = followed_rows(wholes, weights, designs) if weights else None
             places = tuple(places_in(designs[0], one) for one in designs)
@@ -87,7 +88,7 @@ class StagedAnalysis:
         steps, others, codes = [], [], []
         for number, (judged, labels) in enumerate(zip(rows, self._choices, strict=True)):
             own = {option: rules[number] for option, rules in given.items()}
-            made, *other = decisions(judged, own, judged.analysis.policy, Limits())
+            made, *other = decisions_of_rules(judged, own, judged.analysis.policy, Limits())
             cross, seen = judged.source.cross, followed[number] if followed else None
             steps.append(
                 Step(cross.scores, places[number], cross.effects, made.chosen, made.allowance, seen)

@@ -10,19 +10,33 @@ from typing import Any
 import numpy as np
 
 from itrstats._utils.arrays import Floats
-from itrstats.analysis.analysis import Analysis
-from itrstats.analysis.fitting import Fitter
-from itrstats.analysis.options import settings_of
-from itrstats.analysis.support_table import check, kinds_asked
 from itrstats.design import Design, History, Shape, later_treatments
 from itrstats.design.plan import read_ends
 from itrstats.errors import FormulaError, warn
-from itrstats.inference.value import held_out_decisions
+from itrstats.fitted.analysis import Analysis
+from itrstats.fitted.fitting import Fitter
+from itrstats.fitted.options import settings_of
+from itrstats.fitted.requirements import COLLECT, Requirement, kinds_asked
 from itrstats.options import Shared, Trait, options_with, split_options
+from itrstats.scores.decisions import held_out_decisions
 from itrstats.stages.analysis import StagedAnalysis, followed_rows
 from itrstats.stages.censoring import complete_stages, completion_doubts, learn_survival
 from itrstats.stages.rows import by_frame_row, by_sample_row, places_in
 from itrstats.stages.value import regrets
+
+STAGES = Requirement(
+    "a list of formulas",
+    "A list of several decisions",
+    without="rate frequency instrument dask",
+    advice=COLLECT,
+    reasons={
+        "frequency": "cannot have a frequency=. Give each person a row, with "
+        "df.loc[df.index.repeat(counts)].",
+        "rate": "cannot have an exposure=, which does not work with stages. Fit each alone.",
+        "instrument": "cannot have an instrument=, which does not work with stages. Fit the "
+        "offers as the treatments.",
+    },
+)
 
 _PSEUDO_OUTCOME = "The outcome is the observed one plus what the later rules would have added."
 _UNCHECKED = (
@@ -41,7 +55,7 @@ def fit_stages(
     futures = later_treatments(formulas, fitter.frame, fitter.namespace)
     opening = split_options(_for_stage(options, 0, len(formulas)))[0]
     outcome = read_ends(formulas[0], fitter.frame, fitter.namespace)[0]
-    check("stages", kinds_asked(outcome, opening), FormulaError)
+    STAGES.check(kinds_asked(outcome, opening), FormulaError)
     survival = learn_survival(outcome, fitter.frame, opening)
     designs: list[Design] = []
     parts: list[tuple[Shape, Shared]] = []

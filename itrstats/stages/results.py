@@ -9,9 +9,8 @@ from typing import Any
 import pandas as pd
 
 from itrstats._utils.progress import shows_progress
+from itrstats.documents.summary import Summary
 from itrstats.report import page
-from itrstats.report.summary import Summary
-from itrstats.results.answers import as_rule
 from itrstats.results.results import Results
 from itrstats.stages import storage
 from itrstats.stages.analysis import StagedAnalysis
@@ -233,8 +232,4 @@ class StagedResults:
 
 def _as_rules(given: Any) -> list[Any] | None:
     rules = given.stages if isinstance(given, StagedResults) else given
-    return (
-        None
-        if rules is None
-        else list(map(as_rule, rules if isinstance(rules, list | tuple) else [rules]))
-    )
+    return None if rules is None else list(rules if isinstance(rules, list | tuple) else [rules])

@@ -5,9 +5,8 @@ from __future__ import annotations
 from collections.abc import Callable
 from functools import partial
 
-from itrstats.analysis.absent import Absent
-from itrstats.analysis.cache import Cache
-from itrstats.report import blocks
+from itrstats.fitted.absent import Absent
+from itrstats.fitted.cache import Cache
 from itrstats.stages.analysis import StagedAnalysis
 from itrstats.stages.summary import document
 from itrstats.storage import rule
@@ -22,7 +21,7 @@ def write(staged: StagedAnalysis, writer: Writer) -> Section:
         "summary": partial(document, staged),
     }
     return {
-        "stages": [rule.write(stage, blocks.document, writer) for stage in staged.stages],
+        "stages": [rule.write(stage, writer) for stage in staged.stages],
         "answers": writer.answers(staged.cache, questions),
         "rows": writer.section(
             places=staged.places, outcome=staged.outcome, followed=staged.followed

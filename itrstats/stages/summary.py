@@ -4,15 +4,20 @@ from __future__ import annotations
 
 from functools import partial
 
-from itrstats.analysis.analysis import Analysis
-from itrstats.analysis.averages import ate
-from itrstats.analysis.cache import USUAL_LEVEL, keyed
-from itrstats.analysis.competing import (
-    other_causes,
-)
-from itrstats.analysis.document import Block, Document, Prose
-from itrstats.report import blocks as report
+from itrstats.answers.averages.ate import average_table
+from itrstats.answers.survival.competing import other_causes
+from itrstats.documents.document import Document, Passage, Prose
+from itrstats.documents.tables import estimate_passage
+from itrstats.fitted.analysis import Analysis
+from itrstats.fitted.cache import USUAL_LEVEL, keyed
 from itrstats.report.conclusion import about_value
+from itrstats.report.contents import (
+    NO_OVERLAP,
+    fact_passages,
+    model_passages,
+    note_passages,
+    value_passage,
+)
 from itrstats.stages.analysis import StagedAnalysis
 
 _LAST_ONLY = "Effects on the competing causes are estimated for the last decision only."
@@ -23,31 +28,31 @@ def document(staged: StagedAnalysis, level: float = USUAL_LEVEL) -> Document:
     return staged.cache.get(key, partial(_document, staged, level))
 
 
-def _average_blocks(stage: Analysis, level: float, last: bool) -> list[Block]:
+def _average_blocks(stage: Analysis, level: float, last: bool) -> list[Passage]:
     if stage.lacks_overlap:
         return []
     how = "doubly robust" if last else "with the later rules followed"
-    tables = {f"Average effect ({how})": ate(stage, level=level)}
+    tables = {f"Average effect ({how})": average_table(stage, level=level)}
     if causes := other_causes(stage, level):
         tables[causes.title] = causes.table
-    return [report.estimate_block(title, table, level, "stage") for title, table in tables.items()]
+    return [estimate_passage(title, table, level, "stage") for title, table in tables.items()]
 
 
 def _document(staged: StagedAnalysis, level: float) -> Document:
-    blocks: list[Block] = []
+    blocks: list[Passage] = []
     said = []
     for number, stage in enumerate(staged.stages, 1):
         heading = Prose(f"Stage {number}: {stage.naming.name}", (), kind="stage")
         averages = _average_blocks(stage, level, stage is staged.stages[-1])
-        blocks += [heading, *report.facts(stage), *averages, *report.model_blocks(stage, level)]
+        blocks += [heading, *fact_passages(stage), *averages, *model_passages(stage, level)]
         said += [
-            f"Stage {number}: {note}" for one in report.notes(stage) for note in one.paragraphs
+            f"Stage {number}: {note}" for one in note_passages(stage) for note in one.paragraphs
         ]
     if any(stage.study.lacks_overlap for stage in staged.stages):
-        closing = [report.NO_OVERLAP]
+        closing = [NO_OVERLAP]
     else:
         value = staged.value(level=level)
-        blocks.append(report.value_block(value, level))
+        blocks.append(value_passage(value, level))
         closing = [about_value(value, staged.stages[0].sign, level, "sequence")]
     if caveats := staged.stages[0].roles.outcome.caveats():
         closing += [*caveats, _LAST_ONLY]

@@ -12,12 +12,12 @@ import numpy as np
 
 from itrstats._utils import linalg
 from itrstats._utils.arrays import Floats, Ints
-from itrstats.inference.estimates import Estimates
-from itrstats.inference.evaluation import Evaluation, require_overlap
-from itrstats.inference.value import value_table
+from itrstats.answers.decisions.policy_value import value_table
 from itrstats.models.base import Estimator, Fit
 from itrstats.nuisance.study import Study
 from itrstats.rules.policy import Policy
+from itrstats.scores.estimates import Estimates
+from itrstats.scores.evaluation import Evaluation, require_overlap
 
 
 def regrets(study: Study, estimator: Estimator, fit: Fit) -> Floats:

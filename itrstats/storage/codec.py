@@ -12,18 +12,17 @@ from typing import Any
 
 import numpy as np
 
-from itrstats.analysis.absent import Absent
-from itrstats.analysis.cache import Cache, Refusal
 from itrstats.errors import DataError
+from itrstats.fitted.absent import Absent
+from itrstats.fitted.cache import Cache, Refusal
 from itrstats.formula.expressions import Expression
 from itrstats.learners.process import Process
 from itrstats.models.deferred import Deferred
 from itrstats.storage.code import check_code, check_no_rows
-from itrstats.storage.records import RECORDS, Record
+from itrstats.storage.records import RECORDS, TAGS, Record
 from itrstats.storage.values import FORMS
 
 Arrays = Mapping[str, np.ndarray]
-_TAGS = {record.kind: (tag, record) for tag, record in RECORDS.items()}
 #: JSON: named values, each of them encoded.
 Section = dict[str, Any]
 
@@ -67,8 +66,8 @@ class Writer:
         kind = type(value)
         if value is None or kind in (bool, int, str) or (kind is float and math.isfinite(value)):
             return value
-        if kind in _TAGS:
-            tag, record = _TAGS[kind]
+        if kind in TAGS:
+            tag, record = TAGS[kind]
             return {tag: self._fields(record, value)}
         if isinstance(value, list):
             return [self.write(item) for item in value]

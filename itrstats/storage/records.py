@@ -9,26 +9,24 @@ from __future__ import annotations
 from typing import NamedTuple
 
 from itrstats import sample
-from itrstats.analysis import document
-from itrstats.analysis.absent import Absent
-from itrstats.analysis.cache import Refusal
-from itrstats.analysis.common_support import Support
-from itrstats.analysis.labels import Naming
-from itrstats.analysis.parameters import Parameters
-from itrstats.analysis.short_rule import Distilled
+from itrstats.answers.band.histogram import Histogram
+from itrstats.answers.band.simultaneous import ContrastBand
+from itrstats.answers.decisions.short_rule import ValuedTree
+from itrstats.answers.heterogeneity.overall import HeterogeneityTest
+from itrstats.answers.parameters.tidy import Parameters
+from itrstats.answers.people.pointwise import Jackknife
 from itrstats.design import Roles, options
-from itrstats.design.curve import CurveNames
 from itrstats.design.instrument import Instrument
 from itrstats.design.treatment import TreatmentCoding
+from itrstats.documents.document import Document, Facts, Prose, Tabular
+from itrstats.fitted.absent import Absent
+from itrstats.fitted.cache import Refusal
+from itrstats.fitted.labels import Naming
+from itrstats.fitted.support import Support
 from itrstats.formula import encoding
 from itrstats.formula.expressions import Expression
 from itrstats.formula.factors import Coding
 from itrstats.formula.filling import Filling
-from itrstats.inference.axis import Population
-from itrstats.inference.band import ContrastBand
-from itrstats.inference.estimates import Estimates
-from itrstats.inference.heterogeneity import HeterogeneityTest
-from itrstats.inference.pointwise import Jackknife
 from itrstats.learners.bart.model import Bart
 from itrstats.learners.boosting.model import Boosted
 from itrstats.learners.features import Family, Features
@@ -38,7 +36,6 @@ from itrstats.methods.cate_sdr import CateSdr
 from itrstats.methods.cste import Cste
 from itrstats.methods.ensemble import Ensemble
 from itrstats.methods.imave import Imave
-from itrstats.methods.mrkee import Mrkee
 from itrstats.methods.single_index import SingleIndex
 from itrstats.methods.spas import Spas
 from itrstats.methods.strl import Strl
@@ -46,15 +43,14 @@ from itrstats.models import extras, links, nodes
 from itrstats.models.additive import AdditiveModel
 from itrstats.models.arms import ArmDifferences
 from itrstats.models.blend import Blend
-from itrstats.models.components import Component, Expansion
-from itrstats.models.curves import Curves
+from itrstats.models.components import Component, TermBasis
 from itrstats.models.index import IndexModel
 from itrstats.models.logistic import LogisticModel
 from itrstats.models.regression import Regressions
 from itrstats.models.risk import MeanOutcome, RatioModel
 from itrstats.models.tree import TreeModel
-from itrstats.nuisance import positivity
 from itrstats.nuisance.arms import ArmOutcomes, Inputs
+from itrstats.nuisance.positivity import Between, Gap, Level
 from itrstats.nuisance.propensity import PropensityModel
 from itrstats.nuisance.study import Settings
 from itrstats.outcomes import KINDS
@@ -62,6 +58,7 @@ from itrstats.rules.conditions import Condition
 from itrstats.rules.short import ShortRule
 from itrstats.sample.blocks import Blocks
 from itrstats.sample.cells import Cells
+from itrstats.scores.estimates import Estimates
 from itrstats.smoothing.product import ProductSmoother
 from itrstats.smoothing.splines import SmoothTerms
 
@@ -94,16 +91,15 @@ _ENCODER = {
     "filling": Record(Filling, "values flags"),
     "treatment_coding": Record(TreatmentCoding, "expression memory kind arms levels alphabetical"),
     "instrument": Record(Instrument, "source coding"),
-    "source": Record(options.Source, "name in_data"),
+    "source": Record(options.OptionColumn, "name in_data"),
     "known_propensity": Record(options.KnownPropensity, "entries labels"),
     "arms": Record(sample.Arms, "count"),
     "dose": Record(sample.Dose, "degree reference low high knots jumps spans learned usual"),
     "categorical_term": Record(sample.Categorical, "columns patterns"),
     "support": Record(Support, "gaps descriptions limits margins tails"),
-    "gap": Record(positivity.Gap, "conditions arm rows clear"),
-    "level": Record(positivity.Level, "term level"),
-    "between": Record(positivity.Between, "column low high"),
-    "curve_names": Record(CurveNames, "formula outcome covariate treatment arms working notes"),
+    "gap": Record(Gap, "conditions arm rows clear"),
+    "level": Record(Level, "term level"),
+    "between": Record(Between, "column low high"),
     "naming": Record(Naming, "outcome name treatment arms doses alphabetical"),
 }
 _OUTCOMES = {
@@ -120,7 +116,6 @@ _METHODS = {
         Strl, "max_depth min_leaf tie trees draws chains iterations splits", models="outcome_model"
     ),
     "spas": Record(Spas, "criterion gamma df regret ratio"),
-    "mrkee": Record(Mrkee, "estimator family bandwidth degree"),
     "ensemble": Record(Ensemble, "members"),
 }
 _INDEX = "centre directions link basis origin anchored pivots"
@@ -141,10 +136,10 @@ _EFFECT_MODELS = {
     "leaf": Record(nodes.Leaf, "arm effects"),
     "condition": Record(Condition, "column cut levels missing others"),
     "short_rule": Record(ShortRule, "root name choices"),
-    "distilled": Record(Distilled, "tree estimates names"),
+    "distilled": Record(ValuedTree, "tree estimates names"),
     "additive_model": Record(AdditiveModel, "width constant components limit"),
     "component": Record(Component, "expansion coefficients"),
-    "expansion": Record(Expansion, "columns centre scale low high squared spline"),
+    "expansion": Record(TermBasis, "columns centre scale low high squared spline"),
     "smooth_terms": Record(SmoothTerms, "knots rotation"),
     "blend": Record(Blend, "weights models explains"),
     "mean_outcome": Record(MeanOutcome, "link smooth share trees limits unit"),
@@ -161,7 +156,6 @@ _EFFECT_MODELS = {
     "arm_inputs": Record(Inputs, "columns coding crossed dose"),
 }
 _TABLES = {
-    "curves": Record(Curves, "grid values covariance df family bandwidths"),
     "penalty_path": Record(extras.PenaltyPath, "table columns modifiers prognostic chosen"),
     "backfitted": Record(extras.Backfitted, "grid values se bandwidth"),
     "reduction": Record(extras.Reduction, "centre basis smoother converged"),
@@ -174,12 +168,12 @@ _ANSWERS = {
     "parameters": Record(Parameters, "title names estimates"),
     "heterogeneity": Record(HeterogeneityTest, "statistic pvalue"),
     "band": Record(ContrastBand, "grid estimate lower upper discrete"),
-    "population": Record(Population, "edges mass at effect"),
+    "population": Record(Histogram, "edges mass at effect"),
     "jackknife": Record(Jackknife, "models contrasts pooled floor shape share df"),
-    "summary": Record(document.Document, "title blocks"),
-    "summary_facts": Record(document.Facts, "pairs kind"),
-    "summary_table": Record(document.Table, "title header rows kind"),
-    "summary_prose": Record(document.Prose, "title paragraphs verbatim kind"),
+    "summary": Record(Document, "title blocks"),
+    "summary_facts": Record(Facts, "pairs kind"),
+    "summary_table": Record(Tabular, "title header rows kind"),
+    "summary_prose": Record(Prose, "title paragraphs verbatim kind"),
 }
 _ROWS = {
     "sample": Record(
@@ -197,3 +191,13 @@ _ROWS = {
 RECORDS: dict[str, Record] = (
     _ENCODER | _OUTCOMES | _METHODS | _EFFECT_MODELS | _TABLES | _ANSWERS | _ROWS
 )
+
+
+#: By class, the same with its tag.
+TAGS = {record.kind: (tag, record) for tag, record in RECORDS.items()}
+
+
+def register(records: dict[str, Record]) -> None:
+    """For a kind of result that is whole in its own folder."""
+    RECORDS.update(records)
+    TAGS.update({record.kind: (tag, record) for tag, record in records.items()})

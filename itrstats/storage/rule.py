@@ -2,47 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from contextlib import suppress
 from functools import partial
 from typing import Any
 
-from itrstats.analysis import (
-    averages,
-    band,
-    diagnostics,
-    extras,
-    grades,
-    hazards,
-    heterogeneity,
-    parameters,
-    predictions,
-    value,
-)
-from itrstats.analysis.absent import Absent, require
-from itrstats.analysis.along import one_effect
-from itrstats.analysis.analysis import Analysis
-from itrstats.analysis.cache import Cache
-from itrstats.analysis.characteristics import arm_counts, characteristics
-from itrstats.analysis.compliers import population_of
-from itrstats.analysis.dose_curve import dose_curve
-from itrstats.analysis.findings import by_cluster, headline
-from itrstats.analysis.forest import usual_subgroups
-from itrstats.analysis.importance import importance
-from itrstats.analysis.outcomes import reference_model
-from itrstats.analysis.prefetch import report_queries
-from itrstats.analysis.provenance import provenance
-from itrstats.analysis.risk import usual_quarters
-from itrstats.analysis.support_table import SUPPORT
 from itrstats.design import Design
-from itrstats.errors import DataError
+from itrstats.fitted.absent import Absent, require
+from itrstats.fitted.analysis import Analysis
+from itrstats.fitted.answer import Questions, queries, saved_questions
+from itrstats.fitted.cache import Cache
+from itrstats.fitted.provenance import provenance
+from itrstats.fitted.requirements import Requirement
 from itrstats.formula.frame import read_frame
-from itrstats.inference.crossfit import CrossFit, corrected
-from itrstats.inference.evaluation import Evaluation
 from itrstats.models.base import Fit
 from itrstats.models.extras import Extras
 from itrstats.nuisance.study import Study
-from itrstats.sample import TARGETS
+from itrstats.scores.crossfit import CrossFit, corrected
+from itrstats.scores.evaluation import Evaluation
 from itrstats.storage.codec import Arrays, Section, Writer, read_section
 
 KIND = "rule"
@@ -57,90 +32,27 @@ _EXTRAS = (
     "arm_reductions",
     "effect_reduction",
 )
+_WITH_ROWS = Requirement(
+    "`save(data=True)`",
+    "data=True",
+    without="dask",
+    advice="Save the rule alone, and keep the data's own files.",
+)
+
 _NO_ROWS: Any = Absent("rows")
 
 
-def report_questions(analysis: Analysis) -> dict[str, Callable[[Analysis], object]]:
-    """What a report shows beyond the summary and the usual estimates."""
-    questions: dict[str, Callable[[Analysis], object]] = {
-        "provenance": lambda a: provenance(a.cache),
-        "diagnostics": diagnostics.diagnostics,
-        "forest": usual_subgroups,
-        "sensitivity": diagnostics.sensitivity,
-        "characteristics": characteristics,
-        "finding": headline,
-        "by_cluster": by_cluster,
-        "risk_quarters": usual_quarters,
-    }
-    with suppress(DataError):
-        shown = band.shown_band(analysis)
-        if "shown_axis" in analysis.cache.known:
-            questions["shown_axis"] = band.shown_band
-        if shown.saved == "shown_populations":
-            questions["shown_band"] = band.shown_band
-            questions["shown_populations"] = lambda a: band.shown_band(a).populations
-    if not analysis.naming.arms:
-        return questions | {
-            "dose_spread": diagnostics.dose_spread,
-            "dose_curve": dose_curve,
-            "single_dose": value.single_dose,
-        }
-    if analysis.supports("survival_curves"):
-        questions["survival_curves"] = hazards.curves
-    return questions | {
-        "propensity_shares": diagnostics.propensity_shares,
-        "recommended": value.recommended,
-        "arm_counts": arm_counts,
-    }
-
-
-def _questions(analysis: Analysis, summary: Callable[[Analysis], object]) -> dict[str, Any]:
-    """By the answer's name, a call that leaves it in the cache: the same whatever was asked."""
-    questions: dict[str, Callable[[Analysis], object]] = {
-        "nobs": lambda a: a.nobs,
-        "lacks_overlap": lambda a: a.lacks_overlap,
-        "parameters": parameters.parameters,
-        "spreads": parameters.spreads,
-        "importance": importance,
-        "reference_model": reference_model,
-        "unidentified": parameters.unidentified,
-        "value": value.value,
-        "heterogeneity": heterogeneity.test,
-        "interactions": heterogeneity.interactions,
-        "jackknife": predictions.jackknife,
-        "band": band.band,
-        "populations": lambda a: (
-            band.populations(a) if a.lacks_overlap else band.band(a).populations
-        ),
-        "summary": summary,
-    }
-    scales = [one for one in averages.SCALES if one not in SUPPORT or analysis.supports(one)]
-    for target in TARGETS if analysis.supports("target") else ["all"]:
-        questions[averages.answer_name("arm_means", target)] = partial(
-            averages.arm_means, target=target
-        )
-        for scale in scales:
-            name = averages.answer_name(averages.scale_name(analysis, scale), target)
-            # The first scale of a name needs least: a number needed to treat also needs a goal.
-            questions.setdefault(name, partial(averages.ate, scale=scale, target=target))
-    if analysis.supports(grades.SCALE):
-        questions["distributions"] = grades.distributions
-    questions |= population_of(analysis).saved()
-    if analysis.fit.blend is not None and not analysis.lacks_overlap:
-        questions["one_effect"] = one_effect
-    questions |= report_questions(analysis)
-    if analysis.fit.model.leaves:
-        questions["rules"] = extras.rules
-    return {name: partial(ask, analysis) for name, ask in questions.items()}
-
-
-def write(analysis: Analysis, summary: Callable[[Analysis], object], writer: Writer) -> Section:
+def write(analysis: Analysis, writer: Writer) -> Section:
     design, fit = analysis.design, analysis.fit
     if writer.data:
         require(analysis.sample)
-        analysis.check("saved_rows")
-    questions = _questions(analysis, summary)
-    analysis.source.prefetch(report_queries(analysis))
+        _WITH_ROWS.check(analysis.kinds)
+    analysis.source.prefetch(queries(analysis, later=True))
+    questions: Questions = {
+        "lacks_overlap": lambda: analysis.lacks_overlap,
+        "provenance": partial(provenance, analysis.cache),
+        **saved_questions(analysis),
+    }
     return {
         "encoder": writer.section(
             roles=design.roles, naming=analysis.naming, support=analysis.support

@@ -6,19 +6,19 @@ from typing import Any
 
 import numpy as np
 
-from itrstats.analysis.short_rule import Distilled
+from itrstats.answers.decisions.short_rule import ValuedTree
 from itrstats.formula.cells import plain_numbers
 from itrstats.storage.codec import Arrays, Section, Writer, read_section
 
 KIND = "short rule"
 
 
-def write(rule: Distilled, writer: Writer) -> Section:
+def write(rule: ValuedTree, writer: Writer) -> Section:
     return {"rule": writer.section(rule=rule)}
 
 
-def read(content: Section, arrays: Arrays) -> Distilled:
-    rule: Distilled = read_section(content["rule"], arrays)["rule"]
+def read(content: Section, arrays: Arrays) -> ValuedTree:
+    rule: ValuedTree = read_section(content["rule"], arrays)["rule"]
     return rule
 
 

@@ -7,8 +7,8 @@ import pytest
 
 import itrstats as itr
 from itrstats.api import keywords
-from itrstats.methods.mrkee import Mrkee
 from itrstats.methods.table import METHODS
+from itrstats.mrkee.estimator import Mrkee
 from itrstats.options import Shared
 
 STUDY = itr.simulate.ghosh(3, 200, seed=0)

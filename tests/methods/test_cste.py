@@ -9,7 +9,7 @@ import itrstats as itr
 from itrstats.design import build_design
 from itrstats.methods.cste import path
 from itrstats.methods.cste.links import Basis
-from itrstats.methods.cste.problem import Problem
+from itrstats.methods.cste.problem import LogisticProblem
 
 STUDY = itr.simulate.guo_zhou_ma(1, 1500, seed=0)
 SITES = STUDY.data.assign(site=pd.cut(STUDY.data.x3, 3, labels=["a", "b", "c"]))
@@ -64,7 +64,7 @@ def test_linear_links_without_a_penalty_are_logistic_regression():
 @pytest.mark.parametrize("penalty", ["scad", "mcp", "lasso"])
 def test_solutions_meet_the_optimality_conditions(penalty):
     sample = build_design("y ~ . - x3 | treat", SITES, namespace={}).sample
-    problem, level = Problem(sample, penalty, False, ()), 0.04
+    problem, level = LogisticProblem(sample, penalty, False, ()), 0.04
     state = problem.solve(path.first_state(problem, level)[0], level, 15, 1e-3)
     working, levels = problem.working(state), problem.levels(level)
     found, change = problem.descend(working, levels, 1e-10)

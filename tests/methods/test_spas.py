@@ -6,7 +6,7 @@ from scipy.optimize import minimize
 
 import itrstats as itr
 from itrstats.design import build_design
-from itrstats.methods.spas.problem import Problem
+from itrstats.methods.spas.problem import AdditiveProblem
 from itrstats.models.components import expansions
 
 STUDY = itr.simulate.sun_additive(4, p=60, seed=0)
@@ -20,7 +20,7 @@ def small_problem(seed, df=2):
     data["b"] += data.a
     data["y"] = data.a + (data.t == 1) * (data.c + 0.5 * data.b) + rng.normal(size=120)
     sample = build_design("y ~ . | t", data, namespace={}, weights=rng.uniform(1, 2, 120)).sample
-    problem = Problem(sample, expansions(sample.x, sample.groups, sample.weights, df), df)
+    problem = AdditiveProblem(sample, expansions(sample.x, sample.groups, sample.weights, df), df)
     problem.whole = np.vstack([problem.treatment, problem.columns(np.arange(4))])
     return problem
 

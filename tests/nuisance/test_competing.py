@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 
 import itrstats as itr
 from benchmarks.survival import one_decision
-from itrstats.analysis.competing import other_causes
+from itrstats.answers.survival.competing import other_causes
 from itrstats.design import build_design
 from itrstats.learners.cox import _RiskSets
 from itrstats.nuisance import completion

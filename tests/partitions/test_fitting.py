@@ -6,8 +6,8 @@ import pandas as pd
 import pytest
 
 import itrstats as itr
-from itrstats.inference.source import Query
 from itrstats.partitions.passes import Partitions
+from itrstats.scores.source import Query
 
 FORMULA = "y ~ x1 + x2 + x3 + site | a"
 TABLES = {

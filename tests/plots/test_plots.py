@@ -13,7 +13,8 @@ from matplotlib.text import Text
 from numpy.testing import assert_allclose
 
 import itrstats as itr
-from itrstats.plots import KINDS, marks
+from itrstats.plots import marks
+from itrstats.results.plotting import KINDS
 
 ARMS = ["_none", r"$\bad{$", "$x_1$"]
 

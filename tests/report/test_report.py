@@ -12,8 +12,8 @@ import pytest
 from sklearn.linear_model import LogisticRegression
 
 import itrstats as itr
-from itrstats.analysis.document import Prose, Table
-from itrstats.analysis.provenance import provenance
+from itrstats.documents.document import Prose, Tabular
+from itrstats.fitted.provenance import provenance
 from itrstats.report import sections
 from itrstats.report.page import SECTIONS
 from itrstats.report.references import WORKS
@@ -70,7 +70,7 @@ def check(res, missing=(), saved=True):
     for block in res.summary()._document.blocks:
         if isinstance(block, Prose) and block.title == "Conclusion":
             assert " ".join(block.paragraphs) in found["conclusion"]
-        elif isinstance(block, Table) and block.title.startswith(("Average", "Mean outcome")):
+        elif isinstance(block, Tabular) and block.title.startswith(("Average", "Mean outcome")):
             text = found["average" if block.title.startswith("Average") else "rule"]
             assert all(f"{r[0]} {r[1]} {r[3]} to {r[4]}" in text for r in block.rows)
     assert {key for key, text in found.items() if "not available" in text} == set(missing)

@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import itrstats as itr
-from itrstats.report.blocks import estimate_block
+from itrstats.documents.tables import estimate_passage
 
 
 def words(res):
@@ -35,7 +35,7 @@ def test_printed_numbers_are_the_tables(two_arms):
 
 def test_a_narrow_interval_far_from_zero_keeps_its_digits():
     row = {"estimate": 310.15, "se": 0.01, "lower": 310.13, "upper": 310.17, "pvalue": 0.0}
-    cells = estimate_block("", pd.DataFrame([row]), 0.95).rows[0]
+    cells = estimate_passage("", pd.DataFrame([row]), 0.95).rows[0]
     assert [float(cell) for cell in cells[1:5]] == [310.15, 0.01, 310.13, 310.17]
 
 

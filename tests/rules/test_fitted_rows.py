@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 import itrstats as itr
-from itrstats.analysis.shared_rows import fitted_places
 from itrstats.design import build_design
+from itrstats.fitted.shared_rows import fitted_places
 
 pytestmark = pytest.mark.filterwarnings("error::itrstats.DataWarning")
 

@@ -37,6 +37,7 @@ class CateSdr(Estimator):
     name = "cate_sdr"
     most_columns = 500
     title = "Treatment effect by sufficient dimension reduction"
+    without = "dose"
     refits_link = True
 
     dimension: int | None = None

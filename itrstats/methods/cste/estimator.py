@@ -19,7 +19,7 @@ from itrstats.methods.cste import path as paths
 from itrstats.methods.cste import supplement
 from itrstats.methods.cste.curve import backfit, extreme_value_band, pointwise_se
 from itrstats.methods.cste.links import CERTAIN
-from itrstats.methods.cste.problem import PENALTIES, Problem, State
+from itrstats.methods.cste.problem import PENALTIES, LogisticProblem, State
 from itrstats.models.base import Estimator, Fit, column_option
 from itrstats.models.extras import Extras, PenaltyPath
 from itrstats.models.index import IndexModel, constant_model, report_indices
@@ -33,7 +33,7 @@ from itrstats.sample import Sample
 _FEWEST_EVENTS = 5
 
 
-class _Choices(NamedTuple):
+class _Selection(NamedTuple):
     #: The curved starts that gained.
     restarts: list[int]
     #: The penalty that was chosen, and the middle one, as multiples of that.
@@ -46,6 +46,7 @@ class Cste(Estimator):
 
     name = "cste"
     title = "Covariate-specific treatment effect on a binary outcome"
+    outcomes, without = "binary censored competing", "dose instrument"
     wide = True
 
     penalty: str | None = "scad"
@@ -67,19 +68,19 @@ class Cste(Estimator):
         if self.link == "linear" and self.bandwidth is not None:
             raise ValueError("A linear link is not smoothed, so it takes no bandwidth.")
 
-    def _problem(self, sample: Sample, columns: Floats | None = None) -> Problem:
+    def _problem(self, sample: Sample, columns: Floats | None = None) -> LogisticProblem:
         exempt = (*(self.exempt or ()), *(self.anchor or ()))
-        return Problem(sample, self.penalty, self.link == "linear", exempt, columns)
+        return LogisticProblem(sample, self.penalty, self.link == "linear", exempt, columns)
 
     def _first_state(
-        self, problem: Problem, restarts: Sequence[int] = paths.RESTARTS
+        self, problem: LogisticProblem, restarts: Sequence[int] = paths.RESTARTS
     ) -> tuple[State, list[int]]:
         penalty = paths.middle_penalty(problem) if self.penalty else 0.0
         return paths.first_state(problem, penalty, restarts)
 
     def _start(
         self, study: Study, restarts: Sequence[int]
-    ) -> tuple[Sample, Problem, State, list[int]]:
+    ) -> tuple[Sample, LogisticProblem, State, list[int]]:
         """The paper's problem, or if its baseline does not fit, one with the shared models."""
         # Plain logistic regression is left as its users know it.
         plain = self.link == "linear" and self.penalty is None
@@ -124,7 +125,7 @@ class Cste(Estimator):
                 "in two indices without a penalty. Use penalty='scad', or fewer covariates."
             )
 
-    def _fit(self, study: Study, errors: bool, made: _Choices | None = None) -> Fit:
+    def _fit(self, study: Study, errors: bool, made: _Selection | None = None) -> Fit:
         sample, problem, state, gained = self._start(
             study, paths.RESTARTS if made is None else made.restarts
         )
@@ -171,10 +172,10 @@ class Cste(Estimator):
         cautions = _SEPARATED if np.mean(np.abs(state.links.log_odds) > CERTAIN) > 0.2 else ()
         baseline = study.baseline(model.effects(study.sample.x))
         fit = Fit(model, baseline, covariance, state.converged, details, extras, cautions)
-        return replace(fit, choices=_Choices(gained, np.unique([chosen, 1.0])[::-1]))
+        return replace(fit, choices=_Selection(gained, np.unique([chosen, 1.0])[::-1]))
 
     def _cross_validate(
-        self, sample: Sample, problem: Problem, path: paths.Path, settings: Settings
+        self, sample: Sample, problem: LogisticProblem, path: paths.Path, settings: Settings
     ) -> Floats:
         parts = splits(assign_folds(sample, settings.seed))
         shared = (self, sample, problem.supplement, path.penalties)
@@ -240,7 +241,7 @@ def _fold_errors(shared: tuple[Cste, Sample, Floats, Floats], rows: tuple[Ints, 
 
 
 def _as_table(
-    problem: Problem, path: paths.Path, sample: Sample, scores: dict[str, Floats], best: int
+    problem: LogisticProblem, path: paths.Path, sample: Sample, scores: dict[str, Floats], best: int
 ) -> PenaltyPath:
     width = sample.x.shape[1]
     directions = problem.in_own_units(path.directions)
@@ -249,7 +250,7 @@ def _as_table(
     return PenaltyPath.of(columns, sizes[:, 0], sizes[:, 1], best)
 
 
-def _covariance(problem: Problem, state: State, sample: Sample) -> Floats:
+def _covariance(problem: LogisticProblem, state: State, sample: Sample) -> Floats:
     """The sandwich for the selected terms of the effect's index, as if they had been named."""
     working, design, hessian, tangent = problem.curvature(state)
     shares = design @ linalg.inverse(hessian)
@@ -261,7 +262,7 @@ def _covariance(problem: Problem, state: State, sample: Sample) -> Floats:
 
 
 def _with_baseline(
-    ratios: IndexModel, problem: Problem, state: State, direction: Floats, sample: Sample
+    ratios: IndexModel, problem: LogisticProblem, state: State, direction: Floats, sample: Sample
 ) -> LogisticModel:
     index, width = state.indices[1], sample.x.shape[1]
     link: Constant | Curve = Constant(state.links.coefficients[1][:, 0])

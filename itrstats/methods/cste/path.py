@@ -10,7 +10,7 @@ import numpy as np
 from itrstats._utils import linalg
 from itrstats._utils.arrays import Floats
 from itrstats.methods.cste.links import quasi_deviance
-from itrstats.methods.cste.problem import Problem, State
+from itrstats.methods.cste.problem import LogisticProblem, State
 from itrstats.sample import Sample
 
 N_PENALTIES = 30
@@ -21,7 +21,7 @@ _CANDIDATES, _SINGLE_STARTS = 12, 3
 _ROUGH = (4, 0.1)
 
 
-def bic(problem: Problem, state: State) -> float:
+def bic(problem: LogisticProblem, state: State) -> float:
     """Wang, Li and Leng's modified BIC, with the links' degrees of freedom at Akaike's price.
 
     Among few columns a term pays no more than Akaike's price and Foster and George's 2 log p.
@@ -33,7 +33,7 @@ def bic(problem: Problem, state: State) -> float:
     return float(problem.relaxed_deviance(state) + price * counts.sum() + links)
 
 
-def _noise_level(problem: Problem, expected: float) -> float:
+def _noise_level(problem: LogisticProblem, expected: float) -> float:
     """The penalty that lets about so many idle terms into each index."""
     from scipy.special import ndtri
 
@@ -41,7 +41,7 @@ def _noise_level(problem: Problem, expected: float) -> float:
     return float(-ndtri(share / 2) / np.sqrt(len(problem.outcome)))
 
 
-def _curved_start(problem: Problem, state: State, part: int) -> State:
+def _curved_start(problem: LogisticProblem, state: State, part: int) -> State:
     """The state with one index restarted along the residuals' strongest curvature."""
     directions = state.directions.copy()
     directions[part] = 0
@@ -65,12 +65,12 @@ def _curved_start(problem: Problem, state: State, part: int) -> State:
     return min(states, key=lambda one: bic(problem, one))
 
 
-def middle_penalty(problem: Problem) -> float:
+def middle_penalty(problem: LogisticProblem) -> float:
     return _noise_level(problem, 0.2)
 
 
 def first_state(
-    problem: Problem, penalty: float, restarts: Sequence[int] = RESTARTS
+    problem: LogisticProblem, penalty: float, restarts: Sequence[int] = RESTARTS
 ) -> tuple[State, list[int]]:
     """From the linear start, or a curved one that does better: a line misses an even link.
 
@@ -85,7 +85,7 @@ def first_state(
     return state, gained
 
 
-def settle(problem: Problem, state: State) -> State:
+def settle(problem: LogisticProblem, state: State) -> State:
     """Lift the penalty from the chosen terms, and shut the problem to all others.
 
     First the modifiers may join the baseline on weaker evidence than other terms needed: there
@@ -99,7 +99,7 @@ def settle(problem: Problem, state: State) -> State:
     return state
 
 
-def confirm(problem: Problem, state: State) -> State:
+def confirm(problem: LogisticProblem, state: State) -> State:
     """Empty the effect's index, unless it still pays its price beside its own main effects."""
     modifiers = problem.group_norms(state.directions)[0] > 0
     if not modifiers.any():
@@ -115,7 +115,7 @@ def confirm(problem: Problem, state: State) -> State:
     return state
 
 
-def admit_weak_terms(problem: Problem, state: State, prices: Floats) -> float:
+def admit_weak_terms(problem: LogisticProblem, state: State, prices: Floats) -> float:
     """If the effect has an index, open it to further terms at ``prices``; give their penalty.
 
     A missed modifier then costs more than an idle one. These terms stay penalized, so an idle one
@@ -149,7 +149,7 @@ class Path:
 
 
 def trace(
-    problem: Problem,
+    problem: LogisticProblem,
     start: State,
     penalties: Floats | None = None,
     held_out: tuple[Sample, Floats] | None = None,
@@ -181,7 +181,9 @@ def trace(
     return Path(penalties, directions, deviances, bics, errors)
 
 
-def _held_out_deviance(problem: Problem, state: State, rows: Sample, supplement: Floats) -> float:
+def _held_out_deviance(
+    problem: LogisticProblem, state: State, rows: Sample, supplement: Floats
+) -> float:
     directions = problem.in_own_units(state.directions)
     indices = directions @ rows.confounders.T - (directions @ problem.centre)[:, None]
     effects, baseline = (state.links.evaluate(part, indices[part]) for part in (0, 1))

@@ -53,7 +53,7 @@ def _weight_effects(sample: Sample, weights: Floats) -> Floats:
     return (shares * weights) @ squares / (shares @ squares)
 
 
-class Problem:
+class LogisticProblem:
     """Each term's columns are whitened together, so a categorical enters or leaves whole."""
 
     def __init__(

@@ -9,7 +9,7 @@ import numpy as np
 
 from itrstats._utils import linalg
 from itrstats._utils.arrays import Floats, Ints
-from itrstats.methods.cste.problem import Problem, State
+from itrstats.methods.cste.problem import LogisticProblem, State
 from itrstats.nuisance.propensity import PropensityModel
 
 #: The level of the test for lack of fit.
@@ -22,7 +22,7 @@ def _left_by(model: Floats, columns: Floats, weights: Floats) -> Floats:
     return columns - model @ linalg.least_squares(model, columns, weights)
 
 
-def _scores(problem: Problem, state: State, columns: Floats) -> Floats:
+def _scores(problem: LogisticProblem, state: State, columns: Floats) -> Floats:
     """Each row's score for ``columns``, less what the state's own parameters would take up."""
     working, design, hessian, _ = problem.curvature(state)
     crossed = design.T @ (columns * working.information[:, None])
@@ -30,7 +30,7 @@ def _scores(problem: Problem, state: State, columns: Floats) -> Floats:
 
 
 def candidates(
-    problem: Problem, state: State, risk: Floats, propensity: PropensityModel, folds: Ints
+    problem: LogisticProblem, state: State, risk: Floats, propensity: PropensityModel, folds: Ints
 ) -> Floats:
     """Orthonormal columns that the baseline's link cannot express.
 
@@ -54,7 +54,7 @@ def candidates(
     return columns @ (vectors[:, kept] / np.sqrt(values[kept]))
 
 
-def lacks_fit(problem: Problem, state: State, columns: Floats, units: Ints) -> bool:
+def lacks_fit(problem: LogisticProblem, state: State, columns: Floats, units: Ints) -> bool:
     """The robust score test of adding ``columns`` to the baseline."""
     from scipy.special import chdtrc
 

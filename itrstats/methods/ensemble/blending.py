@@ -15,7 +15,7 @@ from itrstats._utils.arrays import Floats, Ints
 from itrstats._utils.parallel import each
 from itrstats.learners.base import splits
 from itrstats.methods.ensemble.members import Member
-from itrstats.methods.ensemble.problem import Problem
+from itrstats.methods.ensemble.problem import BlendProblem
 from itrstats.methods.ensemble.simple import sparse
 from itrstats.models.arms import ArmDifferences
 from itrstats.models.base import EffectModel
@@ -30,7 +30,7 @@ _ONE_FOLD_VALUES = 2_000_000
 #: The share of the loss that judges members singly, which keeps noise from earning weight.
 _CAUTION = 0.2
 #: Costly members are worth their time if trees earn this weight, or a curve is this likely.
-_SOME, _LIKELY = 0.2, 0.8
+_NOTABLE_WEIGHT, _LIKELY = 0.2, 0.8
 #: The posterior chance of a linear modifier that is beyond doubt.
 _CLEAR = 0.99
 #: Heterogeneity is evident once held-out predictions bear it out by this many standard errors.
@@ -48,12 +48,12 @@ Without = tuple[int, ...]
 class Blender:
     """Each member is fitted at most once without any given folds."""
 
-    problem: Problem
+    problem: BlendProblem
     members: Mapping[str, Member]
     #: The member whose indices or tree the blend reports as its own.
     explains: str | None = None
     fitted: dict[tuple[str, Without], EffectModel] = field(default_factory=dict)
-    #: Whether the effect plainly varies: see `bears_out`.
+    #: Whether the effect plainly varies: see `heterogeneity_is_evident`.
     evident: bool = False
 
     @cached_property
@@ -175,7 +175,7 @@ class Blender:
         kept = {key: one for key, one in self.fitted.items() if key[0] in (*own, self.explains)}
         return replace(self, problem=replace(problem, centred=sample.outcome - mean), fitted=kept)
 
-    def bears_out(self, names: Sequence[str]) -> bool:
+    def heterogeneity_is_evident(self, names: Sequence[str]) -> bool:
         """Whether the blend's held-out departures from one effect go plainly with the outcome."""
         rows, effects = self.held_out(names)
         problem = self.problem.take(rows)
@@ -196,8 +196,8 @@ class Blender:
         (rows, effects), weights = self.held_out(cheap), self.weights(cheap)
         left = self.problem.take(rows).without(np.tensordot(weights, effects, 1))
         if not (
-            dict(zip(cheap, weights, strict=True)).get("effect_bart", 0) > _SOME
-            or (effects.shape[2] == 1 and not self.large and self.bears_out(cheap))
+            dict(zip(cheap, weights, strict=True)).get("effect_bart", 0) > _NOTABLE_WEIGHT
+            or (effects.shape[2] == 1 and not self.large and self.heterogeneity_is_evident(cheap))
             or sparse(left, True).chance > _LIKELY
         ):
             return cheap
@@ -211,7 +211,7 @@ class Blender:
         return _z(problem, own**2 - rival**2) < _BEHIND
 
 
-def _z(problem: Problem, values: Floats) -> float:
+def _z(problem: BlendProblem, values: Floats) -> float:
     """The rows' weighted mean, in standard errors."""
     values = problem.weights * values
     variance = problem.sample.sandwich((values - values.mean())[:, None]).item()
@@ -219,7 +219,7 @@ def _z(problem: Problem, values: Floats) -> float:
 
 
 def _fit_without(
-    shared: tuple[Problem, Mapping[str, Member], Ints], task: tuple[Without, list[str]]
+    shared: tuple[BlendProblem, Mapping[str, Member], Ints], task: tuple[Without, list[str]]
 ) -> list[EffectModel]:
     (problem, members, folds), (without, names) = shared, task
     if not without:
@@ -231,7 +231,7 @@ def _fit_without(
     return [members[name].fit(problem) for name in names]
 
 
-def can_cross_validate(problem: Problem, count: int) -> bool:
+def can_cross_validate(problem: BlendProblem, count: int) -> bool:
     """Whether the treatment still varies without any so many folds."""
     sample = problem.sample
     folds = assign_folds(sample, problem.given.settings.seed)
@@ -239,5 +239,5 @@ def can_cross_validate(problem: Problem, count: int) -> bool:
     return all(np.ptp(sample.assigned[~np.isin(folds, pair)]) > 0 for pair in pairs)
 
 
-def clearly_varies(problem: Problem) -> bool:
+def clearly_varies(problem: BlendProblem) -> bool:
     return sparse(problem).chance > _CLEAR

@@ -16,7 +16,7 @@ from itrstats.methods.ensemble.members import (
     method_member,
     obstacle,
 )
-from itrstats.methods.ensemble.problem import Problem
+from itrstats.methods.ensemble.problem import BlendProblem
 from itrstats.models.base import Estimator, Fit
 from itrstats.models.blend import Blend
 from itrstats.models.extras import Extras
@@ -53,7 +53,7 @@ class Ensemble(Estimator):
         members = _suited(self.members or tuple(MEMBERS), study)
         if self.members:
             members = {name: replace(member, costly=False) for name, member in members.items()}
-        blender = Blender(Problem.of(study), members)
+        blender = Blender(BlendProblem.of(study), members)
         if not can_cross_validate(blender.problem, 1):
             raise DataError(
                 "An arm or dose is so rare that one fold holds all its rows, which leaves the "
@@ -75,7 +75,7 @@ def _suited(names: Sequence[str], study: Study) -> dict[str, Member]:
 def _blend(blender: Blender) -> tuple[Blend, Mapping[str, float], partial[tuple[Blend, ...]]]:
     names = blender.worth_fitting(eager=blender.explains is None)
     blender = blender.recentred(names)
-    if len(names) > 1 and blender.bears_out(names):
+    if len(names) > 1 and blender.heterogeneity_is_evident(names):
         blender = replace(blender, evident=True)
     model, weights = blender.blend(names)
     shares = dict.fromkeys(blender.members, 0.0) | dict(zip(names, weights.tolist(), strict=True))
@@ -95,7 +95,7 @@ def blended(study: Study, estimator: Estimator, fit: Fit) -> Fit:
     reason = "the treatments do not overlap, so held-out error cannot judge an effect"
     if not study.lacks_overlap:
         reason = "an arm or dose is too rare to cross-validate"
-        name, problem = estimator.name, Problem.of(study, fit.model)
+        name, problem = estimator.name, BlendProblem.of(study, fit.model)
         members = {name: method_member(estimator, fit), **_suited(_COMPANIONS, study)}
         if fit.model.dimension and clearly_varies(problem):
             # Its price is for not shrinking to a constant, which no longer counts against it.

@@ -1,4 +1,4 @@
-"""The models that a blend can hold, each a function from a `Problem` to an effect model."""
+"""The models that a blend can hold, each a function from a `BlendProblem` to an effect model."""
 
 from __future__ import annotations
 
@@ -19,7 +19,7 @@ from itrstats.learners.screening import shortlist
 from itrstats.learners.smooth import TRAINING_ROWS
 from itrstats.methods.cste import Cste
 from itrstats.methods.ensemble import outcomes, simple
-from itrstats.methods.ensemble.problem import Problem
+from itrstats.methods.ensemble.problem import BlendProblem
 from itrstats.methods.imave import Imave
 from itrstats.methods.single_index import SingleIndex
 from itrstats.methods.spas import Spas
@@ -34,7 +34,7 @@ from itrstats.sample import Arms, Sample, is_binary
 _CHAINS = (2, 3, 4, 6)
 
 
-def effect_bart(problem: Problem, rounds: int = 1) -> EffectModel:
+def effect_bart(problem: BlendProblem, rounds: int = 1) -> EffectModel:
     problem = problem.at_most(TRAINING_ROWS)
     x, (scores, weights) = problem.sample.x, problem.noisy_effects()
     # A chain's draws depend on the response's sign, which must not follow the choice of reference.
@@ -53,7 +53,7 @@ def effect_bart(problem: Problem, rounds: int = 1) -> EffectModel:
     return Blend(np.full(len(chains), sign / len(chains)), tuple(chains))
 
 
-def boosting(problem: Problem) -> EffectModel:
+def boosting(problem: BlendProblem) -> EffectModel:
     problem = problem.at_most(TRAINING_ROWS)
     x, (scores, weights) = problem.sample.x, problem.noisy_effects()
     rows = Training(x, weights, problem.study.learners.folds, problem.study.settings.seed)
@@ -63,7 +63,7 @@ def boosting(problem: Problem) -> EffectModel:
     return Regressions(x.shape[1], np.arange(x.shape[1]), models, used)
 
 
-def process(problem: Problem) -> EffectModel:
+def process(problem: BlendProblem) -> EffectModel:
     problem = problem.at_most(TRAINING_ROWS)
     x, residual = problem.sample.x, problem.study.treatment_residual
     if residual.shape[1] == 1:
@@ -77,24 +77,24 @@ def process(problem: Problem) -> EffectModel:
     return Regressions(x.shape[1], np.arange(x.shape[1]), (model,), model.used)
 
 
-def _averaged(stepped: bool, problem: Problem) -> EffectModel:
+def _averaged(stepped: bool, problem: BlendProblem) -> EffectModel:
     return simple.averaged(problem, stepped=stepped)[0]
 
 
-def _averaged_parts(stepped: bool, problem: Problem) -> dict[str, float]:
+def _averaged_parts(stepped: bool, problem: BlendProblem) -> dict[str, float]:
     return simple.averaged(problem, stepped=stepped)[1]
 
 
-def _method(estimator: Estimator, problem: Problem) -> EffectModel:
+def _method(estimator: Estimator, problem: BlendProblem) -> EffectModel:
     """One of the package's own methods, which centres the outcome for itself."""
     return estimator.quick_fit(problem.given).model
 
 
-def _refit(estimator: Estimator, original: Fit, problem: Problem) -> EffectModel:
+def _refit(estimator: Estimator, original: Fit, problem: BlendProblem) -> EffectModel:
     return estimator.member_fit(problem.for_methods, original).model
 
 
-def _by_arm(fit: Callable[[Sample, int], EffectModel], problem: Problem) -> EffectModel:
+def _by_arm(fit: Callable[[Sample, int], EffectModel], problem: BlendProblem) -> EffectModel:
     """The rule may not use the ``adjust`` columns, so those are first weighted out."""
     study, sample = problem.study, problem.sample
     if sample.adjust.shape[1]:
@@ -105,7 +105,7 @@ def _by_arm(fit: Callable[[Sample, int], EffectModel], problem: Problem) -> Effe
 
 @dataclass(frozen=True, eq=False)
 class Member:
-    fit: Callable[[Problem], EffectModel]
+    fit: Callable[[BlendProblem], EffectModel]
     #: The held-out deviance that it must gain to be worth its whole weight. One that does not
     #: shrink to a constant by itself pays more.
     price: float
@@ -114,9 +114,9 @@ class Member:
     #: Whether it gives `ArmDifferences`.
     by_arm: bool = False
     #: In place of ``fit`` for the fit to all the rows, which is worth more time than the folds'.
-    final: Callable[[Problem], EffectModel] | None = None
+    final: Callable[[BlendProblem], EffectModel] | None = None
     #: If it stands for several members, their shares of its weight.
-    parts: Callable[[Problem], dict[str, float]] | None = None
+    parts: Callable[[BlendProblem], dict[str, float]] | None = None
 
 
 #: From 10 to 20, the error over the designs of the accuracy benchmark changes by 1%.

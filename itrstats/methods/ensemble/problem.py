@@ -23,7 +23,7 @@ _QUIETEST = 0.4
 
 
 @dataclass(frozen=True, eq=False)
-class Problem:
+class BlendProblem:
     """The least squares ``centred = treatment_residual @ effects(x) + noise`` of Nie and Wager.
 
     Its parts are nuisance models, which say nothing of the effect, so all folds share them.
@@ -39,7 +39,7 @@ class Problem:
     risk: MeanOutcome | None
 
     @classmethod
-    def of(cls, given: Study, guess: EffectModel | None = None) -> Problem:
+    def of(cls, given: Study, guess: EffectModel | None = None) -> BlendProblem:
         """A ``guess`` at the effect takes that out of the noise in which the mean is sought."""
         study = averaged_over_adjust(given)
         sample, propensity = study.sample, study.propensity
@@ -78,15 +78,15 @@ class Problem:
         """The study as given, in which a method need not learn the mean outcome again."""
         return self.given.with_mean(self.sample.outcome - self.centred)
 
-    def take(self, rows: Ints) -> Problem:
+    def take(self, rows: Ints) -> BlendProblem:
         given = self.given.take(rows)
         study = given if self.study is self.given else self.study.take(rows)
-        return Problem(given, study, self.centred[rows], self.precision[rows], self.risk)
+        return BlendProblem(given, study, self.centred[rows], self.precision[rows], self.risk)
 
-    def at_most(self, count: int) -> Problem:
+    def at_most(self, count: int) -> BlendProblem:
         return self if len(self.sample) <= count else self.take(thin(self.sample, count)[0])
 
-    def without(self, effects: Floats) -> Problem:
+    def without(self, effects: Floats) -> BlendProblem:
         """What is left once these effects are taken out."""
         explained = linalg.row_dot(self.study.treatment_residual, effects)
         return replace(self, centred=self.centred - explained)

@@ -15,7 +15,7 @@ from itrstats.learners.ridge import FoldFits
 from itrstats.learners.screening import strongest
 from itrstats.learners.smooth import TRAINING_ROWS
 from itrstats.learners.steps import Steps
-from itrstats.methods.ensemble.problem import Problem
+from itrstats.methods.ensemble.problem import BlendProblem
 from itrstats.models.base import EffectModel
 from itrstats.models.blend import Blend
 from itrstats.models.index import constant_model
@@ -43,15 +43,15 @@ class Sparse(NamedTuple):
     stepped: float = 0.0
 
 
-def no_effect(problem: Problem) -> EffectModel:
+def no_effect(problem: BlendProblem) -> EffectModel:
     return constant_model(problem.sample.x.shape[1], np.zeros(problem.sample.treatment.n_terms))
 
 
-def constant(problem: Problem) -> EffectModel:
+def constant(problem: BlendProblem) -> EffectModel:
     return constant_model(problem.sample.x.shape[1], problem.constant())
 
 
-def ratio(problem: Problem) -> EffectModel:
+def ratio(problem: BlendProblem) -> EffectModel:
     assert problem.risk is not None
     x, width = problem.sample.x, problem.sample.x.shape[1]
     scale = RatioModel(width, problem.risk, np.ones(1)).effects(x)
@@ -86,7 +86,7 @@ def can_step(sample: Sample) -> bool:
     return len(sample) * count <= _STEPPED_VALUES and terms * count <= _MOST_COEFFICIENTS
 
 
-def _steps(problem: Problem, scores: Floats) -> Steps:
+def _steps(problem: BlendProblem, scores: Floats) -> Steps:
     x = problem.sample.x
     columns = np.arange(x.shape[1])
     if len(columns) > MAX_CURVED:
@@ -94,7 +94,7 @@ def _steps(problem: Problem, scores: Floats) -> Steps:
     return Steps.of(x, columns)
 
 
-def _posterior(problem: Problem, terms: Floats, kinds: Kinds) -> tuple[Floats, Floats, float]:
+def _posterior(problem: BlendProblem, terms: Floats, kinds: Kinds) -> tuple[Floats, Floats, float]:
     """The effects' level and their slopes in the terms, and the chance that they vary."""
     weights, residual = problem.weights, problem.study.treatment_residual
     # In these coordinates no arm is special.
@@ -120,7 +120,7 @@ def _model(width: int, features: Features, level: Floats, slopes: Floats) -> Eff
     return Regressions(width, np.arange(width), (fits,), features.used)
 
 
-def sparse(problem: Problem, curved: bool = False, stepped: bool = False) -> Sparse:
+def sparse(problem: BlendProblem, curved: bool = False, stepped: bool = False) -> Sparse:
     """A few lines, or also curves and products, or also steps."""
     problem = problem.at_most(TRAINING_ROWS) if curved else problem
     x, weights, scores = problem.sample.x, problem.weights, problem.noisy_effects()[0]
@@ -152,15 +152,15 @@ def sparse(problem: Problem, curved: bool = False, stepped: bool = False) -> Spa
     return Sparse(Blend(np.array([1, share]), (model, rises)), chance, share)
 
 
-def linear(problem: Problem) -> EffectModel:
+def linear(problem: BlendProblem) -> EffectModel:
     return sparse(problem).model
 
 
-def steps(problem: Problem) -> EffectModel:
+def steps(problem: BlendProblem) -> EffectModel:
     return sparse(problem, stepped=True).model
 
 
-def _ratio_chance(problem: Problem, models: list[EffectModel]) -> float:
+def _ratio_chance(problem: BlendProblem, models: list[EffectModel]) -> float:
     """The posterior chance of the second model against the first. Each has one effect to fit."""
     x, residual, weights = problem.sample.x, problem.study.treatment_residual, problem.weights
     first, second = (linalg.row_dot(residual, model.effects(x)) for model in models)
@@ -175,7 +175,7 @@ def _ratio_chance(problem: Problem, models: list[EffectModel]) -> float:
 
 
 def averaged(
-    problem: Problem, curved: bool = False, stepped: bool = False
+    problem: BlendProblem, curved: bool = False, stepped: bool = False
 ) -> tuple[EffectModel, dict[str, float]]:
     """A constant or a ratio, and sparse departures from it, averaged by their posterior odds.
 
@@ -199,5 +199,5 @@ def averaged(
     )
 
 
-def smooth(problem: Problem) -> EffectModel:
+def smooth(problem: BlendProblem) -> EffectModel:
     return averaged(problem, True)[0]

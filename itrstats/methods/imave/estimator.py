@@ -38,6 +38,7 @@ class Imave(Estimator):
 
     name = "imave"
     title = "Multiple-index treatment effect (iMAVE)"
+    without = "dose"
     wide = True
 
     dimension: int | None = None
@@ -86,7 +87,7 @@ class Imave(Estimator):
     def _fit(self, study: Study, dimension: int, errors: bool) -> Fit:
         sample = study.sample
         baseline = study.baseline()
-        search = _Search(self, study, self._response(study, baseline.held_out))
+        search = _DimensionSearch(self, study, self._response(study, baseline.held_out))
         details = {"Indices": str(dimension), **search.details}
         if dimension == 0:
             model = constant_model(sample.x.shape[1], search.constant)
@@ -154,7 +155,9 @@ class Imave(Estimator):
         share = sample.weights / sample.weights.sum()
         noisy = riesz_weights(study.propensity, sample.terms) * response[:, None]
         parts = splits(assign_folds(sample, study.settings.seed))
-        searches = [_Search(self, study.take(train), response[train]) for train, _ in parts]
+        searches = [
+            _DimensionSearch(self, study.take(train), response[train]) for train, _ in parts
+        ]
         losses, scores, best = [], [], 0
         for dimension in range(min(MOST_INDICES, *(search.rank for search in searches)) + 1):
             errors = noisy.copy()
@@ -175,7 +178,7 @@ class Imave(Estimator):
         return best, np.array(scores)
 
 
-class _Search:
+class _DimensionSearch:
     """The paper's weighted least squares on some rows, one more index at a time.
 
     Coding each arm against the mean of all arms is the paper's model for every contrast matrix:

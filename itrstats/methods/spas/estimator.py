@@ -18,12 +18,12 @@ from itrstats.learners.base import splits
 from itrstats.learners.external import External
 from itrstats.learners.screening import is_wide, strongest
 from itrstats.methods.spas.controls import Controls
-from itrstats.methods.spas.problem import Problem
+from itrstats.methods.spas.problem import AdditiveProblem
 from itrstats.methods.spas.products import fitted_products
 from itrstats.methods.spas.selection import CURVED, MAIN, Refits, Support
 from itrstats.models.additive import AdditiveModel
 from itrstats.models.base import Estimator, Fit
-from itrstats.models.components import Component, Expansion, expansions
+from itrstats.models.components import Component, TermBasis, expansions
 from itrstats.models.extras import Extras, PenaltyPath
 from itrstats.nuisance.arms import ArmOutcomes, Inputs, fit_pooled
 from itrstats.nuisance.balancing import averaged_over_adjust
@@ -68,10 +68,10 @@ class Grid:
 
 
 def search_grid(
-    sample: Sample, terms: list[Expansion], df: int, ratios: tuple[float, ...], reach: int
+    sample: Sample, terms: list[TermBasis], df: int, ratios: tuple[float, ...], reach: int
 ) -> Grid:
     """Down the first penalty at each ratio, until it lets in more than ``reach`` terms."""
-    problem = Problem(sample, terms, df)
+    problem = AdditiveProblem(sample, terms, df)
     problem.solve(1e6, 1e6)
     pulls = np.hypot(*problem.pulls())
     largest = max((pulls / np.maximum(problem.prices, 1e-9))[problem.prices > 0].max(), 1e-9)

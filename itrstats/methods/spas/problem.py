@@ -7,7 +7,7 @@ import numpy as np
 from itrstats._utils import linalg
 from itrstats._utils.arrays import Floats, Ints
 from itrstats.methods.spas import _backfit
-from itrstats.models.components import Expansion
+from itrstats.models.components import TermBasis
 from itrstats.sample import Sample
 
 _NEW_TERMS = 10
@@ -26,10 +26,10 @@ def _squares(blocks: Floats) -> Floats:
     return np.einsum("tkn,tkn->t", blocks, blocks)
 
 
-class Problem:
+class AdditiveProblem:
     """Rows are multiplied by their weights' roots, and the outcome has unit variance."""
 
-    def __init__(self, sample: Sample, terms: list[Expansion], df: int) -> None:
+    def __init__(self, sample: Sample, terms: list[TermBasis], df: int) -> None:
         root = np.sqrt(sample.weights / sample.weights.sum())
         self.level = linalg.mean(sample.outcome, sample.weights)
         self.scale = max(float(np.linalg.norm((sample.outcome - self.level) * root)), 1e-300)

@@ -10,7 +10,7 @@ import numpy as np
 from itrstats._utils import linalg
 from itrstats._utils.arrays import Bools, Floats, Ints
 from itrstats.models.additive import AdditiveModel
-from itrstats.models.components import Component, Expansion
+from itrstats.models.components import Component, TermBasis
 from itrstats.nuisance.dependence import design_effects
 from itrstats.sample import Sample
 
@@ -23,7 +23,7 @@ class Refits:
     """Least squares on any of the ``candidates``, from one Gram matrix."""
 
     def __init__(
-        self, sample: Sample, terms: list[Expansion], candidates: Ints, gamma: float
+        self, sample: Sample, terms: list[TermBasis], candidates: Ints, gamma: float
     ) -> None:
         self.sample, self.terms = sample, terms
         #: The thesis's price for a variable; and Chen and Chen's, which chance alone seldom pays.

@@ -20,7 +20,7 @@ from itrstats.methods.strl.checks import (
     evidence,
 )
 from itrstats.methods.strl.choice import Judge, size
-from itrstats.methods.strl.outcome import Outcome, by_bart, by_regressor
+from itrstats.methods.strl.outcome import OutcomeModel, by_bart, by_regressor
 from itrstats.methods.strl.reading import tree_model
 from itrstats.methods.strl.search import DEEPEST, chain_maker, search
 from itrstats.methods.strl.variables import variables
@@ -37,6 +37,7 @@ class Strl(Estimator):
 
     name = "strl"
     title = "Decision tree by stochastic search (ST-RL)"
+    without = "dose"
     wide = True
 
     max_depth: int = 4
@@ -85,7 +86,7 @@ class Strl(Estimator):
         if model is given:
             object.__setattr__(self, "outcome_model", clone(model))
 
-    def _outcome(self, study: Study) -> Outcome:
+    def _outcome(self, study: Study) -> OutcomeModel:
         if self.outcome_model is not None:
             return by_regressor(study, self.outcome_model)
         sample, sizes = study.sample, (self.trees or _TREES, self.draws or _DRAWS)

@@ -26,7 +26,7 @@ _CHAINS, _KEPT_DRAWS = 4, 20
 
 
 @dataclass(frozen=True, eq=False)
-class Outcome:
+class OutcomeModel:
     model: ArmOutcomes
     #: For the study's own rows, rows x arms.
     means: Floats
@@ -51,7 +51,7 @@ def _fit_bart(shared: tuple[Sample, Inputs, int, int], seed: int) -> Bart:
     return learner.chain(inputs.observed(sample), sample.outcome, sample.weights, seed)
 
 
-def by_bart(study: Study, trees: int, draws: int) -> Outcome:
+def by_bart(study: Study, trees: int, draws: int) -> OutcomeModel:
     """A sparse fit finds the columns that matter, and several chains are run on those alone."""
     sample, settings, coding = study.sample, study.settings, _coding(study.sample)
     width = sample.confounders.shape[1]
@@ -73,10 +73,10 @@ def by_bart(study: Study, trees: int, draws: int) -> Outcome:
         "change with the seed. Raise draws."
     )
     model, cautions = ArmOutcomes(inputs, (Average(chains),)), (caution,) * bool(rhat > _POOR_RHAT)
-    return Outcome(model, model.means(sample.confounders), description, cautions)
+    return OutcomeModel(model, model.means(sample.confounders), description, cautions)
 
 
-def by_regressor(study: Study, estimator: Any) -> Outcome:
+def by_regressor(study: Study, estimator: Any) -> OutcomeModel:
     """Cross-fitted, since a model that interpolates would leave no noise to judge a tie by."""
     sample, settings, learner = study.sample, study.settings, as_learner(estimator)
     x, folds = sample.confounders, study.learners.folds
@@ -96,4 +96,6 @@ def by_regressor(study: Study, estimator: Any) -> Outcome:
             "outcome_model predicts the same outcome under every arm. If it leaves out the "
             f"treatment, select {', '.join(map(repr, names))} too, or set remainder='passthrough'.",
         )
-    return Outcome(ArmOutcomes(inputs, (model,)), means, f"{learner.name}, cross-fitted", cautions)
+    return OutcomeModel(
+        ArmOutcomes(inputs, (model,)), means, f"{learner.name}, cross-fitted", cautions
+    )

@@ -1,1 +1,0 @@
-"""One fit's state, and the answers that follow from it."""

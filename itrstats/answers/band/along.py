@@ -1,0 +1,306 @@
+"""What a band runs along, in the user's terms."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from itrstats._utils import linalg
+from itrstats._utils.arrays import Floats
+from itrstats._utils.checks import suggestion
+from itrstats._utils.text import text
+from itrstats.answers.averages.ate import average_table
+from itrstats.answers.heterogeneity.dependence import is_factor, partial_dependence
+from itrstats.answers.people.expected_outcomes import reference_held_out, reference_model
+from itrstats.errors import DataError
+from itrstats.fitted.absent import require
+from itrstats.fitted.analysis import Analysis
+from itrstats.fitted.answer import answer, has_overlap
+from itrstats.formula.frame import as_frame, read_series
+from itrstats.models.base import EffectModel
+from itrstats.models.risk import MeanOutcome
+from itrstats.scores.axis import (
+    Axis,
+    Expected,
+    Placement,
+    axis_values,
+    effect_axis,
+    fitted_along,
+    held_out_axis,
+    index_axis,
+)
+from itrstats.scores.crossfit import CrossFit
+from itrstats.scores.source import UNSEEN, Part
+
+_WORDS = ("index", "effect", "risk")
+_MOST_LEVELS = 200
+
+
+@dataclass(frozen=True, eq=False)
+class Along(ABC):
+    """An axis on which people are placed. The rule's model is on the band's scale."""
+
+    analysis: Analysis
+    model: EffectModel
+    #: As ``along=`` takes it.
+    name: str
+
+    @property
+    @abstractmethod
+    def label(self) -> str:
+        """For a plot or a table."""
+
+    @property
+    def levels(self) -> pd.Index | None:
+        """A factor's levels, whose positions are 0, 1, and so on."""
+        return None
+
+    @abstractmethod
+    def positions(self, new: Any, x: Floats, contrast: Floats) -> Floats:
+        """Of new rows with the covariates ``x``, or of the fitted ones; NaN if unknown."""
+
+    def compared(self, contrast: Floats) -> Floats:
+        """The positions of the sample's rows."""
+        return self.positions(None, self.analysis.sample.x, contrast)
+
+    def people(self, contrast: Floats) -> tuple[Floats, Floats]:
+        """Positions and weights that stand for all the rows'."""
+        return self.compared(contrast), self.analysis.sample.weights
+
+    @abstractmethod
+    def axes(self, cross: CrossFit, contrasts: Floats) -> list[Axis]:
+        """One for each contrast."""
+
+
+class _Index(Along):
+    @property
+    def label(self) -> str:
+        return "Index"
+
+    def positions(self, new: Any, x: Floats, contrast: Floats) -> Floats:
+        return linalg.on_complete_rows(partial(axis_values, self.model, contrast=contrast), x)
+
+    def axes(self, cross: CrossFit, contrasts: Floats) -> list[Axis]:
+        axis, sample = index_axis(cross, contrasts.mean(axis=0)), self.analysis.sample
+        own = self.model.explanation
+        effects = own.effects(sample.x)
+        assert axis.placement is not None
+        return [
+            replace(
+                axis,
+                expected=Expected(effects @ one, partial(fitted_along, own, sample, one)),
+                placement=replace(
+                    axis.placement, key=("index", *one), expect=partial(_own, own, one)
+                ),
+            )
+            for one in contrasts
+        ]
+
+
+def _own(model: EffectModel, contrast: Floats, part: Part) -> Floats:
+    return model.effects(part.study.sample.x) @ contrast
+
+
+class _Effect(Along):
+    @property
+    def label(self) -> str:
+        return "Predicted effect"
+
+    def positions(self, new: Any, x: Floats, contrast: Floats) -> Floats:
+        return linalg.on_complete_rows(self.model.effects, x) @ contrast
+
+    def axes(self, cross: CrossFit, contrasts: Floats) -> list[Axis]:
+        axes = (effect_axis(cross, contrast) for contrast in contrasts)
+        return [replace(axis, expected=Expected(axis.fitted, np.asarray)) for axis in axes]
+
+
+class _Everyone(Along):
+    @property
+    def label(self) -> str:
+        return "Average effect"
+
+    @property
+    def levels(self) -> pd.Index | None:
+        return pd.Index(["everyone"], dtype=object)
+
+    def positions(self, new: Any, x: Floats, contrast: Floats) -> Floats:
+        return np.where(np.isnan(x).any(axis=1), np.nan, 0.0)
+
+    def axes(self, cross: CrossFit, contrasts: Floats) -> list[Axis]:
+        place = np.zeros(len(cross.folds))
+        return [Axis(place, place, 0.0, True)] * len(contrasts)
+
+
+@answer(when=lambda one: one.fit.blend is not None and has_overlap(one), saves="one_effect")
+def one_effect(analysis: Analysis) -> bool:
+    """Whether a blend's predictions spread less than the standard error of their average."""
+
+    def compute() -> bool:
+        sample, contrasts = analysis.sample, analysis.naming.contrasts().matrix
+        effects = analysis.model.effects(sample.x) @ contrasts.T
+        spreads = [linalg.spread(one, sample.weights) for one in effects.T]
+        return bool((np.array(spreads) < average_table(analysis)["se"].to_numpy()).all())
+
+    blended = analysis.fit.blend is not None and not analysis.lacks_overlap
+    return analysis.cache.get("one_effect", compute) if blended else False
+
+
+class _Risk(Along):
+    @property
+    def label(self) -> str:
+        naming = self.analysis.naming
+        return (
+            f"Expected {naming.outcome} with {naming.name} = {text(naming.contrasts().reference)}"
+        )
+
+    def positions(self, new: Any, x: Floats, contrast: Floats) -> Floats:
+        return linalg.on_complete_rows(reference_model(self.analysis).predict, x)
+
+    def axes(self, cross: CrossFit, contrasts: Floats) -> list[Axis]:
+        fitted, held_out = self.compared(contrasts[0]), reference_held_out(self.analysis)
+        self.analysis.source.require_unseen_units("along='risk'")
+        placement = Placement("risk", partial(_unseen_risk, reference_model(self.analysis)))
+        return [replace(held_out_axis(cross, fitted, held_out), placement=placement)] * len(
+            contrasts
+        )
+
+
+def _unseen_risk(model: MeanOutcome, part: Part) -> Floats:
+    """The model keeps no refits, so the units that it was learned on get no place."""
+    return np.where(part.folds == UNSEEN, model.predict(part.study.sample.x), np.nan)
+
+
+@dataclass(frozen=True, eq=False)
+class _Column(Along):
+    column: str
+    categories: pd.Index | None
+
+    @property
+    def label(self) -> str:
+        return self.column
+
+    @property
+    def levels(self) -> pd.Index | None:
+        return self.categories
+
+    def positions(self, new: Any, x: Floats, contrast: Floats) -> Floats:
+        frame = self.analysis.fitted.data if new is None else as_frame(new)
+        if self.column not in frame:
+            raise DataError(f"The band runs along {self.column!r}. Add that column to these rows.")
+        return _positions(self.categories, read_series(frame, self.column))
+
+    def people(self, contrast: Floats) -> tuple[Floats, Floats]:
+        frame, rows, weights = self.analysis.source.preview([self.column])
+        return _positions(self.categories, read_series(frame, self.column))[rows], weights
+
+    def axes(self, cross: CrossFit, contrasts: Floats) -> list[Axis]:
+        values, name, categories = self.people(contrasts[0])[0], self.column, self.categories
+        if np.isnan(values).all():
+            raise DataError(f"{self.column!r} is missing in every row. Choose another column.")
+
+        def place(part: Part) -> Floats:
+            return _positions(categories, read_series(part.data[0], name))[part.data[1]]
+
+        placement = Placement(("column", name), place, columns=(name,))
+        axis = Axis(values, values, 0.0, categories is not None, None, placement)
+        modelled = name in self.analysis.encoder.variables and self.model is self.analysis.model
+        if not (modelled and self.model.stepped) or is_factor(self.analysis, name):
+            return [axis] * len(contrasts)
+        # A spline would blur the steps that trees have found.
+        grid = np.unique(np.nanquantile(values, np.linspace(0, 1, 101), method="nearest"))
+        effects = partial_dependence(self.analysis, name, pd.Series(grid)) @ contrasts.T
+
+        def guarded(number: int) -> Axis:
+            curve: Any = partial(np.interp, xp=grid, fp=effects[:, number])
+
+            def expect(part: Part) -> Floats:
+                return np.nan_to_num(curve(place(part)))
+
+            own = replace(placement, key=("column", name, *contrasts[number]), expect=expect)
+            return replace(
+                axis, expected=Expected(np.nan_to_num(curve(values)), curve), placement=own
+            )
+
+        return [guarded(number) for number in range(len(contrasts))]
+
+
+def _positions(categories: pd.Index | None, values: pd.Series) -> Floats:
+    if categories is not None:
+        # An index of its own, since pandas 2 cannot share one between threads.
+        own = pd.Index(categories.to_numpy(object), dtype=object)
+        # A new level gets the position -1, where the band says nothing.
+        codes = own.get_indexer(pd.Index(values.to_numpy(object), dtype=object))
+        return np.where(values.isna(), np.nan, codes)
+    try:
+        numbers = values.astype("Float64").to_numpy(float, na_value=np.nan)
+    except (TypeError, ValueError):
+        raise DataError(
+            f"{values.name!r} held numbers at fit, and holds other values in these rows. "
+            "Convert it with pandas.to_numeric."
+        ) from None
+    return np.where(np.isfinite(numbers), numbers, np.nan)
+
+
+def along_of(
+    analysis: Analysis, model: EffectModel, along: Any = "index", shaped: bool = False
+) -> Along:
+    """The three words win over columns of those names, which are reached in backquotes.
+
+    ``shaped`` asks for the model's axis even if the fit is as good as `one_effect`.
+    """
+    if not isinstance(along, str):
+        raise TypeError(
+            "along must be 'index', 'effect', 'risk' or a column's name, not "
+            f"{type(along).__name__}. Put other values in a column of the data before fitting."
+        )
+    if (
+        along in ("index", "effect")
+        and model is analysis.model
+        and not shaped
+        and one_effect(analysis)
+    ):
+        return _Everyone(analysis, model, "everyone")
+    if along == "index" and model.dimension == 1:
+        return _Index(analysis, model, along)
+    if along in ("index", "effect"):
+        return _Effect(analysis, model, "effect")
+    require(analysis.sample)
+    if along == "risk":
+        return _Risk(analysis, model, along)
+    data, roles = analysis.source.header, analysis.roles
+    name = along[1:-1] if along not in data and along[:1] == along[-1:] == "`" else along
+    if name not in data:
+        hint = suggestion(name, [*_WORDS, *map(str, data.columns)])
+        raise DataError(
+            f"along must be 'index', 'effect', 'risk' or a column of the data, not {along!r}.{hint}"
+        )
+    if role := roles.role_of(name):
+        raise DataError(
+            f"along is the {role}, {name}. Effects are unbiased only along what was settled "
+            "before the treatment, so name a covariate."
+        )
+    levels = _levels(read_series(analysis.source.preview([name])[0], name))
+    return _Column(analysis, model, along if along != "everyone" else f"`{along}`", name, levels)
+
+
+def along_column(analysis: Analysis, name: str, levels: pd.Index | None) -> Along:
+    """Also for a rule that was saved without its rows."""
+    quoted = f"`{name}`" if name in (*_WORDS, "everyone") else name
+    return _Column(analysis, analysis.model, quoted, name, levels)
+
+
+def _levels(values: pd.Series) -> pd.Index | None:
+    if pd.api.types.is_numeric_dtype(values) and not pd.api.types.is_bool_dtype(values):
+        return None
+    levels = pd.Index(list(pd.factorize(values, sort=True)[1]), dtype=object)
+    if len(levels) > _MOST_LEVELS:
+        raise DataError(
+            f"{values.name!r} has {len(levels)} levels; the limit is {_MOST_LEVELS}. Merge some, "
+            "or convert the column to numbers."
+        )
+    return levels

@@ -1,0 +1,202 @@
+"""The effect along an axis: its band, the regions, and where the people are."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.patches import Rectangle
+
+from itrstats._utils.arrays import Floats
+from itrstats._utils.checks import check_choice, check_level
+from itrstats._utils.text import text
+from itrstats.answers.band.effect_band import EffectBand, histograms, labelled_band
+from itrstats.answers.band.histogram import Histogram
+from itrstats.answers.band.shown import shown_band
+from itrstats.answers.band.simultaneous import ContrastBand
+from itrstats.answers.band.tables import band_frame
+from itrstats.answers.findings import known_headline
+from itrstats.fitted.analysis import Analysis
+from itrstats.fitted.cache import USUAL_LEVEL
+from itrstats.plots import marks
+from itrstats.plots.canvas import Canvas, fold
+from itrstats.plots.style import GREY, LITERAL, PALE, SMALL, VERDICTS, Look
+
+#: Shares of the height: the histogram below the curves, and each row of verdicts above them.
+_FLOOR, _ROW = 0.13, 0.065
+
+
+def band_plot(
+    analysis: Analysis,
+    ax: Any,
+    *,
+    level: float = 0.95,
+    method: str = "honest",
+    along: str = "index",
+    dose: Any = None,
+    scale: str = "difference",
+) -> Any:
+    if along != "index" or scale == "hazard_ratio" or not analysis.lacks_overlap:
+        return plot_band(labelled_band(analysis, level, method, dose, scale, along), ax)
+    check_level(level)
+    check_choice("method", method, ("honest", "paper"))
+    contrasts = analysis.naming.contrasts(dose)
+    canvas = Canvas(ax, len(contrasts.labels), sharey=True)
+    heights = []
+    for (panel, look, name), people in zip(
+        canvas.series(contrasts.labels), histograms(analysis, dose, scale), strict=True
+    ):
+        _population(canvas, panel, look, people, analysis.dimension == 1)
+        at, effect = people.at, people.effect
+        style = look.line if len(at) > 12 else look.point
+        canvas.key(panel.plot(at, effect, gid="fitted", **style)[0], "fitted curve", name)
+        heights.append(effect)
+    _frame(canvas, np.concatenate(heights), 0)
+    title = (
+        f"{marks.heading(analysis, contrasts.labels)}\nNo band, for want of overlap: "
+        "the curve rests on the outcome's model alone"
+    )
+    return canvas.finish(title, marks.axis_label(analysis), marks.effect_label(analysis, scale))
+
+
+def default_plot(analysis: Analysis, ax: Any, level: float = 0.95) -> Any:
+    """The summary's band, under its finding."""
+    if analysis.lacks_overlap:
+        return band_plot(analysis, ax, level=level)
+    said = known_headline(analysis) if level == USUAL_LEVEL else None
+    return plot_band(shown_band(analysis, level), ax, said)
+
+
+def plot_band(band: EffectBand, ax: Any = None, headline: str | None = None) -> Any:
+    analysis, names, along = band.analysis, band.contrasts.labels, band.along
+    canvas = Canvas(ax, len(names), sharey=True)
+    tables = marks.by_contrast(band_frame(names, band.parts))
+    regions = marks.by_contrast(band.numeric_regions)
+    pooled = along.name in ("effect", "everyone") and all(
+        len(part.grid) == 1 for part in band.parts
+    )
+    series, heights = list(canvas.series(names)), []
+    for (panel, look, _), part, people in zip(series, band.parts, band.populations, strict=True):
+        heights.append(_heights(part, people))
+        if not pooled:
+            _population(canvas, panel, look, people, along.name != "effect")
+    low, high = _frame(canvas, np.concatenate(heights), len(names) if canvas.overlaid else 1)
+    for (panel, look, name), part in zip(series, band.parts, strict=True):
+        # An infinite limit runs to the edge of the picture.
+        table, stretches = tables[name].replace({-np.inf: low, np.inf: high}), regions[name]
+        if pooled:
+            panel.set(xlim=(0, 1), xticks=[])
+            table = table.iloc[[0, 0]].assign(index=[0, 1])
+            stretches = stretches.assign(start=0, end=1)
+        elif along.levels is not None:
+            _name_levels(panel, along.levels)
+        if part.discrete and not pooled:
+            canvas.key(marks.intervals(panel, table["index"], table, look), "estimate", name)
+        else:
+            line, area = marks.ribbon(panel, table["index"], table, look)
+            canvas.key((area, line), "estimate and band", name)
+        _verdicts(
+            canvas,
+            panel,
+            look.number,
+            stretches,
+            part.discrete and not pooled,
+            along.levels is not None,
+        )
+    _confine(canvas)
+    title = f"{marks.heading(analysis, names)}\n{band.title}"
+    if headline:
+        title = f"{headline}\n{marks.heading(analysis, names)}, {band.title}"
+    label = (
+        "The average over everyone: the fit finds next to no variation" if pooled else along.label
+    )
+    return canvas.finish(title, label, marks.effect_label(analysis, band.scale))
+
+
+def _heights(part: ContrastBand, people: Histogram) -> Floats:
+    """What must be in view: the estimate, and the limits where nine people in ten are."""
+    shown = (part.grid >= people.edges[0]) & (part.grid <= people.edges[-1])
+    if part.discrete:
+        bars = np.clip(np.searchsorted(people.edges, part.grid) - 1, 0, len(people.mass) - 1)
+        common = people.mass[bars] >= 0.1 * people.mass.sum() / len(part.grid)
+    else:
+        below = np.r_[0, np.cumsum(people.mass)] / people.mass.sum()
+        near, far = np.interp([0.05, 0.95], below, people.edges)
+        common = (part.grid >= near) & (part.grid <= far)
+    return np.r_[part.estimate[shown], part.lower[common], part.upper[common]]
+
+
+def _name_levels(ax: Axes, levels: pd.Index) -> None:
+    names = [fold(text(level), 20) for level in levels]
+    upright = sum(map(len, names)) > 40
+    ax.set_xticks(range(len(names)), names, rotation=90 * upright, fontsize=SMALL, **LITERAL)
+    ax.set_xlim(-0.5, len(names) - 0.5)
+
+
+def _population(canvas: Canvas, ax: Axes, look: Look, people: Histogram, shared: bool) -> None:
+    """Draw the axis's histogram: once, if the contrasts share the axis and a panel."""
+    span = people.edges[0], people.edges[-1]
+    if look.number:
+        ax.set_xlim(min(span[0], ax.get_xlim()[0]), max(span[1], ax.get_xlim()[1]))
+    else:
+        ax.set_xlim(*span)
+    if not look.number or not shared:
+        style: dict[str, Any] = {"color": PALE, "fill": True}
+        if canvas.overlaid and not shared:
+            style = {**look.line, "linewidth": 0.8}
+        bars = ax.stairs(
+            0.85 * _FLOOR * people.mass / people.mass.max(),
+            people.edges,
+            transform=ax.get_xaxis_transform(),
+            gid="distribution",
+            **style,
+        )
+        canvas.key(bars, "distribution of people")
+
+
+def _frame(canvas: Canvas, heights: Floats, rows: int) -> tuple[float, float]:
+    """Fit the heights and zero between the histogram and ``rows`` rows of verdicts."""
+    heights = np.r_[heights[np.isfinite(heights)], 0.0]
+    below, above = _FLOOR + 0.02, min(rows * _ROW, 0.5) + 0.04
+    full = (np.ptp(heights) or 1.0) / (1 - below - above)
+    limits = heights.min() - below * full, heights.min() + (1 - below) * full
+    canvas.ceiling = 1.03 - above
+    for ax in canvas.axes:
+        ax.set_ylim(*limits)
+        marks.zero_line(ax)
+    return limits
+
+
+def _confine(canvas: Canvas) -> None:
+    """Keep wide limits out of the histogram and the verdicts."""
+    for ax in canvas.axes:
+        room = Rectangle((0, _FLOOR), 1, canvas.ceiling - _FLOOR, transform=ax.transAxes)
+        for area in ax.collections:
+            if area.get_gid() == "limits":
+                area.set_clip_path(room)
+
+
+def _verdicts(
+    canvas: Canvas, ax: Axes, row: int, regions: pd.DataFrame, discrete: bool, levels: bool
+) -> None:
+    """A strip along the top, with each region's share of the people."""
+    left, right = ax.get_xlim()
+    height = min(_ROW, 0.5 / canvas.count) if canvas.overlaid else _ROW
+    bottom, place = 1 - (row + 1) * height, ax.get_xaxis_transform()
+    words: dict[str, Any] = {"size": "x-small", "va": "center", "zorder": 7, **LITERAL}
+    words["bbox"] = {"facecolor": "white", "edgecolor": "none", "pad": 0.8}
+    # A region of one group has no width of its own.
+    slack = discrete * (0.45 if levels else 0.015 * (right - left))
+    for name, start, end, verdict, share in regions.itertuples(index=False):
+        width = end - start + 2 * slack
+        box = Rectangle((start - slack, bottom), width, 0.85 * height, **VERDICTS[verdict])
+        box.set(transform=place, linewidth=0.6, gid=verdict, zorder=6)
+        canvas.key(ax.add_artist(box), verdict)
+        middle = bottom + 0.42 * height
+        near, far = max(start - slack, left), min(end + slack, right)
+        if far - near > 0.09 * (right - left):
+            ax.text((near + far) / 2, middle, f"{share:.0%}", transform=place, ha="center", **words)
+        if canvas.overlaid and start == regions["start"].iloc[0]:
+            ax.text(1.005, middle, name, transform=ax.transAxes, color=GREY, **words)

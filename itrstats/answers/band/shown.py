@@ -1,0 +1,97 @@
+"""The band that a summary, a report and the default plot show."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Any
+
+import pandas as pd
+
+from itrstats._utils.checks import check_level
+from itrstats.answers.band.along import along_column, along_of
+from itrstats.answers.band.effect_band import EffectBand, compute_band, labelled_band
+from itrstats.answers.heterogeneity.dependence import is_factor
+from itrstats.answers.heterogeneity.importance import importance_shares
+from itrstats.answers.heterogeneity.interactions import interactions
+from itrstats.errors import DataError
+from itrstats.fitted.absent import Absent
+from itrstats.fitted.analysis import Analysis
+from itrstats.fitted.answer import Questions, answer
+from itrstats.fitted.cache import USUAL_LEVEL, keyed
+from itrstats.fitted.grouping import MOST_LEVELS
+from itrstats.fitted.requirements import Requirement
+from itrstats.formula.dates import time_kind
+from itrstats.partitions.axes import axis_query
+from itrstats.scores.source import Query
+
+_ALONG_VARIABLE = Requirement("the summary's band along one variable", "That band", without="dask")
+
+#: A variable carries the predictions if it has this share of their `importance`.
+CARRIES = 0.8
+
+
+def method_explains(analysis: Analysis) -> bool:
+    """Whether the method's own model was asked for by name, or makes most of the prediction."""
+    members = analysis.fit.extras.members
+    if analysis.fit.blend is None or members is None or analysis.reason is None:
+        return True
+    return bool(members[analysis.method] >= 0.5)
+
+
+@answer("shown_axis")
+def _shown_axis(analysis: Analysis) -> tuple[str, bool, tuple[Any, ...] | None]:
+    """Its name, whether that is a column's, and any levels."""
+    shares = importance_shares(analysis)
+    name, data = shares.index[0], analysis.design.data
+    factor = is_factor(analysis, name)
+    readable = (analysis.blended or factor) and not time_kind(data[name])
+    if readable and shares[name] >= CARRIES and _ALONG_VARIABLE.holds(analysis.kinds):
+        # A variable that the same rows single out is a fair axis only if its adjusted test agrees.
+        clear = interactions(analysis).loc[name, "adjusted"] < 1 - USUAL_LEVEL
+        if clear and not (factor and data[name].nunique() > MOST_LEVELS):
+            levels = pd.Series(list(pd.factorize(data[name], sort=True)[1])).tolist()
+            return name, True, tuple(levels) if factor else None
+    return "index" if method_explains(analysis) else "effect", False, None
+
+
+def _saved(analysis: Analysis) -> Questions:
+    try:
+        shown, ask = shown_band(analysis), partial(shown_band, analysis)
+    except DataError:
+        return {}
+    found: dict[str, Callable[[], object]] = {}
+    if "shown_axis" in analysis.cache.known:
+        found["shown_axis"] = ask
+    if shown.saved == "shown_populations":
+        found |= {"shown_band": ask, "shown_populations": lambda: shown.populations}
+    return found
+
+
+def _queries(analysis: Analysis) -> Iterator[Query]:
+    if not analysis.lacks_overlap:
+        name = "index" if method_explains(analysis) else "effect"
+        along = along_of(analysis, analysis.model, name, shaped=True)
+        axes = along.axes(analysis.source.cross, analysis.naming.contrasts().matrix)
+        yield from map(axis_query, axes)
+
+
+@answer(saves=_saved, asks=_queries)
+def shown_band(analysis: Analysis, level: float = USUAL_LEVEL) -> EffectBand:
+    """The band of a summary, a report and the default plot: along whatever predicts."""
+    check_level(level)
+    if isinstance(analysis.sample, Absent) and "shown_axis" not in analysis.cache.known:
+        return labelled_band(analysis, level)
+    name, column, levels = _shown_axis(analysis)
+    if column:
+        axis = along_column(analysis, name, levels and pd.Index(levels, dtype=object))
+    elif (axis := along_of(analysis, analysis.model, name)).name == along_of(
+        analysis, analysis.model
+    ).name:
+        return labelled_band(analysis, level)
+    key, contrasts = keyed("shown_band", (level,), (USUAL_LEVEL,)), analysis.naming.contrasts()
+    found = analysis.cache.get(
+        key, partial(compute_band, axis, contrasts, level, "honest", "difference")
+    )
+    saved = "shown_populations" if key == "shown_band" else None
+    return EffectBand(analysis, level, "honest", "difference", axis, contrasts, *found, saved)

@@ -1,0 +1,1 @@
+"""What a rule or a score is worth."""

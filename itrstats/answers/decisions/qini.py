@@ -1,0 +1,111 @@
+"""`Results.qini`, and the class that it returns."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from itrstats.answers.decisions.ranking import qini_tables
+from itrstats.fitted.analysis import Analysis
+from itrstats.fitted.evaluated import EvaluatedRows
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Qini:
+    """The Qini curve: the gain from allocating treatment by predicted benefit.
+
+    `Results.qini` returns this object. The curve compares treating the participants with the
+    largest predicted benefit with treating the same number chosen at random.
+
+    Attributes
+    ----------
+    frame : DataFrame
+        The columns ``contrast``, ``share``, ``estimate``, ``se``, ``lower`` and ``upper``. The
+        estimate is the gain per member of the population when the highest-ranked proportion
+        ``share`` is treated. The confidence limits are pointwise.
+    area : DataFrame
+        The area under the curve for each contrast, with the columns ``estimate``, ``se``,
+        ``lower``, ``upper`` and ``pvalue``.
+
+    Examples
+    --------
+    >>> import itrstats as itr
+    >>> study = itr.simulate.ghosh(3, n=200, seed=1)
+    >>> res = itr.single_index(study.formula, study.data)
+    >>> bool(res.qini().area.loc["1 - 0", "estimate"] > 0)
+    True
+    """
+
+    frame: pd.DataFrame
+    area: pd.DataFrame
+    _analysis: Analysis
+
+    def plot(self, ax: Any = None) -> Any:
+        """Plot the Qini curve of each contrast, with pointwise confidence intervals.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            The axes on which to draw. By default a new figure is created.
+
+        Returns
+        -------
+        Axes or Figure
+            The matplotlib Axes, or the Figure if the plot has several panels.
+
+        Examples
+        --------
+        >>> import matplotlib.pyplot as plt
+        >>> import itrstats as itr
+        >>> study = itr.simulate.ghosh(3, n=200, seed=1)
+        >>> res = itr.single_index(study.formula, study.data)
+        >>> ax = res.qini().plot()
+        >>> plt.close(ax.figure)
+        """
+        from itrstats.answers.decisions.qini_plot import plot_qini
+
+        return plot_qini(self._analysis, self.frame, self.area, ax)
+
+    def __repr__(self) -> str:
+        return f"Area under the Qini curve\n{self.area}"
+
+
+def qini(
+    analysis: Analysis,
+    level: float = 0.95,
+    *,
+    dose: Any = None,
+    score: Any = None,
+    data: Any = None,
+) -> Qini:
+    """Estimate the cross-fitted Qini curve of each contrast, and the area under it.
+
+    Parameters
+    ----------
+    level : float, default 0.95
+        The confidence level, between 0 and 1.
+    dose : float or list of float, optional
+        For a continuous treatment, the doses to compare with the reference. The default is the
+        quartiles of the observed doses.
+    score : str, Series or callable, optional
+        Any ranking, as a column's name, values or a function of the frame. People with a higher
+        score are treated first, whatever the ``goal``. By default it is the predicted benefit.
+    data : DataFrame, optional
+        Another study in which to judge it. By default the fitted rows are used.
+
+    Returns
+    -------
+    Qini
+        The curves with pointwise confidence intervals, and their areas with standard errors.
+
+    Examples
+    --------
+    >>> import itrstats as itr
+    >>> study = itr.simulate.ghosh(3, n=200, seed=1)
+    >>> res = itr.single_index(study.formula, study.data)
+    >>> list(res.qini().area.index)
+    ['1 - 0']
+    """
+    return Qini(*qini_tables(EvaluatedRows.of(analysis, data), level, dose, score), analysis)

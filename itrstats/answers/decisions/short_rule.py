@@ -1,0 +1,93 @@
+"""A small tree learned from a fit's scores, and its cross-fitted value."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from itrstats._utils.checks import check_count
+from itrstats._utils.parallel import single_threaded
+from itrstats.answers.decisions.given_rules import LearnedRule, by_fitted_row
+from itrstats.answers.decisions.value import labelled_values, value_estimates
+from itrstats.answers.heterogeneity.importance import importance_shares
+from itrstats.fitted.analysis import Analysis
+from itrstats.fitted.evaluated import EvaluatedRows
+from itrstats.fitted.grouping import factor_variables
+from itrstats.fitted.policy import Limits
+from itrstats.fitted.requirements import COLLECT, Requirement
+from itrstats.formula.frame import read_columns
+from itrstats.rules import short
+from itrstats.rules.conditions import answers, candidates
+from itrstats.scores.estimates import Estimates
+from itrstats.scores.evaluation import require_overlap
+
+_SHORT_RULE = Requirement("`simple_rule()`", "A short rule", without="dask", advice=COLLECT)
+
+_DEEPEST = 5
+#: The search sees this many rows, and this many of the variables.
+_MOST_ROWS, _MOST_VARIABLES = 100_000, 100
+
+
+@dataclass(frozen=True, eq=False)
+class ValuedTree:
+    """A short rule with its value, as a file holds them."""
+
+    tree: short.ShortRule
+    estimates: Estimates
+    names: tuple[str, ...]
+
+
+def learn_tree(analysis: Analysis, depth: int, cost: Any) -> tuple[ValuedTree, LearnedRule]:
+    check_count("depth", depth)
+    if depth > _DEEPEST:
+        raise ValueError(
+            f"A rule of depth {depth} is not short. Use at most {_DEEPEST}, or recommend()."
+        )
+    _SHORT_RULE.check(analysis.kinds)
+    judged, limits, naming = EvaluatedRows.of(analysis), Limits(cost), analysis.naming
+    policy, cross, contrasts = judged.policy(limits), analysis.cross, naming.contrasts()
+    require_overlap(cross.study)
+    names = list(analysis.encoder.variables)
+    if len(names) > _MOST_VARIABLES:
+        names = list(importance_shares(analysis).index[:_MOST_VARIABLES])
+    frame = pd.DataFrame(read_columns(judged.design.data, names)).iloc[judged.places]
+    conditions = candidates(frame.iloc[:_MOST_ROWS], names, factor_variables(judged.design))
+    yes, weights = answers(conditions, frame), cross.scores.weights
+    gains = (
+        (policy.sign * cross.scores.effects - policy.cost) @ contrasts.matrix.T * weights[:, None]
+    )
+    searched = np.arange(len(yes)) < _MOST_ROWS
+    parts = [searched & (cross.folds == fold) for fold in range(len(cross.models))]
+    with single_threaded():
+        if depth <= 2:
+            totals = [short.pair_totals(yes[rows], gains[rows]) for rows in parts]
+            whole = np.sum(totals, axis=0)
+            nodes = [short.shallow_tree(whole - one, depth)[1] for one in (*totals, 0 * whole)]
+        else:
+            kept = [searched & ~rows for rows in parts] + [searched]
+            nodes = [short.best_tree(yes[rows], gains[rows], depth)[1] for rows in kept]
+    choices = (contrasts.reference, *contrasts.choices)
+    root = short.named(nodes.pop(), conditions, yes, weights / weights.sum())
+    tree = short.ShortRule(root, naming.name, choices)
+    held_out = np.choose(cross.folds, [short.follow(node, yes) for node in nodes])
+    codes = by_fitted_row(analysis, held_out if naming.arms else np.array(choices)[held_out])
+    unseen = partial(naming.label, codes, judged.design.rows)
+    learned = LearnedRule(tree.recommend, tree.columns, judged.design, unseen)
+    return ValuedTree(tree, *with_loss(judged, limits, learned)), learned
+
+
+def with_loss(
+    judged: EvaluatedRows, limits: Limits, rule: LearnedRule
+) -> tuple[Estimates, tuple[str, ...]]:
+    """The rule's usual table, and then the full rule's value and what the short one loses."""
+    own, more = value_estimates(judged, limits, rule)
+    full = value_estimates(judged, limits, None, rule)[0]
+    names = (*labelled_values(judged.analysis, own, more, 0.95, False).index, "full rule", "loss")
+    values, variances = (
+        np.r_[a, b[[0, -1]]] for a, b in ((own.values, full.values), (own.se**2, full.se**2))
+    )
+    return Estimates(values, np.diag(variances), float(np.min(own.df))), names

@@ -1,0 +1,93 @@
+"""A frozen fit, judged in another study."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from itrstats._utils import linalg
+from itrstats._utils.checks import check_level
+from itrstats.answers.decisions.calibration import calibration_groups, calibration_table
+from itrstats.answers.decisions.ranking import qini_tables
+from itrstats.answers.decisions.value import labelled_values, value_estimates
+from itrstats.answers.diagnostics.characteristics import characteristics, moments
+from itrstats.fitted.absent import Absent
+from itrstats.fitted.analysis import Analysis
+from itrstats.fitted.evaluated import EvaluatedRows
+from itrstats.fitted.held_out import require_new_rows
+from itrstats.fitted.labels import estimate_table
+from itrstats.fitted.policy import Limits
+from itrstats.scores.means import average_effects
+
+
+@dataclass(frozen=True, eq=False)
+class Validated:
+    analysis: Analysis
+    level: float
+    nobs: int
+    #: None for a rule that an earlier version saved without its rows.
+    people: pd.DataFrame | None
+    #: The rows that are unlike any of the first study's.
+    unsupported: int
+    effect: pd.DataFrame
+    calibration: pd.DataFrame
+    groups: pd.DataFrame
+    curve: pd.DataFrame
+    qini: pd.DataFrame
+    value: pd.DataFrame
+    notes: tuple[str, ...]
+
+
+def _people(judged: EvaluatedRows) -> pd.DataFrame | None:
+    """Each variable's mean in the two studies, and their standardized difference."""
+    analysis, design = judged.analysis, judged.design
+    if isinstance(analysis.sample, Absent) and "characteristics" not in analysis.cache.known:
+        return None
+    rows = {}
+    for own in characteristics(analysis).query("arm < 0").itertuples():
+        if own.variable in design.data:
+            _, mean, sd = moments(design, str(own.variable), str(own.level), design.sample.weights)
+            name = f"{own.variable} = {own.level}" if own.level else own.variable
+            rows[name] = (
+                own.mean,
+                mean,
+                (mean - own.mean) / (np.sqrt((own.sd**2 + sd**2) / 2) or np.inf),
+            )
+    return pd.DataFrame.from_dict(rows, orient="index", columns=["fitted", "new", "difference"])
+
+
+def validated(
+    analysis: Analysis, data: Any, level: float, propensity: Any, **options: Any
+) -> Validated:
+    check_level(level)
+    if data is None:
+        raise TypeError("validate() needs the other study's rows. For this study, see summary().")
+    limits, contrasts = Limits(**options), analysis.naming.contrasts()
+    require_new_rows(analysis, data, "validate()")
+    judged = EvaluatedRows.of(analysis, data, propensity)
+    cross, sample = judged.source.cross, judged.design.sample
+    effect = estimate_table(
+        average_effects(cross.scores, contrasts.matrix), contrasts.labels, level
+    )
+    predicted = linalg.mean(cross.effects @ contrasts.matrix.T, cross.scores.weights)
+    beyond = (
+        np.zeros(len(sample))
+        if analysis.support is None
+        else analysis.support.surprising(sample.x).any(axis=1)
+    )
+    return Validated(
+        analysis,
+        level,
+        round(sample.people.sum()),
+        _people(judged),
+        round(float(sample.people @ beyond)),
+        effect.assign(predicted=predicted),
+        calibration_table(judged, level),
+        calibration_groups(judged, level, 4),
+        *qini_tables(judged, level),
+        labelled_values(analysis, *value_estimates(judged, limits), level, limits.cost is None),
+        (*judged.design.notes, *cross.study.cautions()),
+    )

@@ -1,0 +1,1 @@
+"""Whether these data can compare the treatments."""

@@ -1,0 +1,1 @@
+"""What only an ordered outcome has."""

@@ -1,0 +1,204 @@
+"""Each variable's test of effect modification, and their joint distribution."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from itertools import chain, combinations
+
+import numpy as np
+
+from itrstats._utils import linalg
+from itrstats._utils.arrays import Bools, Floats, Ints
+from itrstats.sample import Arms, Categorical, Sample
+from itrstats.scores.evaluation import require_overlap
+from itrstats.scores.score_tests import SMALLEST, ModifierScores, ScoreSums, ScoreTest
+from itrstats.scores.source import Part, Query, Source
+
+_DRAWS = 3999
+#: With fewer draws than this beyond it, a p-value is extrapolated rather than counted.
+_FEWEST_BEYOND = 40
+#: The share of a numeric variable's level that is spent on a bend.
+_BEND = 0.05
+#: The weight of the sum over the variables, beside a weight of 1 for their maximum.
+_SUM = 0.2
+#: With more contrasts than this, the arms are tested only all together.
+_MOST_PAIRED = 7
+_BATCH = 256
+
+Directions = list[Floats | None]
+
+
+@dataclass(frozen=True, eq=False)
+class ModifierTests:
+    #: For each variable.
+    pvalues: Floats
+    #: The same, adjusted for the family-wise error.
+    adjusted: Floats
+    #: Of the hypothesis that no variable modifies the effect.
+    pvalue: float
+
+
+def modifier_tests(source: Source, variables: Sequence[TestedVariable]) -> ModifierTests:
+    study, count = source.study, len(variables)
+    require_overlap(study)
+    tested = [_Tested.of(study.sample, one) for one in variables]
+    source.prefetch(one.query for one in tested)
+    scored = ((one, ModifierScores.of(source.total(one.query))) for one in tested)
+    first = next(scored)
+    rng = np.random.default_rng([study.settings.seed, 7])
+    draws, units = round((1 + _DRAWS) * study.settings.effort) - 1, len(first[1].totals)
+    bits = rng.integers(256, size=(units, -(-draws // 8)), dtype=np.uint8)
+    signs = (2 * np.unpackbits(bits, axis=1, count=draws).view(np.int8) - 1).astype(np.float32)
+    # The first of each of these is the data's own, and the others are the draws'.
+    least, total = np.full(1 + draws, np.inf), np.zeros(1 + draws)
+    directions = _directions(study.sample)
+    tests = (_tests(*one, directions) for one in chain([first], scored))
+    raw, pvalues = np.ones(count), np.ones(count)
+    for number, parts in enumerate(_flipped(tests, count, signs)):
+        own = np.min([_tails(test, values) / share for share, test, values in parts], axis=0)
+        raw[number] = own[0]
+        pvalues[number] = own[0] if len(parts) == 1 else _calibrated(own[:1], own[1:], 1.0)[0]
+        least = np.minimum(least, own)
+        _, test, values = parts[0]
+        total += (values - test.df) / np.sqrt(max(test.df, 1))
+    adjusted = np.maximum(_calibrated(raw, least[1:], count), pvalues)
+    both = np.minimum(least * count, _sum_tails(total) / _SUM)
+    return ModifierTests(pvalues, adjusted, float(_calibrated(both[:1], both[1:], 1 + _SUM)[0]))
+
+
+def _directions(sample: Sample) -> Directions:
+    """The contrasts that share the level equally. None is all the terms together."""
+    terms = sample.treatment.n_terms
+    if terms == 1:
+        return [None]
+    if not isinstance(sample.treatment, Arms):
+        # What modifies a dose's effect mostly changes its slope.
+        return [None, np.eye(terms)[:, :1]]
+    if terms > _MOST_PAIRED:
+        return [None]
+    # Every pair of arms, as in Tukey's test, so that it does not matter which is the reference.
+    sizes = np.bincount(sample.assigned.astype(int), sample.weights, terms + 1)
+    arms = np.vstack([-np.ones(terms), np.eye(terms)]) / np.maximum(sizes, 1)[:, None]
+    return [None, *((one - other)[:, None] for one, other in combinations(arms, 2))]
+
+
+@dataclass(frozen=True, eq=False)
+class TestedVariable:
+    """A variable's columns of ``x``, and what its test needs to know of them."""
+
+    columns: Ints
+    #: If it is an ordered factor, its term.
+    ordered: Categorical | None = None
+    #: The column that marks where it was filled in.
+    flag: int | None = None
+
+    def read(self, x: Floats) -> tuple[Floats, Bools]:
+        """Its values, with any trend first; and the rows in which it was recorded."""
+        known = np.ones(len(x), bool) if self.flag is None else x[:, self.flag] == 0
+        if self.ordered is None:
+            return x[:, self.columns], known
+        places = self.ordered.codes(x)[:, None]
+        return np.hstack([places, places == np.arange(2, len(self.ordered.patterns))]) * 1.0, known
+
+
+@dataclass(frozen=True, eq=False)
+class _Tested:
+    variable: TestedVariable
+    centre: Floats
+    scale: Floats
+    #: For one number: the mean of its square, which is tested too.
+    bend: float | None
+
+    @classmethod
+    def of(cls, sample: Sample, variable: TestedVariable) -> _Tested:
+        z, known = variable.read(sample.x)
+        z, weights = (z[known], sample.weights[known]) if known.any() else (z, sample.weights)
+        centre, scale = linalg.standardize(z, weights)
+        if z.shape[1] != 1 or not ((z > z.min()) & (z < z.max())).any():
+            return cls(variable, centre, scale, None)
+        return cls(
+            variable, centre, scale, linalg.mean(_square((z - centre) / scale), weights).item()
+        )
+
+    @property
+    def query(self) -> Query:
+        return Query(("modifier", *self.variable.columns), self.sums)
+
+    def sums(self, part: Part) -> ScoreSums:
+        z, known = self.variable.read(part.study.sample.x)
+        z = (z - self.centre) / self.scale
+        z = z if self.bend is None else np.hstack([z, _square(z) - self.bend])
+        return part.residuals.sums(z * known[:, None])
+
+
+def _square(z: Floats) -> Floats:
+    """It is capped, or a few far values would be all that it saw."""
+    return np.minimum(z**2, 6.25)
+
+
+def modifier_queries(source: Source, variables: Sequence[TestedVariable]) -> list[Query]:
+    return [_Tested.of(source.study.sample, one).query for one in variables]
+
+
+def _tests(
+    tested: _Tested, scores: ModifierScores, directions: Directions
+) -> list[tuple[float, ScoreTest]]:
+    """A variable's tests with their shares of its level: of a trend if it has one, else of all."""
+    bends = tested.bend is not None or tested.variable.ordered is not None
+    share = (1 - _BEND * bends) / len(directions)
+    tests = [(share, scores.test(1 if bends else None, direction)) for direction in directions]
+    return [*tests, (_BEND, scores.test())] if bends else tests
+
+
+def _flipped(
+    variables: Iterable[list[tuple[float, ScoreTest]]], count: int, signs: Floats
+) -> Iterator[list[tuple[float, ScoreTest, Floats]]]:
+    """Each variable's tests, with their statistics in the data and then in each draw."""
+    batch: list[list[tuple[float, ScoreTest]]] = []
+    width = 0
+    for number, own in enumerate(variables, 1):
+        batch.append(own)
+        width += sum(test.df for _, test in batch[-1])
+        if width < _BATCH and number < count:
+            continue
+        stacked = np.hstack([test.contributions for tests in batch for _, test in tests])
+        squares, start = (stacked.T.astype(np.float32) @ signs) ** 2, 0
+        for tests in batch:
+            parts = []
+            for share, test in tests:
+                drawn = squares[start : start + test.df].sum(axis=0, dtype=float)
+                parts.append((share, test, np.r_[test.statistic, drawn]))
+                start += test.df
+            yield parts
+        batch, width = [], 0
+
+
+def _tails(test: ScoreTest, values: Floats) -> Floats:
+    """The draws' p-values are interpolated, which thousands of variables need."""
+    grid = np.linspace(0, np.sqrt(values[1:].max()) + 1e-9, 48)
+    drawn = np.exp(np.interp(np.sqrt(values[1:]), grid, np.log(test.tail(grid**2))))
+    return np.r_[test.pvalue, drawn]
+
+
+def _sum_tails(values: Floats) -> Floats:
+    """By the gamma distribution with the draws' first three moments."""
+    from scipy.special import gammaincc
+
+    if (spread := values[1:].std()) < 1e-4:
+        return np.ones(len(values))
+    standard = (values - values[1:].mean()) / spread
+    shape = 4 / max(np.mean(standard[1:] ** 3), 0.05) ** 2
+    return np.maximum(gammaincc(shape, np.maximum(shape + standard * np.sqrt(shape), 0)), SMALLEST)
+
+
+def _calibrated(observed: Floats, drawn: Floats, bonferroni: float) -> Floats:
+    """How often the draws are as small as each observed value.
+
+    Beyond the draws' reach the value is multiplied by Bonferroni's factor.
+    """
+    drawn = np.sort(drawn)
+    # The draws are in single precision, and a tie must count against the data.
+    counted = (1 + np.searchsorted(drawn, observed * (1 + 1e-5), "right")) / (1 + len(drawn))
+    reach = _FEWEST_BEYOND / (1 + _DRAWS)
+    return np.where(counted > reach, counted, np.minimum(observed * bonferroni, reach))

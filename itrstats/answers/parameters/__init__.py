@@ -1,0 +1,1 @@
+"""The fitted model's own parameters."""

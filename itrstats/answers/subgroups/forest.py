@@ -1,0 +1,56 @@
+"""The subgroups of a forest plot whose variables the user does not name."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Iterator
+from contextlib import suppress
+
+import numpy as np
+import pandas as pd
+
+from itrstats.answers.heterogeneity.interactions import interactions
+from itrstats.answers.subgroups.subgroups import subgroups
+from itrstats.design.rows import FEWEST_ROWS
+from itrstats.errors import DataError, DataWarning
+from itrstats.fitted.analysis import Analysis
+from itrstats.fitted.answer import answer
+from itrstats.fitted.grouping import MOST_LEVELS, factor_variables
+from itrstats.partitions.groups import groups_query
+from itrstats.scores.source import Query
+
+MOST_VARIABLES = 8
+
+
+def usual_variables(analysis: Analysis, top: int = MOST_VARIABLES) -> tuple[list[str], str]:
+    """The formula's variables, and what the title must say if some are left out."""
+    data, variables = analysis.fitted.data, analysis.encoder.variables
+    many = {
+        name for name in factor_variables(analysis.fitted) if data[name].nunique() > MOST_LEVELS
+    }
+    names = [name for name in variables if name not in many] or list(variables)
+    if len(names) > top:
+        pvalues = interactions(analysis).loc[names, "pvalue"].fillna(1.0)
+        names = [names[j] for j in np.sort(np.argsort(pvalues.to_numpy(), kind="stable")[:top])]
+        return names, f"\n({top} of {len(variables)} variables, chosen for their interactions)"
+    left = len(variables) - len(names)
+    return names, f"\n(without {left} variable(s) of over {MOST_LEVELS} levels)" if left else ""
+
+
+def _queries(analysis: Analysis) -> Iterator[Query]:
+    # What cannot be answered is refused again, with its reason, when it is really asked.
+    with suppress(DataError):
+        yield from (groups_query(analysis, name, 4)[0] for name in usual_variables(analysis)[0])
+
+
+@answer("forest", saves=True, asks_later=_queries)
+def usual_subgroups(analysis: Analysis) -> tuple[pd.DataFrame, str, list[str]]:
+    """For a report: their table, the title's note, and the warnings as sentences to print."""
+    names, note = usual_variables(analysis)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", DataWarning)
+        table = subgroups(analysis, names)
+    # A smaller group's effect would come near to showing single people's outcomes.
+    hidden = (table["n"] < FEWEST_ROWS) | table["se"].isna()
+    table.loc[hidden, ["estimate", "se", "lower", "upper", "pvalue"]] = np.nan
+    return table, note, list(dict.fromkeys(str(warning.message) for warning in caught))

@@ -1,0 +1,1 @@
+"""Several methods, judged against each other."""

@@ -1,1 +1,0 @@
-"""Uncertainty and decisions, written once for any effect model."""

@@ -1,0 +1,1 @@
+"""A mean curve under missing outcomes, by multiply robust kernel estimating equations."""

@@ -1,0 +1,1 @@
+"""Fits to several imputations of one study."""

@@ -1,0 +1,215 @@
+"""Fits to several imputations of one study, as one analysis."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from itrstats._utils.arrays import Floats
+from itrstats._utils.checks import check_level
+from itrstats.answers.averages.ate import check_scale
+from itrstats.answers.averages.nnt import is_restricted_mean, needed_to_treat
+from itrstats.answers.decisions.given_rules import LearnedRule
+from itrstats.answers.decisions.value import value
+from itrstats.answers.heterogeneity.overall import HeterogeneityTest
+from itrstats.errors import DataError
+from itrstats.fitted.analysis import Analysis
+from itrstats.fitted.answer import DECLARED, Pooling
+from itrstats.fitted.cache import USUAL_LEVEL
+from itrstats.fitted.held_out import require_new_rows
+from itrstats.fitted.labels import clip_estimates, estimate_table
+from itrstats.fitted.people import extrapolated
+from itrstats.fitted.policy import Limits, make_policy
+from itrstats.fitted.provenance import description
+from itrstats.fitted.requirements import Requirement
+from itrstats.fitted.scales import as_ratios
+from itrstats.formula.frame import as_frame, listing
+from itrstats.pooling.rubin import pooled_pvalues, rubin
+from itrstats.scores.score_tests import deviate
+
+_POOLING = Requirement("`pool()`", "pool()", without="dask", advice="Call .compute() first.")
+#: An answer of one fit, with all its options given.
+Ask = Callable[..., Any]
+
+_POOLED = ["estimate", "se", "lower", "upper", "pvalue"]
+
+
+@dataclass(frozen=True, eq=False)
+class Imputations:
+    fits: tuple[Analysis, ...]
+
+    def __post_init__(self) -> None:
+        if len(self.fits) < 2:
+            raise ValueError("Pooling needs fits to at least two imputed frames.")
+        _POOLING.check(kind for one in self.fits for kind in one.kinds)
+        first, usual = self.fits[0], description(self.fits[0])
+        for number, other in enumerate(self.fits[1:], 2):
+            own = description(other)
+            for name in dict.fromkeys([*usual, *own]):
+                if usual.get(name) != own.get(name):
+                    one, two = (given.get(name, "None") for given in (usual, own))
+                    raise DataError(
+                        f"Fits 1 and {number} differ in their {name}: {one} and {two}. Fit every "
+                        "imputed frame with the same call."
+                    )
+            if first.naming.arms != other.naming.arms:
+                arms = " and ".join(f"({listing(one.naming.arms)})" for one in (first, other))
+                raise DataError(f"Fits 1 and {number} differ in their arms: {arms}.")
+            rows = first.fitted.rows, other.fitted.rows
+            if not rows[0].equals(rows[1]):
+                raise DataError(
+                    f"Fits 1 and {number} differ in their rows: they have {len(rows[0])} and "
+                    f"{len(rows[1])}, with {len(rows[0].symmetric_difference(rows[1]))} "
+                    "labels in only "
+                    "one. Every imputed frame must hold the same people, in the same order."
+                )
+
+    @property
+    def first(self) -> Analysis:
+        return self.fits[0]
+
+    def answer(self, function: Callable[..., Any], **options: Any) -> Any:
+        """Pool an answer as its declaration says."""
+        ask, level = partial(function, **options), options.get("level", USUAL_LEVEL)
+        match DECLARED[function].pools:
+            case Pooling.EFFECTS:
+                return self._effects_table(ask, level, options.get("scale", "difference"))
+            case Pooling.MEANS:
+                return clip_estimates(self._table(ask, level), *self.first.roles.outcome.bounds)
+            case Pooling.TEST:
+                return self._test(ask)
+            case Pooling.TESTS:
+                return self._tests(ask)
+            case Pooling.PREDICTIONS:
+                first, *others = map(ask, self.fits)
+                apart = sum(one.to_numpy() - first.to_numpy() for one in others)
+                return first + apart / len(self.fits)
+            case Pooling.CHOICES:
+                return self._recommend(options.pop("new"), Limits(**options))
+            case Pooling.VALUE:
+                return self._value(**options)
+        return self._table(ask, level)
+
+    def _table(self, ask: Ask, level: float, ratios: bool = False) -> pd.DataFrame:
+        """An estimate table, with ``df`` and the fraction of missing information, ``fmi``."""
+        check_level(level)
+        tables = [ask(one) for one in self.fits]
+        if len({len(one) for one in tables}) > 1:
+            raise DataError(
+                "The imputations give different groups or terms. Make the groups a column, with "
+                "the same levels in every frame."
+            )
+
+        def stacked(name: str) -> Floats:
+            return np.array([one[name].to_numpy(float) for one in tables])
+
+        values, se = stacked("estimate"), stacked("se")
+        values, se = (np.log(values), se / values) if ratios else (values, se)
+        found, missing = rubin(values, se, min(one.sample.freedom() for one in self.fits))
+        pooled = estimate_table(found, tables[0].index, level)
+        pooled, table = as_ratios(pooled) if ratios else pooled, tables[0].copy()
+        for name in table.columns.drop("contrast", errors="ignore"):
+            if name in _POOLED:
+                table[name] = pooled[name].to_numpy()
+            else:
+                table[name] = (
+                    pooled_pvalues(stacked(name))
+                    if name == "interaction"
+                    else stacked(name).mean(axis=0)
+                )
+        return table.assign(df=found.df, fmi=missing).set_axis(_shared_labels(tables))
+
+    def _effects_table(self, ask: Ask, level: float, scale: str) -> pd.DataFrame:
+        if scale == "nnt":
+            check_scale(self.first, scale)
+            if is_restricted_mean(self.first):
+                raise DataError("To pool a number needed to treat, fit with estimand='survival'.")
+            differences = self._effects_table(partial(ask, scale="difference"), level, "difference")
+            return needed_to_treat(differences, self.first.sign)
+        if scale != "difference":
+            return self._table(ask, level, ratios=True)
+        return clip_estimates(self._table(ask, level), *self.first.roles.outcome.differences)
+
+    def _tests(self, ask: Ask) -> pd.DataFrame:
+        tables = list(map(ask, self.fits))
+        own, adjusted = (
+            pooled_pvalues(np.array([one[name] for one in tables]))
+            for name in ("pvalue", "adjusted")
+        )
+        return tables[0].assign(
+            statistic=deviate(own), pvalue=own, adjusted=np.maximum(own, adjusted)
+        )
+
+    def _test(self, ask: Ask) -> HeterogeneityTest:
+        pvalue = pooled_pvalues(np.array([[ask(one).pvalue] for one in self.fits])).item()
+        return HeterogeneityTest(float(deviate(pvalue)), pvalue)
+
+    def _effects(self, new: Any, held_out: bool = False) -> Floats:
+        if any(one.naming.treatment != self.first.naming.treatment for one in self.fits):
+            raise DataError(
+                "The imputations learned different shapes for the dose, so their rules cannot be "
+                "averaged. Fix the shape, as in Dose(dose, degree=2)."
+            )
+        total = np.zeros(())
+        for one in self.fits:
+            effects = one.effects(one.rows(new)[0])
+            if held_out:
+                effects[one.compared] = one.cross.effects
+            total = total + effects / len(self.fits)
+        return total
+
+    def _recommend(self, new: Any, limits: Limits, held_out: bool = False) -> pd.Series:
+        first, (x, rows) = self.first, self.first.rows(new)
+        policy = make_policy(
+            first.naming, first.sign, limits, first.fitted if new is None else as_frame(new)
+        )
+        extrapolated(first, new, x, "Their recommendations are extrapolations.")
+        return first.naming.label(policy.decide(self._effects(new, held_out)), rows)
+
+    def _value(
+        self,
+        level: float,
+        data: Any = None,
+        rule: Any = None,
+        against: Any = None,
+        propensity: Any = None,
+        **options: Any,
+    ) -> pd.DataFrame:
+        """Each imputation values the one pooled rule."""
+        limits = Limits(**options)
+        if data is not None:
+            # Other rows were not imputed with these, so there is one value and nothing to pool.
+            for one in self.fits if rule is None else ():
+                require_new_rows(one, data, "The pooled rule's value in data")
+            own = (
+                LearnedRule(lambda frame: self._recommend(frame, limits), ())
+                if rule is None
+                else rule
+            )
+            return value(
+                self.first, data, level, rule=own, against=against, propensity=propensity, **options
+            )
+        final, unseen = (self._recommend(None, limits, held_out) for held_out in (False, True))
+
+        def ask(one: Analysis) -> pd.DataFrame:
+            own = (
+                LearnedRule(lambda frame: final, (), one.fitted, lambda: unseen)
+                if rule is None
+                else rule
+            )
+            return value(one, rule=own, against=against, propensity=propensity, **options)
+
+        return self._table(ask, level)
+
+
+def _shared_labels(tables: list[pd.DataFrame]) -> pd.Index:
+    """Those of the first, since an imputed number's quantiles differ a little between frames."""
+    first = tables[0].index
+    if any(set(first) == set(one.index) and not first.equals(one.index) for one in tables):
+        raise DataError("The imputations list their groups in different orders. Code them alike.")
+    return first

@@ -1,0 +1,37 @@
+"""Rubin's rules for estimates and tests from several imputations."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from itrstats._utils.arrays import Floats
+from itrstats.scores.estimates import Estimates
+from itrstats.scores.score_tests import deviate
+
+
+def rubin(values: Floats, se: Floats, complete_df: float) -> tuple[Estimates, Floats]:
+    """From imputations x estimates. Also gives each one's fraction of missing information.
+
+    The degrees of freedom are Barnard and Rubin's (1999).
+    """
+    count = len(values)
+    between = (1 + 1 / count) * values.var(axis=0, ddof=1)
+    total = (se**2).mean(axis=0) + between
+    share = np.minimum(between / np.where(total > 0, total, 1), 1 - 1e-12)
+    observed = (complete_df + 1) / (complete_df + 3) * complete_df * (1 - share)
+    df = np.maximum(1 / (share**2 / (count - 1) + 1 / observed), 1e-3)
+    return Estimates(values.mean(axis=0), np.diag(total), df), share + 2 * (1 - share) / (df + 3)
+
+
+def pooled_pvalues(pvalues: Floats) -> Floats:
+    """From imputations x tests: the D2 rule of Li, Meng, Raghunathan and Rubin (1991).
+
+    Each p-value is taken as that of a chi-squared statistic on one degree of freedom.
+    """
+    from scipy.special import fdtrc
+
+    count, roots = len(pvalues), deviate(pvalues)
+    increase = (1 + 1 / count) * roots.var(axis=0, ddof=1)
+    statistic = ((roots**2).mean(axis=0) - (count + 1) / (count - 1) * increase) / (1 + increase)
+    df = (count - 1) * (1 + 1 / np.maximum(increase, 1e-4)) ** 2
+    return np.asarray(fdtrc(1, df, np.maximum(statistic, 0)))

@@ -1,0 +1,1 @@
+"""A study's doubly robust scores, their sources, and the estimates made from them: arrays only."""

@@ -1,0 +1,83 @@
+"""The method refitted without each fold, and the evaluation that those refits give."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from itrstats._utils.arrays import Floats, Ints
+from itrstats._utils.parallel import each
+from itrstats.learners.base import splits
+from itrstats.models.base import EffectModel, Estimator, Fit
+from itrstats.nuisance.folds import assign_folds
+from itrstats.nuisance.study import Study
+from itrstats.scores.evaluation import Evaluation, shrunk
+
+
+@dataclass(frozen=True, eq=False)
+class CrossFit:
+    """The method refitted without each fold, and what each refit says of the fold it never saw."""
+
+    study: Study
+    #: The fit to every row.
+    model: EffectModel
+    folds: Ints
+    models: tuple[EffectModel, ...]
+    #: Held-out predictions, n x terms.
+    effects: Floats
+    scores: Evaluation
+    #: At an earlier stage: what `study`'s outcome has beyond the one that the method was fitted to.
+    correction: Floats | None = None
+
+    @property
+    def inflation(self) -> float:
+        """The factor that the `correction` puts on the variance of an effect."""
+        if self.correction is None:
+            return 1.0
+        say = self.study.sample.weights**2 * (self.study.riesz[:, 1:] ** 2).sum(axis=1)
+        residual = self.scores.residual
+        return max(say @ residual**2 / max(say @ (residual - self.correction) ** 2, 1e-300), 1.0)
+
+
+def corrected(study: Study, correction: Floats | None) -> Study:
+    if correction is None:
+        return study
+    sample = replace(study.sample, outcome=study.sample.outcome + correction)
+    return Study(sample, study.settings, study.propensity)
+
+
+def cross_fit(
+    study: Study, estimator: Estimator, fit: Fit, correction: Floats | None = None
+) -> CrossFit:
+    """The method is fitted again inside each fold. Only the scores see the ``correction``."""
+    sample, settings = study.sample, study.settings
+    folds = assign_folds(sample, settings.seed)
+    parts = splits(folds)
+    # Once here, rather than in every worker.
+    _ = study.rough_mean
+    refits: Iterable[EffectModel] = (
+        fit.fold_models()
+        if fit.fold_models
+        else each(
+            _refit,
+            (study, estimator, fit, folds),
+            range(len(parts)),
+            n_jobs=settings.n_jobs,
+            name="cross-fitting",
+        )
+    )
+    models, effects = tuple(refits), np.empty(sample.terms.shape)
+    for model, (_, test) in zip(models, parts, strict=True):
+        effects[test] = model.effects(sample.x[test])
+    if correction is not None:
+        study.release()
+        study = corrected(study, correction)
+    scores = Evaluation.fit(study, shrunk(study, effects))
+    return CrossFit(study, fit.predictor, folds, models, effects, scores, correction)
+
+
+def _refit(shared: tuple[Study, Estimator, Fit, Ints], fold: int) -> EffectModel:
+    study, estimator, original, folds = shared
+    return estimator.refit(study.take(np.flatnonzero(folds != fold)), original).model

@@ -1,0 +1,51 @@
+"""A rule's choices for rows that did not shape them."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from itrstats._utils import linalg
+from itrstats._utils.arrays import Floats
+from itrstats.rules.policy import Policy
+from itrstats.scores.crossfit import CrossFit
+from itrstats.scores.evaluation import Evaluation
+
+
+@dataclass(frozen=True, eq=False)
+class Decisions:
+    """A rule's choices for rows that did not shape them, with those rows' scores."""
+
+    scores: Evaluation
+    chosen: Floats
+    #: The factor on the variance of the rule's gain: see `Axis.allowance`.
+    allowance: float = 1.0
+    #: The share of the rows in which they are followed. The others, by lot, get the reference.
+    share: float = 1.0
+
+
+def held_out_decisions(cross: CrossFit, policy: Policy) -> Decisions:
+    sample = cross.study.sample
+    if policy.groups is None:
+        chosen = policy.decide(cross.effects, sample.weights)
+    else:
+        # The other folds' models have seen this row, so they may not speak for its group.
+        made = [policy.decide(model.effects(sample.x), sample.weights) for model in cross.models]
+        chosen = np.choose(cross.folds, made)
+    return learned(
+        cross.scores, chosen, policy.decide(cross.model.effects(sample.x), sample.weights)
+    )
+
+
+def learned(scores: Evaluation, chosen: Floats, final: Floats) -> Decisions:
+    """From the choices of refits that did not see each row, and those of the fit to every row."""
+    sample = scores.sample
+    # One treatment for all has that treatment's value, whatever the refits would have chosen.
+    if np.ptp(final) == 0:
+        return Decisions(scores, final)
+    terms, fitted = sample.treatment.terms(chosen), sample.treatment.terms(final)
+    # How far the refits' decisions stray from the fit's, against how much decisions vary at all.
+    strayed = linalg.mean((terms - fitted) ** 2, sample.weights).sum()
+    varied = (linalg.spread(terms, sample.weights) ** 2).sum()
+    return Decisions(scores, chosen, 1 + min(strayed / max(varied, 1e-300), 1.0))
