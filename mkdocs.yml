@@ -34,7 +34,7 @@ plugins:
             docstring_section_style: list
             # The shared options are documented once, and are in no signature.
             docstring_options: {warn_unknown_params: false}
-            extensions: ["docs/hooks.py:SharedOptions"]
+            extensions: ["docs/hooks.py:CompletedOnImport"]
             filters: ["!^_"]
             inherited_members: true
             members_order: source

@@ -85,23 +85,49 @@ def on_page_content(content, **_):
     return re.sub(r'(?s)<(span|div) class="arithmatex">\\[(\[](.*?)\\[)\]]</\1>', mathml, content)
 
 
-class SharedOptions(griffe.Extension):
+def _parameters(function):
+    return griffe.Parameters(
+        *(
+            griffe.Parameter(
+                one.name,
+                annotation=None if one.annotation is one.empty else one.annotation,
+                kind=griffe.ParameterKind[one.kind.name.lower()],
+                default=None if one.default is one.empty else repr(one.default),
+            )
+            for one in inspect.signature(function).parameters.values()
+        )
+    )
+
+
+class CompletedOnImport(griffe.Extension):
     """Read from the imported package the signatures and docstrings that it completes on import."""
 
     def on_function_instance(self, func, **_):
+        """The fitting functions gain the shared options."""
         if not any("shows_options" in str(d.value) for d in func.decorators):
             return
         imported = griffe.dynamic_import(func.path)
         if func.docstring:
             func.docstring.value = imported.__doc__
-        func.parameters = griffe.Parameters(
-            *(
-                griffe.Parameter(
-                    one.name,
-                    annotation=None if one.annotation is one.empty else one.annotation,
-                    kind=griffe.ParameterKind[one.kind.name.lower()],
-                    default=None if one.default is one.empty else repr(one.default),
-                )
-                for one in inspect.signature(imported).parameters.values()
+        func.parameters = _parameters(imported)
+
+    def on_class_members(self, cls, agent, **_):
+        """The results' members are answers that are bound to them."""
+        if cls.name not in ("Results", "PooledResults"):
+            return
+        for place, (name, own) in enumerate(vars(griffe.dynamic_import(cls.path)).items()):
+            if name.startswith("_"):
+                continue
+            text = griffe.Docstring(
+                own.__doc__, parser=agent.docstring_parser, parser_options=agent.docstring_options
             )
-        )
+            common = {"lineno": cls.lineno + place, "docstring": text}
+            if isinstance(own, property):
+                member = griffe.Attribute(name, **common)
+                member.labels.add("property")
+            else:
+                returns = inspect.signature(own).return_annotation
+                member = griffe.Function(
+                    name, parameters=_parameters(own), returns=returns, **common
+                )
+            cls.set_member(name, member)

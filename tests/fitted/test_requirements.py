@@ -51,12 +51,10 @@ STUDIES = {
     "dask": ("cured", "a", {"goal": "maximize"}, ["binary", "arms"]),
     "dask rmst": ("Surv(time, ended)", "a", {"horizon": 1.5}, ["censored", "arms"]),
 }
-_TIMES, _NOT_ON_DASK = (
-    "hazard_ratio survival_curves",
-    (
-        "risk_quarters target_frame row_values spending short_rule paper_band saved_rows stages pool "
-        "baseline"
-    ),
+_TIMES = "hazard_ratio survival_curves"
+_NOT_ON_DASK = (
+    "risk_quarters target_frame row_values spending short_rule paper_band saved_rows stages pool "
+    "baseline"
 )
 _NO_EVENTS = f"odds_ratio nnt {_TIMES} other_causes cste"
 #: Written out here, and not taken from the package. Everything else must be answered.
