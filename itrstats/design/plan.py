@@ -71,11 +71,46 @@ def right_hand_sides(option: str, given: Any) -> list[str]:
     return [_right_side(option, text) for text in texts]
 
 
+class TermReader:
+    """Finds formulas' terms in a frame, and remembers what they were made of."""
+
+    def __init__(self, frame: pd.DataFrame, namespace: Mapping[str, Any]) -> None:
+        self.frame, self.namespace = frame, namespace
+        self.columns = dict.fromkeys(frame.columns.tolist())
+        self.resolved: dict[Factor, Expression] = {}
+        self.from_dot: dict[str, None] = {}
+
+    def _resolve(self, factor: Factor) -> Expression:
+        return resolve(factor, self.columns, self.namespace, len(self.frame))
+
+    def end(self, text: str, role: str) -> Expression:
+        return self._resolve(parse_factor(text, self.columns, role))
+
+    def terms(self, parsed: Parsed) -> Terms:
+        for factor in (factor for term in parsed.terms for factor in term):
+            if factor not in self.resolved:
+                self.resolved[factor] = self._resolve(factor)
+        self.from_dot.update(dict.fromkeys(parsed.from_dot))
+        return [tuple(self.resolved[factor] for factor in term) for term in parsed.terms]
+
+    def check_no_dates(self) -> None:
+        """A date that nobody named may well be that of the outcome."""
+        kinds = {name: dtype.kind for name, dtype in self.frame.dtypes.items()}
+        for name in self.from_dot:
+            if kinds[name] in "OmM" and time_kind(self.frame[name]):
+                term = name if name.isidentifier() else f"`{name}`"
+                raise DataError(
+                    f"{name} holds dates or durations, which '.' does not take in. Write "
+                    f"'. + {term}' to use it as a number of days, or '. - {term}' to leave it out."
+                )
+
+
 def read_ends(
     formula: str, frame: pd.DataFrame, namespace: Mapping[str, Any]
 ) -> tuple[Expression, Expression]:
     """The outcome and the treatment."""
-    columns = dict.fromkeys(frame.columns.tolist())
+    reader = TermReader(frame, namespace)
+    columns = reader.columns
     left, middle, right = split_formula(formula)
     factors = re.split(r"\s*[*:+]\s*", right)
     if len(factors) > 1 and all(one in columns and frame[one].nunique() <= 5 for one in factors):
@@ -90,23 +125,10 @@ def read_ends(
             f"before the '|' and the treatment after it, as in '{left} ~ {right} | {middle}'. For "
             f"a treatment that is computed, write I({right})."
         )
-    outcome = resolve(parse_factor(left, columns, "outcome"), columns, namespace, len(frame))
-    treatment = resolve(parse_factor(right, columns, "treatment"), columns, namespace, len(frame))
+    outcome, treatment = reader.end(left, "outcome"), reader.end(right, "treatment")
     # Arms are labelled by their column, whether factor() or C() marks it.
     column = None if treatment.name.startswith("C(") else marked_column(treatment)
     return outcome, treatment if column is None else replace(treatment, name=column)
-
-
-def _check_no_dates(from_dot: Iterable[str], frame: pd.DataFrame) -> None:
-    """A date that nobody named may well be that of the outcome."""
-    kinds = {name: dtype.kind for name, dtype in frame.dtypes.items()}
-    for name in from_dot:
-        if kinds[name] in "OmM" and time_kind(frame[name]):
-            term = name if name.isidentifier() else f"`{name}`"
-            raise DataError(
-                f"{name} holds dates or durations, which '.' does not take in. Write '. + {term}' "
-                f"to use it as a number of days, or '. - {term}' to leave it out."
-            )
 
 
 def later_treatments(
@@ -129,34 +151,20 @@ def later_treatments(
     return later
 
 
-def make_plan(
-    formula: str,
-    frame: pd.DataFrame,
-    *,
-    adjust: Any,
-    working: Mapping[str, str],
-    taken: Iterable[str],
-    namespace: Mapping[str, Any],
-) -> Plan:
-    """Read all the formulas. ``taken`` are the columns that the other options name."""
-    columns = dict.fromkeys(frame.columns.tolist())
-    n_rows = len(frame)
-    resolved: dict[Factor, Expression] = {}
-    notes: list[str] = []
-    from_dot: dict[str, None] = {}
+class _PlanReader(TermReader):
+    """Reads the formulas of one decision, and keeps its outcome and treatment out of them."""
 
-    def bind(parsed: Parsed, where: str, treated: bool = False) -> Terms:
-        for term in parsed.terms:
-            for factor in term:
-                if factor not in resolved:
-                    resolved[factor] = resolve(factor, columns, namespace, n_rows)
-        terms = [tuple(resolved[factor] for factor in term) for term in parsed.terms]
+    def __init__(self, formula: str, frame: pd.DataFrame, namespace: Mapping[str, Any]) -> None:
+        super().__init__(frame, namespace)
+        self.outcome, self.treatment = read_ends(formula, frame, namespace)
+        self.notes: dict[str, None] = {}
+
+    def bind(self, parsed: Parsed, where: str, treated: bool = False) -> Terms:
+        terms = self.terms(parsed)
         used = set(_variables(terms))
-        from_dot.update(dict.fromkeys(parsed.from_dot))
+        ends = [("outcome", self.outcome), ("treatment", self.treatment)]
         # One input of several may be a covariate, as the earlier score is in I(after - before).
-        for role, expression in (("outcome", outcome), ("treatment", treatment))[
-            : 1 if treated else 2
-        ]:
+        for role, expression in ends[: 1 if treated else 2]:
             if used.issuperset(expression.columns) or (
                 "Surv" in expression.provided and used.intersection(expression.columns)
             ):
@@ -166,17 +174,20 @@ def make_plan(
                     f"there.{why if role == 'treatment' and where == 'the covariates' else ''}"
                 )
         if parsed.removes_intercept and terms:
-            notes.append(f"The '0' or '- 1' in {where} has no effect: models keep their intercept.")
+            note = f"The '0' or '- 1' in {where} has no effect: models keep their intercept."
+            self.notes[note] = None
         return terms
 
-    def right_side(option: str, text: str) -> str:
+    def right_side(self, option: str, text: str) -> str:
         """A propensity formula may have the treatment on its left, and a baseline the outcome."""
         first, *rest = split(text, "~")
         if len(rest) != 1:
             raise FormulaError(f"The {option} formula needs one '~', as in '~ x1 + x2'.")
-        role, own = ("treatment", treatment) if option == "propensity" else ("outcome", outcome)
+        role, own = (
+            ("treatment", self.treatment) if option == "propensity" else ("outcome", self.outcome)
+        )
         if first:
-            written = resolve(parse_factor(first, columns, role), columns, namespace, n_rows)
+            written = self.end(first, role)
             if written.name != own.name and not (
                 option == "propensity" and set(written.columns) == set(own.columns)
             ):
@@ -186,19 +197,18 @@ def make_plan(
                 )
         return rest[0]
 
-    left, middle, right = split_formula(formula)
-    outcome, treatment = read_ends(formula, frame, namespace)
-    if set(treatment.columns) >= set(outcome.columns):
-        raise FormulaError(f"{listing(outcome.columns)} cannot be both outcome and treatment.")
-    taken = {*taken, *outcome.columns, *treatment.columns}
-    free = [name for name in columns if name not in taken]
 
+def _covariates_and_adjusters(
+    reader: _PlanReader, formula: str, adjust: Any, free: Sequence[str]
+) -> tuple[Terms, Terms]:
+    """A ``.`` in either stands for the ``free`` columns that the other does not name."""
+    (left, middle, right), columns = split_formula(formula), reader.columns
     adjust_text = "1" if adjust is None else _right_side("adjust", terms_text("adjust", adjust))
     named = parse_terms(adjust_text, columns)
-    adjusters = bind(named, "adjust")
+    adjusters = reader.bind(named, "adjust")
     held = set(_variables(adjusters))
     parsed = parse_terms(middle, columns, [name for name in free if name not in held])
-    covariates = bind(parsed, "the covariates")
+    covariates = reader.bind(parsed, "the covariates")
     if not covariates:
         raise FormulaError(
             "The formula has no covariates, so the effect has nothing to vary with. Name at "
@@ -209,27 +219,47 @@ def make_plan(
         if parsed.has_dot:
             raise FormulaError("'.' can stand in the covariates or in adjust, but not in both.")
         rest = [name for name in free if name not in modifiers]
-        adjusters = bind(parse_terms(adjust_text, columns, rest), "adjust")
+        adjusters = reader.bind(parse_terms(adjust_text, columns, rest), "adjust")
     both = [name for name in _variables(adjusters) if name in modifiers]
     if both:
         raise FormulaError(
             f"{listing(both)} cannot be both in the covariates and in adjust. Covariates are "
             "adjusted for already; keep in adjust only what the rule must not use."
         )
+    return covariates, adjusters
+
+
+def make_plan(
+    formula: str,
+    frame: pd.DataFrame,
+    *,
+    adjust: Any,
+    working: Mapping[str, str],
+    taken: Iterable[str],
+    namespace: Mapping[str, Any],
+) -> Plan:
+    """Read all the formulas. ``taken`` are the columns that the other options name."""
+    reader = _PlanReader(formula, frame, namespace)
+    outcome, treatment = reader.outcome, reader.treatment
+    if set(treatment.columns) >= set(outcome.columns):
+        raise FormulaError(f"{listing(outcome.columns)} cannot be both outcome and treatment.")
+    taken = {*taken, *outcome.columns, *treatment.columns}
+    free = [name for name in reader.columns if name not in taken]
+    covariates, adjusters = _covariates_and_adjusters(reader, formula, adjust, free)
     models = {
-        option: bind(
-            parse_terms(right_side(option, text), columns, free),
+        option: reader.bind(
+            parse_terms(reader.right_side(option, text), reader.columns, free),
             f"the {option} formula",
             option not in ("propensity", "baseline"),
         )
         for option, text in working.items()
         if option != "propensity" or not names_column(text, frame)
     }
-    _check_no_dates(from_dot, frame)
+    reader.check_no_dates()
     # What these models use is a confounder, also to a method that has no such model.
-    listed = {*modifiers, *_variables(adjusters)}
+    listed = {*_variables(covariates), *_variables(adjusters)}
     for term in (*models.get("propensity", ()), *models.get("baseline", ())):
         if not listed.issuperset(_variables([term])) and term not in adjusters:
             adjusters.append(term)
-    factors, once = tuple(resolved.values()), tuple(dict.fromkeys(notes))
-    return Plan(outcome, treatment, covariates, adjusters, models, factors, once, tuple(from_dot))
+    factors, notes, from_dot = tuple(reader.resolved.values()), reader.notes, reader.from_dot
+    return Plan(outcome, treatment, covariates, adjusters, models, factors, (*notes,), (*from_dot,))

@@ -9,7 +9,7 @@ import numpy as np
 
 from itrstats._utils.arrays import Bools, Floats
 from itrstats.design.codes import describe_codes
-from itrstats.design.frequency import in_pieces, read_counts
+from itrstats.design.frequency import check_not_counts, in_pieces, read_counts
 from itrstats.design.options import OptionColumn, check_weights
 from itrstats.errors import DataError, warn
 from itrstats.formula.cells import Column
@@ -122,6 +122,18 @@ def select_rows(
         n, weightless, len(table), dropped, counts, missing, fewest, notes
     )
     return Selection(table, dropped, counts, said, lost)
+
+
+def check_people_are_counted(
+    table: Table,
+    weights: OptionColumn | None,
+    frequency: OptionColumn | None,
+    outcome: Sequence[str],
+    others: Sequence[str],
+) -> None:
+    """Weights may be counts in disguise, unless a frequency counts the people."""
+    if weights is not None and frequency is None:
+        check_not_counts(table, weights, outcome, others)
 
 
 def account_for_rows(

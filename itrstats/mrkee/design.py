@@ -11,22 +11,20 @@ import numpy as np
 import pandas as pd
 
 from itrstats._utils.arrays import Floats
-from itrstats.design.build import FEWEST_ROWS
-from itrstats.design.cautions import check_dot_columns
-from itrstats.design.codes import code_notes
-from itrstats.design.options import check_weights, locate, read_units
+from itrstats.design.locating import locate_options
+from itrstats.design.options import OptionColumn, check_weights, read_units
 from itrstats.design.order import Key, canonical_order
-from itrstats.design.plan import Terms, right_hand_sides
-from itrstats.design.rows import ONLY_DECISION, check_missing_option, select_rows
-from itrstats.design.treatment import learn_treatment
+from itrstats.design.plan import TermReader, Terms, right_hand_sides
+from itrstats.design.reading import Reading, read_study
+from itrstats.design.treatment import TreatmentCoding, learn_treatment
 from itrstats.errors import DataError, FormulaError, warn
-from itrstats.formula.cells import Column
 from itrstats.formula.encoding import Encoder, columns_of, learn_encoder, nulls_handled
-from itrstats.formula.expressions import Expression, Memory, resolve
-from itrstats.formula.filling import Filling
-from itrstats.formula.frame import Table, listing, read_columns
-from itrstats.formula.parsing import parse_factor, parse_terms, split, split_formula
-from itrstats.outcomes.base import absent_outcomes, read_outcome
+from itrstats.formula.expressions import Expression, Memory
+from itrstats.formula.frame import listing
+from itrstats.formula.misreads import naming_dropped_text
+from itrstats.formula.parsing import parse_terms, split, split_formula
+from itrstats.options import Shared
+from itrstats.outcomes.base import read_outcome
 from itrstats.outcomes.censored import refuse_censored
 from itrstats.sample import Arms, Sample
 
@@ -106,43 +104,18 @@ def _read_models(
     return dict(sorted(working.items(), key=lambda item: item[0].startswith("outcome")))
 
 
-def build_curve(
-    formula: str,
-    frame: pd.DataFrame,
-    *,
-    models: Mapping[str, Any],
-    reference: Any,
-    event: Any,
-    weights: Any,
-    cluster: Any,
-    missing: str | None,
-    namespace: Mapping[str, Any],
-) -> CurveDesign:
-    """``models`` has ``selection`` and ``outcome`` as given, if the estimator uses them."""
-    check_missing_option(missing)
-    extra: dict[str, Column] = {}
-    weights = None if weights is None else locate(weights, "weights", frame, extra)
-    cluster = None if cluster is None else locate(cluster, "cluster", frame, extra)
-    sources = [source for source in (weights, cluster) if source is not None]
-    taken = [source.name for source in sources if source.in_data]
-    labels = dict.fromkeys(frame.columns.tolist())
-
+def _read_formulas(
+    formula: str, reader: TermReader, models: Mapping[str, Any], taken: Sequence[str]
+) -> tuple[list[Expression], Terms, dict[str, Terms]]:
+    """The outcome with any treatment, the covariate, and the working models."""
     left, middle, *right = _without_treatment(formula) or split_formula(formula)
-    ends = [
-        resolve(parse_factor(text, labels, role), labels, namespace, len(frame))
-        for text, role in zip([left, *right], ("outcome", "treatment"), strict=False)
-    ]
-    outcome, *treated = ends
-    refuse_censored(outcome, "mrkee is for missing outcomes")
-    free = [name for name in labels if name not in {*taken, *columns_of(ends)}]
-
-    from_dot: list[str] = []
+    ends = [reader.end(left, "outcome"), *(reader.end(text, "treatment") for text in right)]
+    refuse_censored(ends[0], "mrkee is for missing outcomes")
+    used = {*taken, *columns_of(ends)}
+    free = [name for name in reader.columns if name not in used]
 
     def read(text: str) -> Terms:
-        parsed = parse_terms(text, labels, free)
-        terms = parsed.terms
-        from_dot.extend(parsed.from_dot)
-        return [tuple(resolve(f, labels, namespace, len(frame)) for f in term) for term in terms]
+        return reader.terms(parse_terms(text, reader.columns, free))
 
     covariate = read(middle)
     if [len(term) for term in covariate] != [1]:
@@ -153,61 +126,98 @@ def build_curve(
     if any(set(covariate[0][0].columns) >= set(end.columns) for end in ends):
         raise FormulaError(f"{middle} cannot be the covariate and have another role too.")
     working = _read_models(models, covariate, read, ends)
+    reader.check_no_dates()
+    return ends, covariate, working
 
-    factors = [factor for terms in working.values() for term in terms for factor in term]
-    needed = {*columns_of([*covariate[0], *treated]), *taken}
-    auxiliary = [name for name in columns_of(factors) if name not in needed]
-    handled = nulls_handled([outcome, *factors])
-    fillable = [name for name in auxiliary if missing == "keep" or name in handled]
-    columns = read_columns(frame, [*columns_of([*ends, *covariate[0], *factors]), *taken]) | extra
-    optional = {*fillable, *(set(outcome.columns) - needed - set(auxiliary))}
-    chosen = select_rows(
-        columns, len(frame), weights, missing, FEWEST_ROWS, (), ONLY_DECISION, optional
-    )
-    kept, notes = chosen.table.rows, list(chosen.notes)
-    notes += code_notes(columns, kept, ends, [*covariate[0], *factors], weights)
-    categorical = columns_of(factor for factor in factors if factor.categorical)
-    filling = Filling.learn(columns, kept, fillable, categorical)
-    table = Table(filling.apply(columns, len(frame)), kept)
-    check_dot_columns(from_dot, table)
-    if filling.flags:
-        notes.append(f"Gaps in {listing(filling.flags.values())} were filled and flagged.")
 
-    seen = np.flatnonzero(~absent_outcomes(outcome, columns, kept))
-    if not len(seen):
-        raise DataError(f"The outcome {outcome.name} is missing in every row.")
-    values = np.full(len(table), np.nan)
-    values[seen] = read_outcome(outcome, table.take(seen), Memory(), event, learn=True)
-    if len(seen) < len(table) and models and all(given is None for given in models.values()):
+def _read_outcome(read: Reading, event: Any) -> Floats:
+    """NaN where it is missing."""
+    values, seen = np.full(len(read.table), np.nan), np.flatnonzero(~read.absent)
+    with naming_dropped_text(read.columns, read.selection.lost):
+        values[seen] = read_outcome(
+            read.ends[0], read.table.take(seen), Memory(), event, learn=True
+        )
+    return values
+
+
+def _notes(read: Reading, models: Mapping[str, Any]) -> tuple[str, ...]:
+    notes, absent = [*read.selection.notes, *read.notes], read.absent
+    if read.filling.flags:
+        notes.append(f"Gaps in {listing(read.filling.flags.values())} were filled and flagged.")
+    if absent.any() and models and all(given is None for given in models.values()):
         notes.append(
-            f"{len(table) - len(seen)} of {len(table)} outcomes are missing, and are taken as "
-            f"missing at random given {middle} alone. Name what else predicts them in "
+            f"{absent.sum()} of {len(absent)} outcomes are missing, and are taken as missing at "
+            f"random given {read.factors[0].name} alone. Name what else predicts them in "
             "selection= or outcome=; '.' stands for every other column."
         )
         warn(notes[-1])
+    return tuple(notes)
 
-    treatment = learn_treatment(treated[0], table, reference) if treated else None
-    if treatment is not None and not treatment.arms:
+
+def _read_arms(read: Reading, reference: Any) -> tuple[TreatmentCoding | None, Floats]:
+    if len(read.ends) == 1:
+        return None, np.zeros(len(read.table), np.intp)
+    treatment = learn_treatment(read.ends[1], read.table, reference)
+    if not treatment.arms:
         raise DataError(f"mrkee compares arms, and {treatment.name} is a dose. Group the doses.")
-    assigned = np.zeros(len(table), np.intp) if treatment is None else treatment.read(table)
+    return treatment, treatment.read(read.table)
+
+
+def _order(
+    read: Reading, values: Floats, assigned: Floats, sources: Mapping[str, OptionColumn]
+) -> Floats:
+    table, taken = read.table, {source.name for source in sources.values()}
+    first = set(columns_of([read.factors[0], *read.ends[1:]])) - taken
+    names = [*sorted(first), *sorted(set(columns_of(read.factors)) - first - taken)]
+    labels = columns_of(factor for factor in read.factors if factor.categorical)
     keys = [
         Key(assigned, True, 1),
-        *(Key(table[name], name in categorical, 2) for name in sorted(needed - {*taken})),
-        *(Key(table[name], name in categorical, 2) for name in sorted(auxiliary)),
-        *(Key(table[source.name], source is cluster, 3) for source in sources),
+        *(Key(table[name], name in labels, 2) for name in names),
+        *(Key(table[one.name], option == "cluster", 3) for option, one in sources.items()),
     ]
-    order = canonical_order(np.nan_to_num(values, nan=np.nanmin(values) - 1), keys)
-    ordered = table.take(order)
-    encoder = learn_encoder(covariate, ordered)
-    x = encoder.matrix(ordered)
+    return canonical_order(np.nan_to_num(values, nan=np.nanmin(values) - 1), keys)
+
+
+def build_curve(
+    formula: str,
+    frame: pd.DataFrame,
+    shared: Shared,
+    models: Mapping[str, Any],
+    namespace: Mapping[str, Any],
+) -> CurveDesign:
+    """``models`` has ``selection`` and ``outcome`` as given, if the estimator uses them."""
+    supplied, reader = locate_options(frame, shared), TermReader(frame, namespace)
+    ends, covariate, working = _read_formulas(formula, reader, models, supplied.taken)
+    factors, missing = list(reader.resolved.values()), shared.missing
+    # A missing outcome never drops its row, and a missing covariate always does.
+    others = columns_of(factors)
+    kept = {*others} if missing == "keep" else {*others} & {*nulls_handled([ends[0], *factors])}
+    kept |= set(ends[0].columns) - set(others)
+    optional = kept - {*columns_of([factors[0], *ends[1:]]), *supplied.taken}
+    read = read_study(
+        frame,
+        supplied,
+        ends,
+        factors,
+        from_dot=[*reader.from_dot],
+        missing=missing,
+        optional=optional,
+    )
+    values, notes = _read_outcome(read, shared.event), _notes(read, models)
+    treatment, assigned = _read_arms(read, shared.reference)
+    order = _order(read, values, assigned, supplied.sources)
+    table = read.table.take(order)
+    with naming_dropped_text(read.columns, read.selection.lost):
+        encoder = learn_encoder(covariate, table)
+    x = encoder.matrix(table)
     if x.shape[1] != 1 or encoder.categorical or np.ptp(x) == 0:
         raise DataError(
-            f"A curve needs one numeric covariate that varies, which {middle} is not. If it is "
-            "a treatment, put it after a '|'."
+            f"A curve needs one numeric covariate that varies, which {factors[0].name} is not. If "
+            "it is a treatment, put it after a '|'."
         )
-    mass = np.ones(len(table)) if weights is None else check_weights(ordered, weights)
-    units = read_units(ordered, cluster)
-    encoders = {name: learn_encoder(terms, ordered, filling) for name, terms in working.items()}
+    read.check_weights(table)
+    mass = np.ones(len(table)) if read.weights is None else check_weights(table, read.weights)
+    encoders = {name: learn_encoder(terms, table, read.filling) for name, terms in working.items()}
     sample = Sample(
         outcome=values[order],
         x=x,
@@ -216,16 +226,10 @@ def build_curve(
         assigned=assigned[order],
         treatment=Arms(1) if treatment is None else treatment.kind,
         weights=mass / mass.mean(),
-        units=units,
-        working={name: model.matrix(ordered) for name, model in encoders.items()},
+        units=read_units(table, supplied.sources.get("cluster")),
+        working={name: model.matrix(table) for name, model in encoders.items()},
     )
-    names = CurveNames(
-        formula,
-        outcome.name,
-        encoder,
-        None if treatment is None else treatment.name,
-        () if treatment is None else treatment.arms,
-        {name: " + ".join(model.terms) or "1" for name, model in encoders.items()},
-        tuple(notes),
-    )
-    return CurveDesign(names, sample, frame.index[kept], x[np.argsort(order), 0])
+    name, arms = (None, ()) if treatment is None else (treatment.name, treatment.arms)
+    terms = {name: " + ".join(model.terms) or "1" for name, model in encoders.items()}
+    names = CurveNames(formula, ends[0].name, encoder, name, arms, terms, notes)
+    return CurveDesign(names, sample, frame.index[read.table.rows], x[np.argsort(order), 0])

@@ -10,7 +10,7 @@ import pandas as pd
 
 from itrstats.errors import ConvergenceWarning, FormulaError, warn
 from itrstats.fitted.options import make_estimator
-from itrstats.fitted.requirements import COLLECT, Requirement
+from itrstats.fitted.requirements import COLLECT, KINDS, Requirement
 from itrstats.formula import Encoder
 from itrstats.mrkee.analysis import CurveAnalysis
 from itrstats.mrkee.design import PROBIT, CurveNames, build_curve
@@ -24,14 +24,20 @@ CURVES = Requirement(
     "The curve of mrkee",
     "continuous binary",
     "dose frequency instrument earlier dask",
-    COLLECT,
+    reasons={"dask": f"cannot be used with {KINDS['dask']}. {COLLECT}"},
 )
 
 _CONFOUNDING = (
     "it compares the arms as they were assigned. To adjust for confounders use another method, "
     "such as single_index, with missing='keep'"
 )
+#: The shared options that mrkee uses. Any other is refused, with its reason below.
+_USED = "reference goal event weights cluster missing selection outcome seed n_jobs progress"
 _REFUSED = {
+    "blend": "it fits curves, not a model of the effect",
+    "strata": "it does not compare within blocks. Pass small ones as cluster=",
+    "frequency": "it needs a row for each person. Repeat each row by its count",
+    "utility": "it does not take ordered outcomes. Replace each level by its worth",
     "adjust": _CONFOUNDING,
     "propensity": _CONFOUNDING,
     "trim": _CONFOUNDING,
@@ -54,10 +60,9 @@ def fit_curve(
     if isinstance(formula, list | tuple):
         raise FormulaError("mrkee takes one formula. For several decisions use strl or spas.")
     shared, own = split_options(options)
-    if shared.blend:
-        raise ValueError("mrkee cannot use blend=: it fits curves, not a model of the effect.")
-    for option, why in _REFUSED.items():
-        if getattr(shared, option) is not None:
+    for option, given in vars(shared).items():
+        if option not in _USED.split() and given is not None and given is not False:
+            why = _REFUSED.get(option, "it fits curves, which have no use for it")
             raise ValueError(f"mrkee cannot use {option}=: {why}.")
     # None of its options names a column, so an empty encoder serves.
     estimator = cast(Mrkee, make_estimator(Mrkee, own, Encoder((), ())))
@@ -65,17 +70,8 @@ def fit_curve(
     for option in ("selection", "outcome"):
         if option not in used and getattr(shared, option) is not None:
             raise ValueError(f"estimator={estimator.estimator!r} does not use {option}=.")
-    design = build_curve(
-        formula,
-        frame,
-        models={option: getattr(shared, option) for option in used},
-        reference=shared.reference,
-        event=shared.event,
-        weights=shared.weights,
-        cluster=shared.cluster,
-        missing=shared.missing,
-        namespace=namespace,
-    )
+    models = {option: getattr(shared, option) for option in used}
+    design = build_curve(formula, frame, shared, models, namespace)
     _check(design.names, estimator.estimator, shared)
     fit = estimator.fit(design.sample)
     for caution in fit.cautions:

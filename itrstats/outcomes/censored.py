@@ -32,6 +32,11 @@ def is_censored(outcome: Expression) -> bool:
     return "Surv" in outcome.provided
 
 
+def time_and_status(outcome: Expression) -> tuple[str, ...]:
+    """The columns of a censored outcome. Any other has none."""
+    return outcome.columns if is_censored(outcome) else ()
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Censored(Outcome):
     """``Surv(time, event)``, and what is asked of it."""

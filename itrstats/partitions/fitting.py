@@ -13,8 +13,8 @@ import pandas as pd
 from itrstats._utils.limits import MOST_PEOPLE, check_size
 from itrstats.design import Design
 from itrstats.design.allocation import counted_allocation_notes
-from itrstats.design.build import locate_roles
 from itrstats.design.cautions import lost_class_notes
+from itrstats.design.locating import locate_roles
 from itrstats.design.options import locate_sources
 from itrstats.design.plan import read_ends
 from itrstats.design.rows import ONLY_DECISION, account_for_rows
@@ -75,16 +75,18 @@ def _needs(
     plan = found.plan
     ends, treatment = columns_of([plan.outcome, plan.treatment]), plan.treatment
     return Needs(
-        columns=tuple(dict.fromkeys([*found.names, *found.taken])),
+        columns=tuple(dict.fromkeys([*found.names, *found.supplied.taken])),
         optional=found.optional,
         counted=found.names,
         labels=columns_of(factor for factor in plan.factors if factor.categorical),
         ends=ends,
         arm=treatment.columns[0] if treatment.code is None else marked_column(treatment),
-        weights=found.sources.get("weights"),
-        cluster=found.sources["cluster"].name if "cluster" in found.sources else None,
+        weights=found.supplied.sources.get("weights"),
+        cluster=found.supplied.sources["cluster"].name
+        if "cluster" in found.supplied.sources
+        else None,
         seed=int(shared.seed),
-        frequency=found.sources.get("frequency"),
+        frequency=found.supplied.sources.get("frequency"),
     )
 
 

@@ -205,6 +205,15 @@ def test_gaps_in_other_columns():
         itr.mrkee("y ~ z", df, missing="raise", **MODELS)
 
 
+def test_it_has_the_checks_of_the_other_methods():
+    with pytest.raises(itr.DataError, match="holds dates"):
+        itr.mrkee("y ~ z", SMALL.assign(day=pd.date_range("2020", periods=350)), outcome=".")
+    cells = pd.MultiIndex.from_product([range(8), [0, 1], [0, 1]], names=["z", "t", "y"])
+    table = cells.to_frame(index=False).assign(n=np.arange(20, 52))
+    with pytest.raises(itr.DataError, match="look like counts"):
+        itr.mrkee("y ~ z | t", table, weights="n")
+
+
 def test_defaults():
     with pytest.warns(itr.DataWarning, match="given z alone"):
         itr.fit("y ~ z", SMALL)
@@ -224,6 +233,10 @@ def test_defaults():
         ("y ~ z", {"outcome": ["y"]}, "cannot be in outcome"),
         ("y ~ z", {"outcome": 3}, "right-hand sides"),
         ("y ~ z", {"adjust": "u"}, "cannot use adjust"),
+        ("y ~ z", {"strata": "seen"}, "cannot use strata"),
+        ("y ~ z", {"frequency": np.full(350, 2)}, "Repeat each row"),
+        ("y ~ z", {"utility": {"low": 0, "high": 1}}, "cannot use utility"),
+        ("y ~ z", {"trim": 0}, "cannot use trim"),
         ("y ~ z", {"goal": "minimize"}, "need arms"),
         ("y ~ z", {"family": "binomial"}, "from 0 to 1"),
         ("y ~ z", {"estimator": "ipw"}, "does not use outcome"),
