@@ -17,7 +17,8 @@ from itrstats.mrkee.analysis import CurveAnalysis
 from itrstats.mrkee.band import MeanBand, mean_band
 from itrstats.mrkee.storage import CURVE, write_curve
 from itrstats.mrkee.summary import curve_document
-from itrstats.report import page
+from itrstats.report.page import Page
+from itrstats.results.output import Exportable
 from itrstats.results.results import Results
 from itrstats.results.table import ParameterTable
 from itrstats.storage import files
@@ -138,7 +139,7 @@ class CurveBand(SimultaneousBand):
 
 @shows_progress(lambda self: self._analysis.progress)
 @dataclass(frozen=True, eq=False, repr=False)
-class CurveResults(ParameterTable):
+class CurveResults(ParameterTable, Exportable):
     """The estimated mean outcome as a function of one covariate.
 
     `itrstats.mrkee` returns this object. With a treatment, it holds the curve of each arm and their
@@ -420,65 +421,12 @@ class CurveResults(ParameterTable):
         """
         return Summary(curve_document(self._analysis, level, draws_of(bootstrap)))
 
-    def report(self, path: page.Target) -> None:
-        """Write the whole analysis as one HTML file, as `Results.report` does.
+    def _page(self) -> Page:
+        from itrstats.mrkee.report import page
 
-        The sections that concern a treatment rule say that a curve has none.
+        return page(self._analysis)
 
-        Parameters
-        ----------
-        path : str, path-like or file object
-            The file to write. An existing one is replaced only when the whole report is ready. A
-            file object may be text or binary, and is left open.
-
-        Returns
-        -------
-        None
-            The file is written to ``path``.
-
-        Examples
-        --------
-        >>> import io
-        >>> import itrstats as itr
-        >>> df = itr.simulate.sun_missing(300, seed=1).data
-        >>> res = itr.mrkee("y ~ z", df, selection=["np.exp(u)"], outcome=["z + u"])
-        >>> file = io.StringIO()
-        >>> res.report(file)
-        >>> "Conclusion" in file.getvalue()
-        True
-        """
-        from itrstats.mrkee.report import page as make
-
-        page.write(path, partial(make, self._analysis))
-
-    def save(self, path: files.Target, data: bool = False) -> None:
-        """Save the fitted curves to a file that `itrstats.load` can read, as `Results.save` does.
-
-        Parameters
-        ----------
-        path : str, path-like or file object
-            The file to write. A file object must be binary, and is left open.
-        data : bool, default False
-            Whether to include the participant-level data, with all their columns. Anything beyond
-            the usual estimates and predictions for new data needs them.
-
-        Returns
-        -------
-        None
-            The file is written to ``path``.
-
-        Examples
-        --------
-        >>> import tempfile
-        >>> import itrstats as itr
-        >>> df = itr.simulate.sun_missing(300, seed=1).data
-        >>> res = itr.mrkee("y ~ z", df, selection=["np.exp(u)"], outcome=["z + u"])
-        >>> with tempfile.TemporaryDirectory() as folder:
-        ...     res.save(f"{folder}/fit.itr")
-        ...     loaded = itr.load(f"{folder}/fit.itr")
-        >>> loaded.nobs
-        300
-        """
+    def _save(self, path: files.Target, data: bool) -> None:
         files.save(path, CURVE, partial(write_curve, self._analysis, curve_document), data)
 
     def plot(

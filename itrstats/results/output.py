@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-from functools import partial
 from typing import Any
 
 from itrstats.answers.parameters.bootstrap import draws_of
 from itrstats.fitted.analysis import Analysis
 from itrstats.report import page
-from itrstats.storage import files, rule
+from itrstats.storage import files
 
 
 def plot(analysis: Analysis, kind: str | None = None, ax: Any = None, **options: Any) -> Any:
@@ -56,70 +55,78 @@ def plot(analysis: Analysis, kind: str | None = None, ax: Any = None, **options:
     return draw(analysis, kind, ax, options)
 
 
-def report(analysis: Analysis, path: page.Target) -> None:
-    """Write the whole analysis as one HTML file that needs no network.
+class Exportable:
+    """What the results of any fit can be written to."""
 
-    The report opens with the conclusion of `summary`. It goes on to who was analysed, overlap
-    and balance, the average effect, heterogeneity, the band, the rule and its value,
-    sensitivity, and a methods paragraph with citations, versions, the seed and the call. It
-    holds no participant's row. A part that cannot be had says why.
+    def _page(self) -> page.Page:
+        raise NotImplementedError
 
-    Parameters
-    ----------
-    path : str, path-like or file object
-        The file to write. An existing one is replaced only when the whole report is ready. A
-        file object may be text or binary, and is left open.
+    def _save(self, path: files.Target, data: bool) -> None:
+        raise NotImplementedError
 
-    Returns
-    -------
-    None
-        The file is written to ``path``.
+    def report(self, path: page.Target) -> None:
+        """Write the whole analysis as one HTML file that needs no network.
 
-    Examples
-    --------
-    >>> import io
-    >>> import itrstats as itr
-    >>> study = itr.simulate.ghosh(3, n=200, seed=1)
-    >>> res = itr.single_index(study.formula, study.data)
-    >>> file = io.StringIO()
-    >>> res.report(file)
-    >>> "Conclusion" in file.getvalue()
-    True
-    """
-    from itrstats.report.sections import page as make
+        The report opens with the conclusion of `summary`. It goes on to who was analysed, overlap
+        and balance, the average effect, heterogeneity, the band, the rule and its value,
+        sensitivity, and a methods paragraph with citations, versions, the seed and the call. It
+        holds no participant's row. A part that cannot be had says why, as those on a rule do for a
+        curve. With several decisions, it opens with the value of the whole regime, and each section
+        covers every stage.
 
-    page.write(path, partial(make, analysis))
+        Parameters
+        ----------
+        path : str, path-like or file object
+            The file to write. An existing one is replaced only when the whole report is ready. A
+            file object may be text or binary, and is left open.
 
+        Returns
+        -------
+        None
+            The file is written to ``path``.
 
-def save(analysis: Analysis, path: files.Target, data: bool = False) -> None:
-    """Save the fitted rule to a file that `itrstats.load` can read.
+        Examples
+        --------
+        >>> import io
+        >>> import itrstats as itr
+        >>> study = itr.simulate.ghosh(3, n=200, seed=1)
+        >>> res = itr.single_index(study.formula, study.data)
+        >>> file = io.StringIO()
+        >>> res.report(file)
+        >>> "Conclusion" in file.getvalue()
+        True
+        """
+        page.write(path, self._page)
 
-    The file is a zip archive of JSON and arrays, and contains no pickle. It holds the rule and
-    the usual estimates, which are computed at the time of saving.
+    def save(self, path: files.Target, data: bool = False) -> None:
+        """Save the fitted rule, regime or curves to a file that `itrstats.load` can read.
 
-    Parameters
-    ----------
-    path : str, path-like or file object
-        The file to write. A file object must be binary, and is left open.
-    data : bool, default False
-        Whether to include the participant-level data, with all their columns. Anything beyond
-        the usual estimates and predictions for new data needs them.
+        The file is a zip archive of JSON and arrays, and contains no pickle. It holds the fit and
+        the usual estimates, which are computed at the time of saving.
 
-    Returns
-    -------
-    None
-        The file is written to ``path``.
+        Parameters
+        ----------
+        path : str, path-like or file object
+            The file to write. A file object must be binary, and is left open.
+        data : bool, default False
+            Whether to include the participant-level data, with all their columns. Anything beyond
+            the usual estimates and predictions for new data needs them.
 
-    Examples
-    --------
-    >>> import tempfile
-    >>> import itrstats as itr
-    >>> study = itr.simulate.ghosh(3, n=200, seed=1)
-    >>> res = itr.single_index(study.formula, study.data)
-    >>> with tempfile.TemporaryDirectory() as folder:
-    ...     res.save(f"{folder}/fit.itr")
-    ...     loaded = itr.load(f"{folder}/fit.itr")
-    >>> loaded.nobs
-    200
-    """
-    files.save(path, "rule", partial(rule.write, analysis), data)
+        Returns
+        -------
+        None
+            The file is written to ``path``.
+
+        Examples
+        --------
+        >>> import tempfile
+        >>> import itrstats as itr
+        >>> study = itr.simulate.ghosh(3, n=200, seed=1)
+        >>> res = itr.single_index(study.formula, study.data)
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     res.save(f"{folder}/fit.itr")
+        ...     loaded = itr.load(f"{folder}/fit.itr")
+        >>> loaded.nobs
+        200
+        """
+        self._save(path, data)

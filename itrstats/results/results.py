@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import Any
 
 from itrstats._utils.progress import shows_progress
@@ -42,14 +43,16 @@ from itrstats.answers.people.recommend import recommend
 from itrstats.answers.subgroups.subgroups import subgroups
 from itrstats.fitted.analysis import Analysis
 from itrstats.report.contents import summary
+from itrstats.report.page import Page
 from itrstats.results.binding import attribute, bind
-from itrstats.results.output import plot, report, save
+from itrstats.results.output import Exportable, plot
 from itrstats.results.rule import simple_rule
 from itrstats.results.table import ParameterTable
+from itrstats.storage import files, rule
 
 
 @shows_progress(lambda self: self._analysis.settings.progress)
-class Results(ParameterTable, GivesRule):
+class Results(ParameterTable, Exportable, GivesRule):
     """A fitted individualized treatment rule, with its estimates and inference.
 
     The fitting functions return this object, which cannot be changed. Methods that take ``new`` use
@@ -87,6 +90,14 @@ class Results(ParameterTable, GivesRule):
     def _as_rule(self) -> Analysis:
         return self._analysis
 
+    def _page(self) -> Page:
+        from itrstats.report.sections import page
+
+        return page(self._analysis)
+
+    def _save(self, path: files.Target, data: bool) -> None:
+        files.save(path, "rule", partial(rule.write, self._analysis), data)
+
     @property
     def stages(self) -> tuple[Results, ...]:
         """The results for each decision point.
@@ -104,8 +115,6 @@ class Results(ParameterTable, GivesRule):
     converged = attribute(converged)
     summary = bind(summary)
     plot = bind(plot)
-    report = bind(report)
-    save = bind(save)
 
     # The average effect, and whether and where it differs
     ate = bind(ate)

@@ -10,7 +10,8 @@ import pandas as pd
 
 from itrstats._utils.progress import shows_progress
 from itrstats.documents.summary import Summary
-from itrstats.report import page
+from itrstats.report.page import Page
+from itrstats.results.output import Exportable
 from itrstats.results.results import Results
 from itrstats.stages import storage
 from itrstats.stages.analysis import StagedAnalysis
@@ -20,7 +21,7 @@ from itrstats.storage import files
 
 @shows_progress(lambda self: self._analysis.stages[0].settings.progress)
 @dataclass(frozen=True, eq=False, repr=False)
-class StagedResults:
+class StagedResults(Exportable):
     """A fitted dynamic treatment regime, with one rule for each decision point.
 
     A fit to a list of formulas returns this object. The decisions are in order of time, and
@@ -165,65 +166,12 @@ class StagedResults:
         """
         return Summary(document(self._analysis, level))
 
-    def report(self, path: page.Target) -> None:
-        """Write the whole analysis as one HTML file, as `Results.report` does.
+    def _page(self) -> Page:
+        from itrstats.stages.report import page
 
-        The report opens with the value of the whole regime, and each section covers every stage.
+        return page(self._analysis)
 
-        Parameters
-        ----------
-        path : str, path-like or file object
-            The file to write. An existing one is replaced only when the whole report is ready. A
-            file object may be text or binary, and is left open.
-
-        Returns
-        -------
-        None
-            The file is written to ``path``.
-
-        Examples
-        --------
-        >>> import io
-        >>> import itrstats as itr
-        >>> study = itr.simulate.sun_trees(5, n=300, p=10, seed=2)
-        >>> res = itr.spas(["y ~ x1 | a1", "y ~ x1 + r1 | a2"], study.data)
-        >>> file = io.StringIO()
-        >>> res.report(file)
-        >>> "Conclusion" in file.getvalue()
-        True
-        """
-        from itrstats.stages.report import page as make
-
-        page.write(path, partial(make, self._analysis))
-
-    def save(self, path: files.Target, data: bool = False) -> None:
-        """Save the fitted regime to a file that `itrstats.load` can read, as `Results.save` does.
-
-        Parameters
-        ----------
-        path : str, path-like or file object
-            The file to write. A file object must be binary, and is left open.
-        data : bool, default False
-            Whether to include the participant-level data, with all their columns. Anything beyond
-            the usual estimates and predictions for new data needs them.
-
-        Returns
-        -------
-        None
-            The file is written to ``path``.
-
-        Examples
-        --------
-        >>> import tempfile
-        >>> import itrstats as itr
-        >>> study = itr.simulate.sun_trees(5, n=300, p=10, seed=2)
-        >>> res = itr.spas(["y ~ x1 | a1", "y ~ x1 + r1 | a2"], study.data)
-        >>> with tempfile.TemporaryDirectory() as folder:
-        ...     res.save(f"{folder}/fit.itr")
-        ...     loaded = itr.load(f"{folder}/fit.itr")
-        >>> len(loaded.stages)
-        2
-        """
+    def _save(self, path: files.Target, data: bool) -> None:
         files.save(path, storage.KIND, partial(storage.write, self._analysis), data)
 
     def __repr__(self) -> str:
