@@ -25,7 +25,6 @@ from itrstats.answers.heterogeneity.overall import test_heterogeneity
 from itrstats.answers.people.recommend import decide
 from itrstats.answers.subgroups.risk import constant_ratio, risk_quarters, trend_pvalue
 from itrstats.errors import DataError
-from itrstats.fitted.absent import Absent, require
 from itrstats.fitted.analysis import Analysis
 from itrstats.fitted.answer import answer
 from itrstats.fitted.cache import USUAL_LEVEL
@@ -245,9 +244,8 @@ def finding_headline(analysis: Analysis) -> str:
 
 
 def known_headline(analysis: Analysis) -> str | None:
-    """None without overlap, and for a rule that an earlier version saved without its rows."""
+    """None if it is refused, as it is without overlap."""
     try:
-        require(analysis.cache.known.get("finding", analysis.sample))
         return finding_headline(analysis)
     except DataError:
         return None
@@ -310,5 +308,5 @@ def other_populations(analysis: Analysis, level: float) -> pd.DataFrame | None:
 
 @answer("by_cluster", saves=True)
 def by_cluster(analysis: Analysis) -> bool:
-    """Whether the summary's rule gives each cluster one arm. Earlier versions' did not."""
-    return not isinstance(analysis.sample, Absent) and assigned_groups(analysis) is not None
+    """Whether the summary's rule gives each cluster one arm."""
+    return assigned_groups(analysis) is not None

@@ -7,7 +7,7 @@ file would hold it: ``None``, ``False``, ``1.0``, ``"text"`` or ``{"tuple": []}`
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -24,6 +24,8 @@ class Migration:
     added_values: Mapping[tuple[str, str], Node]
     #: By a record's tag, a function from its old fields to its new ones, where no default will do.
     rewritten: Mapping[str, Callable[[Node], Node]]
+    #: What stands for the answers that a rule lacks, if it has no rows to work them out from.
+    without_rows: Node = field(default_factory=dict)
 
     def __call__(self, document: Node, arrays: dict[str, np.ndarray]) -> None:
         self._content(document["kind"], document["content"])
@@ -35,6 +37,8 @@ class Migration:
                     self._content("rule", rule)
             elif section is not None:
                 content[name] = self.added_values.get((kind, name), {}) | self._each(section)
+        if kind == "rule" and "answers" in content and content["rows"] is None:
+            content["answers"] = self.without_rows | content["answers"]
 
     def _each(self, named: Node) -> Node:
         return {name: self.value(node) for name, node in named.items()}

@@ -129,7 +129,7 @@ def read(content: Section, arrays: Arrays) -> Analysis:
         },
         **{name: tables[name] for name in ("n_input", "n_dropped", "missing_counts", "notes")},
     )
-    with_gaps = None if rows.get("compared") is None else (design, rows["compared"])
+    with_gaps = None if not rows or rows["compared"] is None else (design, rows["compared"])
     design = design if with_gaps is None else design.take(with_gaps[1])
     study = Study(design.sample, method["settings"], rows.get("propensity", _NO_ROWS))
     fit = Fit(

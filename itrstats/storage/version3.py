@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 
+from itrstats.fitted.absent import NO_ROWS
 from itrstats.storage.migration import Migration, Node
 from itrstats.storage.short import with_labels_as_read
 
@@ -12,7 +13,13 @@ ADDED_FIELDS: dict[str, Node] = {
     "naming": {"alphabetical": False},
     "treatment_coding": {"alphabetical": False},
 }
-ADDED_VALUES: dict[tuple[str, str], Node] = {}
+ADDED_VALUES: dict[tuple[str, str], Node] = {("rule", "rows"): {"compared": None}}
 REWRITTEN: dict[str, Callable[[Node], Node]] = {"condition": with_labels_as_read}
+WITHOUT_ROWS: Node = {
+    "finding": {"refusal": {"message": NO_ROWS}},
+    "characteristics": {"refusal": {"message": NO_ROWS}},
+    "by_cluster": False,
+    "shown_axis": {"tuple": ["index", False, None]},
+}
 
-migrate = Migration(ADDED_FIELDS, ADDED_VALUES, REWRITTEN)
+migrate = Migration(ADDED_FIELDS, ADDED_VALUES, REWRITTEN, WITHOUT_ROWS)

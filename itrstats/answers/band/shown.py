@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
+from contextlib import suppress
 from functools import partial
 from typing import Any
 
@@ -15,7 +16,6 @@ from itrstats.answers.heterogeneity.dependence import is_factor
 from itrstats.answers.heterogeneity.importance import importance_shares
 from itrstats.answers.heterogeneity.interactions import interactions
 from itrstats.errors import DataError
-from itrstats.fitted.absent import Absent
 from itrstats.fitted.analysis import Analysis
 from itrstats.fitted.answer import Questions, answer
 from itrstats.fitted.cache import USUAL_LEVEL, keyed
@@ -56,16 +56,12 @@ def _shown_axis(analysis: Analysis) -> tuple[str, bool, tuple[Any, ...] | None]:
 
 
 def _saved(analysis: Analysis) -> Questions:
-    try:
-        shown, ask = shown_band(analysis), partial(shown_band, analysis)
-    except DataError:
-        return {}
-    found: dict[str, Callable[[], object]] = {}
-    if "shown_axis" in analysis.cache.known:
-        found["shown_axis"] = ask
-    if shown.saved == "shown_populations":
-        found |= {"shown_band": ask, "shown_populations": lambda: shown.populations}
-    return found
+    ask = partial(shown_band, analysis)
+    with suppress(DataError):
+        if (shown := ask()).saved == "shown_populations":
+            axis_and_band = dict.fromkeys(("shown_axis", "shown_band"), ask)
+            return {**axis_and_band, "shown_populations": lambda: shown.populations}
+    return {"shown_axis": ask}
 
 
 def _queries(analysis: Analysis) -> Iterator[Query]:
@@ -80,8 +76,6 @@ def _queries(analysis: Analysis) -> Iterator[Query]:
 def shown_band(analysis: Analysis, level: float = USUAL_LEVEL) -> EffectBand:
     """The band of a summary, a report and the default plot: along whatever predicts."""
     check_level(level)
-    if isinstance(analysis.sample, Absent) and "shown_axis" not in analysis.cache.known:
-        return labelled_band(analysis, level)
     name, column, levels = _shown_axis(analysis)
     if column:
         axis = along_column(analysis, name, levels and pd.Index(levels, dtype=object))

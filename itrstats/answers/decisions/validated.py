@@ -14,7 +14,7 @@ from itrstats.answers.decisions.calibration import calibration_groups, calibrati
 from itrstats.answers.decisions.ranking import qini_tables
 from itrstats.answers.decisions.value import labelled_values, value_estimates
 from itrstats.answers.diagnostics.characteristics import characteristics, moments
-from itrstats.fitted.absent import Absent
+from itrstats.errors import DataError
 from itrstats.fitted.analysis import Analysis
 from itrstats.fitted.evaluated import EvaluatedRows
 from itrstats.fitted.held_out import require_new_rows
@@ -28,7 +28,7 @@ class Validated:
     analysis: Analysis
     level: float
     nobs: int
-    #: None for a rule that an earlier version saved without its rows.
+    #: None if the first study's people cannot be described.
     people: pd.DataFrame | None
     #: The rows that are unlike any of the first study's.
     unsupported: int
@@ -44,10 +44,12 @@ class Validated:
 def _people(judged: EvaluatedRows) -> pd.DataFrame | None:
     """Each variable's mean in the two studies, and their standardized difference."""
     analysis, design = judged.analysis, judged.design
-    if isinstance(analysis.sample, Absent) and "characteristics" not in analysis.cache.known:
+    try:
+        first = characteristics(analysis)
+    except DataError:
         return None
     rows = {}
-    for own in characteristics(analysis).query("arm < 0").itertuples():
+    for own in first.query("arm < 0").itertuples():
         if own.variable in design.data:
             _, mean, sd = moments(design, str(own.variable), str(own.level), design.sample.weights)
             name = f"{own.variable} = {own.level}" if own.level else own.variable
