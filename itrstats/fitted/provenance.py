@@ -103,11 +103,11 @@ def description(analysis: Analysis) -> dict[str, str]:
     roles, settings, outcome = analysis.roles, analysis.settings, analysis.roles.outcome
     known = roles.propensity and [getattr(one, "name", one) for one in roles.propensity.entries]
     found = {
-        "formula": roles.formula,
+        "formula": "".join(roles.formula.split()),
         "method": analysis.method,
         "blend": analysis.blended,
         "goal": next(goal for goal, sign in SIGNS.items() if sign == settings.sign),
-        "adjust": roles.adjust.variables,
+        "adjust": roles.adjust.terms,
         "propensity": known or settings.propensity,
         "baseline": settings.baseline,
         "missing": roles.missing,

@@ -79,3 +79,12 @@ def test_the_rule_follows_the_averaged_predictions():
 def test_fits_that_differ_are_refused(formula, rows, options, message):
     with pytest.raises(itr.DataError, match=message):
         itr.pool([fits()[0], itr.ensemble(formula, frames()[1][:rows], **QUICK | options)])
+
+
+def test_options_are_compared_by_their_meaning():
+    data = frames()[0]
+    first = itr.spas("y ~ x | a", data, adjust="z")
+    pooled = itr.pool([first, itr.spas("y~x|a", data, adjust=["z"])])
+    np.testing.assert_allclose(pooled.ate()["estimate"], first.ate()["estimate"])
+    with pytest.raises(itr.DataError, match="differ in their adjust"):
+        itr.pool([first, itr.spas("y ~ x | a", data, adjust="exp(z)")])
