@@ -116,7 +116,7 @@ SAFEGUARDS = {
     "nuisance.weights._FURTHEST": Safeguard(
         "outliers held in when balancing", _NEVER, f"{_SCORE}, skewed confounders", _skewed
     ),
-    "nuisance.weights._TELLING": Safeguard(
+    "nuisance.weights._EVIDENT_SPREAD": Safeguard(
         "faint log odds count less", _OFF, f"{_MOVED}, a trial", partial(_moved, 0)
     ),
     "nuisance.propensity.FLOOR": Safeguard(
@@ -132,28 +132,28 @@ SAFEGUARDS = {
     "nuisance.balancing._HEAVIEST": Safeguard(
         "largest weight for adjust=", _NEVER, "RMSE of the effect", _adjusted
     ),
-    "inference.tails._EVENTS": Safeguard(
+    "scores.tails._EVENTS": Safeguard(
         "variance of unseen events", 0, "false effects, %, a rare outcome", _rare_events
     ),
-    "inference.heterogeneity._PREDICTION": Safeguard(
+    "answers.heterogeneity.overall._PREDICTION": Safeguard(
         "the test's share for predictions",
         _OFF,
         f"{_POWER}, a product",
         partial(_power, lambda d: 0.6 * d.a * d.x1 * d.x2),
     ),
-    "inference.modifiers._BEND": Safeguard(
+    "answers.heterogeneity.modifier_tests._BEND": Safeguard(
         "its share for bends",
         _OFF,
         f"{_POWER}, a parabola",
         partial(_power, lambda d: 0.3 * d.a * d.x1**2),
     ),
-    "inference.modifiers._SUM": Safeguard(
+    "answers.heterogeneity.modifier_tests._SUM": Safeguard(
         "its share for a sum",
         _OFF,
         f"{_POWER}, five weak modifiers",
         partial(_power, lambda d: 0.15 * d.a * d.filter(like="x").sum(axis=1)),
     ),
-    "inference.pointwise._POOLED": Safeguard(
+    "answers.people.pointwise._POOLED": Safeguard(
         "pooled variance of predictions", _OFF, "their interval score", _predictions
     ),
 }
