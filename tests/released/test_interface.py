@@ -8,12 +8,10 @@ import pytest
 
 HERE = Path(__file__).parent
 #: Defaults that were changed on purpose. The changelog gives any upgrade step.
-NEW_DEFAULTS = {"progress": "None", "goal": "None", "missing": "None"}
-RELEASED = [
-    pytest.param(name, arguments, id=f"{path.stem}:{name}")
-    for path in sorted(HERE.glob("interface-*.json"))
-    for name, arguments in json.loads(path.read_text()).items()
-]
+NEW_DEFAULTS = {"goal": "None", "missing": "None"}
+#: What ``**options`` took, where a signature now lists them.
+SPELLED_OUT = {"pooled results.value": {"cost", "budget", "price", "spend", "per"}}
+RELEASED = json.loads((HERE / "interface.json").read_text())
 
 
 @pytest.fixture(scope="module")
@@ -25,16 +23,18 @@ def _positional(arguments):
     return [name for name, kind, _ in arguments if kind.startswith("POSITIONAL")]
 
 
-@pytest.mark.parametrize(("name", "released"), RELEASED)
-def test_every_name_argument_position_and_default_stands(current, name, released):
-    now = current[name]
+@pytest.mark.parametrize("name", RELEASED)
+def test_every_name_argument_position_and_default_stands(current, name):
+    now, released = current[name], RELEASED[name]
     if released is None:
         assert now is None
         return
     assert _positional(now)[: len(_positional(released))] == _positional(released)
     defaults = {argument: default for argument, _, default in now}
     for argument, kind, default in released:
-        if kind.startswith("VAR"):
+        if kind == "VAR_KEYWORD" and name in SPELLED_OUT:
+            assert SPELLED_OUT[name] <= defaults.keys()
+        elif kind.startswith("VAR"):
             assert kind in [other for _, other, _ in now]
         elif default is None:
             assert argument in defaults
