@@ -6,7 +6,6 @@ Each `Requirement` stands beside the code that it guards, and is a row of the ma
 
 from __future__ import annotations
 
-import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 
@@ -107,12 +106,3 @@ def kinds_asked(outcome: Expression, shared: Shared) -> list[str]:
     return [kind for kind, one in given.items() if one is not None] + ["censored"] * is_censored(
         outcome
     )
-
-
-def as_markdown() -> str:
-    """For the manual."""
-    rows = [["", *(re.sub("^an? ", "", name) for name in KINDS.values())]]
-    rows.append(["---"] * len(rows[0]))
-    for one in sorted(REQUIREMENTS, key=lambda one: one.call):
-        rows.append([one.call, *("yes" if one.holds([kind]) else "no" for kind in KINDS)])
-    return "".join(f"| {' | '.join(row)} |\n" for row in rows)

@@ -11,11 +11,11 @@ import numpy as np
 import pytest
 
 import itrstats as itr
-from itrstats.fitted.requirements import KINDS, REQUIREMENTS, as_markdown
+from itrstats.fitted.requirements import KINDS, REQUIREMENTS
 from itrstats.methods.table import METHODS
 from itrstats.outcomes import KINDS as OUTCOMES
 from tests.released.kinds import held_out, quietly, study
-from tests.support_page import PAGE, TABLE
+from tests.support_page import PAGE, TABLE, as_markdown
 
 _TIMED = {"horizon": 1.5, "estimand": "survival"}
 #: For each column: the outcome, the treatment and the options of a study that has as many of the
