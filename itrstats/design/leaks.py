@@ -167,9 +167,7 @@ def _in_step(outcome: Floats, matrix: Floats) -> Bools:
 def check_outcome_copies(design: Design) -> None:
     """Refuse a covariate that is the outcome under another name or on another scale."""
     roles, sample = design.roles, design.sample
-    rows = np.flatnonzero(np.isfinite(sample.outcome))
-    if sample.cells is not None:
-        rows = rows[np.unique(sample.cells.codes[rows], return_index=True)[1]]
+    rows = sample.once_each(np.flatnonzero(np.isfinite(sample.outcome)))
     outcome = sample.outcome[rows]
     ties = np.unique(outcome, return_counts=True)[1]
     # Of all the orders of an unrelated column, two agree with the outcome's.

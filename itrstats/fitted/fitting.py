@@ -24,9 +24,9 @@ from itrstats.methods.table import METHODS
 from itrstats.nuisance.balancing import with_known_propensity
 from itrstats.nuisance.blocks import with_block_columns
 from itrstats.nuisance.dose_shape import lack_of_fit, learn_shape
-from itrstats.nuisance.outcomes import score_outcome
 from itrstats.nuisance.study import Settings, Study
 from itrstats.options import Shared, split_options
+from itrstats.outcomes.scoring import score_outcome
 from itrstats.sample import Dose
 
 #: The p-value below which a polynomial's lack of fit is warned of, and not only noted.

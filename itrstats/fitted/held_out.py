@@ -25,9 +25,9 @@ from itrstats.fitted.support import Support, compare_where_possible
 from itrstats.formula import as_frame, caller_namespace
 from itrstats.formula.frame import listing
 from itrstats.nuisance.blocks import with_block_columns
-from itrstats.nuisance.outcomes import score_outcome
 from itrstats.nuisance.study import Settings
 from itrstats.options import Shared, Trait, options_with
+from itrstats.outcomes.scoring import score_outcome
 from itrstats.scores.crossfit import CrossFit
 from itrstats.scores.evaluation import Evaluation, require_overlap
 from itrstats.scores.offer import Offer, among_compliers

@@ -13,7 +13,6 @@ import numpy as np
 
 from itrstats._utils import linalg
 from itrstats._utils.arrays import Bools, Floats
-from itrstats.nuisance.completion import rough_outcomes
 from itrstats.sample import Arms, Dose, Sample
 from itrstats.sample.blocks import (
     LARGE_BLOCK,
@@ -64,7 +63,7 @@ def with_block_columns(sample: Sample) -> tuple[Sample, tuple[str, ...]]:
         if np.ptp(one) > 1e-9
     }
     start, leverages = sample.adjust.shape[1] + len(columns), []
-    for name, values in rough_outcomes(sample).items():
+    for name, values in sample.rough_outcomes().items():
         level, leverage = _level(sample, blocks, values)
         leverages.append(leverage)
         if np.var(level) > _NEGLIGIBLE * np.var(values):

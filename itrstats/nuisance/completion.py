@@ -6,6 +6,7 @@ robust scores (augmented IPCW, under censoring), so their spread already carries
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -39,69 +40,50 @@ class NextDecision:
     outcome: Floats
 
 
-def complete(sample: Sample, seed: int, next_decision: NextDecision | None = None) -> Sample:
-    incomplete = sample.incomplete
-    if incomplete is None:
-        return sample
+def complete_missing(sample: Sample, seed: int) -> Sample:
+    return _completed(sample, lambda: _missing_scores(sample, seed))
+
+
+def complete_censored(
+    sample: Sample, seed: int, next_decision: NextDecision | None = None
+) -> Sample:
+    return _completed(sample, lambda: _censored_scores(sample, seed, next_decision))
+
+
+def _completed(sample: Sample, scores: Callable[[], _Completed]) -> Sample:
+    assert sample.incomplete is not None
+    seen = ~np.isnan(sample.recorded)
     for rows in rows_by_arm(sample):
-        if np.count_nonzero(~np.isnan(incomplete.known[rows])) < min(_FEWEST_KNOWN, len(rows)):
+        if np.count_nonzero(seen[rows]) < min(_FEWEST_KNOWN, len(rows)):
             raise DataError(
                 f"An arm has fewer than {_FEWEST_KNOWN} known outcomes, too few to stand for the "
                 "rest. Merge it with another or leave it out; if censored, try an earlier horizon."
             )
-        require_clusters(sample.units[rows][~np.isnan(incomplete.known[rows])])
-    if incomplete.follow_up is None:
-        outcome, factors, chances, names = _complete_missing(sample, incomplete, seed)
-    else:
-        outcome, factors, chances, names = _complete_censored(
-            sample, incomplete.follow_up, seed, next_decision
-        )
-    incomplete = replace(
-        incomplete, factors=factors, remote=chances < _FLOOR, models=tuple(dict.fromkeys(names))
-    )
+        require_clusters(sample.units[rows][seen[rows]])
+    outcome, factors, chances, names = scores()
+    models = tuple(dict.fromkeys(names))
+    incomplete = replace(sample.incomplete, factors=factors, remote=chances < _FLOOR, models=models)
     return replace(sample, outcome=outcome, incomplete=incomplete)
 
 
-def complete_from_later(sample: Sample, later: Sample, places: Ints, seed: int) -> Sample:
-    """Complete it again, taking over the completed outcomes of the rows that reached ``later``.
-
-    Whether those are seen may then depend on the later history too. ``places`` are their places
-    in ``sample``, or -1. Both samples are complete already.
-    """
-    incomplete = sample.incomplete
-    if incomplete is None:
-        return sample
-    reached = places >= 0
-    unknown = np.isnan(np.delete(incomplete.known, places[reached]))
-    if unknown.any() and not unknown.all():
-        # Nothing tells those who dropped out from those who needed no further decision.
-        return sample
-    known = incomplete.known.copy()
-    known[places[reached]] = later.outcome[reached]
-    return complete(replace(sample, incomplete=replace(incomplete, known=known)), seed)
-
-
-def cautions(sample: Sample) -> list[str]:
-    incomplete, said = sample.incomplete, []
-    if incomplete is None or incomplete.remote is None:
+def loss_cautions(
+    sample: Sample, seen: Incomplete, fate: str, fewest: int = _FEWEST_KNOWN
+) -> list[str]:
+    """``fate`` is what a known outcome takes. Under ``fewest`` people may lack it by chance."""
+    if seen.remote is None:
         return []
-    if heavy := np.count_nonzero(incomplete.factors >= 0.999 / _FLOOR):
+    said = []
+    if heavy := np.count_nonzero(seen.factors >= 0.999 / _FLOOR):
         said.append(
             f"{heavy} row(s) each stand for {1 / _FLOOR:g} or more whose outcomes are unknown, so "
             "the estimates lean on them."
         )
-    # In a small study, the one or two rows that lack an outcome can be singled out by chance.
-    lone = incomplete.follow_up is None and sample.people @ incomplete.remote < _FEWEST_KNOWN
-    if (remote := linalg.mean(incomplete.remote, sample.weights)) > _FLOOR and not lone:
-        fate = (
-            "having an outcome" if incomplete.follow_up is None else "being followed to the horizon"
-        )
+    remote = linalg.mean(seen.remote, sample.weights)
+    if remote > _FLOOR and sample.people @ seen.remote >= fewest:
         said.append(
             f"{remote:.0%} of the rows had under a {_FLOOR:.0%} chance of {fate}. What is said of "
             "people like them is extrapolated from others, and the intervals do not allow for it."
         )
-    if said and incomplete.follow_up is not None:
-        said[-1] += " Try an earlier horizon."
     return said
 
 
@@ -116,12 +98,12 @@ def predictors(sample: Sample, columns: Floats) -> Floats:
     return columns if isinstance(sample.treatment, Arms) else np.hstack([columns, sample.terms])
 
 
-def _complete_missing(sample: Sample, incomplete: Incomplete, seed: int) -> _Completed:
+def _missing_scores(sample: Sample, seed: int) -> _Completed:
     """Within each arm, calibrate the observed rows to all rows on every working model's fit."""
-    outcome, (factors, reach) = incomplete.known.copy(), np.ones((2, len(sample)))
+    outcome, (factors, reach) = sample.recorded.copy(), np.ones((2, len(sample)))
     names: list[str] = []
     for rows in rows_by_arm(sample):
-        known = incomplete.known[rows]
+        known = sample.recorded[rows]
         seen = ~np.isnan(known)
         if seen.all():
             continue
@@ -184,11 +166,9 @@ class Hazards(NamedTuple):
         return Hazards(self.loss.of_rows(x), self.event.of_rows(x), *others)
 
 
-def _complete_censored(
-    sample: Sample, follow_up: FollowUp, seed: int, next_decision: NextDecision | None
-) -> _Completed:
+def _censored_scores(sample: Sample, seed: int, next_decision: NextDecision | None) -> _Completed:
     outcome, factors, reach = np.empty((3, len(sample)))
-    names = []
+    follow_up, names = sample.follow_up, []
     folds, x = assign_folds(sample, seed), predictors(sample, sample.confounders)
     horizon, known, entry = follow_up.horizon, follow_up.known, follow_up.entry
     time, moved = np.minimum(follow_up.time, horizon), np.zeros(len(sample), bool)
@@ -203,9 +183,9 @@ def _complete_censored(
     ended = follow_up.ended & (follow_up.time <= horizon) & ~moved
     lost, nobody = np.isnan(known), np.zeros(len(sample), bool)
     # Each way out, and those no longer open to it at a tie: events come first, and decisions last.
-    exits = {"loss": (lost, ended), "event": (ended & follow_up.event, nobody)}
-    if follow_up.competing is not None:
-        exits["competing"] = (ended & follow_up.competing, nobody)
+    exits = {"loss": (lost, ended)}
+    for way, cause in zip(("event", "competing"), follow_up.causes, strict=False):
+        exits[way] = (cause & ~moved, nobody)
     if next_decision is not None:
         exits["next_decision"] = (moved, ended | lost)
     for rows in rows_by_arm(sample):
@@ -323,26 +303,3 @@ def censoring_scores(
         scores -= (time >= start) * (behind + ahead) / 2 * change
         ahead = behind
     return scores, factors
-
-
-def rough_outcomes(sample: Sample) -> dict[str, Floats]:
-    """For each row, a rough measure of its outcome, and of whether that is lost."""
-    seen, weights = sample.incomplete, sample.weights
-    if seen is None:
-        return {"outcome": sample.outcome}
-    if (course := seen.follow_up) is not None:
-        ends = {"outcome": course.event, "censoring": ~course.ended}
-        time, early = np.minimum(course.time, course.horizon), course.time < course.horizon
-        return {name: _martingale(time, end & early, weights) for name, end in ends.items()}
-    known = ~np.isnan(seen.known)
-    say = known * (1.0 if seen.exposure is None else seen.exposure)
-    values = np.nan_to_num(seen.known)
-    left = say * (values - linalg.mean(values, weights * say))
-    return {"outcome": left} | ({} if known.all() else {"missingness": 1.0 - known})
-
-
-def _martingale(time: Floats, ended: Bools, weights: Floats) -> Floats:
-    """Each row's events less those that the Nelson-Aalen estimator expects of it."""
-    places = np.unique(time, return_inverse=True)[1]
-    at_risk = np.cumsum(np.bincount(places, weights)[::-1])[::-1]
-    return ended - np.cumsum(np.bincount(places, weights * ended) / at_risk)[places]

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import numpy as np
-import pandas as pd
 
 from itrstats._utils.arrays import Floats, Ints
 from itrstats.errors import DataError
@@ -42,19 +41,7 @@ def require_clusters(units: Ints) -> None:
 
 def assign_folds(sample: Sample, seed: int, count: int = N_FOLDS) -> Ints:
     """Each row's fold, from 0. Units stay whole, and every arm is spread evenly."""
-    unit, arms = unit_arms(sample)
-    shuffled = np.random.default_rng(seed).permutation(len(arms))
-    # Dealing arms in their order of appearance keeps the folds free of the arms' labels.
-    _, first, arm = np.unique(arms[shuffled], return_index=True, return_inverse=True)
-    dealt = shuffled[np.argsort(first[arm], kind="stable")]
-    if sample.cells is not None:
-        # The pieces of one row go to different folds.
-        cell = np.empty(len(arms), np.intp)
-        cell[unit] = sample.cells.codes
-        dealt = dealt[np.argsort(pd.factorize(cell[dealt])[0], kind="stable")]
-    folds = np.empty(len(arms), dtype=np.intp)
-    folds[dealt] = np.arange(len(arms)) % count
-    return folds[unit]
+    return sample.dealt(*unit_arms(sample), np.random.default_rng(seed), count)
 
 
 def thin(sample: Sample, limit: int) -> tuple[Ints, Floats]:

@@ -32,14 +32,8 @@ class ArmHazards:
     splits: int = 1
 
 
-def ended(follow_up: FollowUp) -> list[Bools]:
-    """For the event, and then for any competing causes together: who had it by the horizon."""
-    causes = [follow_up.event] + ([] if follow_up.competing is None else [follow_up.competing])
-    return [cause & (follow_up.time <= follow_up.horizon) for cause in causes]
-
-
 def _lost(follow_up: FollowUp) -> Bools:
-    return ~np.any(ended(follow_up), axis=0) & (follow_up.time < follow_up.horizon)
+    return ~np.any(follow_up.causes, axis=0) & (follow_up.time < follow_up.horizon)
 
 
 def fit_arm_hazards(study: Study, follow_up: FollowUp) -> list[ArmHazards]:
@@ -56,7 +50,7 @@ def fit_arm_hazards(study: Study, follow_up: FollowUp) -> list[ArmHazards]:
 
 
 def _on_one_split(sample: Sample, follow_up: FollowUp, seed: int) -> list[ArmHazards]:
-    causes, time = ended(follow_up), np.minimum(follow_up.time, follow_up.horizon)
+    causes, time = follow_up.causes, np.minimum(follow_up.time, follow_up.horizon)
     folds = assign_folds(sample, seed)
 
     def fit(arm: int, event: Bools, last: Bools) -> list[Hazard]:
@@ -84,7 +78,7 @@ def interval_ends(follow_up: FollowUp) -> Floats:
     shares = np.linspace(0, 1, _QUANTILES + 1)[1:]
     ends = [
         np.quantile(follow_up.time[rows], shares, method="inverted_cdf")
-        for rows in (np.any(ended(follow_up), axis=0), _lost(follow_up))
+        for rows in (np.any(follow_up.causes, axis=0), _lost(follow_up))
         if rows.any()
     ]
     return np.unique(np.concatenate([*ends, [follow_up.horizon]]))
@@ -150,7 +144,7 @@ class Histories:
         """The models carry those at risk forward, and the arm's own rows correct each step."""
         rows = loss.rows[part]
         seen = self.follow_up.take(rows)
-        causes, steps = ended(seen), np.arange(len(self.ends))[:, None]
+        causes, steps = seen.causes, np.arange(len(self.ends))[:, None]
         last = steps == np.searchsorted(self.ends, seen.time)
         left = last & np.any(causes, axis=0)
         followed = left | (seen.time >= self.ends[:, None])

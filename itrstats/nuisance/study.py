@@ -122,7 +122,7 @@ class Study:
 
     def cautions(self) -> list[str]:
         """Sentences about whatever weakens every estimate from these rows."""
-        said = completion.cautions(self.sample) + instrument.cautions(self.sample)
+        said = self.sample.loss_cautions() + instrument.cautions(self.sample)
         bounded, units = int(self.propensity.bounded.sum()), linalg.count_units(self.sample.units)
         if self.bounded_share() > FEW_BOUNDED:
             said.append(

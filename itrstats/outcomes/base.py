@@ -17,6 +17,7 @@ from itrstats.formula.factors import as_numbers, as_values, distinct_values
 from itrstats.formula.frame import Table, listing, missing_by_column
 from itrstats.formula.misreads import text_advice
 from itrstats.formula.transforms import Categories
+from itrstats.outcomes.incomplete import PartlyMissing
 from itrstats.sample import Incomplete, Sample
 
 #: A fit's options that describe its outcome, by name. None stands for one that was not given.
@@ -59,12 +60,12 @@ class Outcome:
         known = np.full(len(table), np.nan)
         seen = table.take(np.flatnonzero(~absent)) if absent.any() else table
         known[~absent] = self.values(seen, learn)
-        return Incomplete.of(known).observed if absent.any() else (known, None)
+        return PartlyMissing.of(known).observed if absent.any() else (known, None)
 
     def read_part(self, table: Table, absent: Bools) -> Observed:
         """As `read`, for a few of a study's rows, which need not hold any outcome or event."""
         if absent.all():
-            return np.zeros(len(table)), Incomplete.of(np.full(len(table), np.nan))
+            return np.zeros(len(table)), PartlyMissing.of(np.full(len(table), np.nan))
         return self.read(table, absent)
 
     def values(self, table: Table, learn: bool) -> Floats:

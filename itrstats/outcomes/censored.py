@@ -18,6 +18,7 @@ from itrstats.formula.expressions import Expression, Memory
 from itrstats.formula.factors import as_numbers, as_values
 from itrstats.formula.frame import Table, listing
 from itrstats.outcomes.base import Observed, Options, Outcome
+from itrstats.outcomes.incomplete import CensoredTimes
 from itrstats.sample import FollowUp, Incomplete, Sample
 
 #: The estimands that count the event, and so still have a meaning when other causes compete.
@@ -128,7 +129,7 @@ class Censored(Outcome):
             adverse=self.adverse,
             entry=entry,
         )
-        return Incomplete.of(follow_up.known, follow_up).observed
+        return CensoredTimes.of(follow_up.known, follow_up).observed
 
     def check_arms(self, sample: Sample, treatment: str, arms: Sequence[Any]) -> None:
         """Past an arm's last time nothing is known, unless everyone in it had had an event."""

@@ -13,6 +13,7 @@ from itrstats.formula.expressions import Expression, Memory
 from itrstats.formula.factors import as_numbers
 from itrstats.formula.frame import OptionColumn, Table
 from itrstats.outcomes.base import Observed, Options, Outcome, missing_notes
+from itrstats.outcomes.incomplete import TimesAtRisk
 from itrstats.sample import Incomplete, Sample
 
 
@@ -63,7 +64,7 @@ class Rate(Outcome):
                 "Give them their true time at risk, such as half a day."
             )
         rates = counts / np.where(times > 0, times, np.nan)
-        return np.nan_to_num(rates, nan=-1.0), Incomplete.of(rates, exposure=times)
+        return np.nan_to_num(rates, nan=-1.0), TimesAtRisk.of(rates, exposure=times)
 
     @property
     def relative(self) -> tuple[str, str]:

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import partial, singledispatch
 from typing import Any
 
 import numpy as np
@@ -21,8 +21,9 @@ from itrstats.nuisance.completion import Hazards, censoring_scores, predictors, 
 from itrstats.nuisance.crossfit import Learners, OnSample
 from itrstats.nuisance.propensity import FLOOR, PropensityModel
 from itrstats.nuisance.study import Study
+from itrstats.outcomes.incomplete import CensoredTimes
 from itrstats.partitions.offer import OFFER_MEANS
-from itrstats.sample import Arms, Sample
+from itrstats.sample import Arms, Incomplete, Sample
 from itrstats.sample.uptake import Uptake
 
 #: From some rows of one arm and their folds, to their scores.
@@ -71,11 +72,15 @@ def _uncensored(models: list[Hazards], cuts: Floats, sample: Sample, folds: Ints
     return scores
 
 
-def _of_an_arm(sample: Sample, folds: Ints, seed: int, timed: bool) -> _Scores:
-    if not timed:
-        values, seen = sample.seen
-        models = _learn(sample, folds, seed, values, seen), _learn(sample, folds, seed, seen)
-        return partial(_augmented, *models, FLOOR * float(linalg.mean(seen, sample.weights)))
+@singledispatch
+def _of_an_arm(_: Incomplete | None, sample: Sample, folds: Ints, seed: int) -> _Scores:
+    values, seen = sample.seen
+    models = _learn(sample, folds, seed, values, seen), _learn(sample, folds, seed, seen)
+    return partial(_augmented, *models, FLOOR * float(linalg.mean(seen, sample.weights)))
+
+
+@_of_an_arm.register(CensoredTimes)
+def _of_a_censored_arm(_: CensoredTimes, sample: Sample, folds: Ints, seed: int) -> _Scores:
     course = sample.follow_up
     time, nobody = np.minimum(course.time, course.horizon), np.zeros(len(sample), bool)
     ended = course.ended & (course.time <= course.horizon)
@@ -110,10 +115,11 @@ class Completer:
     arms: tuple[_Scores, ...]
 
     @classmethod
-    def of(cls, sample: Sample, folds: Ints, seed: int, timed: bool) -> Completer:
+    def of(cls, sample: Sample, folds: Ints, seed: int) -> Completer:
         sample, arms = _informed(sample)
         parts = (np.flatnonzero(arms == arm) for arm in range(arms.max() + 1))
-        return cls(tuple(_of_an_arm(sample.take(rows), folds[rows], seed, timed) for rows in parts))
+        learn = partial(_of_an_arm, sample.incomplete)
+        return cls(tuple(learn(sample.take(rows), folds[rows], seed) for rows in parts))
 
     def __call__(self, sample: Sample, folds: Ints) -> Sample:
         (informed, arms), outcome = _informed(sample), np.empty(len(sample))

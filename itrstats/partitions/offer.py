@@ -35,10 +35,9 @@ def offer_columns(scores: Evaluation) -> Floats:
 
 def with_complier_baseline(scores: Evaluation) -> Evaluation:
     """`among_compliers` for such rows."""
-    if (uptake := scores.sample.uptake) is None or uptake.compliance is None:
-        return scores
+    uptake: Any = scores.sample.uptake
     _, taken, untreated = offer_columns(scores).T
-    level: Any = uptake.untreated
+    level = uptake.untreated
     return replace(scores, baseline=level + (untreated - level * taken) / uptake.compliance)
 
 

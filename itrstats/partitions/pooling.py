@@ -12,8 +12,9 @@ from itrstats._utils import linalg
 from itrstats._utils.arrays import Floats, Ints
 from itrstats.nuisance.propensity import PropensityModel
 from itrstats.nuisance.study import Study
+from itrstats.outcomes.incomplete import PartlyMissing
 from itrstats.partitions.scoring import POOLS
-from itrstats.sample import Arms, Incomplete, Uptake
+from itrstats.sample import Arms, Uptake
 from itrstats.scores.evaluation import Evaluation
 from itrstats.scores.source import Grouped, Part
 
@@ -117,7 +118,7 @@ class Sums:
             units=pools,
             propensity=None,
             working={},
-            incomplete=like.sample.incomplete and Incomplete.of(recorded),
+            incomplete=like.sample.incomplete and PartlyMissing.of(recorded),
             uptake=like.sample.uptake
             and Uptake(
                 taken.round(),

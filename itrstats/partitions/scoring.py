@@ -133,8 +133,7 @@ class Scorer:
         rest = whole.take(~inside(gaps, whole.sample.confounders)) if narrowed else whole
         propensity: OnSample | DoseMoments | None = None
         learners, adjusted = Learners(rest.sample, settings.seed, settings.n_jobs), None
-        own, timed = (rest.sample, learners.folds, settings.seed), "censored" in analysis.kinds
-        timed |= "competing" in analysis.kinds
+        own = (rest.sample, learners.folds, settings.seed)
         if not rest.arms:
             shaped = replace(rest.sample, treatment=study.sample.treatment)
             propensity = DoseMoments.of(
@@ -166,7 +165,7 @@ class Scorer:
             propensity=propensity,
             first_folds=Folds.of(rest, drawn, learners.folds),
             folds=Folds.of(analysis.design, drawn, cross.folds),
-            completer=Completer.of(*own, timed) if rest.sample.incomplete else None,
+            completer=Completer.of(*own) if rest.sample.incomplete else None,
             compliers=ComplierScores.of(*own) if rest.sample.uptake else None,
             blocks=blocks,
             shares=arm_shares(rest.sample) if rest.arms else np.empty(0),
@@ -238,6 +237,6 @@ class Scorer:
         for fold, correction in enumerate(self.corrections):
             if len(own := np.flatnonzero(sample.units % N_FOLDS == fold)):
                 effects[own] += correction.effects(sample.x[own])
-        return Scored(
-            with_complier_baseline(scores), folds, effects, (frame, rows), varying, self.typical
-        )
+        if self.compliers is not None:
+            scores = with_complier_baseline(scores)
+        return Scored(scores, folds, effects, (frame, rows), varying, self.typical)

@@ -25,11 +25,11 @@ from itrstats.fitted.fitting import Fitter
 from itrstats.fitted.labels import Naming
 from itrstats.learners.smooth import Smooth
 from itrstats.methods.ensemble import Ensemble
-from itrstats.nuisance.outcomes import score_outcome
 from itrstats.nuisance.study import Settings, Study
 from itrstats.options import split_options
+from itrstats.outcomes.incomplete import CensoredTimes
+from itrstats.outcomes.scoring import score_outcome
 from itrstats.planning.scenario import Scenario
-from itrstats.sample import Incomplete
 
 MEASURES = ("average", "heterogeneity", "decided", "gain")
 #: An effect is taken for linear if a line explains this much of its variance.
@@ -117,7 +117,7 @@ class TrialPlan:
             course = replace(
                 self.template.sample.follow_up, time=outcome, event=drawn["event"].to_numpy()
             )
-            outcome, incomplete = Incomplete.of(course.known, course).observed
+            outcome, incomplete = CensoredTimes.of(course.known, course).observed
         sample = replace(
             self.template.sample,
             outcome=outcome,

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from itrstats._utils.arrays import Bools, Floats, Ints
+from itrstats.errors import DataError
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +34,20 @@ class FollowUp:
     def ended(self) -> Bools:
         """The rows that were not censored."""
         return self.event if self.competing is None else self.event | self.competing
+
+    @property
+    def causes(self) -> list[Bools]:
+        """For the event, and then for any competing causes together: who had it by the horizon."""
+        causes = [self.event] + ([] if self.competing is None else [self.competing])
+        return [cause & (self.time <= self.horizon) for cause in causes]
+
+    def require_start_at_zero(self) -> None:
+        if self.entry is not None and self.entry.any():
+            raise DataError(
+                "Hazard ratios and survival curves need follow-up that starts at time 0, and here "
+                "it starts at a later decision. See ate(), or fit the time since that decision "
+                "alone."
+            )
 
     def with_event_at(self, time: Floats | float) -> Floats | float:
         """The outcome of someone who has the event at this time, within the horizon."""
@@ -60,7 +75,7 @@ class FollowUp:
 
 @dataclass(frozen=True, eq=False)
 class Incomplete:
-    """What was really seen of an outcome that is partly missing or censored."""
+    """What was really seen of an outcome. Its kinds are in `outcomes.incomplete`."""
 
     #: NaN where unknown.
     known: Floats
@@ -87,6 +102,28 @@ class Incomplete:
     def take(self, rows: Ints) -> Incomplete:
         follow_up = self.follow_up and self.follow_up.take(rows)
         return replace(self, follow_up=follow_up, **taken(self, rows))
+
+    @property
+    def columns(self) -> list[Floats]:
+        """All that was recorded, an array for each variable."""
+        return [self.known]
+
+    @property
+    def amounts(self) -> Floats:
+        """How much of each row's outcome was seen."""
+        return 1.0 - np.isnan(self.known)
+
+    def complete(self, sample: Any, seed: int) -> Any:
+        """The `Sample` that holds it, with scores that have the outcome's conditional means."""
+        raise NotImplementedError
+
+    def rough(self, weights: Floats) -> dict[str, Floats]:
+        """For each row, a rough measure of its outcome, and of whether that is lost."""
+        raise NotImplementedError
+
+    def cautions(self, sample: Any) -> list[str]:
+        """About the scores of the `Sample` that holds it."""
+        raise NotImplementedError
 
 
 def taken(owner: Any, rows: Ints) -> dict[str, Any]:

@@ -9,11 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from itrstats._utils import linalg
 from itrstats._utils.arrays import Bools, Floats, Ints
-from itrstats.sample.blocks import Blocks
-from itrstats.sample.cells import Cells
 from itrstats.sample.outcome import FollowUp, Incomplete
+from itrstats.sample.sampling import SamplingDesign
 from itrstats.sample.treatment import Treatment
 from itrstats.sample.uptake import Uptake
 
@@ -33,7 +31,7 @@ class Categorical:
 
 
 @dataclass(frozen=True, eq=False)
-class Sample:
+class Sample(SamplingDesign):
     """The rows of one decision. The mean outcome is ``baseline + terms @ effects(x)``."""
 
     outcome: Floats
@@ -46,25 +44,15 @@ class Sample:
     #: Each row's arm code, or its dose.
     assigned: Floats
     treatment: Treatment
-    #: Positive sampling weights, of mean 1 in the whole study.
-    weights: Floats
-    #: Codes of the independent units: each row is its own unless clusters were given.
-    units: Ints
     #: Known probabilities of the arms, n x K.
     propensity: Floats | None = None
     #: The columns of working models given as formulas, by option name.
     working: Mapping[str, Floats] = field(default_factory=dict)
     categorical: tuple[Categorical, ...] = ()
-    #: If set, ``outcome`` holds scores that stand for the outcome: see `nuisance.completion`.
+    #: If set, ``outcome`` holds scores that stand for the outcome: see `outcomes.incomplete`.
     incomplete: Incomplete | None = None
     #: If set, ``assigned`` is an instrument, and the weights are those of its compliers.
     uptake: Uptake | None = None
-    blocks: Blocks | None = None
-    #: If set, each row stands for several people who are alike but independent.
-    cells: Cells | None = None
-
-    def __len__(self) -> int:
-        return len(self.outcome)
 
     @cached_property
     def terms(self) -> Floats:
@@ -82,49 +70,19 @@ class Sample:
             x=self.x[rows],
             adjust=self.adjust[rows],
             assigned=self.assigned[rows],
-            weights=self.weights[rows],
-            units=self.units[rows],
             propensity=None if self.propensity is None else self.propensity[rows],
             working={name: columns[rows] for name, columns in self.working.items()},
             incomplete=self.incomplete and self.incomplete.take(rows),
             uptake=self.uptake and self.uptake.take(rows),
-            blocks=self.blocks and self.blocks.take(rows),
-            cells=self.cells and self.cells.take(rows),
+            **self.sampling_of(rows),
         )
 
     @cached_property
     def before_treatment(self) -> Floats:
         """The confounders that are not made of outcomes."""
-        if self.blocks is None or not self.blocks.levels:
+        if not (levels := self.outcome_levels):
             return self.confounders
-        return np.delete(self.confounders, self.x.shape[1] + np.array(self.blocks.levels), axis=1)
-
-    @property
-    def people(self) -> Floats:
-        """How many people each row stands for."""
-        return np.ones(len(self)) if self.cells is None else self.cells.people
-
-    @property
-    def copies(self) -> Floats:
-        """How many independent units each row stands for."""
-        return np.ones(len(self)) if self.cells is None else self.cells.copies
-
-    def count_units(self, rows: Bools | slice = slice(None)) -> int:
-        """How many independent units these rows hold."""
-        further = 0 if self.cells is None else round((self.copies[rows] - 1).sum())
-        return linalg.count_units(self.units[rows]) + further
-
-    def freedom(self, rows: Bools | slice = slice(None)) -> float:
-        """The degrees of freedom of a mean over these rows."""
-        return max(self.count_units(rows) - 1.0, 1.0)
-
-    def errors(self, influence: Floats) -> Floats:
-        """Rows' influences, scaled so that the squares of their units' totals sum to a variance."""
-        return influence if self.cells is None else (influence.T / np.sqrt(self.copies)).T
-
-    def sandwich(self, influence: Floats) -> Floats:
-        """The covariance of an estimate whose error is the sum of the rows of ``influence``."""
-        return linalg.sandwich(self.errors(influence), self.units)
+        return np.delete(self.confounders, self.x.shape[1] + np.array(levels), axis=1)
 
     @property
     def follow_up(self) -> FollowUp:
@@ -157,21 +115,21 @@ class Sample:
     @property
     def recorded_columns(self) -> list[Any]:
         """All that was recorded of the outcome, an array for each variable."""
+        return [self.recorded] if self.incomplete is None else self.incomplete.columns
+
+    def rough_outcomes(self) -> dict[str, Floats]:
         seen = self.incomplete
-        if seen is not None and seen.follow_up is not None:
-            course = seen.follow_up
-            # Nothing was recorded of those who are censored at once.
-            followed = course.ended | (course.time > 0)
-            return [np.where(followed, one, np.nan) for one in (course.time, course.event)]
-        return [self.recorded, *([] if seen is None or seen.exposure is None else [seen.exposure])]
+        return {"outcome": self.outcome} if seen is None else seen.rough(self.weights)
+
+    def loss_cautions(self) -> list[str]:
+        return [] if self.incomplete is None else self.incomplete.cautions(self)
 
     @property
     def seen(self) -> tuple[Floats, Floats]:
         """The outcome, or 0; and how much of it was seen: its time at risk, or else 1 or 0."""
         if self.incomplete is None:
             return self.outcome, np.ones(len(self))
-        known, times = self.incomplete.known, self.incomplete.exposure
-        return np.nan_to_num(known), ~np.isnan(known) * (1.0 if times is None else times)
+        return np.nan_to_num(self.incomplete.known), self.incomplete.amounts
 
     @property
     def taken(self) -> Any:

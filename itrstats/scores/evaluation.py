@@ -178,12 +178,7 @@ class Evaluation:
             return values @ (weights**power if power else described)
 
         variance = unseen_variance(self.sample, self.residual, total)
-        if (blocks := self.sample.blocks) is not None and blocks.leverage is not None:
-            # A block's level has absorbed this much of its own members' residuals.
-            factors = self.residual * np.sqrt(
-                blocks.leverage / np.maximum(1 - blocks.leverage, 0.5)
-            )
-            variance = variance + np.diag(self.sample.sandwich(weights * factors[:, None]))
+        variance = variance + self.sample.absorbed_variance(self.residual, weights)
         if self.repeats is None:
             return variance
         sums = [(shares * statistic(self._with(one))).sum(axis=0) for one in self.repeats]

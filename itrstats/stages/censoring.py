@@ -19,11 +19,11 @@ from itrstats.design import Design
 from itrstats.errors import DataError, FormulaError
 from itrstats.formula.expressions import Expression
 from itrstats.formula.frame import Table, missing_by_column, read_columns
-from itrstats.nuisance.completion import NextDecision, cautions, complete, complete_from_later
+from itrstats.nuisance.completion import NextDecision, complete_censored, complete_missing
 from itrstats.options import Shared
 from itrstats.outcomes import Outcome, learn_outcome
 from itrstats.outcomes.censored import Censored, is_censored
-from itrstats.sample import FollowUp
+from itrstats.sample import FollowUp, Sample
 from itrstats.stages.rows import by_frame_row, places_in
 
 
@@ -53,15 +53,34 @@ def complete_stages(
         return _follow(designs, seed)
     done = [designs[-1]]
     for design in designs[-2::-1]:
-        sample = complete_from_later(
+        sample = _complete_from_later(
             design.sample, done[0].sample, places_in(design, done[0]), seed
         )
         done.insert(0, replace(design, sample=sample))
     return done, None
 
 
+def _complete_from_later(sample: Sample, later: Sample, places: Ints, seed: int) -> Sample:
+    """Complete it again, taking over the completed outcomes of the rows that reached ``later``.
+
+    Whether those are seen may then depend on the later history too. ``places`` are their places
+    in ``sample``, or -1. Both samples are complete already.
+    """
+    incomplete = sample.incomplete
+    if incomplete is None:
+        return sample
+    reached = places >= 0
+    unknown = np.isnan(np.delete(incomplete.known, places[reached]))
+    if unknown.any() and not unknown.all():
+        # Nothing tells those who dropped out from those who needed no further decision.
+        return sample
+    known = incomplete.known.copy()
+    known[places[reached]] = later.outcome[reached]
+    return complete_missing(replace(sample, incomplete=replace(incomplete, known=known)), seed)
+
+
 def completion_doubts(design: Design) -> list[str]:
-    return cautions(design.sample) if isinstance(design.roles.outcome, Censored) else []
+    return design.sample.loss_cautions() if isinstance(design.roles.outcome, Censored) else []
 
 
 def _follow(designs: Sequence[Design], seed: int) -> tuple[list[Design], list[Floats]]:
@@ -69,7 +88,7 @@ def _follow(designs: Sequence[Design], seed: int) -> tuple[list[Design], list[Fl
     done = [designs[-1]]
     for design in designs[-2::-1]:
         next_decision, notes = _next_decision(design, done[0])
-        sample = complete(design.sample, seed, next_decision)
+        sample = complete_censored(design.sample, seed, next_decision)
         done.insert(0, replace(design, sample=sample, notes=(*design.notes, *notes)))
     weights = [np.ones(designs[0].n_input)]
     for design in done[:-1]:

@@ -111,11 +111,12 @@ def read(node: Any, arrays: Arrays) -> Any:
         return FORMS[tag].join(*read(_listed(content), arrays))
     if tag not in RECORDS:
         raise ValueError(f"the tag {tag!r} is not known")
-    fields = RECORDS[tag].fields
+    record = RECORDS[tag]
+    fields = record.fields
     if content.keys() != fields.keys():
         raise ValueError(f"{tag} has the wrong fields")
-    values = read_section(content, arrays)
-    return _build(RECORDS[tag].kind, {fields[name]: value for name, value in values.items()})
+    values = {fields[name]: value for name, value in read_section(content, arrays).items()}
+    return _build(record.subclass(values) if record.subclass else record.kind, values)
 
 
 def _listed(content: Any) -> list[Any]:

@@ -6,7 +6,8 @@ attribute is renamed, write ``field=attribute``, and give a new one a default.
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
 
 from itrstats import sample
 from itrstats.answers.band.histogram import Histogram
@@ -54,6 +55,7 @@ from itrstats.nuisance.positivity import Between, Gap, Level
 from itrstats.nuisance.propensity import PropensityModel
 from itrstats.nuisance.study import Settings
 from itrstats.outcomes import KINDS
+from itrstats.outcomes.incomplete import CensoredTimes, PartlyMissing, TimesAtRisk, kind_with
 from itrstats.rules.conditions import Condition
 from itrstats.rules.short import ShortRule
 from itrstats.sample.blocks import Blocks
@@ -69,6 +71,8 @@ class Record(NamedTuple):
     names: str
     #: Further fields, which may hold the user's scikit-learn model. That is left out.
     models: str = ""
+    #: If the tag stands for several subclasses of ``kind``: which one has these attributes.
+    subclass: Callable[[Mapping[str, Any]], type] | None = None
 
     @property
     def fields(self) -> dict[str, str]:
@@ -184,7 +188,9 @@ _ROWS = {
     "blocks": Record(Blocks, "codes members levels leverage"),
     "cells": Record(Cells, "codes people copies"),
     "uptake": Record(sample.Uptake, "taken outcome compliance effect untreated strength"),
-    "incomplete": Record(sample.Incomplete, "known factors follow_up remote models exposure"),
+    "incomplete": Record(
+        sample.Incomplete, "known factors follow_up remote models exposure", subclass=kind_with
+    ),
     "follow_up": Record(sample.FollowUp, "time event horizon mean competing cause adverse entry"),
     "propensity": Record(PropensityModel, "mean covariance bounded name known constant balanced"),
 }
@@ -195,6 +201,7 @@ RECORDS: dict[str, Record] = (
 
 #: By class, the same with its tag.
 TAGS = {record.kind: (tag, record) for tag, record in RECORDS.items()}
+TAGS |= dict.fromkeys((PartlyMissing, CensoredTimes, TimesAtRisk), TAGS[sample.Incomplete])
 
 
 def register(records: dict[str, Record]) -> None:

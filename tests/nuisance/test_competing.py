@@ -23,7 +23,7 @@ LABELS = DATA.status.map({0: "alive", 1: "relapse", 2: "death", 3: "transplant"}
 
 def completed(formula, data, **options):
     design = build_design(formula, data, namespace={}, **options)
-    sample = completion.complete(design.sample, 0)
+    sample = completion.complete_censored(design.sample, 0)
     return sample.outcome[design.position], sample.incomplete.factors[design.position]
 
 

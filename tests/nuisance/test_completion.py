@@ -12,7 +12,7 @@ from benchmarks.incomplete import missing
 from benchmarks.survival import one_decision
 from itrstats.design import build_design
 from itrstats.learners.cox import Hazard, _RiskSets
-from itrstats.nuisance.completion import calibrated_censoring, complete
+from itrstats.nuisance.completion import calibrated_censoring
 
 censored = partial(one_decision, "linear", False)
 LIVES = censored(600, 0)[0].data.assign(
@@ -23,7 +23,9 @@ SURV = "Surv(time, event) ~ x1 + x2 + x3 | treat"
 
 def completed(formula, data, **options):
     design = build_design(formula, data, namespace={}, **options)
-    return pd.Series(complete(design.sample, 0).outcome[design.position], design.rows)
+    return pd.Series(
+        design.sample.incomplete.complete(design.sample, 0).outcome[design.position], design.rows
+    )
 
 
 def test_cox_and_kaplan_meier_agree_with_statsmodels_under_ties():

@@ -10,9 +10,9 @@ import pandas as pd
 from itrstats.fitted.analysis import Analysis
 from itrstats.fitted.answer import answer
 from itrstats.fitted.requirements import NOT_AT_EARLIER_STAGE, Requirement
-from itrstats.nuisance.outcomes import score_outcome
 from itrstats.nuisance.study import Study
-from itrstats.sample import Incomplete
+from itrstats.outcomes.incomplete import CensoredTimes
+from itrstats.outcomes.scoring import score_outcome
 from itrstats.scores.estimates import Estimates
 from itrstats.scores.evaluation import Evaluation
 from itrstats.scores.offer import Offer
@@ -53,7 +53,7 @@ def horizon_offer_means(analysis: Analysis) -> Estimates:
 def _at_horizon(analysis: Analysis) -> Study:
     """For a fit to a restricted mean, the study of the probability at its horizon."""
     study, follow_up = analysis.study, replace(analysis.sample.follow_up, mean=False)
-    incomplete = Incomplete.of(follow_up.known, follow_up)
+    incomplete = CensoredTimes.of(follow_up.known, follow_up)
     sample = score_outcome(replace(study.sample, incomplete=incomplete), study.settings.seed)
     return Study(sample, study.settings, study.propensity)
 

@@ -82,11 +82,7 @@ def transported(scores: Evaluation, x: Floats, other: Floats, matrix: Floats) ->
 
 def _people(like: Sample, x: Floats) -> Sample:
     """Rows of which only the covariates are known."""
-    count = len(x)
-    rows = like.take(np.zeros(count, np.intp))
-    return replace(
-        rows, x=x, weights=np.ones(count), units=np.arange(count), blocks=None, cells=None
-    )
+    return replace(like.take(np.zeros(len(x), np.intp)), x=x).as_simple()
 
 
 def _density_ratio(own: Sample, others: Sample, seed: int) -> Floats:

@@ -15,10 +15,10 @@ from itrstats.fitted.analysis import Analysis
 from itrstats.fitted.answer import answer
 from itrstats.fitted.requirements import Requirement
 from itrstats.formula.frame import Table, read_columns
-from itrstats.nuisance.outcomes import score_outcome
 from itrstats.nuisance.study import Study
+from itrstats.outcomes.incomplete import PartlyMissing
 from itrstats.outcomes.ordered import Ordered
-from itrstats.sample.outcome import Incomplete
+from itrstats.outcomes.scoring import score_outcome
 from itrstats.scores.estimates import Estimates
 from itrstats.scores.evaluation import Evaluation, require_overlap
 from itrstats.scores.means import outcome_matrix
@@ -49,7 +49,7 @@ def _arm_distributions(study: Study, grades: Floats, count: int) -> Estimates:
         elif not (grades == grade - 1).any():
             below[:, :, grade] = below[:, :, grade - 1]
         else:
-            incomplete = sample.incomplete and Incomplete.of(values)
+            incomplete = sample.incomplete and PartlyMissing.of(values)
             own = replace(sample, outcome=np.nan_to_num(values), incomplete=incomplete)
             own = score_outcome(replace(own, working=working), settings.seed)
             scores = Evaluation.fit(Study(own, settings, study.propensity))

@@ -165,18 +165,7 @@ def permutation_draw(task: Task, draw: int) -> Floats:
 def reassign(study: Study, rng: np.random.Generator) -> Floats:
     """Shuffle the treatments; where they depended on the covariates, keep that dependence."""
     sample, propensity = study.sample, study.propensity
-    _, first, unit = np.unique(sample.units, return_index=True, return_inverse=True)
-    if sample.blocks is not None:
-        _, first, unit = np.unique(sample.blocks.members, return_index=True, return_inverse=True)
-    if (sample.assigned != sample.assigned[first][unit]).any():
-        first = unit = np.arange(len(sample))
-    drawn = rng.permutation(first)
-    if sample.blocks is not None:
-        codes = sample.blocks.codes
-        drawn[np.argsort(codes[first], kind="stable")] = drawn[
-            np.argsort(codes[drawn], kind="stable")
-        ]
-    source = drawn[unit]
+    unit, source = sample.shuffled(sample.assigned, rng)
     if (
         propensity.name == BY_BLOCK
         or propensity.constant
@@ -185,7 +174,7 @@ def reassign(study: Study, rng: np.random.Generator) -> Floats:
         return sample.assigned[source]
     if isinstance(sample.treatment, Arms):
         chances = propensity.probabilities.cumsum(axis=1)[:, :-1]
-        return (rng.random(len(first))[unit, None] > chances).sum(axis=1)
+        return (rng.random(unit.max() + 1)[unit, None] > chances).sum(axis=1)
     spread = np.sqrt(propensity.covariance[:, 0, 0])
     scaled = propensity.mean[:, 0] + spread * (study.treatment_residual[:, 0] / spread)[source]
     return sample.treatment.reference + scaled * (sample.treatment.high - sample.treatment.low)

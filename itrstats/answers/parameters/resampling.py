@@ -21,8 +21,8 @@ from itrstats.fitted.absent import require
 from itrstats.fitted.analysis import Analysis
 from itrstats.models.base import EffectModel, Estimator, Fit
 from itrstats.nuisance.folds import unit_arms
-from itrstats.nuisance.outcomes import score_outcome
 from itrstats.nuisance.study import Study
+from itrstats.outcomes.scoring import score_outcome
 from itrstats.sample import Arms, Sample
 
 
@@ -85,28 +85,15 @@ class Task:
 
 def resample(sample: Sample, rng: np.random.Generator) -> Sample:
     """Draw units with replacement within arms. Repeats become weights, so no fold splits them."""
-    unit, strata = unit_arms(sample)
-    if len(strata) < len(sample) and np.unique(strata, return_counts=True)[1].min() < 5:
-        # A stratum of a few clusters would hardly vary.
-        strata = np.zeros_like(strata)
-    counts, copies = np.zeros(len(strata)), np.ones(len(strata))
-    copies[unit] = sample.copies
-    for first in np.sort(np.unique(strata, return_index=True)[1]):
-        members = np.flatnonzero(strata == strata[first])
-        if sample.cells is None:
-            drawn_units = rng.integers(len(members), size=len(members))
-            counts[members] = np.bincount(drawn_units, minlength=len(members))
-        else:
-            own = copies[members]
-            counts[members] = rng.multinomial(round(own.sum()), own / own.sum()) / own
-    rows = np.flatnonzero(counts[unit])
+    counts = sample.redrawn(*unit_arms(sample), rng)
+    rows = np.flatnonzero(counts)
     drawn = sample.take(rows)
     if (
         isinstance(sample.treatment, Arms)
         and len(np.unique(drawn.assigned)) < sample.treatment.count
     ):
         raise DataError("an arm had no rows")
-    return replace(drawn, weights=drawn.weights * counts[unit][rows])
+    return replace(drawn, weights=drawn.weights * counts[rows])
 
 
 def bootstrap_draw(task: Task, draw: int) -> tuple[Floats, Floats]:

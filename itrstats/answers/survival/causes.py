@@ -8,9 +8,10 @@ import numpy as np
 
 from itrstats._utils.arrays import Floats
 from itrstats.nuisance.dose_shape import learn_shape
-from itrstats.nuisance.outcomes import score_outcome
 from itrstats.nuisance.study import Study
-from itrstats.sample import Dose, FollowUp, Incomplete
+from itrstats.outcomes.incomplete import CensoredTimes
+from itrstats.outcomes.scoring import score_outcome
+from itrstats.sample import Dose, FollowUp
 from itrstats.scores.estimates import Estimates
 from itrstats.scores.evaluation import Evaluation
 from itrstats.scores.means import average_effects
@@ -61,7 +62,7 @@ def _study_of(study: Study, follow_up: FollowUp) -> Study:
     """The user's baseline model describes the event, so another cause has the default one."""
     settings = replace(study.settings, baseline=None)
     working = {name: part for name, part in study.sample.working.items() if name != "baseline"}
-    incomplete = Incomplete.of(follow_up.known, follow_up)
+    incomplete = CensoredTimes.of(follow_up.known, follow_up)
     sample = score_outcome(
         replace(study.sample, working=working, incomplete=incomplete), settings.seed
     )

@@ -15,7 +15,7 @@ from itrstats._utils.arrays import Bools, Floats, Ints
 from itrstats.answers.band.simultaneous import ContrastBand, sup_t
 from itrstats.answers.band.smoothing import band_grid
 from itrstats.errors import DataError
-from itrstats.nuisance.histories import Histories, ended
+from itrstats.nuisance.histories import Histories
 from itrstats.scores.axis import Axis
 from itrstats.scores.evaluation import require_overlap
 from itrstats.scores.score_tests import pool_units
@@ -54,7 +54,7 @@ def _influence(
 
 def _events(histories: Histories, arm: int, bins: Ints, count: int) -> Floats:
     """2 x bins: the events that were seen under the reference and under the arm."""
-    assigned, had = histories.study.sample.assigned, ended(histories.follow_up)[0]
+    assigned, had = histories.study.sample.assigned, histories.follow_up.causes[0]
     return np.array([np.bincount(bins, had & (assigned == one), count) for one in (0, arm)])
 
 

@@ -40,11 +40,7 @@ _STEPS = 100
 def histories_of(analysis: Analysis, target: Target | None = None) -> Histories:
     require(analysis.sample)
     study, follow_up = analysis.study, analysis.sample.follow_up
-    if follow_up.entry is not None and follow_up.entry.any():
-        raise DataError(
-            "Hazard ratios and survival curves need follow-up that starts at time 0, and here it "
-            "starts at a later decision. See ate(), or fit the time since that decision alone."
-        )
+    follow_up.require_start_at_zero()
     require_overlap(study, target)
     with single_threaded():
         models = analysis.cache.get("arm_hazards", lambda: fit_arm_hazards(study, follow_up))

@@ -6,10 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from itrstats.nuisance.completion import complete
 from itrstats.nuisance.folds import split_seeds
 from itrstats.nuisance.instrument import as_offered, complier_scores
-from itrstats.nuisance.rates import rate_scores
 from itrstats.sample import Sample
 
 
@@ -18,9 +16,8 @@ def score_outcome(sample: Sample, seed: int, repeat: bool = True) -> Sample:
     if sample.uptake is None:
         if sample.incomplete is None:
             return sample
-        scored = complete if sample.incomplete.exposure is None else rate_scores
         seeds = split_seeds(len(sample), seed) if repeat else [seed]
-        return _averaged([scored(sample, one) for one in seeds])
+        return _averaged([sample.incomplete.complete(sample, one) for one in seeds])
     offered, taken = as_offered(sample), sample.uptake.taken
     # Whether and how long an outcome is seen may depend on the treatment that was taken.
     informed = replace(offered, adjust=np.column_stack([offered.adjust, taken]))
