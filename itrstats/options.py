@@ -24,6 +24,8 @@ class Trait(Enum):
     COLUMN = auto()
     #: Its values tell groups apart and have no order, so renaming them changes nothing.
     GROUPS = auto()
+    #: Its values are measurements, among which a code for "unknown" may hide.
+    MEASURED = auto()
     #: It says what the data mean, and so holds for held-out rows too. The others choose models.
     OF_THE_DATA = auto()
     #: With several decisions, it may be a list with an entry for each.
@@ -135,7 +137,7 @@ class Shared:
     horizon: float | None = option(Trait.OF_THE_DATA)
     estimand: str | None = option(Trait.OF_THE_DATA)
     censored: Any = option(Trait.OF_THE_DATA, Trait.LISTS_NAMES)
-    exposure: Any = option(Trait.COLUMN, Trait.OF_THE_DATA)
+    exposure: Any = option(Trait.MEASURED, Trait.COLUMN, Trait.OF_THE_DATA)
     utility: Any = option(Trait.OF_THE_DATA, Trait.LISTS_NAMES)
     instrument: Any = option(Trait.COLUMN, Trait.OF_THE_DATA)
     trim: float | str | None = None

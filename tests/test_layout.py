@@ -103,23 +103,36 @@ def test_no_module_reads_a_private_attribute_that_it_does_not_define():
     assert {name: found for name, tree in TREES.items() if (found := private(tree))} == {}
 
 
-#: What a condition reads if it asks after the kind of outcome, an instrument or a stage.
+#: What a condition reads if it asks after the kind of outcome, an instrument, a stage, Dask,
+#: strata or frequencies.
 _KIND = re.compile(
     "binary|competing|exposure|follow_up|incomplete|instrument|uptake|adds_regrets|is_censored|"
-    "restricted_mean|Continuous|Binary|Rate|Censored|Competing|Ordered"
+    "(is_)?restricted_mean|Continuous|Binary|Rate|Censored|Competing|Ordered|"
+    "PartlyMissing|CensoredTimes|TimesAtRisk|is_partitioned|is_large|PartitionedSource|"
+    "blocks|strata|strata_of|cells|frequency"
 )
+#: Where one of those words means something else: a document's parts, groups of parameters, and the
+#: response of a BART chain.
+_NAMESAKES = {
+    "itrstats.documents.document": "blocks",
+    "itrstats.answers.parameters.tidy": "blocks",
+    "itrstats.methods.strl.outcome": "binary",
+}
 
 
 def test_few_files_ask_what_kind_of_study_they_have():
-    def asks(tree):
+    def asks(name, tree):
         tests = [n.test for n in ast.walk(tree) if isinstance(n, ast.If | ast.IfExp | ast.While)]
         read = (node for test in tests for node in ast.walk(test))
-        return any(_KIND.fullmatch(getattr(node, "attr", getattr(node, "id", ""))) for node in read)
+        words = {getattr(node, "attr", getattr(node, "id", "")) for node in read}
+        return any(_KIND.fullmatch(word) for word in words - {_NAMESAKES.get(name)})
 
     # The learners' "binary" is their own response's.
     spared = ("itrstats.outcomes", "itrstats.fitted.requirements", "itrstats.learners")
-    asking = [name for name, tree in TREES.items() if not name.startswith(spared) and asks(tree)]
-    assert len(asking) <= 18, asking
+    asking = [
+        name for name, tree in TREES.items() if not name.startswith(spared) and asks(name, tree)
+    ]
+    assert len(asking) <= 20, asking
 
 
 def _names(tree):

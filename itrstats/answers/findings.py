@@ -257,7 +257,7 @@ def assigned_groups(analysis: Analysis) -> Ints | None:
     sample = design.sample
     if not (design.clustered and design.arms and ROW_VALUES.holds(analysis.kinds)):
         return None
-    groups = sample.units if sample.blocks is None else sample.blocks.members
+    groups = sample.members
     whole = distinct_within(sample.assigned, groups).max() == 1
     return (
         groups[design.position] if whole and linalg.count_units(groups) < len(design.rows) else None
@@ -271,10 +271,7 @@ def arm_sizes(analysis: Analysis) -> Ints:
 
 @answer("clusters")
 def cluster_count(analysis: Analysis) -> int | str:
-    design, cluster = analysis.design, analysis.roles.cluster
-    if cluster and cluster.in_data and design.roles.strata:
-        return int(design.data[cluster.name].nunique())
-    return linalg.count_units(analysis.sample.units)
+    return analysis.design.given_clusters or linalg.count_units(analysis.sample.units)
 
 
 @answer("events")

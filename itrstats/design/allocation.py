@@ -11,7 +11,6 @@ import pandas as pd
 from itrstats._utils.arrays import Floats, Ints
 from itrstats.design.cautions import Classes
 from itrstats.design.design import Design, Roles
-from itrstats.design.frequency import read_counts
 from itrstats.design.options import OptionColumn, option_sources
 from itrstats.errors import DataError, warn
 from itrstats.formula.cells import column_of
@@ -79,7 +78,7 @@ def _everyone(roles: Roles, table: Table) -> list[_Allocation]:
     try:
         known = roles.propensity.read(table, roles.assignment)
         assigned = roles.assignment.read(table).astype(np.intp)
-        people = ones if roles.frequency is None else read_counts(table, roles.frequency)
+        people = roles.people(table)
     except DataError:
         # Those rows were not in the trial: they have another arm, or no chance of one.
         return []

@@ -21,6 +21,7 @@ from itrstats.errors import DataError, warn
 from itrstats.formula.cells import Column, settled
 from itrstats.formula.expressions import Expression
 from itrstats.formula.frame import listing, read_columns
+from itrstats.options import Trait, options_with
 
 _WIDTHS = range(2, 11)
 #: 99, 999, 999.9 and so on, of either sign.
@@ -234,7 +235,7 @@ def code_notes(
     ends: Sequence[Expression],
     factors: Sequence[Expression],
     weights: OptionColumn | None,
-    exposure: OptionColumn | None = None,
+    sources: Mapping[str, OptionColumn] | None = None,
     marks: Sequence[Expression] = (),
 ) -> list[str]:
     """Refuse the codes in the raw columns, and warn of far values that may be real.
@@ -253,8 +254,9 @@ def code_notes(
         for name in expression.columns:
             known.setdefault(name, set()).update(map(float, written))
     written_out = set(known)
-    if exposure is not None and exposure.in_data:
-        known.setdefault(exposure.name, set())
+    for option, source in (sources or {}).items():
+        if option in options_with(Trait.MEASURED) and source.in_data:
+            known.setdefault(source.name, set())
     vouched = confirmed([*ends, *factors, *marks], known)
     doubts, codes = {}, {}
     for name, sizes in known.items():

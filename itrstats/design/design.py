@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -24,15 +24,17 @@ from itrstats.design.order import Key
 from itrstats.design.rows import Selection
 from itrstats.design.strata import independent_units, read_blocks, strata_of
 from itrstats.design.treatment import TreatmentCoding
+from itrstats.errors import DataError
 from itrstats.formula.encoding import Encoder, columns_of
 from itrstats.formula.expressions import Expression
 from itrstats.formula.factors import check_other_rows
-from itrstats.formula.frame import Table, read_frame
+from itrstats.formula.frame import Table, listing, read_frame
 from itrstats.options import Trait, options_with
 from itrstats.outcomes.base import Observed, Outcome, absent_outcomes
 from itrstats.sample import Sample, Uptake
 from itrstats.sample.blocks import totals_within
 from itrstats.sample.cells import Cells
+from itrstats.sample.sampling import SamplingDesign
 
 #: Why a column is set aside yet still encoded: it stays in the sample as a constant.
 GIVES_AWAY = "gives the treatment away"
@@ -80,6 +82,36 @@ class Roles:
     def strata(self) -> list[OptionColumn]:
         return strata_of(self.sources)
 
+    def people(self, table: Table) -> Floats:
+        """How many people each row stands for."""
+        return np.ones(len(table)) if self.frequency is None else read_counts(table, self.frequency)
+
+    def for_columns(self, columns: Collection[Any]) -> Roles:
+        """With a known propensity, the rows may lack their strata."""
+        if lacking := [one.name for one in self.strata if one.name not in columns]:
+            if self.propensity is None:
+                raise DataError(
+                    f"These rows lack their strata ({listing(lacking, show=str)}). Comparing "
+                    "treatments across blocks is biased if the blocks differ both in whom they "
+                    "treat and in their outcomes. Add them, or pass a known propensity=. If the "
+                    "rows form one block, say so with a column of one value."
+                )
+            sources = {name: one for name, one in self.sources.items() if one not in self.strata}
+            return replace(self, sources=sources)
+        return self
+
+    def sampling_methods(self) -> list[str]:
+        """Sentences for a paper's methods."""
+        said = ["All estimates use the sampling weights."] if self.weights else []
+        if self.strata:
+            said.append(
+                "Treatments were compared within strata: the propensity score reproduced each "
+                "stratum's shares of the arms, and the outcome models included its level."
+            )
+        if self.cluster:
+            said.append("Folds and standard errors allow for the clustering of rows.")
+        return said
+
     def role_of(self, name: Any) -> str | None:
         """Whether this column is the outcome or the treatment itself."""
         if self.outcome.is_column(name):
@@ -105,7 +137,7 @@ class Roles:
         weights = np.ones(len(x)) if self.weights is None else check_weights(table, self.weights)
         cells = None
         if self.frequency is not None:
-            people = read_counts(table, self.frequency)
+            people = self.people(table)
             cells = Cells(
                 np.arange(len(x)), people, people if self.cluster is None else 1 + 0 * people
             )
@@ -177,6 +209,40 @@ class Design:
             return values[self.position]
         shares = self.sample.people / totals_within(self.sample.people, self.pieces)
         return linalg.summing(self.pieces, len(self.position), shares) @ values
+
+    @property
+    def given_clusters(self) -> int | None:
+        """How many the user's column holds, where strata may have joined them into fewer units."""
+        cluster = self.roles.cluster
+        if cluster and cluster.in_data and self.roles.strata:
+            return int(self.data[cluster.name].nunique())
+        return None
+
+    @property
+    def counted_rows(self) -> int | None:
+        """The number of rows, if each of them counts people."""
+        return len(self.rows) if self.roles.frequency else None
+
+    def sampling_facts(
+        self, fitted: Design, clusters: Callable[[], int | str]
+    ) -> list[tuple[str, str]]:
+        """A summary's lines. ``fitted`` is the part of these rows that was fitted."""
+        pairs, names = (
+            [],
+            ", ".join(one.name if one.in_data else "given" for one in self.roles.strata),
+        )
+        if (blocks := fitted.sample.blocks) is not None:
+            pairs.append(("Strata", f"{len(np.unique(blocks.codes))} ({names})"))
+        elif names:
+            pairs.append(("Strata", names))
+        if counts := self.roles.frequency:
+            name = counts.name if counts.in_data else "given"
+            pairs.append(("Frequency", f"{name} ({len(fitted.rows)} rows)"))
+        if self.weighted:
+            pairs.append(("Weights", self.weights_name or "given"))
+        if self.clustered:
+            pairs.append(("Clusters", f"{clusters()} ({self.cluster_name or 'given'})"))
+        return pairs
 
     def noting(self, notes: Sequence[str]) -> Design:
         return replace(self, notes=(*self.notes, *notes))
@@ -282,6 +348,22 @@ def _frozen(array: Any, dtype: type = np.float64) -> Floats:
     return array
 
 
+def _read_sampling(roles: Roles, table: Table, assigned: Floats) -> SamplingDesign:
+    """Of a whole study, in canonical order."""
+    weights = np.ones(len(table)) if roles.weights is None else check_weights(table, roles.weights)
+    units, blocks = read_units(table, roles.cluster), None
+    if (cells := deal_people(table, roles.frequency, roles.cluster is not None)) is not None:
+        weights = weights * cells.people
+    if roles.strata:
+        blocks = read_blocks(table, roles.strata, assigned, units)
+        units = independent_units(blocks, units, None if cells is None else cells.copies)
+        cells = cells and replace(
+            cells, copies=np.where(np.bincount(units)[units] > 1, 1.0, cells.copies)
+        )
+    weights, units = _frozen(weights / weights.mean()), _frozen(units, np.intp)
+    return SamplingDesign(weights=weights, units=units, blocks=blocks, cells=cells)
+
+
 def assemble(
     roles: Roles,
     frame: pd.DataFrame,
@@ -298,22 +380,8 @@ def assemble(
     if roles.instrument is not None:
         uptake, assigned = Uptake(_frozen(assigned[order])), coding.read(selection.table)
     assigned = assigned[order]
-    weights = np.ones(n) if roles.weights is None else check_weights(table, roles.weights)
-    units, blocks = read_units(table, roles.cluster), None
-    if (cells := deal_people(table, roles.frequency, roles.cluster is not None)) is not None:
-        weights = weights * cells.people
-    weights = weights / weights.mean()
-    if roles.strata:
-        blocks = read_blocks(table, roles.strata, assigned, units)
-    known = None
-    if roles.propensity is not None:
-        known = _frozen(roles.propensity.read(table, coding))
-
-    if blocks is not None:
-        units = independent_units(blocks, units, None if cells is None else cells.copies)
-        cells = cells and replace(
-            cells, copies=np.where(np.bincount(units)[units] > 1, 1.0, cells.copies)
-        )
+    sampling = _read_sampling(roles, table, assigned)
+    known = None if roles.propensity is None else _frozen(roles.propensity.read(table, coding))
     x, adjust, *working = (_frozen(matrix) for matrix in matrices)
     sample = Sample(
         outcome=_frozen(outcome[order]),
@@ -322,15 +390,12 @@ def assemble(
         adjust=adjust,
         assigned=_frozen(assigned, np.intp if roles.treatment.arms else np.float64),
         treatment=roles.treatment.kind,
-        weights=_frozen(weights),
-        units=_frozen(units, np.intp),
         propensity=known,
         working=dict(zip(roles.working, working, strict=True)),
         incomplete=incomplete and incomplete.take(order),
         categorical=roles.covariates.categorical,
         uptake=uptake,
-        blocks=blocks,
-        cells=cells,
+        **vars(sampling),
     )
     roles.outcome.check_arms(sample, coding.name, coding.arms)
     position = np.empty(n, np.intp)

@@ -16,7 +16,7 @@ from itrstats.design.rows import ONLY_DECISION, History, select_rows
 from itrstats.errors import DataError
 from itrstats.formula.cells import Column
 from itrstats.formula.encoding import columns_of
-from itrstats.formula.frame import Table, as_frame, listing, read_columns
+from itrstats.formula.frame import Table, as_frame, read_columns
 
 
 def encode_rows(
@@ -50,8 +50,7 @@ def encode_rows(
     )
     raw = [factor for factor in factors if factor.name not in filling.flags]
     marks = [coding.expression for encoder in roles.encoders for coding in encoder.codings]
-    exposure = roles.sources.get("exposure")
-    code_notes(columns, selection.table.rows, ends, raw, roles.weights, exposure, marks)
+    code_notes(columns, selection.table.rows, ends, raw, roles.weights, roles.sources, marks)
     table = Table(filling.apply(columns, len(frame)), selection.table.rows)
     observed = roles.read_outcome(selection.table, table)
     assigned = roles.treatment.read(table)
@@ -81,17 +80,7 @@ def _with_own_propensity(
 
 
 def _with_own_sources(roles: Roles, frame: pd.DataFrame) -> Roles:
-    """With a known propensity, the rows may lack their strata."""
-    if lacking := [one.name for one in roles.strata if one.name not in frame.columns]:
-        if roles.propensity is None:
-            raise DataError(
-                f"These rows lack their strata ({listing(lacking, show=str)}). Comparing "
-                "treatments across blocks is biased if the blocks differ both in whom they "
-                "treat and in their outcomes. Add them, or pass a known propensity=. If the "
-                "rows form one block, say so with a column of one value."
-            )
-        sources = {name: one for name, one in roles.sources.items() if one not in roles.strata}
-        roles = replace(roles, sources=sources)
+    roles = roles.for_columns(frame.columns)
     for option, source in roles.sources.items():
         if not source.in_data:
             raise DataError(

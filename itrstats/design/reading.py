@@ -73,7 +73,8 @@ def read_study(
     simulated: bool = False,
 ) -> Reading:
     """A gap in an ``optional`` column drops no row. See `build_design` for the last two."""
-    weights, exposure = map(supplied.sources.get, ("weights", "exposure"))
+    sources = supplied.sources
+    weights = sources.get("weights")
     covariates, spared = columns_of(factors), set(optional)
     names = [*columns_of([*ends, *factors]), *supplied.taken]
     columns = read_columns(frame, names) | supplied.extra
@@ -86,13 +87,13 @@ def read_study(
         columns_of(ends[1:]),
         history,
         spared,
-        supplied.sources.get("frequency"),
+        sources.get("frequency"),
         covariates if whole else (),
     )
     table, filling = rows.table, Filling()
     # The weights that come beside a part of the study are those of our own sampling.
     weights = weights if weights is None or whole or weights.in_data else None
-    notes = [] if simulated else code_notes(columns, table.rows, ends, factors, weights, exposure)
+    notes = [] if simulated else code_notes(columns, table.rows, ends, factors, weights, sources)
     absent = absent_outcomes(ends[0], columns, table.rows)
     if spared:
         fillable = [name for name in covariates if name in spared]

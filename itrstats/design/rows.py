@@ -67,9 +67,13 @@ def _weights(table: Table, source: OptionColumn) -> Floats:
 
 
 def weighted_rows(
-    columns: Mapping[str, Column], n: int, weights: OptionColumn | None, optional: Collection[str]
+    columns: Mapping[str, Column],
+    n: int,
+    weights: OptionColumn | None,
+    frequency: OptionColumn | None,
+    optional: Collection[str],
 ) -> tuple[Bools, dict[str, Bools]]:
-    """The rows whose weight is not zero, and the gaps of the columns that are not ``optional``."""
+    """The rows of some weight and count, and the gaps of the columns that are not ``optional``."""
     nulls = missing_by_column({k: v for k, v in columns.items() if k not in optional})
     wanted = np.ones(n, bool)
     if weights is not None:
@@ -77,6 +81,10 @@ def weighted_rows(
         weighed = Table(columns, np.flatnonzero(~nulls.get(weights.name, ~wanted)))
         if len(weighed):
             wanted[weighed.rows] = _weights(weighed, weights) > 0
+    if frequency is not None:
+        counted = Table(columns, np.flatnonzero(wanted & ~nulls.get(frequency.name, ~wanted)))
+        if len(counted):
+            wanted[counted.rows] = read_counts(counted, frequency) > 0
     return wanted, nulls
 
 
@@ -93,10 +101,7 @@ def select_rows(
     covariates: Sequence[str] = (),
 ) -> Selection:
     """A gap in an ``optional`` column drops no row."""
-    wanted, nulls = weighted_rows(columns, n, weights, optional)
-    if frequency is not None:
-        counted = Table(columns, np.flatnonzero(wanted & ~nulls.get(frequency.name, ~wanted)))
-        wanted[counted.rows] = read_counts(counted, frequency) > 0
+    wanted, nulls = weighted_rows(columns, n, weights, frequency, optional)
     notes = []
     weightless = int(n - wanted.sum())
 

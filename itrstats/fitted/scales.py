@@ -45,7 +45,6 @@ def scale_words(analysis: Analysis, scale: str) -> str:
 
 
 def with_ratio_name(analysis: Analysis, scale: str, table: pd.DataFrame) -> pd.DataFrame:
-    """With competing causes there are two kinds of hazard, so the table says which it holds."""
-    if scale == HAZARD_RATIO and hazard_name(analysis) != Censored.hazard_name:
-        return table.rename_axis(columns=hazard_name(analysis))
+    if scale == HAZARD_RATIO:
+        return _censored(analysis).with_hazard_name(table)
     return table

@@ -13,6 +13,7 @@ import numpy as np
 
 from itrstats._utils import linalg
 from itrstats._utils.arrays import Bools, Floats
+from itrstats.nuisance.crossfit import Learners
 from itrstats.sample import Arms, Dose, Sample
 from itrstats.sample.blocks import (
     LARGE_BLOCK,
@@ -28,6 +29,7 @@ _NEGLIGIBLE = 1e-6
 _STRETCHES = (0.5, 1.0, 1.5, 2.0, 3.0, 4.0)
 #: The gain in log likelihood from which covariates count within blocks: a one-sided test at 1%.
 _EVIDENT = 2.7
+_WITHIN = ", within blocks"
 
 
 def compared_rows(sample: Sample) -> Bools:
@@ -141,23 +143,34 @@ def _of_the_others(sample: Sample, blocks: Blocks, left: Floats) -> Floats:
     return usable * level / blocks.totals(weights)
 
 
-def with_contrasts(sample: Sample) -> Sample:
+def with_contrasts(learners: Learners) -> Learners:
     """For a propensity model: ``adjust`` gains how each row differs from its block."""
-    assert sample.blocks is not None
+    if (sample := learners.sample).blocks is None:
+        return learners
     x, weights = sample.before_treatment, sample.weights
     within = x - sample.blocks.means(x, weights)
     share = _lengths(within, weights) / _lengths(x - linalg.mean(x, weights), weights)
     # Where the blocks hardly differ, the column itself says the same.
     telling = (share > 1e-6) & (share**2 < 1 - 1 / LARGE_BLOCK)
-    return replace(sample, adjust=np.hstack([sample.adjust, within[:, telling]]))
+    sample = replace(sample, adjust=np.hstack([sample.adjust, within[:, telling]]))
+    return Learners(sample, learners.seed, learners.n_jobs)
 
 
-def chances_within(sample: Sample, held_out: Floats) -> tuple[Floats, bool]:
-    """Probabilities of the arms that give each block its own shares; and if covariates count.
+def doses_within(sample: Sample, mean: Floats) -> tuple[Floats, str]:
+    """A model's means of a dose's terms, moved to each block's own; and what its name gains."""
+    if sample.blocks is None:
+        return mean, ""
+    return mean + sample.blocks.means(sample.terms - mean, sample.weights), _WITHIN
+
+
+def chances_within(sample: Sample, held_out: Floats) -> tuple[Floats, str | None]:
+    """Probabilities of the arms that give each block its own shares; and what their name gains.
 
     They follow a held-out model's log odds as far as the assignments within blocks bear those out.
+    If that is not at all, they are no longer the model's, and the second value is None.
     """
-    assert sample.blocks is not None
+    if sample.blocks is None:
+        return held_out, ""
     blocks, weights, shares = sample.blocks, sample.weights, block_shares(sample)
     shares = np.column_stack([1 - shares.sum(axis=1), shares])
     logs = np.log(np.maximum(held_out, 1e-6))
@@ -171,7 +184,7 @@ def chances_within(sample: Sample, held_out: Floats) -> tuple[Floats, bool]:
         if gain <= most:
             break
         best, most = chances, gain
-    return (best, True) if most > _EVIDENT else (shares, False)
+    return (best, _WITHIN) if most > _EVIDENT else (shares, None)
 
 
 def _raked(blocks: Blocks, weights: Floats, odds: Floats, shares: Floats) -> Floats:

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from itrstats._utils.arrays import Bools, Floats, Ints
-from itrstats.nuisance.blocks import chances_within, with_contrasts
+from itrstats.nuisance.blocks import chances_within, doses_within, with_contrasts
 from itrstats.nuisance.crossfit import Learners
 from itrstats.nuisance.doses import dose_moments
 from itrstats.sample import Arms, Dose, Sample
@@ -92,14 +92,13 @@ def _fit_once(learners: Learners, estimator: Any) -> PropensityModel:
     sample = learners.sample
     if sample.propensity is not None:
         return known_propensity(sample)
-    if sample.blocks is not None and estimator is None:
-        learners = Learners(with_contrasts(sample), learners.seed, learners.n_jobs)
+    if estimator is None:
+        learners = with_contrasts(learners)
     if isinstance(sample.treatment, Dose):
         mean, covariance, bounded, location = dose_moments(learners, estimator, FLOOR)
-        if sample.blocks is not None:
-            mean += sample.blocks.means(sample.terms - mean, sample.weights)
-            return PropensityModel(mean, covariance, bounded, f"{location.name}, within blocks")
-        return PropensityModel(mean, covariance, bounded, location.name, constant=location.constant)
+        mean, moved = doses_within(sample, mean)
+        constant = location.constant and not moved
+        return PropensityModel(mean, covariance, bounded, location.name + moved, constant=constant)
     return _fit_arms(learners, sample.treatment, estimator)
 
 
@@ -139,11 +138,10 @@ def _fit_arms(learners: Learners, arms: Arms, estimator: Any) -> PropensityModel
     counts = np.zeros((learners.folds.max() + 1, arms.count))
     np.add.at(counts, (learners.folds, codes), 1)
     held_out = np.where((counts == counts.sum(axis=0))[learners.folds], shares, fitted.held_out)
-    if sample.blocks is None:
-        return replace(with_floor(held_out, shares, fitted.name), constant=fitted.constant)
-    chances, confounded = chances_within(sample, held_out)
-    if confounded:
-        return with_floor(chances, shares, f"{fitted.name}, within blocks")
+    chances, moved = chances_within(sample, held_out)
+    if moved is not None:
+        model = with_floor(chances, shares, fitted.name + moved)
+        return replace(model, constant=fitted.constant and not moved)
     even = bool(np.ptp(chances, axis=0).max() < 1e-9)
     unbounded = np.zeros(len(sample), bool)
     return PropensityModel(*arm_moments(chances), unbounded, BY_BLOCK, constant=even)

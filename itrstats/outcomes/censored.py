@@ -131,6 +131,11 @@ class Censored(Outcome):
         )
         return CensoredTimes.of(follow_up.known, follow_up).observed
 
+    def with_hazard_name(self, table: pd.DataFrame) -> pd.DataFrame:
+        """With competing causes there are two kinds of hazard, so a table says which it holds."""
+        plain = self.hazard_name == Censored.hazard_name
+        return table if plain else table.rename_axis(columns=self.hazard_name)
+
     def check_arms(self, sample: Sample, treatment: str, arms: Sequence[Any]) -> None:
         """Past an arm's last time nothing is known, unless everyone in it had had an event."""
         time, ended = sample.follow_up.time, sample.follow_up.ended

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from itrstats._utils.arrays import Floats
-from itrstats.partitions.source import PartitionedSource
+from itrstats.partitions.source import on_partitions
 from itrstats.scores.axis import Axis
 from itrstats.scores.evaluation import Evaluation
 from itrstats.scores.source import EVERYONE, Part, Query, Source
@@ -42,10 +42,7 @@ def axis_query(axis: Axis) -> Query:
     return Query(placement.key, read, count, placement.columns)
 
 
-def scores_along(source: Source, axis: Axis) -> tuple[Evaluation, Axis]:
-    """The evaluation of all the rows, and the axis for the rows of that."""
-    if not isinstance(source, PartitionedSource):
-        return source.scores, axis
+def _binned_scores(source: Source, axis: Axis) -> tuple[Evaluation, Axis]:
     binned, distinct = source.grouped(axis_query(axis)), _distinct(axis)
     scores, codes, carried = binned
     if axis.placement is None:
@@ -56,3 +53,9 @@ def scores_along(source: Source, axis: Axis) -> tuple[Evaluation, Axis]:
     expected = axis.expected and replace(axis.expected, effects=carried[0])
     instability = source.reused_share * axis.instability
     return scores, Axis(places, places, instability, axis.groups, expected, None, axis.stepped)
+
+
+@on_partitions(_binned_scores)
+def scores_along(source: Source, axis: Axis) -> tuple[Evaluation, Axis]:
+    """The evaluation of all the rows, and the axis for the rows of that."""
+    return source.scores, axis

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from itrstats._utils.arrays import Floats
-from itrstats.partitions.source import PartitionedSource
+from itrstats.partitions.source import on_partitions
 from itrstats.rules.policy import Policy
 from itrstats.sample import Arms, Dose
 from itrstats.scores.crossfit import CrossFit
@@ -43,14 +43,17 @@ def dose_edges(dose: Dose, count: int = _DOSE_BINS) -> Floats:
     return np.linspace(dose.low, dose.high, count + 1)[1:-1]
 
 
-def decisions_for_all(source: Source, policy: Policy) -> Decisions:
-    """`held_out_decisions`, for all the rows."""
+def _grouped_decisions(source: Source, policy: Policy) -> Decisions:
     own = held_out_decisions(source.cross, policy)
-    if not isinstance(source, PartitionedSource):
-        return own
     if np.ptp(own.chosen) == 0:
         scores = source.evaluation
         return Decisions(scores, np.full(len(scores.residual), own.chosen[0]))
     groups = source.grouped(decisions_query(source.cross, policy))
     chosen = policy.decide(groups.group_means(groups.carried[0]), groups.scores.weights)
     return Decisions(groups.scores, chosen, 1 + source.reused_share * (own.allowance - 1))
+
+
+@on_partitions(_grouped_decisions)
+def decisions_for_all(source: Source, policy: Policy) -> Decisions:
+    """`held_out_decisions`, for all the rows."""
+    return held_out_decisions(source.cross, policy)

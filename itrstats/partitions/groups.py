@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -13,24 +13,33 @@ from itrstats.fitted.analysis import Analysis
 from itrstats.fitted.grouping import as_floats, coded_groups, groups_of, is_scale, require_column
 from itrstats.fitted.requirements import ROW_VALUES
 from itrstats.formula.frame import read_series
-from itrstats.partitions.source import PartitionedSource
+from itrstats.partitions.source import PartitionedSource, on_partitions
 from itrstats.scores.source import Part, Query
 
 
-def groups_query(
+def _of_held_rows(
     analysis: Analysis, by: Any, quantiles: int, option: str = "by"
 ) -> tuple[Query, pd.Index]:
     """For all the rows' `groups_of`, and their labels."""
-    source = analysis.source
-    if not (isinstance(source, PartitionedSource) and isinstance(by, str)):
-        ROW_VALUES.check(analysis.kinds)
-        codes, labels = groups_of(analysis, by, quantiles, option)
-        return Query(None, lambda part: (codes,), len(labels)), labels
+    ROW_VALUES.check(analysis.kinds)
+    codes, labels = groups_of(analysis, by, quantiles, option)
+    return Query(None, lambda part: (codes,), len(labels)), labels
+
+
+def _of_partitions(
+    analysis: Analysis, by: Any, quantiles: int, option: str = "by"
+) -> tuple[Query, pd.Index]:
+    if not isinstance(by, str):
+        return _of_held_rows(analysis, by, quantiles, option)
+    source = cast("PartitionedSource", analysis.source)
     require_column(source.header, by, option)
     frame, _, weights = source.preview([by])
     values = read_series(frame, by)
     codes, labels = coded_groups(analysis.roles, values, weights, quantiles, option)
     return Query(("groups", by, quantiles), _Coder.of(values, codes), len(labels), [by]), labels
+
+
+groups_query = on_partitions(_of_partitions)(_of_held_rows)
 
 
 @dataclass(frozen=True, eq=False)

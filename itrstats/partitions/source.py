@@ -187,12 +187,13 @@ class PartitionedSource(Source):
 
 
 def on_partitions(other: Callable[..., Any]) -> Callable[[F], F]:
-    """Call ``other`` instead, if the ``source`` of the first argument is a Dask frame."""
+    """Call ``other`` instead, if the first argument, or its ``source``, is a Dask frame."""
 
     def decorate(function: F) -> F:
         @wraps(function)
         def chosen(rows: Any, *arguments: Any, **options: Any) -> Any:
-            own = other if isinstance(rows.source, PartitionedSource) else function
+            source = rows if isinstance(rows, Source) else rows.source
+            own = other if isinstance(source, PartitionedSource) else function
             return own(rows, *arguments, **options)
 
         return cast(F, chosen)

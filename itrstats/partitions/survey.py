@@ -46,9 +46,9 @@ class Needs:
     def usable(self, frame: pd.DataFrame) -> tuple[Table, dict[str, int], Bools]:
         """The rows that can be fitted, the gaps in each column, and the rows that they drop."""
         columns = read_columns(frame, self.columns)
-        wanted, nulls = weighted_rows(columns, len(frame), self.weights, self.optional)
-        if self.frequency is not None:
-            wanted &= weighted_rows(columns, len(frame), self.frequency, self.optional)[0]
+        wanted, nulls = weighted_rows(
+            columns, len(frame), self.weights, self.frequency, self.optional
+        )
         counts = {name: int(np.count_nonzero(gap & wanted)) for name, gap in nulls.items()}
         complete = reduce(lambda rows, gap: rows & ~gap, nulls.values(), wanted)
         return Table(columns, np.flatnonzero(complete)), counts, wanted & ~complete

@@ -13,7 +13,7 @@ import pandas as pd
 from itrstats._utils.arrays import Floats
 from itrstats._utils.checks import check_level
 from itrstats.answers.averages.ate import check_scale
-from itrstats.answers.averages.nnt import is_restricted_mean, needed_to_treat
+from itrstats.answers.averages.nnt import needed_to_treat, require_pooled_risk
 from itrstats.answers.decisions.given_rules import LearnedRule
 from itrstats.answers.decisions.value import value
 from itrstats.answers.heterogeneity.overall import HeterogeneityTest
@@ -127,8 +127,7 @@ class Imputations:
     def _effects_table(self, ask: Ask, level: float, scale: str) -> pd.DataFrame:
         if scale == "nnt":
             check_scale(self.first, scale)
-            if is_restricted_mean(self.first):
-                raise DataError("To pool a number needed to treat, fit with estimand='survival'.")
+            require_pooled_risk(self.first)
             differences = self._effects_table(partial(ask, scale="difference"), level, "difference")
             return needed_to_treat(differences, self.first.sign)
         if scale != "difference":

@@ -86,20 +86,7 @@ def _study_facts(analysis: Analysis) -> list[tuple[str, str]]:
     pairs += analysis.source.facts()
     if adjusted := [one for one in design.adjust_columns if one not in design.roles.block_columns]:
         pairs.append(("Also adjusted for", shortlist(adjusted)))
-    names = ", ".join(one.name if one.in_data else "given" for one in design.roles.strata)
-    if (blocks := analysis.fitted.sample.blocks) is not None:
-        pairs.append(("Strata", f"{len(np.unique(blocks.codes))} ({names})"))
-    elif names:
-        pairs.append(("Strata", names))
-    if counts := design.roles.frequency:
-        name = counts.name if counts.in_data else "given"
-        pairs.append(("Frequency", f"{name} ({len(analysis.fitted.rows)} rows)"))
-    if design.weighted:
-        pairs.append(("Weights", design.weights_name or "given"))
-    if design.clustered:
-        count = cluster_count(analysis)
-        pairs.append(("Clusters", f"{count} ({design.cluster_name or 'given'})"))
-    return pairs
+    return pairs + design.sampling_facts(analysis.fitted, partial(cluster_count, analysis))
 
 
 def _model_facts(analysis: Analysis) -> list[Facts]:

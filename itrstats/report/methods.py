@@ -131,16 +131,7 @@ def _data(stages: Sequence[Analysis]) -> list[str]:
             "row was scored."
         )
     said += population_of(stages[0]).methods()
-    if roles.weights:
-        said.append("All estimates use the sampling weights.")
-    if roles.strata:
-        said.append(
-            "Treatments were compared within strata: the propensity score reproduced each "
-            "stratum's shares of the arms, and the outcome models included its level."
-        )
-    if roles.cluster:
-        said.append("Folds and standard errors allow for the clustering of rows.")
-    return said
+    return said + roles.sampling_methods()
 
 
 def _inference(stages: Sequence[Analysis]) -> list[str]:

@@ -110,8 +110,8 @@ def summarized(make: Callable[[], Document], about_rows: Sequence[str] = ()) -> 
 
 def _participants(analysis: Analysis) -> list[Item]:
     design, fitted, people = analysis.design, analysis.nobs, []
-    if design.roles.frequency and not isinstance(design.sample, Absent):
-        fitted, people = len(analysis.fitted.rows), [["People in those rows", f"{analysis.nobs:,}"]]
+    if not isinstance(design.sample, Absent) and (counted := analysis.fitted.counted_rows):
+        fitted, people = counted, [["People in those rows", f"{analysis.nobs:,}"]]
     counts = {
         "In the data": design.n_input,
         "Left out for missing values": design.n_dropped,

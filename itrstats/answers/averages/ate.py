@@ -12,7 +12,7 @@ import pandas as pd
 from itrstats._utils.checks import check_choice
 from itrstats._utils.parallel import single_threaded
 from itrstats._utils.text import text
-from itrstats.answers.averages.nnt import is_restricted_mean, needed_to_treat, nnt_needs
+from itrstats.answers.averages.nnt import needed_to_treat, nnt_needs, nnt_scale
 from itrstats.answers.averages.participants import ONLY_COMPLIERS, is_everyone
 from itrstats.answers.averages.targets import target_query
 from itrstats.answers.compliers.compliers import population_of
@@ -93,7 +93,7 @@ def average_table(
 def scale_name(analysis: Analysis, scale: str) -> str:
     """That of the estimates from which the scale's table follows."""
     if scale == "nnt":
-        return "risk_difference" if is_restricted_mean(analysis) else "difference"
+        return nnt_scale(analysis)
     return "risk_ratio" if scale == "ratio" else scale
 
 

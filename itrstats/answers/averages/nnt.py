@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from itrstats.errors import DataError
 from itrstats.fitted.analysis import Analysis
 from itrstats.fitted.answer import answer
 from itrstats.fitted.requirements import NOT_AT_EARLIER_STAGE, Requirement
@@ -34,6 +35,16 @@ _OF_RISK, _AT_HORIZON = (
 
 def nnt_needs(analysis: Analysis) -> Requirement:
     return _AT_HORIZON if is_restricted_mean(analysis) else _OF_RISK
+
+
+def nnt_scale(analysis: Analysis) -> str:
+    """That of the differences of which it is the reciprocal."""
+    return "risk_difference" if is_restricted_mean(analysis) else "difference"
+
+
+def require_pooled_risk(analysis: Analysis) -> None:
+    if is_restricted_mean(analysis):
+        raise DataError("To pool a number needed to treat, fit with estimand='survival'.")
 
 
 def is_restricted_mean(analysis: Analysis) -> bool:
