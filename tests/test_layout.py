@@ -111,13 +111,8 @@ _KIND = re.compile(
     "PartlyMissing|CensoredTimes|TimesAtRisk|is_partitioned|is_large|PartitionedSource|"
     "blocks|strata|strata_of|cells|frequency"
 )
-#: Where one of those words means something else: a document's parts, groups of parameters, and the
-#: response of a BART chain.
-_NAMESAKES = {
-    "itrstats.documents.document": "blocks",
-    "itrstats.answers.parameters.tidy": "blocks",
-    "itrstats.methods.strl.outcome": "binary",
-}
+#: There the word means the response of a BART chain.
+_NAMESAKES = {"itrstats.methods.strl.outcome": "binary"}
 
 
 def test_few_files_ask_what_kind_of_study_they_have():

@@ -1,7 +1,7 @@
 """What a summary says, apart from how it is shown.
 
-A block's ``kind`` says where a report shows it: it is one of the report's sections, ``"model"`` or
-``"notes"``. Blocks of other kinds are for the summary alone, and `DETAILS` for the report alone.
+A passage's ``kind`` says where a report shows it: in one of the report's sections, ``"model"`` or
+``"notes"``. Passages of other kinds are for the summary alone, and `DETAILS` for the report alone.
 """
 
 from __future__ import annotations
@@ -46,23 +46,23 @@ Passage = Facts | Tabular | Prose
 @dataclass(frozen=True)
 class Document:
     title: str
-    blocks: Sequence[Passage]
+    passages: Sequence[Passage]
 
     @property
     def brief(self) -> bool:
         """Whether it leaves details to the report, as the summary of a default fit does."""
-        return any(block.kind == DETAILS for block in self.blocks)
+        return any(passage.kind == DETAILS for passage in self.passages)
 
     @property
     def joined(self) -> list[Passage]:
         """For a summary, in which neighbouring facts, or notes, stand together."""
-        blocks: list[Passage] = []
-        for block in (one for one in self.blocks if one.kind != DETAILS):
-            match blocks[-1] if blocks else None, block:
+        passages: list[Passage] = []
+        for passage in (one for one in self.passages if one.kind != DETAILS):
+            match passages[-1] if passages else None, passage:
                 case Facts(first), Facts(second):
-                    blocks[-1] = Facts([*first, *second])
+                    passages[-1] = Facts([*first, *second])
                 case Prose(title, above), Prose(other, below) if title == other:
-                    blocks[-1] = Prose(title, [*above, *below])
+                    passages[-1] = Prose(title, [*above, *below])
                 case _:
-                    blocks.append(block)
-        return blocks
+                    passages.append(passage)
+        return passages

@@ -39,10 +39,10 @@ def _wrap(text: str, first: str = "", later: str = "") -> list[str]:
     )
 
 
-def _facts_lines(block: Facts) -> list[str]:
+def _facts_lines(passage: Facts) -> list[str]:
     half = (WIDTH - 4) // 2
     lines, short = [], []
-    for name, value in block.pairs:
+    for name, value in passage.pairs:
         if len(name) + len(value) + 2 > half:
             lines += _wrap(value, f"{name}: ", "    ")
         else:
@@ -52,26 +52,26 @@ def _facts_lines(block: Facts) -> list[str]:
     return lines + [f"{left}    {right}".rstrip() for left, right in columns]
 
 
-def _facts_html(block: Facts) -> str:
+def _facts_html(passage: Facts) -> str:
     # A notebook aligns cells to the right, which strands short values far from their names.
     left = 'style="text-align: left"'
     rows = "".join(
         f"<tr><th {left}>{html.escape(name)}</th><td {left}>{html.escape(value)}</td></tr>\n"
-        for name, value in block.pairs
+        for name, value in passage.pairs
     )
     return f"<table>\n{rows}</table>"
 
 
-def _facts_latex(block: Facts) -> str:
-    rows = "".join(f"{_latex(name)} & {_latex(value)} \\\\\n" for name, value in block.pairs)
+def _facts_latex(passage: Facts) -> str:
+    rows = "".join(f"{_latex(name)} & {_latex(value)} \\\\\n" for name, value in passage.pairs)
     return f"\\begin{{tabular}}{{lp{{0.65\\linewidth}}}}\n{rows}\\end{{tabular}}"
 
 
-def _table_lines(block: Tabular) -> list[str]:
-    rows = [["", *block.header], *block.rows]
+def _table_lines(passage: Tabular) -> list[str]:
+    rows = [["", *passage.header], *passage.rows]
     widths = [max(max(len(row[k]) for row in rows) + 2, 10) for k in range(1, len(rows[0]))]
     room = max(WIDTH - sum(widths), 8)
-    lines = _wrap(block.title)
+    lines = _wrap(passage.title)
     for label, *cells in rows:
         *above, last = textwrap.wrap(label, room) or [""]
         joined = "".join(cell.rjust(width) for cell, width in zip(cells, widths, strict=True))
@@ -79,39 +79,39 @@ def _table_lines(block: Tabular) -> list[str]:
     return lines
 
 
-def _table_html(block: Tabular) -> str:
-    table = _simple_table(block.header, block.rows, html.escape)
-    return f"<p><b>{html.escape(block.title)}</b></p>\n{table.as_html()}"
+def _table_html(passage: Tabular) -> str:
+    table = _simple_table(passage.header, passage.rows, html.escape)
+    return f"<p><b>{html.escape(passage.title)}</b></p>\n{table.as_html()}"
 
 
-def _table_latex(block: Tabular) -> str:
-    table = _simple_table(block.header, block.rows, _latex)
+def _table_latex(passage: Tabular) -> str:
+    table = _simple_table(passage.header, passage.rows, _latex)
     body = table.as_latex_tabular(center=False, replacements={}, stub="%s", header="%s")
-    return f"\\textbf{{{_latex(block.title)}}}\n\n{body}"
+    return f"\\textbf{{{_latex(passage.title)}}}\n\n{body}"
 
 
-def _prose_lines(block: Prose) -> list[str]:
-    lines = [block.title]
-    for paragraph in block.paragraphs:
+def _prose_lines(passage: Prose) -> list[str]:
+    lines = [passage.title]
+    for paragraph in passage.paragraphs:
         lead = " " * (len(paragraph) - len(paragraph.lstrip()))
-        hanging = ("", lead + "    ") if block.verbatim else ("- ", "  ")
+        hanging = ("", lead + "    ") if passage.verbatim else ("- ", "  ")
         lines += _wrap(paragraph, *hanging)
     return lines
 
 
-def _prose_html(block: Prose) -> str:
-    escaped = [html.escape(paragraph) for paragraph in block.paragraphs]
+def _prose_html(passage: Prose) -> str:
+    escaped = [html.escape(paragraph) for paragraph in passage.paragraphs]
     body = "<ul>" + "".join(f"<li>{item}</li>" for item in escaped) + "</ul>"
-    if block.verbatim:
+    if passage.verbatim:
         body = "<pre>" + "\n".join(escaped) + "</pre>"
-    return f"<p><b>{html.escape(block.title)}</b></p>\n{body}"
+    return f"<p><b>{html.escape(passage.title)}</b></p>\n{body}"
 
 
-def _prose_latex(block: Prose) -> str:
-    escaped = [_latex(paragraph) for paragraph in block.paragraphs]
-    if block.verbatim:
+def _prose_latex(passage: Prose) -> str:
+    escaped = [_latex(paragraph) for paragraph in passage.paragraphs]
+    if passage.verbatim:
         escaped = ["\\texttt{" + line.replace(" ", "~") + "}" for line in escaped]
-    return "\n\n".join([f"\\textbf{{{_latex(block.title)}}}", *escaped])
+    return "\n\n".join([f"\\textbf{{{_latex(passage.title)}}}", *escaped])
 
 
 _LINES: dict[type, Callable[[Any], list[str]]] = {
@@ -179,12 +179,12 @@ class Summary:
         True
         """
         lines = [self._document.title.center(WIDTH).rstrip(), "=" * WIDTH]
-        for number, block in enumerate(self._document.joined):
-            own = _LINES[type(block)](block)
+        for number, passage in enumerate(self._document.joined):
+            own = _LINES[type(passage)](passage)
             if (
                 self._document.brief
-                and isinstance(block, Tabular)
-                and 0 < len(block.title) < WIDTH - 3
+                and isinstance(passage, Tabular)
+                and 0 < len(passage.title) < WIDTH - 3
             ):
                 # The title shares its line with the rule above the table.
                 own[0] = f"{own[0]} ".ljust(WIDTH, "-")
@@ -209,7 +209,7 @@ class Summary:
         >>> "<table" in res.summary().as_html()
         True
         """
-        body = "\n".join(_HTML[type(block)](block) for block in self._document.joined)
+        body = "\n".join(_HTML[type(passage)](passage) for passage in self._document.joined)
         # These classes stop a notebook from reading two dollar signs as mathematics.
         opening = '<div class="tex2jax_ignore mathjax_ignore">'
         return f"{opening}\n<h4>{html.escape(self._document.title)}</h4>\n{body}\n</div>"
@@ -232,7 +232,7 @@ class Summary:
         """
         parts = [
             f"\\textbf{{{_latex(self._document.title)}}}",
-            *(_TEX[type(block)](block) for block in self._document.joined),
+            *(_TEX[type(passage)](passage) for passage in self._document.joined),
         ]
         return "\n\n\\medskip\\noindent\n".join(parts)
 

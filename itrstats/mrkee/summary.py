@@ -77,18 +77,18 @@ def _document(analysis: CurveAnalysis, level: float, bootstrap: BootstrapDraws |
     table, size = analysis.tidy(level, bootstrap), len(curves.grid)
     shown = np.linspace(0.05, 0.95, 7) * (size - 1) if curves.bandwidths else np.arange(size)
     points = np.round(shown).astype(int)
-    blocks: list[Passage] = [*_facts(analysis, bootstrap)]
+    passages: list[Passage] = [*_facts(analysis, bootstrap)]
     for curve, label in enumerate(analysis.labels):
         title = f"Mean of {names.outcome}" if curve < curves.arms else "Difference"
         title += f" ({names.treatment}: {label})" if names.arms else ""
         rows = [f"{names.axis} = {number(place)}" for place in curves.grid[points]]
-        blocks.append(
+        passages.append(
             estimate_passage(
                 title, table.iloc[curve * size + points].set_axis(rows), level, "model"
             )
         )
     if analysis.automatic:
         chosen = "mrkee was chosen because the formula has one covariate and no treatment."
-        blocks.append(Prose("Notes", [chosen], kind="methods"))
-    blocks.append(Prose("Notes", _notes(analysis), kind="notes"))
-    return Document("Curve under missing outcomes", blocks)
+        passages.append(Prose("Notes", [chosen], kind="methods"))
+    passages.append(Prose("Notes", _notes(analysis), kind="notes"))
+    return Document("Curve under missing outcomes", passages)

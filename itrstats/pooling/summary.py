@@ -65,18 +65,18 @@ def document(pooled: Imputations, level: float) -> Document:
         ("No. observations", str(first.nobs)),
         ("Imputations", str(len(pooled.fits))),
     ]
-    blocks = [_with_fmi("Average effect (doubly robust)", effects, level)]
+    passages = [_with_fmi("Average effect (doubly robust)", effects, level)]
     if outcome.relative:
         with suppress(DataError):
             ratios = pooled.answer(ate, scale=outcome.relative[1], level=level).rename(
                 lambda label: label.replace(" - ", " / ")
             )
-            blocks.append(_with_fmi(outcome.relative[0], ratios, level))
+            passages.append(_with_fmi(outcome.relative[0], ratios, level))
     rows = [
         [text(name), *map(p_cell, row)]
         for name, row in tests[["pvalue", "adjusted"]].head(6).iterrows()
     ]
-    blocks += [
+    passages += [
         Tabular("The strongest interactions with the treatment", ["p", "adjusted"], rows),
         *values,
     ]
@@ -90,5 +90,5 @@ def document(pooled: Imputations, level: float) -> Document:
     ]
     return Document(
         "Pooled over imputations by Rubin's rules",
-        [Prose("Conclusion", said), Facts(facts), *blocks, Prose("Notes", notes)],
+        [Prose("Conclusion", said), Facts(facts), *passages, Prose("Notes", notes)],
     )

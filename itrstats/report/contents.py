@@ -367,13 +367,16 @@ def _document(analysis: Analysis, level: float, bootstrap: BootstrapDraws | None
     populations = [] if others is None else [estimate_passage(_BETTER_OVERLAP, others, level)]
     heading = "Conclusion"
     if analysis.study.lacks_overlap:
-        opening, blocks = [NO_OVERLAP], [*model_passages(analysis, level, bootstrap), *populations]
+        opening, passages = (
+            [NO_OVERLAP],
+            [*model_passages(analysis, level, bootstrap), *populations],
+        )
     else:
         found, causes = Findings.of(analysis, level), other_causes(analysis, level)
         opening, remarks = conclusion(found), _misfit(analysis)
         heading += f": {found.finding.value[0].lower()}{found.finding.value[1:]}"
         opening += [*analysis.roles.outcome.caveats(), *(causes.remarks if causes else [])]
-        blocks = [
+        passages = [
             *_average_passages(found),
             *([estimate_passage(causes.title, causes.table, level)] if causes else []),
             *populations,
@@ -381,13 +384,13 @@ def _document(analysis: Analysis, level: float, bootstrap: BootstrapDraws | None
             *_structure(found, bootstrap),
         ]
         if analysis.has_goal:
-            blocks.append(value_passage(found.value, level, population_of(analysis).among))
+            passages.append(value_passage(found.value, level, population_of(analysis).among))
     if populations:
         opening.append(OTHER_POPULATIONS)
     first = Prose(heading, opening, kind="conclusion")
     return Document(
         summary_title(analysis),
-        [first, *fact_passages(analysis), *blocks, *note_passages(analysis, remarks)],
+        [first, *fact_passages(analysis), *passages, *note_passages(analysis, remarks)],
     )
 
 

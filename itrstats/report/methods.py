@@ -67,7 +67,7 @@ _MEMBERS = {
 def stated(analysis: Analysis) -> dict[str, str]:
     """The summary's facts, which a rule that was saved without its rows knows too."""
     try:
-        found = summary_document(analysis).blocks
+        found = summary_document(analysis).passages
     except DataError:
         return {}
     return dict(pair for one in found if isinstance(one, Facts) for pair in one.pairs)

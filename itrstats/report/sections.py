@@ -77,21 +77,21 @@ def with_legend(values: Sequence[Item]) -> list[Item]:
 
 
 def sorted_summary(summary: Document, about_rows: Sequence[str] = ()) -> Sections:
-    """A summary's blocks by section, so that a report says just what it says.
+    """A summary's passages by section, so that a report says just what it says.
 
     The notes ``about_rows`` are shown with the participants, so those that only count are left out.
     """
     found: Sections = defaultdict(list)
-    for block in summary.blocks:
-        items = found["methods" if block.kind == DETAILS else block.kind]
-        if isinstance(block, Prose) and block.kind != "model":
+    for passage in summary.passages:
+        items = found["methods" if passage.kind == DETAILS else passage.kind]
+        if isinstance(passage, Prose) and passage.kind != "model":
             items += [
-                one for one in block.paragraphs if not (one in about_rows and _COUNT.match(one))
+                one for one in passage.paragraphs if not (one in about_rows and _COUNT.match(one))
             ]
-        elif isinstance(block, Facts) and items and isinstance(items[-1], Facts):
-            items[-1] = Facts([*items[-1].pairs, *block.pairs])
+        elif isinstance(passage, Facts) and items and isinstance(items[-1], Facts):
+            items[-1] = Facts([*items[-1].pairs, *passage.pairs])
         else:
-            items.append(block)
+            items.append(passage)
     if found["notes"]:
         found["notes"] = [Prose("To bear in mind", list(map(str, found["notes"])))]
     return found

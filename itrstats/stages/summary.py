@@ -39,12 +39,12 @@ def _average_blocks(stage: Analysis, level: float, last: bool) -> list[Passage]:
 
 
 def _document(staged: StagedAnalysis, level: float) -> Document:
-    blocks: list[Passage] = []
+    passages: list[Passage] = []
     said = []
     for number, stage in enumerate(staged.stages, 1):
         heading = Prose(f"Stage {number}: {stage.naming.name}", (), kind="stage")
         averages = _average_blocks(stage, level, stage is staged.stages[-1])
-        blocks += [heading, *fact_passages(stage), *averages, *model_passages(stage, level)]
+        passages += [heading, *fact_passages(stage), *averages, *model_passages(stage, level)]
         said += [
             f"Stage {number}: {note}" for one in note_passages(stage) for note in one.paragraphs
         ]
@@ -52,7 +52,7 @@ def _document(staged: StagedAnalysis, level: float) -> Document:
         closing = [NO_OVERLAP]
     else:
         value = staged.value(level=level)
-        blocks.append(value_passage(value, level))
+        passages.append(value_passage(value, level))
         closing = [about_value(value, staged.stages[0].sign, level, "sequence")]
     if caveats := staged.stages[0].roles.outcome.caveats():
         closing += [*caveats, _LAST_ONLY]
@@ -61,7 +61,7 @@ def _document(staged: StagedAnalysis, level: float) -> Document:
         title,
         [
             Prose("Conclusion", closing, kind="conclusion"),
-            *blocks,
+            *passages,
             Prose("Notes", said, kind="notes"),
         ],
     )

@@ -174,7 +174,7 @@ _ANSWERS = {
     "band": Record(ContrastBand, "grid estimate lower upper discrete"),
     "population": Record(Histogram, "edges mass at effect"),
     "jackknife": Record(Jackknife, "models contrasts pooled floor shape share df"),
-    "summary": Record(Document, "title blocks"),
+    "summary": Record(Document, "title blocks=passages"),
     "summary_facts": Record(Facts, "pairs kind"),
     "summary_table": Record(Tabular, "title header rows kind"),
     "summary_prose": Record(Prose, "title paragraphs verbatim kind"),

@@ -67,7 +67,7 @@ def forest_of(figures):
 def check(res, missing=(), saved=True):
     """The report says what the summary says, even if the rule was saved without its rows."""
     found = by_section(report(reloaded(res) if saved else res))
-    for block in res.summary()._document.blocks:
+    for block in res.summary()._document.passages:
         if isinstance(block, Prose) and block.title == "Conclusion":
             assert " ".join(block.paragraphs) in found["conclusion"]
         elif isinstance(block, Tabular) and block.title.startswith(("Average", "Mean outcome")):

@@ -76,7 +76,7 @@ def validation_document(found: Validated) -> Document:
         rule = "Its rule gives everyone the treatment that is best here."
     lines = found.calibration.set_index("contrast", append=True).swaplevel()
     values = found.value.assign(pvalue=found.value["pvalue"].where(found.value.index == "gain"))
-    blocks = [
+    passages = [
         Prose(
             "Conclusion", [opening, *(_contrast(found, one) for one in found.effect.index), rule]
         ),
@@ -86,4 +86,4 @@ def validation_document(found: Validated) -> Document:
         estimate_passage("Mean outcome under each policy", values, level),
         *([Prose("Notes", found.notes)] if found.notes else []),
     ]
-    return Document(f"Validation of the rule for {found.analysis.naming.name}", blocks)
+    return Document(f"Validation of the rule for {found.analysis.naming.name}", passages)

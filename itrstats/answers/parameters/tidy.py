@@ -133,8 +133,8 @@ def cov_params(analysis: Analysis) -> pd.DataFrame:
     return pd.DataFrame(estimates.covariance, names, names, copy=True)
 
 
-def _crossed(blocks: list[str], names: list[str]) -> list[str]:
-    return names if len(blocks) == 1 else [f"{block}: {name}" for block in blocks for name in names]
+def _crossed(groups: list[str], names: list[str]) -> list[str]:
+    return names if len(groups) == 1 else [f"{group}: {name}" for group in groups for name in names]
 
 
 def _bare(values: Floats) -> Estimates:
