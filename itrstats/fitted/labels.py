@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass
 from typing import Any
 
@@ -18,6 +21,8 @@ from itrstats.errors import DataError, warn
 from itrstats.formula.frame import aligned, listing
 from itrstats.sample import Arms, Dose, Treatment
 from itrstats.scores.estimates import Estimates, critical_value, two_sided
+
+_SHOWS_DF = ContextVar("shows_df", default=False)
 
 
 def treatment_codes(naming: Naming, labels: pd.Series) -> Floats:
@@ -191,10 +196,21 @@ def index_names(dimension: int) -> list[str]:
     return ["index"] if dimension == 1 else [f"index{k + 1}" for k in range(dimension)]
 
 
+@contextmanager
+def showing_df() -> Iterator[None]:
+    """Within it an `estimate_table` has the column ``df``, which pooling needs of every answer."""
+    token = _SHOWS_DF.set(True)
+    try:
+        yield
+    finally:
+        _SHOWS_DF.reset(token)
+
+
 def estimate_table(estimates: Estimates, index: Any, level: float) -> pd.DataFrame:
     lower, upper = estimates.interval(level)
     columns = {"estimate": estimates.values, "se": estimates.se, "lower": lower, "upper": upper}
-    return pd.DataFrame({**columns, "pvalue": estimates.pvalues}, index=index)
+    table = pd.DataFrame({**columns, "pvalue": estimates.pvalues}, index=index)
+    return table.assign(df=estimates.df) if _SHOWS_DF.get() else table
 
 
 def pointwise_table(

@@ -3,33 +3,42 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
-from functools import partial
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from itrstats._utils.arrays import Floats
+from itrstats._utils import linalg
+from itrstats._utils.arrays import Floats, Ints
 from itrstats._utils.checks import check_level
-from itrstats.answers.averages.ate import check_scale
+from itrstats.answers.averages.ate import ate, check_scale
 from itrstats.answers.averages.nnt import needed_to_treat, require_pooled_risk
+from itrstats.answers.compliers.compliers import (
+    Compliers,
+    complier_effect,
+    population_of,
+    with_valid_interval,
+)
 from itrstats.answers.decisions.given_rules import LearnedRule
 from itrstats.answers.decisions.value import value
 from itrstats.answers.heterogeneity.overall import HeterogeneityTest
+from itrstats.design import Design
 from itrstats.errors import DataError
 from itrstats.fitted.analysis import Analysis
 from itrstats.fitted.answer import DECLARED, Pooling
 from itrstats.fitted.cache import USUAL_LEVEL
+from itrstats.fitted.headcount import headcount
 from itrstats.fitted.held_out import require_new_rows
-from itrstats.fitted.labels import clip_estimates, estimate_table
+from itrstats.fitted.labels import clip_estimates, estimate_table, showing_df
 from itrstats.fitted.people import extrapolated
 from itrstats.fitted.policy import Limits, make_policy
 from itrstats.fitted.provenance import description
 from itrstats.fitted.requirements import Requirement
 from itrstats.fitted.scales import as_ratios
 from itrstats.formula.frame import as_frame, listing
-from itrstats.pooling.rubin import pooled_pvalues, rubin
+from itrstats.pooling.rubin import missing_information, pooled_pvalues, rubin, rubin_jointly
 from itrstats.scores.score_tests import deviate
 
 _POOLING = Requirement("`pool()`", "pool()", without="dask", advice="Call .compute() first.")
@@ -60,14 +69,34 @@ class Imputations:
             if first.naming.arms != other.naming.arms:
                 arms = " and ".join(f"({listing(one.naming.arms)})" for one in (first, other))
                 raise DataError(f"Fits 1 and {number} differ in their arms: {arms}.")
-            rows = first.fitted.rows, other.fitted.rows
-            if not rows[0].equals(rows[1]):
+            if not _same_people(first, other):
+                rows = first.fitted.rows, other.fitted.rows
                 raise DataError(
                     f"Fits 1 and {number} differ in their rows: they have {len(rows[0])} and "
-                    f"{len(rows[1])}, with {len(rows[0].symmetric_difference(rows[1]))} "
-                    "labels in only "
-                    "one. Every imputed frame must hold the same people, in the same order."
+                    f"{len(rows[1])}, with {len(rows[0].symmetric_difference(rows[1]))} labels in "
+                    "only one. Every imputed frame must hold the same people, in the same order."
                 )
+
+    @cached_property
+    def everyone(self) -> Design:
+        """For its rows alone: those that any fit kept, since each trims by its own propensities."""
+        designs = [one.fitted for one in self.fits]
+        kept, first = np.unique(np.concatenate([one.kept for one in designs]), return_index=True)
+        return replace(
+            designs[0], data=pd.concat(one.data for one in designs).iloc[first], kept=kept
+        )
+
+    def _places(self, one: Analysis) -> Ints:
+        """Where a fit's rows are among `everyone`."""
+        return np.searchsorted(self.everyone.kept, one.fitted.kept)
+
+    def _mean(self, parts: list[Floats], new: Any) -> Floats:
+        """Of the fits' values for new rows; or else for `everyone`, by the fits that kept each."""
+        if new is not None:
+            return np.mean(parts, axis=0)
+        places = np.concatenate([self._places(one) for one in self.fits])
+        shares = 1 / np.bincount(places)[places]
+        return linalg.summing(places, len(self.everyone.kept), shares) @ np.concatenate(parts)
 
     @property
     def first(self) -> Analysis:
@@ -78,7 +107,8 @@ class Imputations:
         ask, level = partial(function, **options), options.get("level", USUAL_LEVEL)
         match DECLARED[function].pools:
             case Pooling.EFFECTS:
-                return self._effects_table(ask, level, options.get("scale", "difference"))
+                scale = options.get("scale", "difference")
+                return self._effects_table(ask, level, scale, average=function is ate)
             case Pooling.MEANS:
                 return clip_estimates(self._table(ask, level), *self.first.roles.outcome.bounds)
             case Pooling.TEST:
@@ -86,9 +116,7 @@ class Imputations:
             case Pooling.TESTS:
                 return self._tests(ask)
             case Pooling.PREDICTIONS:
-                first, *others = map(ask, self.fits)
-                apart = sum(one.to_numpy() - first.to_numpy() for one in others)
-                return first + apart / len(self.fits)
+                return self._predictions(ask, options.get("new"))
             case Pooling.CHOICES:
                 return self._recommend(options.pop("new"), Limits(**options))
             case Pooling.VALUE:
@@ -98,7 +126,8 @@ class Imputations:
     def _table(self, ask: Ask, level: float, ratios: bool = False) -> pd.DataFrame:
         """An estimate table, with ``df`` and the fraction of missing information, ``fmi``."""
         check_level(level)
-        tables = [ask(one) for one in self.fits]
+        with showing_df():
+            tables = [ask(one) for one in self.fits]
         if len({len(one) for one in tables}) > 1:
             raise DataError(
                 "The imputations give different groups or terms. Make the groups a column, with "
@@ -110,9 +139,9 @@ class Imputations:
 
         values, se = stacked("estimate"), stacked("se")
         values, se = (np.log(values), se / values) if ratios else (values, se)
-        found, missing = rubin(values, se, min(one.sample.freedom() for one in self.fits))
+        found, missing = rubin(values, se, stacked("df").min(axis=0))
         pooled = estimate_table(found, tables[0].index, level)
-        pooled, table = as_ratios(pooled) if ratios else pooled, tables[0].copy()
+        pooled, table = as_ratios(pooled) if ratios else pooled, tables[0].drop(columns="df")
         for name in table.columns.drop("contrast", errors="ignore"):
             if name in _POOLED:
                 table[name] = pooled[name].to_numpy()
@@ -124,15 +153,42 @@ class Imputations:
                 )
         return table.assign(df=found.df, fmi=missing).set_axis(_shared_labels(tables))
 
-    def _effects_table(self, ask: Ask, level: float, scale: str) -> pd.DataFrame:
+    def _effects_table(self, ask: Ask, level: float, scale: str, average: bool) -> pd.DataFrame:
         if scale == "nnt":
             check_scale(self.first, scale)
             require_pooled_risk(self.first)
-            differences = self._effects_table(partial(ask, scale="difference"), level, "difference")
+            differences = self._effects_table(
+                partial(ask, scale="difference"), level, "difference", average
+            )
             return needed_to_treat(differences, self.first.sign)
         if scale != "difference":
             return self._table(ask, level, ratios=True)
-        return clip_estimates(self._table(ask, level), *self.first.roles.outcome.differences)
+        table, limits = self._table(ask, level), self.first.roles.outcome.differences
+        offers = [
+            one.offer()
+            for one in map(population_of, self.fits)
+            if average and isinstance(one, Compliers)
+        ]
+        if not offers:
+            return clip_estimates(table, *limits)
+        # The offer's effects are near normal, as Rubin's rules ask. Their ratio need not be.
+        means = rubin_jointly(offers)
+        effect = complier_effect(means)
+        within = np.mean(
+            [complier_effect(replace(means, covariance=one.covariance)).se ** 2 for one in offers]
+        )
+        table = clip_estimates(estimate_table(effect, table.index, level), *limits)
+        return with_valid_interval(means, table, level).assign(
+            df=effect.df, fmi=missing_information(1 - within / effect.se**2, effect.df)
+        )
+
+    def _predictions(self, ask: Ask, new: Any) -> pd.Series | pd.DataFrame:
+        parts = list(map(ask, self.fits))
+        first, values = parts[0], self._mean([one.to_numpy() for one in parts], new)
+        rows = self.everyone.rows if new is None else first.index
+        if isinstance(first, pd.Series):
+            return pd.Series(values, rows, name=first.name)
+        return pd.DataFrame(values, rows, first.columns)
 
     def _tests(self, ask: Ask) -> pd.DataFrame:
         tables = list(map(ask, self.fits))
@@ -154,21 +210,22 @@ class Imputations:
                 "The imputations learned different shapes for the dose, so their rules cannot be "
                 "averaged. Fix the shape, as in Dose(dose, degree=2)."
             )
-        total = np.zeros(())
+        parts = []
         for one in self.fits:
             effects = one.effects(one.rows(new)[0])
             if held_out:
                 effects[one.compared] = one.cross.effects
-            total = total + effects / len(self.fits)
-        return total
+            parts.append(effects)
+        return self._mean(parts, new)
 
     def _recommend(self, new: Any, limits: Limits, held_out: bool = False) -> pd.Series:
-        first, (x, rows) = self.first, self.first.rows(new)
+        first, frame = self.first, self.everyone.data if new is None else as_frame(new)
         policy = make_policy(
-            first.naming, first.sign, limits, first.fitted if new is None else as_frame(new)
+            first.naming, first.sign, limits, self.everyone if new is None else frame
         )
-        extrapolated(first, new, x, "Their recommendations are extrapolations.")
-        return first.naming.label(policy.decide(self._effects(new, held_out)), rows)
+        extrapolated(first, new, first.rows(new)[0], "Their recommendations are extrapolations.")
+        people = headcount(first.roles, frame) if policy.limited or limits.per is not None else None
+        return first.naming.label(policy.decide(self._effects(new, held_out), people), frame.index)
 
     def _value(
         self,
@@ -196,14 +253,26 @@ class Imputations:
         final, unseen = (self._recommend(None, limits, held_out) for held_out in (False, True))
 
         def ask(one: Analysis) -> pd.DataFrame:
+            rows = self._places(one)
             own = (
-                LearnedRule(lambda frame: final, (), one.fitted, lambda: unseen)
+                LearnedRule(
+                    lambda frame: final.iloc[rows], (), one.fitted, lambda: unseen.iloc[rows]
+                )
                 if rule is None
                 else rule
             )
             return value(one, rule=own, against=against, propensity=propensity, **options)
 
         return self._table(ask, level)
+
+
+def _same_people(first: Analysis, other: Analysis) -> bool:
+    """Whether they were given the same rows, of which trimming may have kept different ones."""
+    one, two = first.fitted, other.fitted
+    if first.settings.trim is None:
+        return np.array_equal(one.kept, two.kept) and one.rows.equals(two.rows)
+    _, here, there = np.intersect1d(one.kept, two.kept, return_indices=True)
+    return np.array_equal(one.lost, two.lost) and one.rows[here].equals(two.rows[there])
 
 
 def _shared_labels(tables: list[pd.DataFrame]) -> pd.Index:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from itrstats._utils.arrays import Floats
@@ -9,7 +11,7 @@ from itrstats.scores.estimates import Estimates
 from itrstats.scores.score_tests import deviate
 
 
-def rubin(values: Floats, se: Floats, complete_df: float) -> tuple[Estimates, Floats]:
+def rubin(values: Floats, se: Floats, complete_df: Floats | float) -> tuple[Estimates, Floats]:
     """From imputations x estimates. Also gives each one's fraction of missing information.
 
     The degrees of freedom are Barnard and Rubin's (1999).
@@ -20,7 +22,21 @@ def rubin(values: Floats, se: Floats, complete_df: float) -> tuple[Estimates, Fl
     share = np.minimum(between / np.where(total > 0, total, 1), 1 - 1e-12)
     observed = (complete_df + 1) / (complete_df + 3) * complete_df * (1 - share)
     df = np.maximum(1 / (share**2 / (count - 1) + 1 / observed), 1e-3)
-    return Estimates(values.mean(axis=0), np.diag(total), df), share + 2 * (1 - share) / (df + 3)
+    return Estimates(values.mean(axis=0), np.diag(total), df), missing_information(share, df)
+
+
+def missing_information(share: Floats, df: Floats | float) -> Floats:
+    """From the ``share`` of the variance that is due to imputing."""
+    return share + 2 * (1 - share) / (df + 3)
+
+
+def rubin_jointly(parts: Sequence[Estimates]) -> Estimates:
+    """`rubin` with the covariances too, so that any combination of the estimates is pooled."""
+    values, se = np.array([one.values for one in parts]), np.array([one.se for one in parts])
+    found = rubin(values, se, np.min([one.df for one in parts], axis=0))[0]
+    between = (1 + 1 / len(parts)) * np.cov(values.T)
+    total = np.mean([one.covariance for one in parts], axis=0) + between
+    return Estimates(found.values, total, found.df)
 
 
 def pooled_pvalues(pvalues: Floats) -> Floats:

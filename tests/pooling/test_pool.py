@@ -88,3 +88,41 @@ def test_options_are_compared_by_their_meaning():
     np.testing.assert_allclose(pooled.ate()["estimate"], first.ate()["estimate"])
     with pytest.raises(itr.DataError, match="differ in their adjust"):
         itr.pool([first, itr.spas("y ~ x | a", data, adjust="exp(z)")])
+
+
+def test_a_small_subgroup_keeps_its_own_degrees_of_freedom():
+    rng, cluster = np.random.default_rng(0), np.arange(400) // 10
+    data = pd.DataFrame({"x": rng.normal(size=400), "c": cluster, "a": cluster % 2})
+    data = data.assign(few=cluster < 4, y=rng.normal(size=40)[cluster] + rng.normal(size=400))
+    res = itr.ensemble("y ~ x | a", data, cluster="c", propensity=0.5, **QUICK)
+    # mice::pool.scalar(c(1, 1), c(1, 1), n = 4, k = 1)$df, and with n = 36
+    np.testing.assert_allclose(itr.pool([res, res]).subgroups("few")["df"], [33.158, 2], rtol=1e-3)
+    assert "df" not in res.subgroups("few")
+
+
+@pytest.mark.filterwarnings("ignore:.*(weak|compliance)")
+def test_a_weak_instrument_keeps_its_valid_interval():
+    rng = np.random.default_rng(0)
+    data = pd.DataFrame({"x": rng.normal(size=1000), "offer": rng.integers(2, size=1000)})
+    hidden = rng.normal(size=1000)
+    data["a"] = 1 * (hidden + 0.3 * data.offer > 0)
+    data["y"] = data.a + 2 * hidden + rng.normal(size=1000)
+    res = itr.ensemble("y ~ x | a", data, instrument="offer", propensity=0.5, **QUICK)
+    one, pooled = res.ate(), itr.pool([res, res]).ate()
+    assert abs(one.upper + one.lower - 2 * one.estimate).item() > 0.5 * one.se.item()
+    np.testing.assert_allclose(pooled[one.columns], one, rtol=1e-3)
+    assert np.isinf(itr.pool([res, res]).ate(level=1 - 1e-9)["upper"].item())
+
+
+def test_trimmed_fits_pool_over_those_that_kept_each_row():
+    trimmed = [itr.ensemble(FORMULA, frame, trim=0.35, **QUICK) for frame in frames()]
+    pooled, each = itr.pool(trimmed), pd.concat([one.predict() for one in trimmed], axis=1)
+    assert each.isna().any(axis=None)
+    mean = each.mean(axis=1).sort_index()
+    pd.testing.assert_series_equal(pooled.predict(), mean, check_names=False)
+    assert (pooled.recommend() == (mean > 0)).all()
+    assert (pooled.recommend(cost=np.full(500, 0.1)) == (mean > 0.1)).all()
+    values = [one.value().loc["rule", "estimate"] for one in (pooled, *trimmed)]
+    assert values[0] == pytest.approx(np.mean(values[1:]), abs=0.02)
+    with pytest.raises(itr.DataError, match="differ in their rows"):
+        itr.pool([trimmed[0], itr.ensemble(FORMULA, frames()[1][::-1], trim=0.35, **QUICK)])

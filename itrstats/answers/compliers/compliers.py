@@ -39,7 +39,11 @@ def offer_means(analysis: Analysis) -> Estimates:
     return analysis.offer.means()
 
 
-def _with_valid_interval(means: Estimates, table: pd.DataFrame, level: float) -> pd.DataFrame:
+def complier_effect(means: Estimates) -> Estimates:
+    return per_complier(means, _EFFECT)
+
+
+def with_valid_interval(means: Estimates, table: pd.DataFrame, level: float) -> pd.DataFrame:
     """The compliers' effect, with limits and a p-value that hold for a weak instrument too."""
     lower, upper = anderson_rubin(means, level)
     return table.assign(lower=lower, upper=upper, pvalue=means.pvalues[0])
@@ -63,17 +67,17 @@ class Compliers(Participants):
     def assigned_scores(self) -> Evaluation:
         return self.analysis.offer.outcome
 
-    def _offer(self, at_horizon: bool = False) -> Estimates:
+    def offer(self, at_horizon: bool = False) -> Estimates:
         return (horizon_offer_means if at_horizon else offer_means)(self.analysis)
 
     def effects(self, contrasts: Floats, target: Any, at_horizon: bool) -> Estimates:
-        return per_complier(self._offer(at_horizon), _EFFECT)
+        return complier_effect(self.offer(at_horizon))
 
     def with_limits(self, table: pd.DataFrame, level: float, at_horizon: bool) -> pd.DataFrame:
-        return _with_valid_interval(self._offer(at_horizon), table, level)
+        return with_valid_interval(self.offer(at_horizon), table, level)
 
     def means(self, contrasts: Floats, target: Any) -> Estimates:
-        return per_complier(self._offer(), _MEANS)
+        return per_complier(self.offer(), _MEANS)
 
     def log_ratios(self, contrasts: Floats, odds: bool, target: Any) -> Estimates:
         means = self.means(contrasts, target)
@@ -89,15 +93,15 @@ class Compliers(Participants):
         return competing_offers(self.analysis.study, self.analysis.offer)
 
     def cause_table(self, found: Estimates, level: float) -> pd.DataFrame:
-        table = super().cause_table(per_complier(found, _EFFECT), level)
-        return _with_valid_interval(found, table, level)
+        table = super().cause_table(complier_effect(found), level)
+        return with_valid_interval(found, table, level)
 
     def saved(self) -> Questions:
-        more = {"horizon_offer": partial(self._offer, True)}
-        return {"offer": self._offer, **(more if is_restricted_mean(self.analysis) else {})}
+        more = {"horizon_offer": partial(self.offer, True)}
+        return {"offer": self.offer, **(more if is_restricted_mean(self.analysis) else {})}
 
     def _offer_table(self, level: float) -> pd.DataFrame:
-        means = self._offer()
+        means = self.offer()
         values = np.sign(means.values[1]) * means.values[:2]
         estimates = Estimates(values, means.covariance[:2, :2], float(np.min(means.df)))
         return estimate_table(estimates, ["intention to treat", "compliance"], level)
@@ -115,9 +119,7 @@ class Compliers(Participants):
     def described(self, level: float) -> list[str]:
         table, naming, name = self._offer_table(level), self.analysis.naming, self.assignment.name
         # The offer is the level at which more people take the treatment.
-        other, offered = map(
-            text, self.assignment.arms[:: 1 if self._offer().values[1] > 0 else -1]
-        )
+        other, offered = map(text, self.assignment.arms[:: 1 if self.offer().values[1] > 0 else -1])
         return [
             f"Compliers are those who would take {naming.name} = {text(naming.arms[1])} with "
             f"{name} = {offered} and not with {name} = {other}. Their share of the participants is "
