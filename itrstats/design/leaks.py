@@ -33,6 +33,8 @@ _FEW_VALUES = 12
 _MOST_ROWS = 10_000
 _BATCH = 1 << 17
 _GLANCE = 64
+#: How the names of the working models of a missing outcome begin.
+_OF_DROPOUT = ("selection ", "outcome ")
 
 
 def _variables(encoders: list[Encoder], table: Table) -> Iterator[tuple[str, Floats, bool]]:
@@ -198,7 +200,9 @@ def set_aside_leaks(design: Design, table: Table) -> Design:
     if sample.propensity is None:
         return design
     table = table.take(np.arange(min(len(table), _MOST_ROWS)))
-    encoders = [roles.covariates, roles.adjust, *roles.working.values()]
+    # What happened after treatment may well explain who dropped out, and enters nothing else.
+    before = [one for name, one in roles.working.items() if not name.startswith(_OF_DROPOUT)]
+    encoders = [roles.covariates, roles.adjust, *before]
     tests = sum(len(encoder.recipes) for encoder in encoders)
     variables = _variables(encoders, table)
     suspects: set[str] = set()
