@@ -14,7 +14,7 @@ from itrstats.errors import DataError
 from itrstats.formula.factors import as_numbers
 from itrstats.formula.frame import OptionColumn, Table
 from itrstats.sample.blocks import crossed
-from itrstats.sample.cells import Cells
+from itrstats.sample.cells import Cells, can_vary
 
 #: A row is cut into a piece for each fold. In a short table each of those is cut again, for the
 #: folds within a fold, while that gives no more rows than this.
@@ -72,11 +72,20 @@ def deal_people(table: Table, source: OptionColumn | None, clustered: bool) -> C
         return None
     people, rng = np.ones(len(codes)), np.random.default_rng(0)
     turn = pd.Series(codes).groupby(codes).cumcount().to_numpy()
+    # Each piece's first person takes some variance from its size. Dirichlet shares with this
+    # parameter give it back: it equates the Dirichlet-multinomial's variance to the multinomial's.
+    total = 1.0 * (spare + pieces)
+    varies = can_vary(total, pieces)
+    evenness = np.where(varies, (total - pieces) ** 2 - total, 1) / pieces**2
     for number in range(pieces.max()):
         rows = np.flatnonzero(turn == number)
-        dealt = rng.binomial(spare[codes[rows]], 1 / (pieces[codes[rows]] - number))
+        own = codes[rows]
+        later = pieces[own] - number - 1
+        shares = rng.beta(evenness[own], evenness[own] * np.maximum(later, 1))
+        shares = np.where(varies[own] & (later > 0), shares, 1 / (later + 1))
+        dealt = rng.binomial(spare[own], shares)
         people[rows] += dealt
-        spare[codes[rows]] -= dealt
+        spare[own] -= dealt
     return Cells(codes, people, np.ones(len(codes)) if clustered else people)
 
 

@@ -49,6 +49,13 @@ class Training:
     n_jobs: int = 1
     #: Where learners keep what serves for other responses on these rows, such as a factorization.
     prepared: dict[Any, Any] = field(default_factory=dict)
+    #: How many independent people each row stands for.
+    copies: Floats | float = 1.0
+
+    def standard_error(self, values: Floats) -> float:
+        """Of the weighted mean of a value for each row."""
+        shares = self.weights / self.weights.sum()
+        return float(np.linalg.norm(shares * (values - shares @ values) / np.sqrt(self.copies)))
 
 
 class Learner:

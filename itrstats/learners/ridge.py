@@ -46,9 +46,18 @@ class Ridge:
     """Chooses a family of terms and a penalty by held-out error.
 
     ``targets`` guide the screening of many columns. Without them the fit is plain least squares.
+    ``copies`` are the independent people that each row stands for.
     """
 
-    def __init__(self, x: Floats, weights: Floats, folds: Ints, targets: Floats | None) -> None:
+    def __init__(
+        self,
+        x: Floats,
+        weights: Floats,
+        folds: Ints,
+        targets: Floats | None,
+        copies: Floats | float = 1.0,
+    ) -> None:
+        self.copies = np.broadcast_to(copies, len(x))
         self.features = Features.learn(x, weights, targets)
         self.penalties = _UNPENALIZED if targets is None else PENALTIES
         self.weights = weights / weights.mean()
@@ -87,8 +96,9 @@ class Ridge:
             fitted = (grams @ flat).reshape(paths.shape)
             errors = total + np.sum(paths * (fitted - 2 * held[:, terms, None]), axis=(0, 1, 3))
             step = int(errors.argmin())
-            # A later, larger family must gain more than one row's worth of error.
-            if best is None or errors[step] < least - abs(least) / len(responses) - 1e-12 * total:
+            # A later, larger family must gain more than one person's worth of error.
+            margin = abs(least) / self.copies.sum() + 1e-12 * total
+            if best is None or errors[step] < least - margin:
                 coefficients = np.zeros(held.shape)
                 coefficients[:, terms] = paths[:, :, step]
                 coefficients[:, 0] += level

@@ -56,7 +56,8 @@ class Smooth(FoldLearner):
     def ridge(self, rows: Training, y: Floats) -> Ridge:
         """The rows' factorization. The first responses asked for guide the screening of columns."""
         if self not in rows.prepared:
-            rows.prepared[self] = Ridge(rows.x, rows.weights, rows.folds, None if self.plain else y)
+            targets = None if self.plain else y
+            rows.prepared[self] = Ridge(rows.x, rows.weights, rows.folds, targets, rows.copies)
         ridge: Ridge = rows.prepared[self]
         return ridge
 

@@ -60,7 +60,7 @@ def correction(
         return None
     own, more = scores[places], by_fold(added, rows.x, rows.folds)[:, 0]
     gain = loss.of(y, own) - loss.of(y, own + more)
-    if weights @ gain <= _CLEAR * np.linalg.norm(weights * (gain - weights @ gain)):
+    if weights @ gain <= _CLEAR * rows.standard_error(gain):
         return None
     afresh = grow(rows, y, np.broadcast_to(flat, scores.shape), loss)
     parts = np.column_stack([own - flat, more, by_fold(afresh, rows.x, rows.folds)])
@@ -104,7 +104,7 @@ def _strong_products(ridge: Ridge, y: Floats) -> Ints:
     for rows, block in zip(ridge.rows, ridge.blocks, strict=True):
         products = block[:, places]
         pulls += products.T @ centred[rows]
-        noise += (products**2).T @ centred[rows] ** 2
+        noise += (products**2).T @ (centred[rows] ** 2 / ridge.copies[rows, None])
     strength = (pulls**2 / np.maximum(noise, 1e-300)).max(axis=1)
     best = np.argsort(-strength)[:_MOST_PRODUCTS]
     return np.sort(places[best[strength[best] > _CLEAR_PRODUCT**2]])
@@ -132,7 +132,7 @@ class Mixture:
         pulls = linalg.row_dot(apart, y - means)
         gain = weights @ pulls
         # The pull has twice the z value of the gain in squared error at the best share.
-        if gain <= 2 * _CLEAR * np.linalg.norm(weights * (pulls - gain)):
+        if gain <= 2 * _CLEAR * rows.standard_error(pulls):
             return None
         return cls(min(float(gain / (weights @ linalg.row_dot(apart, apart))), 1.0), processes)
 

@@ -7,8 +7,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from itrstats._utils import linalg
-from itrstats._utils.arrays import Bools, Floats, Ints
+from itrstats._utils.arrays import Bools, Floats
 from itrstats.models.base import EffectModel
+from itrstats.sample.sampling import SamplingDesign
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,11 +56,11 @@ def blend_weights(
     weights: Floats,
     caution: float,
     prices: Floats | float = 0.0,
-    units: Ints | None = None,
+    sampling: SamplingDesign | None = None,
 ) -> Floats:
     """Non-negative and summing to 1: Lecué and Rigollet's Q-aggregation.
 
-    Each column's weight costs its price, in units of a deviance that allows for the clusters.
+    Each column's weight costs its price, in units of a deviance that allows for the ``sampling``.
     """
     from scipy.optimize import nnls
 
@@ -70,7 +71,9 @@ def blend_weights(
     best = columns[:, own.argmin()]
     apart, share = columns - best[:, None], weights / weights.sum()
     pulls = apart * (share * (response - best))[:, None]
-    pulls = pulls if units is None else linalg.unit_totals(pulls, units)
+    pulls = (
+        pulls if sampling is None else linalg.unit_totals(sampling.errors(pulls), sampling.units)
+    )
     # What fitting one coefficient to noise would take off the loss.
     chance = (pulls**2).sum() / max((share @ apart**2).sum(), 1e-300)
     form = (form - own.min()) / max(chance, 1e-6 * own.min() / len(response), 1e-300)

@@ -12,6 +12,7 @@ import numpy as np
 
 from itrstats._utils import linalg
 from itrstats._utils.arrays import Floats, Ints
+from itrstats.sample.sampling import SamplingDesign
 
 _MOST_EFFECTS, _SWEEPS = 12, 3
 #: The prior odds that there is an effect. Those of each further one are even.
@@ -31,7 +32,11 @@ class Candidate:
 
 
 def average_effects(
-    design: Floats, response: Floats, weights: Floats, units: Ints, candidates: list[Candidate]
+    design: Floats,
+    response: Floats,
+    weights: Floats,
+    sampling: SamplingDesign,
+    candidates: list[Candidate],
 ) -> tuple[Floats, float]:
     """The posterior mean of the coefficients, and the chance that any is not 0.
 
@@ -43,8 +48,8 @@ def average_effects(
     total, residual = np.zeros(len(gram)), response
     # The noise is first judged with the effects still in it.
     for _ in range(2):
-        noise = _noise(design, residual, weights, units, candidates)
-        search = _Search(rotation, sizes, owner, log_priors, noise, float(weights.sum()))
+        noise = _noise(design, residual, weights, sampling, candidates)
+        search = _Search(rotation, sizes, owner, log_priors, noise, float(sampling.copies.sum()))
         total, chance = search.fit(gram, moments)
         last, residual = residual, response - design @ total
         if weights @ residual**2 > 0.9 * (weights @ last**2):
@@ -69,13 +74,19 @@ def _rotations(gram: Floats, candidates: list[Candidate]) -> tuple[Floats, Float
 
 
 def _noise(
-    design: Floats, residual: Floats, weights: Floats, units: Ints, candidates: list[Candidate]
+    design: Floats,
+    residual: Floats,
+    weights: Floats,
+    sampling: SamplingDesign,
+    candidates: list[Candidate],
 ) -> Floats:
     """For each candidate, the variance of its scores over their information.
 
     That is the noise's variance, or more if clusters, weights or an outlier bear on the candidate.
     """
-    pulls = linalg.unit_totals(design * (weights * residual)[:, None], units)
+    pulls = linalg.unit_totals(
+        design * sampling.errors(weights * residual)[:, None], sampling.units
+    )
     spread, sizes = np.einsum("nj,nj->j", pulls, pulls), weights @ design**2
     columns = np.concatenate([one.columns for one in candidates])
     starts = np.cumsum([0, *(len(one.columns) for one in candidates[:-1])])

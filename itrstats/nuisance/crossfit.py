@@ -98,7 +98,8 @@ class Learners:
         if key not in self._trainings:
             kept, weights = thin(self.sample, most or len(x))
             rows = slice(None) if len(kept) == len(x) else kept
-            training = Training(x[rows], weights, self.folds[rows], self.seed, self.n_jobs)
+            shared = (self.folds[rows], self.seed, self.n_jobs)
+            training = Training(x[rows], weights, *shared, copies=self.sample.copies[rows])
             self._trainings[key] = rows, training
         return self._trainings[key]
 

@@ -50,5 +50,8 @@ def design_effects(sample: Sample) -> Floats:
 
 
 def effect_inflation(sample: Sample) -> float:
-    """The largest of the interactions' `cluster_effects`: the effect may follow that covariate."""
-    return float(cluster_effects(sample)[0, : sample.x.shape[1]].max())
+    """How many rows tell as much of the effect as one person would: under 1 if rows count people.
+
+    It takes the largest of the interactions' `cluster_effects`, as the effect may follow that one.
+    """
+    return float(cluster_effects(sample)[0, : sample.x.shape[1]].max() / sample.copies.mean())

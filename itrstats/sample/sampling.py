@@ -105,9 +105,9 @@ class SamplingDesign:
         _, first, group = np.unique(groups[shuffled], return_index=True, return_inverse=True)
         dealt = shuffled[np.argsort(first[group], kind="stable")]
         if self.cells is not None:
-            # The pieces of one row go to different folds.
+            # The large pieces of one row go to different folds.
             cell = np.empty(len(groups), np.intp)
-            cell[unit] = self.cells.codes
+            cell[unit] = self.cells.spread_together()
             dealt = dealt[np.argsort(pd.factorize(cell[dealt])[0], kind="stable")]
         folds = np.empty(len(groups), dtype=np.intp)
         folds[dealt] = np.arange(len(groups)) % count

@@ -9,6 +9,7 @@ from benchmarks.accuracy import error
 from benchmarks.designs import design
 from itrstats.models.regression import noisy_contrasts
 from itrstats.models.sparse import Candidate, average_effects
+from itrstats.sample.sampling import SamplingDesign
 
 
 def errors(study, new):
@@ -55,7 +56,13 @@ def test_the_sum_of_single_effects_finds_clear_terms_and_no_others():
     x = rng.standard_normal((2000, 20))
     y = x[:, 3] - 0.5 * x[:, 7] + rng.standard_normal(2000)
     candidates = [Candidate(np.array([j]), 1 / 20) for j in range(20)]
-    found, chance = average_effects(x, y, np.ones(2000), np.arange(2000), candidates)
+    found, chance = average_effects(
+        x,
+        y,
+        np.ones(2000),
+        SamplingDesign(weights=np.ones(2000), units=np.arange(2000)),
+        candidates,
+    )
     assert_allclose(found[[3, 7]], np.linalg.lstsq(x[:, [3, 7]], y, rcond=None)[0], atol=0.005)
     assert np.abs(np.delete(found, [3, 7])).max() < 0.02 and chance > 0.999
 

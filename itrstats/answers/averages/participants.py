@@ -16,6 +16,7 @@ from itrstats.answers.survival.causes import Causes, competing_effects
 from itrstats.errors import DataError, warn
 from itrstats.fitted.analysis import Analysis
 from itrstats.fitted.answer import Questions
+from itrstats.fitted.headcount import headcount
 from itrstats.fitted.labels import Naming, estimate_table
 from itrstats.fitted.people import confounders, extrapolated
 from itrstats.fitted.requirements import Requirement
@@ -152,9 +153,11 @@ def _in_target(analysis: Analysis, source: Source, target: Any, matrix: Floats) 
             f"{nulls.sum()} of the target's {len(x)} rows were left out for missing covariates, or "
             "for a level that the study lacks."
         )
-    if (nulls | unlike).all():
+    counts = headcount(analysis.roles, as_frame(target))
+    used = ~(nulls | unlike) & (counts > 0)
+    if not used.any():
         raise DataError(
             "The target holds no complete row that is like the study's, so its average effect "
             "cannot be estimated. See supported()."
         )
-    return transported(source.scores, own[:, shared], other[~(nulls | unlike)][:, shared], matrix)
+    return transported(source.scores, own[:, shared], other[used][:, shared], counts[used], matrix)

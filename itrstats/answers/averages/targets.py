@@ -14,12 +14,15 @@ from itrstats.nuisance.crossfit import Learners
 from itrstats.nuisance.overlap import require_members, target_in
 from itrstats.nuisance.weights import MOST_BALANCED, residual_weights, scaled_columns, tilt
 from itrstats.sample import Sample, Target
+from itrstats.sample.cells import Cells
 from itrstats.scores.estimates import Estimates
 from itrstats.scores.evaluation import Evaluation, require_overlap
 from itrstats.scores.source import Part, Query, Source
 
 #: Fewer people than this cannot train a model of who is in the target.
 _FEWEST_TO_CLASSIFY = 25
+#: For speed. A target with more people than this has several of them in a piece.
+_MOST_PIECES = 10_000
 
 
 def _weighted(name: str, part: Part) -> tuple[Any, ...]:
@@ -55,8 +58,10 @@ def _hidden(scores: Evaluation, target: Target, loadings: Floats, matrix: Floats
     )
 
 
-def transported(scores: Evaluation, x: Floats, other: Floats, matrix: Floats) -> Estimates:
-    """The same among other people. ``x`` and ``other`` are the columns that both have.
+def transported(
+    scores: Evaluation, x: Floats, other: Floats, counts: Floats, matrix: Floats
+) -> Estimates:
+    """The same among other people, so many a row. ``x`` and ``other`` are the columns both have.
 
     A regression of the scores predicts for them, and the study's rows correct it, each weighted by
     how much commoner its kind is among them. Either being right is enough.
@@ -65,7 +70,11 @@ def transported(scores: Evaluation, x: Floats, other: Floats, matrix: Floats) ->
     sample, values, seed = study.sample, scores.columns @ matrix.T, study.settings.seed
     own = replace(sample, x=x, adjust=x[:, :0], working={}, propensity=None, incomplete=None)
     # A fixed order, so that the folds do not depend on that of the user's rows.
-    others = _people(own, other[np.lexsort(other.T)])
+    order = np.lexsort([counts, *other.T])
+    # A table's rows are cut into pieces, or the folds would each lack whole kinds of people.
+    pieces = np.ceil(counts * min(_MOST_PIECES / counts.sum(), 1)).astype(np.intp)
+    order, each = np.repeat(order, pieces[order]), counts / pieces
+    others = _people(own, other[order], each[order], each[order])
     density = _density_ratio(own, others, seed)
     target = Target(density, density)
     require_overlap(study, target)
@@ -74,15 +83,18 @@ def transported(scores: Evaluation, x: Floats, other: Floats, matrix: Floats) ->
     predicted = np.hstack([model.predict(others) for model in models])
     shares = sample.weights * density / (sample.weights @ density)
     covariance = sample.sandwich(shares[:, None] * (left - shares @ left))
-    covariance += linalg.sandwich((predicted - predicted.mean(axis=0)) / len(other), others.units)
+    theirs = others.weights / others.weights.sum()
+    covariance += others.sandwich(theirs[:, None] * (predicted - theirs @ predicted))
     covariance += _hidden(scores, target, shares[:, None] * study.riesz @ matrix.T, matrix)
-    df = min(sample.freedom(), max(1 / (shares @ shares) - 1, 1))
-    return Estimates(predicted.mean(axis=0) + shares @ left, covariance, df)
+    df = min(sample.freedom(), max(1 / np.sum(sample.errors(shares) ** 2) - 1, 1))
+    return Estimates(theirs @ predicted + shares @ left, covariance, df)
 
 
-def _people(like: Sample, x: Floats) -> Sample:
+def _people(like: Sample, x: Floats, weights: Floats, copies: Floats) -> Sample:
     """Rows of which only the covariates are known."""
-    return replace(like.take(np.zeros(len(x), np.intp)), x=x).as_simple()
+    simple = replace(like.take(np.zeros(len(x), np.intp)), x=x).as_simple()
+    counted = Cells(simple.units, copies, copies)
+    return replace(simple, weights=weights / weights.mean(), cells=counted)
 
 
 def _density_ratio(own: Sample, others: Sample, seed: int) -> Floats:
@@ -90,11 +102,11 @@ def _density_ratio(own: Sample, others: Sample, seed: int) -> Floats:
     if len(others) >= _FEWEST_TO_CLASSIFY:
         rows = np.random.default_rng(seed).permutation(len(own) + len(others))
         source = np.repeat([0, 1], [len(own), len(others)])[rows]
-        both = _people(own, np.vstack([own.x, others.x])[rows])
-        both = replace(both, weights=np.r_[own.weights, others.weights][rows])
+        weights, copies = np.r_[own.weights, others.weights], np.r_[own.copies, others.copies]
+        both = _people(own, np.vstack([own.x, others.x])[rows], weights[rows], copies[rows])
         chances = Learners(both, seed).classify("target", source, 2).held_out[np.argsort(rows)]
         ratio = chances[: len(own), 1] / np.maximum(chances[: len(own), 0], 1 / len(others))
     if own.x.shape[1] > MOST_BALANCED:
         return ratio
     scaled, theirs = (scaled_columns(one.x, own.x, own.weights) for one in (own, others))
-    return ratio * tilt(scaled, own.weights * ratio, theirs.mean(axis=0))
+    return ratio * tilt(scaled, own.weights * ratio, linalg.mean(theirs, others.weights))

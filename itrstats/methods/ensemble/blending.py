@@ -121,7 +121,7 @@ class Blender:
         prices = np.array([self.members[name].price for name in names])
         prices *= _DISCOUNT if self.evident else 1
         shared = (problem.centred[rows], problem.weights[rows], _CAUTION)
-        return blend_weights(columns, *shared, prices, problem.sample.units[rows])
+        return blend_weights(columns, *shared, prices, problem.sample.take(rows))
 
     def blend(self, names: Sequence[str], without: Without = ()) -> tuple[Blend, Floats]:
         weights = self.weights(names, without)
@@ -214,7 +214,7 @@ class Blender:
 def _z(problem: BlendProblem, values: Floats) -> float:
     """The rows' weighted mean, in standard errors."""
     values = problem.weights * values
-    variance = problem.sample.sandwich((values - values.mean())[:, None]).item()
+    variance = problem.sample.sandwich((values - problem.weights * values.mean())[:, None]).item()
     return float(values.sum() / np.sqrt(variance + 1e-300))
 
 

@@ -110,7 +110,7 @@ def _posterior(problem: BlendProblem, terms: Floats, kinds: Kinds) -> tuple[Floa
         for one in places
     ]
     found, chance = average_effects(
-        columns[:, :-1], columns[:, -1], weights, problem.sample.units, candidates
+        columns[:, :-1], columns[:, -1], weights, problem.sample, candidates
     )
     return common[:, -1] - common[:, :-1] @ found, found[numbers] @ whitener.T, chance
 

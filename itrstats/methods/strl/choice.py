@@ -90,7 +90,8 @@ class Judge:
         counts = np.bincount(assigned, weights, self.gains.shape[1])
         inverse = weights.sum() / np.where(counts > 0, counts, weights.min())
         spread = linalg.mean(self.residual**2, weights)
-        variance = spread * (weights**2 * (inverse[first] + inverse[second]))[differ].sum()
+        squares = sample.errors(weights) ** 2
+        variance = spread * (squares * (inverse[first] + inverse[second]))[differ].sum()
         contrast = 1.0 * (assigned == first) - (assigned == second)
         terms = weights * inverse[assigned] * contrast * self.residual
         clustering = (np.bincount(sample.units, terms) ** 2).sum() - (terms**2).sum()

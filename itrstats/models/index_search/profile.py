@@ -91,7 +91,7 @@ class Profile:
                 at=at,
                 weights=self.weights,
                 regressors=self.regressors,
-                min_points=int((4 * index.shape[1] + 4) * self.inflation / self.rarest),
+                min_points=int((4 * index.shape[1] + 4) * max(self.inflation, 1) / self.rarest),
                 rough=smoother.rough,
             )
         crowded = self.regressors.shape[1] / self.rarest > _CROWDED
@@ -105,7 +105,7 @@ class Profile:
             degree=smoother.degree,
             kernel=smoother.kernel,
             min_points=min(
-                int((6 * smoother.degree + 4) * self.inflation / self.rarest), len(index)
+                int((6 * smoother.degree + 4) * max(self.inflation, 1) / self.rarest), len(index)
             ),
         )
 
