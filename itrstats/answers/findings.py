@@ -35,13 +35,15 @@ from itrstats.rules.policy import best_treatment
 from itrstats.sample.blocks import distinct_within
 from itrstats.scores.crossfit import CrossFit
 from itrstats.scores.estimates import critical_value
-from itrstats.scores.means import average_effects
+from itrstats.scores.evaluation import require_overlap
+from itrstats.scores.totals import overall
 
 
 def misfit(cross: CrossFit, contrasts: Floats) -> Bools:
     """For which contrasts the fit's mean effect strays from the scores' beyond doubt of chance."""
     fitted = cross.model.effects(cross.study.sample.x) @ contrasts.T
-    effects = average_effects(cross.scores, contrasts)
+    require_overlap(cross.scores.study)
+    effects = cross.scores.mean(lambda one: one.contrasted(contrasts))
     differences = effects.values - linalg.mean(fitted, cross.study.sample.weights)
     return np.abs(differences) > critical_value(0.997, effects.df) * effects.se
 
@@ -110,7 +112,7 @@ class Findings:
     @cached_property
     def best(self) -> float:
         """The code, or the dose, of the one treatment with the best estimate."""
-        scores = self.analysis.evaluation
+        scores = overall(self.analysis.evaluation)
         gains = self.analysis.sign * linalg.mean(scores.effects, scores.weights)
         return best_treatment(self.analysis.naming.treatment, gains[None])[0]
 
@@ -119,7 +121,7 @@ class Findings:
         """The arms that the `best` does not clearly beat."""
         arms, best = self.analysis.naming.arms, self.best
         others = [arm for arm in range(len(arms)) if arm != best]
-        leads = self.analysis.evaluation.mean(
+        leads = overall(self.analysis.evaluation).mean(
             lambda one: np.column_stack([one.under(best) - one.under(arm) for arm in others])
         )
         return [arms[arm] for arm in np.compress(~(leads.pvalues < 1 - self.level), others)]
@@ -292,6 +294,17 @@ def misfitted(analysis: Analysis) -> list[str]:
     """The contrasts whose fitted effects do not average to the doubly robust effect."""
     contrasts = analysis.naming.contrasts()
     return list(np.compress(misfit(analysis.cross, contrasts.matrix), contrasts.labels))
+
+
+def unlike_the_average(analysis: Analysis, level: float) -> dict[str, float]:
+    """By contrast, the mean of people's own effects, where that is clearly not the average."""
+    contrasts, scores = analysis.naming.contrasts(), analysis.evaluation
+    if (whole := overall(scores)) is scores:
+        return {}
+    own = scores.contrasted(contrasts.matrix)
+    apart = scores.mean(own - whole.contrasted(contrasts.matrix)).pvalues < 1 - level
+    means = zip(contrasts.labels, linalg.mean(own, scores.weights), apart, strict=True)
+    return {label: mean for label, mean, differs in means if differs}
 
 
 def other_populations(analysis: Analysis, level: float) -> pd.DataFrame | None:

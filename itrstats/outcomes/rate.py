@@ -20,9 +20,11 @@ from itrstats.sample import Incomplete, Sample
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Rate(Outcome):
     exposure: OptionColumn
+    #: Whether averages are ratios of totals. In files of formats 1 to 3 each person counts once.
+    of_totals: bool = True
 
     kind = "rate"
-    saved = "exposure"
+    saved = "exposure of_totals"
     ratio_name = "Rate ratio"
     bounds = (0.0, np.inf)
     goal = None
@@ -64,7 +66,9 @@ class Rate(Outcome):
                 "Give them their true time at risk, such as half a day."
             )
         rates = counts / np.where(times > 0, times, np.nan)
-        return np.nan_to_num(rates, nan=-1.0), TimesAtRisk.of(rates, exposure=times)
+        totalled = np.where(times > 0, counts, 0.0) if self.of_totals else None
+        seen = TimesAtRisk.of(rates, exposure=times, counts=totalled)
+        return np.nan_to_num(rates, nan=-1.0), seen
 
     @property
     def relative(self) -> tuple[str, str]:
@@ -97,4 +101,6 @@ class Rate(Outcome):
         return missing_notes(absent)
 
     def methods(self) -> list[str]:
-        return ["Effects are differences in the rate of events per unit of time at risk."]
+        said = "Effects are differences in the rate of events per unit of time at risk."
+        totals = "An average rate is the expected total count over the expected total exposure."
+        return [said, totals] if self.of_totals else [said]

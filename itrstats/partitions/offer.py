@@ -12,6 +12,7 @@ from itrstats._utils.arrays import Floats
 from itrstats.fitted.analysis import Analysis
 from itrstats.scores.estimates import Estimates
 from itrstats.scores.evaluation import Evaluation
+from itrstats.scores.offer import offer_on_totals
 from itrstats.scores.source import Part, Query
 
 #: Among a partition's ``working`` columns: the means, given the confounders, of the treatment taken
@@ -54,6 +55,8 @@ OFFER = Query("offer", _offer_values, 1)
 def partitioned_offer(analysis: Analysis) -> Estimates:
     """`Offer.means` over all the rows. Each pool's first value undoes the compliers' weights."""
     scores, _, (values,) = analysis.source.grouped(OFFER)
+    if scores.totals is not None:
+        return offer_on_totals(scores, values[:, 0], values[:, 2])
     totals = linalg.mean(values, scores.weights)
     means = totals[1:] / totals[0]
     return replace(scores.mean((values[:, 1:] - values[:, :1] * means) / totals[0]), values=means)

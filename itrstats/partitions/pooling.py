@@ -15,7 +15,7 @@ from itrstats.nuisance.study import Study
 from itrstats.outcomes.incomplete import PartlyMissing
 from itrstats.partitions.scoring import POOLS
 from itrstats.sample import Arms, Uptake
-from itrstats.scores.evaluation import Evaluation
+from itrstats.scores.evaluation import Evaluation, Totals
 from itrstats.scores.source import Grouped, Part
 
 #: Pools are merged in pairs until the sums are about this many numbers, or the pools this few.
@@ -35,6 +35,7 @@ def _row_values(scores: Evaluation) -> list[Floats]:
     if isinstance(sample.treatment, Arms):
         inverse = np.abs(np.take_along_axis(study.riesz, sample.assigned[:, None], axis=1)[:, 0])
     variances = np.einsum("nkk->nk", propensity.covariance) * sample.weights[:, None]
+    parts = scores.totals
     own = [sample.outcome, scores.baseline, scores.effects, inverse, inverse * scores.residual]
     return [
         *own,
@@ -44,6 +45,7 @@ def _row_values(scores: Evaluation) -> list[Floats]:
         sample.assigned,
         sample.taken,
         np.nan_to_num(sample.recorded),
+        *(parts._replace(residuals=inverse[:, None] * parts.residuals) if parts else ()),
     ]
 
 
@@ -107,6 +109,10 @@ class Sums:
         means = [(total[filled].T / weights).T for total in sums.totals]
         outcome, baseline, effects, inverse, residual, mean, variances, bounded, *rest = means
         given, taken, recorded, *carried = rest
+        parts = None
+        if like.sample.counted is not None:
+            top, bottom, left, seen, *carried = carried
+            parts = Totals(top, bottom, left / inverse[:, None], seen)
         nothing = np.empty((len(pools), 0))
         sample = replace(
             like.sample,
@@ -137,7 +143,7 @@ class Sums:
         # Nothing reads a dose's, whose scores have no allowance for rare outcomes.
         study.riesz = _directions(sample.assigned, sample.terms) * (inverse * discrete)[:, None]
         scores = Evaluation(
-            study, baseline, effects, residual / inverse, people=sums.counts[filled]
+            study, baseline, effects, residual / inverse, people=sums.counts[filled], totals=parts
         )
         return Grouped(scores, codes, tuple(carried))
 

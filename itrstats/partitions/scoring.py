@@ -30,6 +30,7 @@ from itrstats.sample import Sample
 from itrstats.scores.evaluation import Evaluation, shrinkage
 from itrstats.scores.score_tests import Residuals
 from itrstats.scores.source import UNSEEN
+from itrstats.scores.totals import ExposureModels
 
 #: Units are dealt into this many pools, which are independent as the units are.
 POOLS = COUNTED_CLUSTERS
@@ -113,6 +114,7 @@ class Scorer:
     constant: Floats
     slope: float
     typical: Floats
+    exposures: ExposureModels | None
     #: What the other folds of the pools add to the effects: see `partitions.refining`.
     corrections: tuple[EffectModel, ...] = ()
 
@@ -176,6 +178,7 @@ class Scorer:
             constant=constant,
             slope=slope,
             typical=linalg.mean(study.propensity.covariance, study.sample.weights),
+            exposures=ExposureModels.of(cross.scores, cross.folds),
         )
 
     def _pools(self, units: Hashes) -> Ints:
@@ -239,4 +242,6 @@ class Scorer:
                 effects[own] += correction.effects(sample.x[own])
         if self.compliers is not None:
             scores = with_complier_baseline(scores)
+        if self.exposures is not None:
+            scores = replace(scores, totals=self.exposures(scores, self.folds.any(units)))
         return Scored(scores, folds, effects, (frame, rows), varying, self.typical)

@@ -23,6 +23,7 @@ from itrstats.partitions.survey import Survey
 from itrstats.scores.crossfit import CrossFit
 from itrstats.scores.evaluation import Evaluation
 from itrstats.scores.source import UNSEEN, Grouped, Part, Query, Source
+from itrstats.scores.totals import combined, summands
 
 T = TypeVar("T")
 F = TypeVar("F", bound=Callable[..., Any])
@@ -48,6 +49,7 @@ def _scores(
     scorer: Scorer,
     recognize: Recognizer,
     matrix: Floats,
+    means: list[Floats],
     labels: pd.Index,
     frame: pd.DataFrame,
     rows: Ints,
@@ -57,7 +59,8 @@ def _scores(
         frame, rows if scorer.needs.cluster or not len(rows) else recognize(frame, rows)
     ):
         if (part := scorer(*chunk)) is not None:
-            values[start + part.data[1]] = part.scores.columns @ matrix.T
+            columns = [one for one, _ in summands(part.scores)]
+            values[start + part.data[1]] = combined(columns, means, matrix)
         start += len(chunk[0])
     return pd.DataFrame(values, frame.index, labels)
 
@@ -140,8 +143,11 @@ class PartitionedSource(Source):
         return PartitionedSource(self.frame, partitions, self._sampler, drawn, cross, scorer)
 
     def lazy_scores(self, matrix: Floats, labels: pd.Index) -> Any:
-        """Each row's ``scores.columns @ matrix.T``, as a Dask frame."""
-        read = partial(_scores, self._scorer, self._recognize, matrix, labels)
+        """Each row's `Evaluation.outcomes`, as a Dask frame."""
+        # Only a ratio's scores depend on the means of all the rows.
+        parts = summands(self.evaluation) if self._scorer.exposures else []
+        means = [self.evaluation.shares()[:, 0] @ one for one, _ in parts]
+        read = partial(_scores, self._scorer, self._recognize, matrix, means, labels)
         return self._readings[frozenset()][0].mapped(
             read, pd.DataFrame(index=self.header.index, columns=labels, dtype=float)
         )

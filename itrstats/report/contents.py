@@ -28,6 +28,7 @@ from itrstats.answers.findings import (
     misfitted,
     other_populations,
     outcome_total,
+    unlike_the_average,
 )
 from itrstats.answers.heterogeneity.dependence import dependence_ends, leading_contrast
 from itrstats.answers.heterogeneity.importance import importance_shares
@@ -147,6 +148,17 @@ def _misfit(analysis: Analysis) -> list[str]:
         f"The fitted effects do not average to the doubly robust effect ({shortlist(strayed)}"
         f"), so the model of {analysis.method} does not suit these data. Do not rely on params, "
         "predict() or recommend(); itr.compare() may find a method that does better."
+    ]
+
+
+def _by_exposure(analysis: Analysis, level: float) -> list[str]:
+    if not (means := unlike_the_average(analysis, level)):
+        return []
+    listed = shortlist([f"{mean:.3g} for {label}" for label, mean in means.items()])
+    return [
+        "Averages and values are total counts over total exposure, so people count by their "
+        "exposure, which the treatment may also change. Predictions and the rule concern each "
+        f"person's own rate. With everyone counted once, the effect on that is {listed}."
     ]
 
 
@@ -373,7 +385,7 @@ def _document(analysis: Analysis, level: float, bootstrap: BootstrapDraws | None
         )
     else:
         found, causes = Findings.of(analysis, level), other_causes(analysis, level)
-        opening, remarks = conclusion(found), _misfit(analysis)
+        opening, remarks = conclusion(found), _misfit(analysis) + _by_exposure(analysis, level)
         heading += f": {found.finding.value[0].lower()}{found.finding.value[1:]}"
         opening += [*analysis.roles.outcome.caveats(), *(causes.remarks if causes else [])]
         passages = [

@@ -88,6 +88,8 @@ class Incomplete:
     models: tuple[str, ...] = ()
     #: Each row's time at risk, if the outcome is a rate.
     exposure: Floats | None = None
+    #: And its count, NaN where unknown, if the averages are ratios of totals.
+    counts: Floats | None = None
 
     @classmethod
     def of(cls, known: Floats, follow_up: FollowUp | None = None, **more: Any) -> Incomplete:
@@ -112,6 +114,13 @@ class Incomplete:
     def amounts(self) -> Floats:
         """How much of each row's outcome was seen."""
         return 1.0 - np.isnan(self.known)
+
+    @property
+    def counted(self) -> tuple[Floats, Floats] | None:
+        """The counts and the exposures, if the averages are ratios of their totals."""
+        return (
+            None if self.counts is None or self.exposure is None else (self.counts, self.exposure)
+        )
 
     def complete(self, sample: Any, seed: int) -> Any:
         """The `Sample` that holds it, with scores that have the outcome's conditional means."""

@@ -132,6 +132,24 @@ class Sample(SamplingDesign):
         return np.nan_to_num(self.incomplete.known), self.incomplete.amounts
 
     @property
+    def counted(self) -> tuple[Floats, Floats] | None:
+        """The counts and the exposures, if the averages are ratios of their totals."""
+        return None if self.incomplete is None else self.incomplete.counted
+
+    @property
+    def compliance(self) -> Floats | None:
+        """If the scores are compliers': what the offer does to each row's chance of treatment."""
+        return None if self.uptake is None else self.uptake.compliance
+
+    @property
+    def complier_model(self) -> Floats | None:
+        """n x 2: first estimates of their outcome under the reference, and of their effect."""
+        uptake = self.uptake
+        if uptake is None or uptake.untreated is None or uptake.effect is None:
+            return None
+        return np.column_stack([uptake.untreated, uptake.effect])
+
+    @property
     def taken(self) -> Any:
         """The treatment received, which with an instrument is not the one `assigned`."""
         return self.assigned if self.uptake is None else self.uptake.taken.astype(np.intp)

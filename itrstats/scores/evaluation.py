@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -33,6 +34,17 @@ def require_overlap(study: Study, target: Target | None = None) -> None:
         )
 
 
+class Totals(NamedTuple):
+    """The scores of a rate's numerator and denominator: see `scores.totals`."""
+
+    #: Each as `Evaluation.columns`.
+    counts: Floats
+    times: Floats
+    #: n x 2: the count and the exposure less their models, and as they were.
+    residuals: Floats
+    given: Floats
+
+
 @dataclass(frozen=True, eq=False)
 class Evaluation:
     """Scores whose means, given any covariates, are the true baseline and effects.
@@ -57,6 +69,8 @@ class Evaluation:
     outcome_model: str = ""
     #: How many people each row stands for, if not one.
     people: Floats | None = None
+    #: Of a rate, if they come from models that were learned on other rows.
+    totals: Totals | None = None
 
     @classmethod
     def of(cls, study: Study, baseline: Floats, effects: Floats) -> Evaluation:
@@ -114,12 +128,39 @@ class Evaluation:
         """The outcome model's own part of `columns`."""
         return self.columns - self.study.riesz * self.residual[:, None]
 
+    @property
+    def modelled(self) -> Floats:
+        """`fitted`, or the compliers' own first estimates, which do not depend on the offer."""
+        first = self.sample.complier_model
+        return self.fitted if first is None else first
+
+    @property
+    def observed(self) -> Floats:
+        """Scores of the outcome under the treatment that each row had."""
+        return self.sample.outcome
+
+    def about(self, within: Floats) -> Evaluation:
+        """For means over the rows that these mark or weight."""
+        return self
+
+    def outcomes(self, matrix: Floats, groups: Ints | None = None) -> Floats:
+        """Combinations of the `columns`, for means over all rows or within these groups."""
+        return self.columns @ matrix.T
+
+    def contrasted(self, contrasts: Floats, groups: Ints | None = None) -> Floats:
+        """The same for the effects alone."""
+        return self.outcomes(np.column_stack([np.zeros(len(contrasts)), contrasts]), groups)
+
     def trust(self, contrast: Floats) -> Floats:
         return np.ones(len(self.residual)) if self.precision is None else self.precision @ contrast
 
     def under(self, assigned: Floats | float) -> Floats:
         """Scores of the outcome, had each row been given this treatment."""
         terms = self.sample.treatment.terms(np.broadcast_to(assigned, len(self.baseline)))
+        return self.at(terms)
+
+    def at(self, terms: Floats) -> Floats:
+        """The same from each row's terms, which for a lottery are their means."""
         return self.baseline + linalg.row_dot(terms, self.effects)
 
     def mean(self, statistic: Statistic | Floats, within: Floats | None = None) -> Estimates:

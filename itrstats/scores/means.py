@@ -13,11 +13,12 @@ from itrstats.errors import DataError
 from itrstats.sample import Arms, Sample
 from itrstats.scores.estimates import Estimates
 from itrstats.scores.evaluation import Evaluation, require_overlap
+from itrstats.scores.totals import overall
 
 
 def average_effects(scores: Evaluation, contrasts: Floats) -> Estimates:
     require_overlap(scores.study)
-    return scores.mean(lambda one: one.effects @ contrasts.T)
+    return overall(scores).mean(lambda one: one.contrasted(contrasts))
 
 
 def outcome_matrix(contrasts: Floats) -> Floats:
@@ -28,7 +29,7 @@ def outcome_matrix(contrasts: Floats) -> Floats:
 def treatment_means(scores: Evaluation, contrasts: Floats) -> Estimates:
     """The mean outcome under the reference, and then under each other treatment."""
     require_overlap(scores.study)
-    return scores.mean(lambda one: one.columns @ outcome_matrix(contrasts).T)
+    return overall(scores).mean(lambda one: one.outcomes(outcome_matrix(contrasts)))
 
 
 def has_events(sample: Sample, contrast: Floats, odds: bool, groups: Ints, count: int) -> Bools:
@@ -72,7 +73,7 @@ def log_mean_ratios(
     if means is None:
         require_overlap(scores.study)
         # The log scale already stretches the interval of an arm with few events.
-        means = scores.mean(scores.columns @ outcome_matrix(contrasts).T)
+        means = scores.mean(overall(scores).outcomes(outcome_matrix(contrasts)))
     values = means.values
     if values.min() <= 0 or (odds and values.max() >= 1):
         raise DataError(
@@ -88,8 +89,9 @@ def log_mean_ratios(
 
 def group_effects(scores: Evaluation, contrast: Floats, groups: Ints, count: int) -> Estimates:
     require_overlap(scores.study)
+    whole = overall(scores)
     parts = [
-        scores.mean(lambda one: one.effects @ contrast[:, None], groups[:, None] == group)
+        whole.mean(lambda one: one.contrasted(contrast[None]), groups[:, None] == group)
         for group in range(count)
     ]
     return side_by_side(parts, comparable(scores.sample, contrast, groups, count))
@@ -132,8 +134,8 @@ def quantile_groups(positions: Floats, weights: Floats, count: int) -> Ints:
     return groups
 
 
-def with_allowance(effects: Estimates, overall: Estimates, allowance: float) -> Estimates:
+def with_allowance(effects: Estimates, average: Estimates, allowance: float) -> Estimates:
     """For groups that were formed on the same rows: see `Axis.allowance`."""
     variances = np.diagonal(effects.covariance)
-    added = (allowance - 1) / 2 * np.maximum(variances - overall.covariance[0, 0], 0)
+    added = (allowance - 1) / 2 * np.maximum(variances - average.covariance[0, 0], 0)
     return replace(effects, covariance=np.diag(variances + added))

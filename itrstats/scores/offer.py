@@ -13,6 +13,7 @@ from itrstats.nuisance.instrument import as_offered
 from itrstats.nuisance.study import Study
 from itrstats.scores.estimates import Estimates, critical_value
 from itrstats.scores.evaluation import Evaluation, require_overlap
+from itrstats.scores.totals import overall
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,17 +77,32 @@ def among_compliers(scores: Evaluation, offered: Callable[[], Offer]) -> Evaluat
     return replace(scores, baseline=baseline, effects=scores.effects + shift)
 
 
-def as_treated(scores: Evaluation, net: Callable[[Floats | float], Floats], seen: Floats) -> Floats:
+def as_treated(scores: Evaluation, net: Callable[[Floats], Floats], seen: Floats) -> Floats:
     """Scores of the outcome under the treatment as it was given, which is what was ``seen``.
 
     Compliers cannot be picked out, but they took the treatment as often as they were offered it.
+    ``net`` takes the terms of a treatment.
     """
     uptake = scores.sample.uptake
     if uptake is None or uptake.compliance is None:
         return seen
     chance = scores.study.propensity.mean[:, 0]
     chance = np.where(uptake.compliance > 0, chance, 1 - chance)
-    return (1 - chance) * net(0) + chance * net(1)
+    return net(chance[:, None])
+
+
+def offer_on_totals(scores: Evaluation, undo: Floats, uptake: Floats) -> Estimates:
+    """As `Offer.means`, such that their ratios are the compliers' `overall` rates.
+
+    ``undo`` turns the compliers' weights into the offer's, and ``uptake`` is its scores times that.
+    """
+    weights, own = scores.weights, overall(scores).columns
+    (level, effect), mass = linalg.mean(own, weights), linalg.mean(undo, weights)
+    compliance = linalg.mean(uptake, weights) / mass
+    factors = np.array([effect, 1, level])
+    errors = np.outer((uptake - compliance * undo) / mass, factors)
+    errors[:, [2, 0]] += compliance * (own - [level, effect])
+    return replace(scores.mean(errors), values=compliance * factors)
 
 
 def per_complier(means: Estimates, numerators: Floats) -> Estimates:

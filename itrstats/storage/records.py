@@ -189,7 +189,9 @@ _ROWS = {
     "cells": Record(Cells, "codes people copies"),
     "uptake": Record(sample.Uptake, "taken outcome compliance effect untreated strength"),
     "incomplete": Record(
-        sample.Incomplete, "known factors follow_up remote models exposure", subclass=kind_with
+        sample.Incomplete,
+        "known factors follow_up remote models exposure counts",
+        subclass=kind_with,
     ),
     "follow_up": Record(sample.FollowUp, "time event horizon mean competing cause adverse entry"),
     "propensity": Record(PropensityModel, "mean covariance bounded name known constant balanced"),

@@ -10,6 +10,8 @@ from itrstats.storage.short import with_labels_as_read
 
 ADDED_FIELDS: dict[str, Node] = {
     "process": {"holds_rows": True},
+    "incomplete": {"counts": None},
+    "rate_outcome": {"of_totals": False},
     "naming": {"alphabetical": False},
     "treatment_coding": {"alphabetical": False},
 }

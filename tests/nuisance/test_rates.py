@@ -27,7 +27,8 @@ def test_rates_agree_with_poisson_regression(data, res):
     ratio, means = res.ate("ratio").iloc[0], res.arm_means()
     assert ratio.estimate == pytest.approx(np.exp(model.params.a), abs=ratio.se)
     for arm in (0, 1):
-        rate = model.predict(data.assign(a=arm)).mean()
+        # The treatment lengthens everyone's follow-up by the same factor.
+        rate = np.average(model.predict(data.assign(a=arm)), weights=np.exp(0.4 * data.x1))
         assert means.estimate[arm] == pytest.approx(rate, abs=means.se[arm])
     assert f"{data.y.sum()} events" in str(res.summary())
 

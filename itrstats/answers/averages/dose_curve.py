@@ -15,6 +15,7 @@ from itrstats.fitted.requirements import Requirement
 from itrstats.sample import Dose
 from itrstats.scores.evaluation import Evaluation
 from itrstats.scores.means import treatment_means
+from itrstats.scores.totals import overall
 
 DOSE_CURVE = Requirement(
     '`plot("dose")`',
@@ -56,7 +57,7 @@ def _band(scores: Evaluation, terms: Floats, level: float, seed: int) -> pd.Data
     ]
     estimate = np.concatenate([part.values[1:] for part in parts])
     se = np.concatenate([part.se[1:] for part in parts])
-    sample, columns = scores.sample, np.column_stack([scores.baseline, scores.effects])
+    sample, columns = scores.sample, overall(scores).columns
     errors = (columns - linalg.mean(columns, sample.weights)) * sample.weights[:, None]
     # `sup_t` reckons its degrees of freedom from errors that are uncorrelated.
     totals, root = np.linalg.qr(linalg.unit_totals(sample.errors(errors), sample.units))

@@ -14,6 +14,7 @@ from itrstats.answers.band.smoothing import SmoothedScores, smooth_scores
 from itrstats.scores.axis import Axis
 from itrstats.scores.evaluation import Evaluation, require_overlap
 from itrstats.scores.tails import unseen_variance
+from itrstats.scores.totals import overall
 
 _DRAWS = 10_000
 _MANY_POINTS, _SAME = 300, 0.99
@@ -197,15 +198,22 @@ def _blur_of_steps(smooth: SmoothedScores) -> Floats:
     return smooth.operator @ levels[clumps] - levels[distances.argmin(axis=1)]
 
 
+def _of_groups(axis: Axis) -> bool:
+    return axis.groups or bool(np.ptp(axis.honest) == 0)
+
+
 def effect_band(
     placed: Sequence[tuple[Evaluation, Axis]], contrasts: Floats, level: float
 ) -> list[ContrastBand]:
     """The band for the mean effect at each value of each contrast's axis, jointly over them all."""
     smooths, axes = [], [axis for _, axis in placed]
+    # A band over groups, or over everyone, says what the averages say of them.
+    placed = [(overall(one) if _of_groups(axis) else one, axis) for one, axis in placed]
     for (scores, axis), contrast in zip(placed, contrasts, strict=True):
         sample = scores.sample
         require_overlap(scores.study)
-        values, trust = scores.effects @ contrast, scores.trust(contrast)
+        groups = np.unique(axis.honest, return_inverse=True)[1] if _of_groups(axis) else None
+        values, trust = scores.contrasted(contrast[None], groups)[:, 0], scores.trust(contrast)
         options: dict[str, Any] = {"groups": axis.groups, "pooled": scores.counts.mean()}
         options["copies"] = sample.copies
         smooths.append(

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
@@ -18,6 +18,10 @@ from itrstats.scores.estimates import Estimates
 from itrstats.scores.evaluation import Evaluation, Statistic, require_overlap
 from itrstats.scores.means import side_by_side
 from itrstats.scores.offer import as_treated
+from itrstats.scores.totals import overall
+
+#: A treatment for all or for each row, and its chance. The reference takes what is left.
+_Draw = tuple[Floats | float, float]
 
 
 def value_table(scores: Evaluation, columns: Statistic | Floats, allowance: float) -> Estimates:
@@ -32,7 +36,7 @@ def value_table(scores: Evaluation, columns: Statistic | Floats, allowance: floa
 
 def best_single(scores: Evaluation, policy: Policy) -> float:
     """The one treatment with the best estimate, net of its cost."""
-    gains = linalg.mean(policy.sign * scores.effects - policy.cost, scores.weights)
+    gains = linalg.mean(policy.sign * overall(scores).effects - policy.cost, scores.weights)
     return float(best_treatment(policy.treatment, gains[None])[0])
 
 
@@ -41,18 +45,24 @@ def lottery(scores: Evaluation, policy: Policy) -> list[tuple[float, float]]:
     if policy.price is None or policy.spend is None:
         share = 1.0 if policy.budget is None else policy.budget
         return [(best_single(scores, policy), share), (policy.reference, 1 - share)]
-    gains = linalg.mean(policy.sign * scores.effects - policy.cost, scores.weights)
+    gains = linalg.mean(policy.sign * overall(scores).effects - policy.cost, scores.weights)
     prices = linalg.mean(policy.price, scores.weights) if policy.price.ndim == 2 else policy.price
     return list(enumerate(untargeted(gains, prices, policy.spend)))
 
 
-def net(scores: Evaluation, policy: Policy, assigned: Floats | float) -> Floats:
-    """Scores of the outcome under this treatment, less its cost."""
-    return scores.under(assigned) - _charge(scores, policy, assigned)
+def net(scores: Evaluation, policy: Policy, *mix: _Draw) -> Floats:
+    """Scores of the outcome less the cost, if these treatments were drawn with these chances."""
+    terms = _terms(scores, policy, mix)
+    return scores.at(terms) - _charge(policy, terms)
 
 
-def _charge(scores: Evaluation, policy: Policy, assigned: Floats | float) -> Floats:
-    terms = policy.treatment.terms(np.broadcast_to(assigned, len(scores.residual)))
+def _terms(scores: Evaluation, policy: Policy, mix: Sequence[_Draw]) -> Floats:
+    rows = len(scores.residual)
+    each = [share * policy.treatment.terms(np.broadcast_to(one, rows)) for one, share in mix]
+    return np.sum(each, axis=0)
+
+
+def _charge(policy: Policy, terms: Floats) -> Floats:
     return policy.sign * linalg.row_dot(terms, np.broadcast_to(policy.cost, terms.shape))
 
 
@@ -60,22 +70,19 @@ def rule_value(
     decisions: Decisions, policy: Policy, choices: Floats, against: Decisions | None = None
 ) -> Estimates:
     """`value_table` for one decision, net of the policy's costs. ``against`` gets a row too."""
-    scores, sample = decisions.scores, decisions.scores.sample
+    scores, sample = overall(decisions.scores), decisions.scores.sample
     require_overlap(scores.study)
-    seen = sample.outcome - _charge(scores, policy, sample.assigned)
-    observed, shares = (
-        as_treated(scores, partial(net, scores, policy), seen),
-        lottery(scores, policy),
-    )
+    seen = scores.observed - _charge(policy, sample.terms)
+    observed = as_treated(scores, lambda terms: scores.at(terms) - _charge(policy, terms), seen)
+    shares = lottery(scores, policy)
 
     def following(one: Evaluation, made: Decisions) -> Floats:
-        own = net(one, policy, made.chosen)
-        return own if made.share == 1 else made.share * own + (1 - made.share) * one.baseline
+        return net(one, policy, (made.chosen, made.share))
 
     def columns(one: Evaluation) -> Floats:
-        rule, fixed = following(one, decisions), [net(one, policy, choice) for choice in choices]
+        rule, fixed = following(one, decisions), [net(one, policy, (each, 1)) for each in choices]
         if against is None:
-            other = sum(share * net(one, policy, choice) for choice, share in shares if share)
+            other = net(one, policy, *shares)
         else:
             fixed.append(other := following(one, against))
         return np.column_stack([rule, observed, *fixed, policy.sign * (rule - other)])
@@ -89,7 +96,7 @@ def spending_curve(
     cross: CrossFit, policy: Policy, points: int
 ) -> tuple[Floats, Estimates, Floats]:
     """Amounts to spend; the rule's gain over the cheapest arms at each; and the lottery's."""
-    scores, weights = cross.scores, cross.scores.weights
+    scores, weights = overall(cross.scores), cross.scores.weights
     assert policy.price is not None
     require_overlap(scores.study)
     prices = np.broadcast_to(policy.price, (len(weights), scores.effects.shape[1] + 1))
@@ -100,19 +107,19 @@ def spending_curve(
         own = replace(policy, spend=amount * (1 + 1e-12))
         made = held_out_decisions(cross, own)
 
-        def gain(one: Evaluation, chosen: Floats | float = made.chosen) -> Floats:
-            return policy.sign * (net(one, policy, chosen) - net(one, policy, start))[:, None]
+        def gain(one: Evaluation, mix: Sequence[_Draw] = ((made.chosen, 1),)) -> Floats:
+            return policy.sign * (net(one, policy, *mix) - net(one, policy, (start, 1)))[:, None]
 
         found = scores.mean(gain)
         parts.append(replace(found, covariance=found.covariance * made.allowance))
-        mixed = np.sum([share * gain(scores, arm) for arm, share in lottery(scores, own)], axis=0)
+        mixed = gain(scores, lottery(scores, own))
         untargeted_gains.append(linalg.mean(mixed, weights).item())
     return amounts, side_by_side(parts, np.ones(points, bool)), np.array(untargeted_gains)
 
 
 def gains_by_recommendation(decisions: Decisions, arms: Arms) -> Estimates:
     """For those recommended each arm: how much better it is than the mean of the other arms."""
-    scores = decisions.scores
+    scores = overall(decisions.scores)
     require_overlap(scores.study)
 
     def leads(one: Evaluation) -> Floats:

@@ -18,6 +18,7 @@ from itrstats.scores.axis import Axis
 from itrstats.scores.estimates import Estimates
 from itrstats.scores.evaluation import Evaluation, require_overlap
 from itrstats.scores.means import side_by_side
+from itrstats.scores.totals import contributions
 
 
 def qini_curve(
@@ -25,7 +26,7 @@ def qini_curve(
 ) -> tuple[Estimates, Estimates]:
     """The gain from treating the top shares rather than as many at random, and its area."""
     require_overlap(scores.study)
-    weights = scores.weights
+    scores, weights = contributions(scores), scores.weights
     groups = np.unique(-ranking.honest, return_inverse=True)[1]
     mass = np.bincount(groups, weights) / weights.sum()
     before, size = (np.cumsum(mass) - mass)[groups], mass[groups]

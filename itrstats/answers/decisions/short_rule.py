@@ -24,6 +24,7 @@ from itrstats.rules import short
 from itrstats.rules.conditions import answers, candidates
 from itrstats.scores.estimates import Estimates
 from itrstats.scores.evaluation import require_overlap
+from itrstats.scores.totals import contributions
 
 _SHORT_RULE = Requirement("`simple_rule()`", "A short rule", without="dask", advice=COLLECT)
 
@@ -57,9 +58,8 @@ def learn_tree(analysis: Analysis, depth: int, cost: Any) -> tuple[ValuedTree, L
     frame = pd.DataFrame(read_columns(judged.design.data, names)).iloc[judged.places]
     conditions = candidates(frame.iloc[:_MOST_ROWS], names, factor_variables(judged.design))
     yes, weights = answers(conditions, frame), cross.scores.weights
-    gains = (
-        (policy.sign * cross.scores.effects - policy.cost) @ contrasts.matrix.T * weights[:, None]
-    )
+    added = policy.sign * contributions(cross.scores).effects - policy.cost
+    gains = added @ contrasts.matrix.T * weights[:, None]
     searched = np.arange(len(yes)) < _MOST_ROWS
     parts = [searched & (cross.folds == fold) for fold in range(len(cross.models))]
     with single_threaded():

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from itrstats._utils import linalg
 from itrstats._utils.checks import check_level
 from itrstats.answers.decisions.calibration import calibration_groups, calibration_table
 from itrstats.answers.decisions.ranking import qini_tables
@@ -21,6 +20,7 @@ from itrstats.fitted.held_out import require_new_rows
 from itrstats.fitted.labels import estimate_table
 from itrstats.fitted.policy import Limits
 from itrstats.scores.means import average_effects
+from itrstats.scores.totals import predicted_average
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,7 +74,7 @@ def validated(
     effect = estimate_table(
         average_effects(cross.scores, contrasts.matrix), contrasts.labels, level
     )
-    predicted = linalg.mean(cross.effects @ contrasts.matrix.T, cross.scores.weights)
+    predicted = predicted_average(cross.scores, cross.effects, contrasts.matrix)
     beyond = (
         np.zeros(len(sample))
         if analysis.support is None

@@ -18,6 +18,7 @@ from itrstats.fitted.answer import answer
 from itrstats.fitted.cache import USUAL_LEVEL
 from itrstats.scores.evaluation import Evaluation
 from itrstats.scores.means import average_effects, log_mean_ratios
+from itrstats.scores.totals import overall
 
 
 def _robustness(
@@ -34,7 +35,8 @@ def _robustness(
     # weights can bias the effect by at most scale * r / sqrt(1 - r).
     weights = scores.study.riesz[:, 1:] @ contrasts.T
     scale = np.sqrt(
-        linalg.mean(scores.residual**2, sample.weights) * linalg.mean(weights**2, sample.weights)
+        linalg.mean(overall(scores).residual ** 2, sample.weights)
+        * linalg.mean(weights**2, sample.weights)
     )
     squares = (distances / np.where(scale > 0, scale, 1.0)) ** 2
     robustness = (np.sqrt(squares**2 + 4 * squares) - squares) / 2

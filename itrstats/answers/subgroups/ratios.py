@@ -8,6 +8,7 @@ from itrstats._utils.arrays import Floats, Ints
 from itrstats.scores.estimates import Estimates
 from itrstats.scores.evaluation import Evaluation, require_overlap
 from itrstats.scores.means import comparable, has_events, log_scale, outcome_matrix, side_by_side
+from itrstats.scores.totals import overall
 
 
 def log_ratio_scores(
@@ -15,7 +16,10 @@ def log_ratio_scores(
 ) -> Floats:
     """A group's mean is its log ratio of means, or of odds, and has the same error; or is NaN."""
     require_overlap(scores.study)
-    sample, columns = scores.sample, scores.columns @ outcome_matrix(contrast[None]).T
+    sample, columns = (
+        scores.sample,
+        overall(scores).outcomes(outcome_matrix(contrast[None]), groups),
+    )
     mass = np.maximum(np.bincount(groups, sample.weights, count), 1e-300)
     means = np.column_stack(
         [np.bincount(groups, sample.weights * c, count) / mass for c in columns.T]

@@ -31,6 +31,7 @@ from itrstats.scores.evaluation import Evaluation
 from itrstats.scores.means import group_effects, quantile_groups, with_allowance
 from itrstats.scores.score_tests import group_pvalue
 from itrstats.scores.source import Grouped, Source
+from itrstats.scores.totals import overall
 
 _RATIOS_IN_GROUPS = Requirement(
     '`subgroups(scale="ratio")`',
@@ -159,7 +160,7 @@ class Measure:
             values = log_ratio_scores(scores, contrast, odds, groups, count)
         else:
             effects = group_effects(scores, contrast, groups, count)
-            return effects, scores.effects @ contrast
+            return effects, overall(scores).contrasted(contrast[None], groups)[:, 0]
         return group_means(scores, values, groups, count), values
 
     def table(self, effects: Estimates, labels: pd.Index, sizes: Ints) -> pd.DataFrame:
