@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -15,10 +15,10 @@ from itrstats.design import Design
 from itrstats.design.allocation import counted_allocation_notes
 from itrstats.design.cautions import lost_class_notes
 from itrstats.design.locating import locate_roles
-from itrstats.design.options import locate_sources
-from itrstats.design.plan import read_ends
+from itrstats.design.options import locate_sources, read_units
+from itrstats.design.plan import Plan, read_ends, terms_text
 from itrstats.design.rows import ONLY_DECISION, account_for_rows
-from itrstats.design.strata import strata_of
+from itrstats.design.strata import find_strata, strata_of, strata_sources, without_block_terms
 from itrstats.errors import DataError
 from itrstats.fitted.analysis import Analysis
 from itrstats.fitted.answer import queries
@@ -27,7 +27,14 @@ from itrstats.fitted.fitting import Fitter
 from itrstats.fitted.requirements import COLLECT
 from itrstats.formula.encoding import columns_of
 from itrstats.formula.expressions import marked_column
-from itrstats.formula.frame import as_frame, empty_like, is_large, most_collected
+from itrstats.formula.frame import (
+    OptionColumn,
+    Table,
+    as_frame,
+    empty_like,
+    is_large,
+    most_collected,
+)
 from itrstats.options import Shared, Trait, options_with, split_options
 from itrstats.partitions.blocks import KEY, BlockTable, with_key
 from itrstats.partitions.passes import Partitions
@@ -98,12 +105,36 @@ def _weighted(drawn: Drawn, needs: Needs, shared: Shared) -> tuple[pd.DataFrame,
     return drawn.frame, replace(shared, weights=drawn.weights if np.ptp(drawn.weights) else None)
 
 
+def _without_block_terms(
+    shared: Shared, plan: Plan, table: Table, strata: Sequence[OptionColumn]
+) -> Shared:
+    """The sample's design is not told of the strata, so their terms leave ``adjust`` here."""
+    kept = without_block_terms(plan, table, strata).adjust
+    gone = [
+        ":".join(f"`{one.name}`" if one.name in one.columns else one.name for one in term)
+        for term in plan.adjust
+        if term not in kept
+    ]
+    if not gone or shared.adjust is None:
+        return shared
+    return replace(shared, adjust=" - ".join([terms_text("adjust", shared.adjust), *gone]))
+
+
 def _fit_large(
-    formula: str, data: Any, method: str, namespace: Mapping[str, Any], options: Mapping[str, Any]
+    formula: str,
+    whole_frame: Any,
+    method: str,
+    namespace: Mapping[str, Any],
+    options: Mapping[str, Any],
+    found: Sequence[OptionColumn] = (),
 ) -> Analysis:
-    shared, own = split_options(options)
+    """``found`` are the columns of a factor that an earlier sample showed to be blocks."""
+    data, (shared, own) = whole_frame, split_options(options)
     needs, small = _needs(formula, empty_like(data), shared, namespace), False
+    plan = locate_roles(formula, empty_like(data), shared, namespace).plan
     located = locate_sources(vars(shared), empty_like(data), {})
+    given = strata_of(located)
+    located |= strata_sources([*given, *found])
     if strata := strata_of(located):
         data, small, members = with_key(data, [one.name for one in strata], needs.cluster)
         # The sample holds only part of most blocks, so they are summed over all the rows instead.
@@ -126,7 +157,12 @@ def _fit_large(
     notes += (*lost_class_notes(survey.classes, dropped / survey.n_input, counts, outcome, meant),)
     sampler = RowSampler(needs, survey, most_collected())
     drawn = sampler.draw(partitions)
-    frame, weighted = _weighted(drawn, needs, shared)
+    table = needs.usable(drawn.frame)[0]
+    if not found:
+        factor = find_strata(plan, table, read_units(table, located.get("cluster")), given)
+        if found := [one for one in factor if one not in given]:
+            return _fit_large(formula, whole_frame, method, namespace, options, found)
+    frame, weighted = _weighted(drawn, needs, _without_block_terms(shared, plan, table, strata))
     blocks: BlockTable | None = None
 
     def extend(design: Design) -> Design:
@@ -143,7 +179,7 @@ def _fit_large(
         return design
 
     fitter = Fitter(
-        method, frame, namespace, whole=False, taken=(KEY, *(one.name for one in strata))
+        method, frame, namespace, whole=False, taken=(KEY, *(one.name for one in given))
     )
     whole, shape = fitter.design(formula, weighted, ONLY_DECISION, extend)
     whole = replace(
