@@ -14,14 +14,18 @@ from benchmarks.inference import band_covers, decided
 SIZES = {"no effect": 0.0, "varying effect": 1.0}
 
 
+def _rate(size: float, x: np.ndarray, treat) -> np.ndarray:
+    return np.exp(0.4 * x[:, 0] + 0.3 * x[:, 2] - size * treat * (0.3 + 0.3 * x[:, 1]))
+
+
+def _years(x: np.ndarray, treat) -> np.ndarray:
+    return np.exp(0.4 * x[:, 0] - 0.3 * x[:, 1] - 0.4 * treat)
+
+
 def counted(size: float, n: int, seed: int) -> itr.simulate.Simulation:
     study, rng = design("none", n, seed, confounded=True, p=5), np.random.default_rng([seed, 1])
-
-    def rate(x, treat):
-        return np.exp(0.4 * x[:, 0] + 0.3 * x[:, 2] - size * treat * (0.3 + 0.3 * x[:, 1]))
-
-    data = study.data
-    years = rng.gamma(2, np.exp(0.4 * data.x1 - 0.3 * data.x2 - 0.4 * data.treat) / 2)
+    data, rate = study.data, partial(_rate, size)
+    years = rng.gamma(2, _years(data.to_numpy(), data.treat) / 2)
     y = rng.poisson(years * rate(data.to_numpy(), data.treat) * rng.gamma(2, 0.5, n))
     return replace(study, data=data.assign(y=y, years=years), _mean=rate)
 
@@ -41,8 +45,12 @@ def _judged(size: float, truths: dict[str, float], seed: int) -> dict[str, float
 
 def inference(arguments: Namespace) -> None:
     def row(name: str) -> list[object]:
-        effect, untreated = counted(SIZES[name], 2_000_000, 0).effect().mean(), np.exp(0.125)
-        truths = {"difference": effect, "ratio": 1 + effect / untreated}
+        x = counted(SIZES[name], 2_000_000, 0).data.to_numpy()
+        # Each arm's total count over its total exposure.
+        untreated, treated = (
+            np.average(_rate(SIZES[name], x, arm), weights=_years(x, arm)) for arm in (0, 1)
+        )
+        truths = {"difference": treated - untreated, "ratio": treated / untreated}
         runs = common.replicate(partial(_judged, SIZES[name], truths), arguments, 300, name)
         return [name, *common.percents(runs)]
 

@@ -95,7 +95,8 @@ class Shared:
     censored : label or list of labels, optional
         The status that marks censoring. With three or more codes it is 0 by default.
     exposure : str or array-like, optional
-        For a count, each row's time at risk. Effects are then differences of rates.
+        For a count, each row's time at risk. Effects are then differences of rates, and an
+        average rate is the total count over the total exposure.
     utility : dict, optional
         For an ordered Categorical outcome, the worth of each level. By default the levels count 0,
         1, 2 and so on.

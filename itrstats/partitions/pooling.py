@@ -35,7 +35,9 @@ def _row_values(scores: Evaluation) -> list[Floats]:
     if isinstance(sample.treatment, Arms):
         inverse = np.abs(np.take_along_axis(study.riesz, sample.assigned[:, None], axis=1)[:, 0])
     variances = np.einsum("nkk->nk", propensity.covariance) * sample.weights[:, None]
-    parts = scores.totals
+    further = []
+    if (parts := scores.totals) is not None:
+        further = [parts.counts, parts.times, inverse[:, None] * parts.residuals, parts.given]
     own = [sample.outcome, scores.baseline, scores.effects, inverse, inverse * scores.residual]
     return [
         *own,
@@ -45,7 +47,7 @@ def _row_values(scores: Evaluation) -> list[Floats]:
         sample.assigned,
         sample.taken,
         np.nan_to_num(sample.recorded),
-        *(parts._replace(residuals=inverse[:, None] * parts.residuals) if parts else ()),
+        *further,
     ]
 
 

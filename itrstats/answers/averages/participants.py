@@ -26,6 +26,7 @@ from itrstats.scores.estimates import Estimates
 from itrstats.scores.evaluation import Evaluation
 from itrstats.scores.means import average_effects, log_mean_ratios, outcome_matrix, treatment_means
 from itrstats.scores.source import Source
+from itrstats.scores.totals import overall
 
 ONLY_COMPLIERS = {
     "instrument": "cannot be used with instrument=, since effects are known only among the "
@@ -95,7 +96,7 @@ class Participants:
 
     def scores(self, contrasts: Floats) -> Floats:
         """Rows x the reference and each other treatment."""
-        return self.analysis.evaluation.columns @ outcome_matrix(contrasts).T
+        return overall(self.analysis.evaluation).outcomes(outcome_matrix(contrasts))
 
     def untreated(self) -> Floats:
         """For each row, a value whose mean given the covariates is that under the reference."""

@@ -18,6 +18,7 @@ from itrstats.sample.cells import Cells
 from itrstats.scores.estimates import Estimates
 from itrstats.scores.evaluation import Evaluation, require_overlap
 from itrstats.scores.source import Part, Query, Source
+from itrstats.scores.totals import combined, overall, summands
 
 #: Fewer people than this cannot train a model of who is in the target.
 _FEWEST_TO_CLASSIFY = 25
@@ -29,8 +30,11 @@ def _weighted(name: str, part: Part) -> tuple[Any, ...]:
     study, scores = part.study, part.scores
     target = target_in(name, study.learners, study.propensity)
     weights = residual_weights(study.sample, study.propensity, target)
-    totals = target.members[:, None] * scores.fitted + weights * scores.residual[:, None]
-    return None, target.members, target.density, weights, totals
+    totals = [
+        target.members[:, None] * (columns - study.riesz * left[:, None]) + weights * left[:, None]
+        for columns, left in summands(scores)
+    ]
+    return None, target.members, target.density, weights, *totals
 
 
 def target_query(name: str) -> Query:
@@ -40,12 +44,13 @@ def target_query(name: str) -> Query:
 def within_study(source: Source, name: str, matrix: Floats) -> Estimates:
     """The means of ``scores.columns @ matrix.T`` in a population that has a name."""
     require_members(name, source.study.sample)
-    scores, _, (members, density, weights, totals) = source.grouped(target_query(name))
+    scores, _, (members, density, weights, *totals) = source.grouped(target_query(name))
     sample, target = scores.sample, Target(members, density)
     require_overlap(scores.study, target)
     shares = sample.weights / (sample.weights @ members)
-    loadings, values = shares[:, None] * weights @ matrix.T, shares @ totals @ matrix.T
-    influence = shares[:, None] * (totals @ matrix.T - np.outer(members, values))
+    own = combined(totals, [shares @ one for one in totals], matrix, members)
+    loadings, values = shares[:, None] * weights @ matrix.T, shares @ own
+    influence = shares[:, None] * (own - np.outer(members, values))
     df = sample.freedom(target.members > 0)
     covariance = sample.sandwich(influence)
     return Estimates(values, covariance + _hidden(scores, target, loadings, matrix), df)
@@ -54,7 +59,9 @@ def within_study(source: Source, name: str, matrix: Floats) -> Estimates:
 def _hidden(scores: Evaluation, target: Target, loadings: Floats, matrix: Floats) -> Floats:
     shares = scores.shares(target.density[:, None])
     return np.diag(
-        scores.hidden_variance(lambda one: one.columns @ matrix.T, shares, loadings=loadings)
+        overall(scores)
+        .about(target.density)
+        .hidden_variance(lambda one: one.outcomes(matrix), shares, loadings=loadings)
     )
 
 
@@ -67,7 +74,7 @@ def transported(
     how much commoner its kind is among them. Either being right is enough.
     """
     study = scores.study
-    sample, values, seed = study.sample, scores.columns @ matrix.T, study.settings.seed
+    sample, seed = study.sample, study.settings.seed
     own = replace(sample, x=x, adjust=x[:, :0], working={}, propensity=None, incomplete=None)
     # A fixed order, so that the folds do not depend on that of the user's rows.
     order = np.lexsort([counts, *other.T])
@@ -78,6 +85,7 @@ def transported(
     density = _density_ratio(own, others, seed)
     target = Target(density, density)
     require_overlap(study, target)
+    values = overall(scores).about(density).outcomes(matrix)
     models = [Learners(own, seed).regress("target", column[:, None]) for column in values.T]
     left = values - np.hstack([model.held_out for model in models])
     predicted = np.hstack([model.predict(others) for model in models])

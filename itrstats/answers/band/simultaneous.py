@@ -10,7 +10,7 @@ import numpy as np
 
 from itrstats._utils.arrays import Bools, Floats, Ints
 from itrstats._utils.checks import check_level
-from itrstats.answers.band.smoothing import SmoothedScores, smooth_scores
+from itrstats.answers.band.smoothing import FEW_VALUES, SmoothedScores, smooth_scores
 from itrstats.scores.axis import Axis
 from itrstats.scores.evaluation import Evaluation, require_overlap
 from itrstats.scores.tails import unseen_variance
@@ -199,7 +199,7 @@ def _blur_of_steps(smooth: SmoothedScores) -> Floats:
 
 
 def _of_groups(axis: Axis) -> bool:
-    return axis.groups or bool(np.ptp(axis.honest) == 0)
+    return axis.groups or len(np.unique(axis.honest)) <= FEW_VALUES
 
 
 def effect_band(

@@ -24,7 +24,8 @@ from itrstats.partitions.source import on_partitions
 from itrstats.scores.estimates import Estimates
 from itrstats.scores.evaluation import Evaluation
 from itrstats.scores.means import log_mean_ratios
-from itrstats.scores.offer import anderson_rubin, per_complier
+from itrstats.scores.offer import anderson_rubin, offer_on_totals, per_complier
+from itrstats.scores.totals import overall
 
 _EFFECT, _MEANS = np.array([[1.0, 0, 0]]), np.array([[0.0, 0, 1], [1, 0, 1]])
 
@@ -36,7 +37,11 @@ def population_of(analysis: Analysis) -> Participants:
 @answer("offer")
 @on_partitions(partitioned_offer)
 def offer_means(analysis: Analysis) -> Estimates:
-    return analysis.offer.means()
+    scores = analysis.cross.scores
+    if overall(scores) is scores:
+        return analysis.offer.means()
+    undo = analysis.offer.outcome.weights / scores.weights
+    return offer_on_totals(scores, undo, undo * analysis.offer.uptake.effects[:, 0])
 
 
 def complier_effect(means: Estimates) -> Estimates:
@@ -84,7 +89,13 @@ class Compliers(Participants):
         return log_mean_ratios(self.analysis.evaluation, contrasts, odds, means)
 
     def scores(self, contrasts: Floats) -> Floats:
-        return self.analysis.offer.complier_scores()
+        scores, offer = self.analysis.cross.scores, self.analysis.offer
+        if overall(scores) is scores:
+            return offer.complier_scores()
+        own = super().scores(contrasts)
+        means = scores.shares()[:, 0] @ own
+        # They are averaged with the offer's weights.
+        return means + (own - means) * scores.shares() / offer.outcome.shares()
 
     def untreated(self) -> Floats:
         return self.analysis.cross.scores.baseline
