@@ -247,13 +247,16 @@ def contributions(scores: Evaluation) -> Evaluation:
     return Evaluation(scores.study, columns[:, 0], columns[:, 1:], residual, people=scores.people)
 
 
-def predicted_average(scores: Evaluation, effects: Floats, contrasts: Floats) -> Floats:
-    """The `overall` effects, if people's own were these."""
+def predicted_average(
+    scores: Evaluation, effects: Floats, contrasts: Floats, within: Floats | float = 1.0
+) -> Floats:
+    """The `overall` effects in the rows that ``within`` marks, if people's own were these."""
+    weights = scores.weights * within
     if (parts := totals_of(scores)) is None:
-        return linalg.mean(effects @ contrasts.T, scores.weights)
+        return linalg.mean(effects @ contrasts.T, weights)
     matrix = linalg.with_intercept(np.vstack([0 * contrasts[0], contrasts])).T
     rates, times = np.column_stack([scores.modelled[:, 0], effects]) @ matrix, parts.times @ matrix
-    means = scores.weights @ (rates * times) / (scores.weights @ times)
+    means = weights @ (rates * times) / (weights @ times)
     return means[1:] - means[0]
 
 

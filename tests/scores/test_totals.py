@@ -68,6 +68,19 @@ def test_the_summary_reconciles_the_average_with_peoples_own_rates(res):
     assert "each person's own rate" in text and "does not suit" not in text
 
 
+def test_the_sign_does_not_depend_on_the_covariates():
+    """The treatment helps most people, and harms the few who bring most of the views."""
+    rng, n = np.random.default_rng(3), 3000
+    data = pd.DataFrame(rng.normal(size=(n, 2)), columns=["past", "z"])
+    data["a"], heavy = rng.integers(2, size=n), data.past > 1
+    data["visits"] = 1 + rng.poisson(np.where(heavy, 60, 4))
+    data["revenue"] = rng.binomial(data.visits, 0.1 + data.a * np.where(heavy, -0.04, 0.04))
+    truth = 0.04 * (5 * 0.8413 - 61 * 0.1587) / (5 * 0.8413 + 61 * 0.1587)
+    for terms in ("z", "past + z"):
+        average = fit(data, f"revenue ~ {terms} | a", propensity=0.5).ate()
+        assert near(average, truth) and average.upper.item() < 0
+
+
 def test_a_band_over_groups_is_their_averages(res):
     band = res.band(along="light").frame
     np.testing.assert_allclose(band["estimate"], res.subgroups("light")["estimate"])

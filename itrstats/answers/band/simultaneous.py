@@ -10,11 +10,12 @@ import numpy as np
 
 from itrstats._utils.arrays import Bools, Floats, Ints
 from itrstats._utils.checks import check_level
-from itrstats.answers.band.smoothing import FEW_VALUES, SmoothedScores, smooth_scores
+from itrstats.answers.band.smoothing import SmoothedScores, smooth_scores
 from itrstats.scores.axis import Axis
 from itrstats.scores.evaluation import Evaluation, require_overlap
 from itrstats.scores.tails import unseen_variance
 from itrstats.scores.totals import overall
+from itrstats.smoothing.bins import FEW_VALUES
 
 _DRAWS = 10_000
 _MANY_POINTS, _SAME = 300, 0.99
