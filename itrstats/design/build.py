@@ -39,7 +39,8 @@ from itrstats.design.strata import (
     strata_sources,
     without_block_terms,
 )
-from itrstats.design.treatment import TreatmentCoding, learn_treatment
+from itrstats.design.treatment import learn_treatment
+from itrstats.design.visits import merge_visits, refuse_imputations
 from itrstats.formula.frame import Table, as_frame
 from itrstats.formula.misreads import naming_dropped_text
 from itrstats.options import Shared
@@ -102,7 +103,8 @@ def build_design(
         return design
     read.check_weights(table, design.roles.frequency)
     # Repeats come first, since copied rows would make a chance imbalance look like a slip.
-    design = merge_repeats(design, table)
+    refuse_imputations(design)
+    design = merge_visits(merge_repeats(design, table), table)
     check_outcome_copies(design)
     return set_aside_leaks(design.noting(allocation_notes(design, table)), table)
 
@@ -121,14 +123,13 @@ def _learn_outcome(
 
 
 def _with_found_strata(
-    sources: dict[str, OptionColumn], plan: Plan, table: Table, assignment: TreatmentCoding
+    sources: dict[str, OptionColumn], plan: Plan, table: Table
 ) -> dict[str, OptionColumn]:
-    if strata_of(sources):
+    given = strata_of(sources)
+    found = find_strata(plan, table, read_units(table, sources.get("cluster")), given)
+    if found == given:
         return sources
-    clusters, arms = read_units(table, sources.get("cluster")), len(assignment.arms)
-    return sources | strata_sources(
-        find_strata(plan, table, assignment.read(table), arms, clusters)
-    )
+    return sources | strata_sources([*given, *(one for one in found if one not in given)])
 
 
 def _learn_design(
@@ -155,8 +156,7 @@ def _learn_design(
     instrument = None if offer is None else Instrument.learn(offer, table, treatment)
     assigned = treatment.read(table)
     if whole:
-        assignment = treatment if instrument is None else instrument.coding
-        sources = _with_found_strata(sources, plan, table, assignment)
+        sources = _with_found_strata(sources, plan, table)
     if not treatment.arms:
         notes += fixed_dose_notes(plan, table, assigned)
     plan = without_block_terms(plan, table, strata_of(sources))

@@ -22,7 +22,7 @@ from itrstats.design.options import (
 )
 from itrstats.design.order import Key
 from itrstats.design.rows import Selection
-from itrstats.design.strata import independent_units, read_blocks, strata_of
+from itrstats.design.strata import independent_units, nested_clusters, read_blocks, strata_of
 from itrstats.design.treatment import TreatmentCoding
 from itrstats.errors import DataError
 from itrstats.formula.encoding import Encoder, columns_of
@@ -215,7 +215,9 @@ class Design:
         """How many the user's column holds, where strata may have joined them into fewer units."""
         cluster = self.roles.cluster
         if cluster and cluster.in_data and self.roles.strata:
-            return int(self.data[cluster.name].nunique())
+            # There are more units than labels only if those are numbered within the strata.
+            labels = int(self.data[cluster.name].nunique())
+            return max(labels, linalg.count_units(self.sample.units))
         return None
 
     @property
@@ -355,6 +357,7 @@ def _read_sampling(roles: Roles, table: Table, assigned: Floats) -> SamplingDesi
     if (cells := deal_people(table, roles.frequency, roles.cluster is not None)) is not None:
         weights = weights * cells.people
     if roles.strata:
+        units = nested_clusters(table, roles.cluster, roles.strata, units)
         blocks = read_blocks(table, roles.strata, assigned, units)
         units = independent_units(blocks, units, None if cells is None else cells.copies)
         cells = cells and replace(

@@ -7,6 +7,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
 from itrstats._utils import linalg
 from itrstats._utils.arrays import Floats, Ints
@@ -22,7 +23,6 @@ from itrstats.sample.blocks import (
     crossed,
     distinct_within,
     joined_units,
-    with_every_treatment,
 )
 
 #: A factor with fewer levels is learned like any covariate, unless its levels are tiny. With more,
@@ -32,6 +32,9 @@ _MANY_LEVELS = 10
 _MOST_COLUMNS = 30
 #: Cross-fitting needs as many independent units as it has folds.
 _FEWEST = 5
+#: If fewer rows than this share a level with another, the factor labels rows and not blocks. It is
+#: the least share of a study that a comparison may rest on.
+_LEAST_SHARED = 0.1
 
 
 def strata_of(sources: Mapping[str, OptionColumn]) -> list[OptionColumn]:
@@ -50,6 +53,21 @@ def read_blocks(
     parts = crossed([codes, clusters])
     together = distinct_within(crossed([assigned]), parts).max() == 1
     return Blocks(codes, parts if together else np.arange(len(codes)))
+
+
+def nested_clusters(
+    table: Table, cluster: OptionColumn | None, strata: Sequence[OptionColumn], units: Ints
+) -> Ints:
+    """The ``units``, told apart by their strata if they are numbered afresh in each.
+
+    Surveys number them so. With five labels or more they may as well be clusters that cross the
+    strata, as people cross periods. They then stay as they are, which is valid in either case.
+    """
+    count, codes = linalg.count_units(units), crossed([table[source.name] for source in strata])
+    if cluster is None or not 1 < count < min(_FEWEST, linalg.count_units(codes)):
+        return units
+    numbers = pd.to_numeric(pd.unique(table[cluster.name]), errors="coerce")
+    return crossed([codes, units]) if np.isin(numbers, range(count + 1)).all() else units
 
 
 def independent_units(blocks: Blocks, clusters: Ints, copies: Floats | None) -> Ints:
@@ -82,35 +100,42 @@ def _factor_columns(term: Sequence[Expression], table: Table) -> tuple[str, ...]
 
 
 def find_strata(
-    plan: Plan, table: Table, assigned: Floats, arms: int, clusters: Ints
+    plan: Plan, table: Table, clusters: Ints, given: Sequence[OptionColumn]
 ) -> list[OptionColumn]:
-    """The columns of the finest factor that is a set of blocks in all but name, if there is one."""
-    best, most = list[OptionColumn](), 1
+    """The ``given`` strata, or the columns of a finer factor that is blocks in all but name.
+
+    A factor whose levels the folds hold out whole comes first, since no model could learn it.
+    """
+    best, most = list(given), (False, 1)
+    if linalg.count_units(clusters) < _FEWEST:
+        return best
+    outer = crossed([table[source.name] for source in given]) if given else None
     for term in [*(one for one in plan.covariates if len(one) == 1), *plan.adjust]:
-        if not (strata := [OptionColumn(name, True) for name in _factor_columns(term, table)]):
+        if not (names := _factor_columns(term, table)):
             continue
-        blocks = read_blocks(table, strata, assigned, clusters)
-        units = distinct_within(clusters, blocks.codes)
-        hard = len(units) >= _MANY_LEVELS or np.median(units) < _FEWEST
-        # A factor that all but decides the treatment is a lack of overlap, and is reported as one.
-        if (
-            hard
-            and len(units) > most
-            and with_every_treatment(blocks, assigned, arms).mean() >= 0.5
-        ):
-            best, most = strata, len(units)
+        codes = crossed([table[name] for name in names])
+        if outer is not None and not outer.max() < codes.max() == crossed([codes, outer]).max():
+            continue
+        units = distinct_within(clusters, codes)
+        unseen = bool(np.median(units) < _FEWEST)
+        shared = (np.bincount(codes)[codes] > 1).mean() >= _LEAST_SHARED
+        if shared and len(units) > 1 and (unseen or len(units) >= _MANY_LEVELS):
+            rank = (unseen and len(units) >= _FEWEST, len(units))
+            if rank > most:
+                best, most = [OptionColumn(name, True) for name in names], rank
     return best
 
 
 def without_block_terms(plan: Plan, table: Table, strata: Sequence[OptionColumn]) -> Plan:
-    """Drop the terms of ``adjust`` that would spend a column on each of many blocks."""
+    """Drop the terms of ``adjust`` that are the blocks, or spend a column on each of many."""
     names = {source.name for source in strata}
 
     def absorbed(term: Sequence[Expression]) -> bool:
         columns = _factor_columns(term, table)
         if not columns or not names.issuperset(columns):
             return False
-        return bool(crossed([table[name] for name in columns]).max() >= _MOST_COLUMNS)
+        levels = crossed([table[name] for name in columns]).max() + 1
+        return bool(levels > _MOST_COLUMNS or (names == set(columns) and levels >= _FEWEST))
 
     return replace(plan, adjust=[term for term in plan.adjust if not absorbed(term)])
 

@@ -29,6 +29,9 @@ _NEGLIGIBLE = 1e-6
 _STRETCHES = (0.5, 1.0, 1.5, 2.0, 3.0, 4.0)
 #: The gain in log likelihood from which covariates count within blocks: a one-sided test at 1%.
 _EVIDENT = 2.7
+#: Blocks are matched on a score if less of its variance lies within them. Pairs that all differ by
+#: half a standard deviation leave this much, and up to there regression adjustment is trustworthy.
+_MATCHED = 0.25**2
 _WITHIN = ", within blocks"
 
 
@@ -56,7 +59,9 @@ def with_block_columns(sample: Sample) -> tuple[Sample, tuple[str, ...]]:
     """
     if (blocks := sample.blocks) is None:
         return sample, ()
-    shares = block_shares(sample)
+    # Beside a member's covariates, a small block's weighted share would give away its arm.
+    counted = block_shares(replace(sample, weights=sample.people))
+    shares = np.where((blocks.sizes < LARGE_BLOCK)[:, None], counted, block_shares(sample))
     if isinstance(sample.treatment, Dose):
         shares = shares[:, :1]
     columns = {
@@ -94,7 +99,7 @@ def _level(sample: Sample, blocks: Blocks, values: Floats) -> tuple[Floats, Floa
     """The best linear prediction of what each row's block adds, and the row's leverage on it."""
     weights, count = sample.weights, linalg.count_units(blocks.codes)
     # A column that is constant within blocks is part of their level.
-    columns = np.hstack([sample.terms, sample.confounders])
+    columns = np.hstack([sample.terms, _unmatched(sample, sample.confounders)])
     between = blocks.means(columns, weights)
     within = columns - between
     within *= _lengths(within, weights) > 1e-9 * _lengths(columns, weights)
@@ -148,12 +153,47 @@ def with_contrasts(learners: Learners) -> Learners:
     if (sample := learners.sample).blocks is None:
         return learners
     x, weights = sample.before_treatment, sample.weights
-    within = x - sample.blocks.means(x, weights)
+    free = _unmatched(sample, x)
+    within = free - sample.blocks.means(free, weights)
     share = _lengths(within, weights) / _lengths(x - linalg.mean(x, weights), weights)
     # Where the blocks hardly differ, the column itself says the same.
     telling = (share > 1e-6) & (share**2 < 1 - 1 / LARGE_BLOCK)
     sample = replace(sample, adjust=np.hstack([sample.adjust, within[:, telling]]))
     return Learners(sample, learners.seed, learners.n_jobs)
+
+
+def _are_matched_sets(sample: Sample) -> bool:
+    """Whether every block that is compared has a single member of some arm."""
+    if sample.blocks is None or not isinstance(sample.treatment, Arms):
+        return False
+    blocks, count = sample.blocks, sample.treatment.count
+    share = 1 / totals_within(np.ones(len(sample)), blocks.members)
+    members = blocks.totals(np.eye(count)[sample.assigned] * share[:, None])
+    return bool(members.min(axis=1).max() < 1.5)
+
+
+def _unmatched(sample: Sample, x: Floats) -> Floats:
+    """The columns, less any score of them that the blocks were matched on.
+
+    Matching leaves the treated member a little higher in most sets, so a model that saw a row's
+    score beside its block's would tell the arm from that, however tiny the difference. The
+    propensity would find no overlap, and the outcome's model would absorb the effect.
+    """
+    # Among very many columns, some score is all but constant within blocks by chance.
+    if sample.blocks is None or 4 * x.shape[1] > len(x) or not _are_matched_sets(sample):
+        return x
+    weights = sample.weights
+    centred = x - linalg.mean(x, weights)
+    lengths = _lengths(centred, weights)
+    spreads, axes = np.linalg.eigh(linalg.gram(centred / lengths, weights))
+    kept = spreads > 1e-9
+    roots, axes = np.sqrt(spreads[kept]), axes[:, kept]
+    scores = centred / lengths @ (axes / roots)
+    within = scores - sample.blocks.means(scores, weights)
+    shares, turns = np.linalg.eigh(linalg.gram(within, weights))
+    # A score that is the same throughout each block tells nothing of the arms.
+    matched = turns[:, (shares > 1e-12) & (shares < _MATCHED)]
+    return x - scores @ matched @ matched.T @ (axes * roots).T * lengths
 
 
 def doses_within(sample: Sample, mean: Floats) -> tuple[Floats, str]:
