@@ -44,6 +44,20 @@ class Blocks:
         """For each row, the weighted mean over its block."""
         return self.totals((values.T * (weights / self.totals(weights))).T)
 
+    def sampled(self, units: Ints) -> Ints | None:
+        """Each row's block if its ``units`` were drawn within it, and else -1; None if none were.
+
+        That is a survey's stratum: several whole clusters, within which the treatment varies.
+        Where the units are what was assigned, as in a trial, the blocks fix only the arms' shares.
+        """
+        if linalg.count_units(units) >= linalg.count_units(self.members):
+            return None
+        if distinct_within(self.codes, units).max() > 1:
+            return None
+        own = distinct_within(units, self.codes)[self.codes]
+        drawn = (own > 1) & (own < self.sizes)
+        return np.where(drawn, self.codes, -1) if drawn.any() else None
+
 
 def totals_within(values: Floats, groups: Ints) -> Floats:
     """For each row, the sum over the rows of its group."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, TypeVar
 
 import numpy as np
@@ -10,7 +11,7 @@ import pandas as pd
 
 from itrstats._utils import linalg
 from itrstats._utils.arrays import Bools, Floats, Ints
-from itrstats.sample.blocks import Blocks
+from itrstats.sample.blocks import Blocks, totals_within
 from itrstats.sample.cells import Cells
 
 _Own = TypeVar("_Own", bound="SamplingDesign")
@@ -81,7 +82,32 @@ class SamplingDesign:
 
     def freedom(self, rows: Bools | slice = slice(None)) -> float:
         """The degrees of freedom of a mean over these rows."""
-        return max(self.count_units(rows) - 1.0, 1.0)
+        strata = self.sampled_strata
+        means = 1 if strata is None else linalg.count_units(strata[rows] + 1)
+        return float(max(self.count_units(rows) - means, 1))
+
+    @cached_property
+    def sampled_strata(self) -> Ints | None:
+        """Each row's stratum, or -1, if clusters were drawn within strata: see `Blocks.sampled`."""
+        if self.blocks is None or self.copies.max() > 1:
+            return None
+        return self.blocks.sampled(self.units)
+
+    def within_strata(self, totals: Floats, rows: Ints | slice = slice(None)) -> Floats:
+        """The ``totals`` of these rows' units, less what a survey's strata fix.
+
+        A stratum's lone unit stays as it is, which errs on the safe side.
+        """
+        if self.sampled_strata is None:
+            return totals
+        strata = self.sampled_strata[rows][np.unique(self.units[rows], return_index=True)[1]] + 1
+        sizes = np.bincount(strata)[strata, None]
+        apart = (totals - totals_within(totals, strata) / sizes) / np.sqrt(1 - 1 / sizes.clip(2))
+        return np.where((strata[:, None] > 0) & (sizes > 1), apart, totals)
+
+    def unit_errors(self, influence: Floats) -> Floats:
+        """A row for each unit, whose squares sum to the variance of the sum of ``influence``."""
+        return self.within_strata(linalg.unit_totals(self.errors(influence), self.units))
 
     def errors(self, influence: Floats) -> Floats:
         """Rows' influences, scaled so that the squares of their units' totals sum to a variance."""
@@ -89,7 +115,10 @@ class SamplingDesign:
 
     def sandwich(self, influence: Floats) -> Floats:
         """The covariance of an estimate whose error is the sum of the rows of ``influence``."""
-        return linalg.sandwich(self.errors(influence), self.units)
+        if self.sampled_strata is None:
+            return linalg.sandwich(self.errors(influence), self.units)
+        errors = self.unit_errors(influence)
+        return errors.T @ errors
 
     def absorbed_variance(self, residual: Floats, loadings: Floats) -> Floats | float:
         """What the blocks' levels took from the variance of each sum of their own residuals."""

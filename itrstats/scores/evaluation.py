@@ -184,7 +184,9 @@ class Evaluation:
         covariance[counts < 2] = covariance[:, counts < 2] = np.nan
         if callable(statistic):
             covariance += np.diag(self.hidden_variance(statistic, shares))
-        df = np.maximum(counts - 1.0, 1)
+        df = np.full(len(counts), self.sample.freedom())
+        if within is not None:
+            df = np.array([self.sample.freedom(one > 0) for one in shares.T])
         return Estimates(np.where(counts > 0, means, np.nan), covariance, df)
 
     @property

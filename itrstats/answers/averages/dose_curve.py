@@ -60,7 +60,7 @@ def _band(scores: Evaluation, terms: Floats, level: float, seed: int) -> pd.Data
     sample, columns = scores.sample, overall(scores).columns
     errors = (columns - linalg.mean(columns, sample.weights)) * sample.weights[:, None]
     # `sup_t` reckons its degrees of freedom from errors that are uncorrelated.
-    totals, root = np.linalg.qr(linalg.unit_totals(sample.errors(errors), sample.units))
+    totals, root = np.linalg.qr(sample.unit_errors(errors))
     operator = linalg.with_intercept(terms) @ root.T
     operator /= np.maximum(np.linalg.norm(operator, axis=1, keepdims=True), 1e-300)
     margin = se * sup_t(operator, sparse.csr_array(totals), level, seed)

@@ -134,10 +134,11 @@ def project(source: Source, contrasts: Floats, columns: Regressors) -> tuple[lis
     about = scores.shares((shares / scores.weights[:, None]) ** 2)
     # Satterthwaite's degrees of freedom: a rare level's coefficient rests on few units.
     df = says.sum(axis=0) ** 2 / (says**2).sum(axis=0) - 1
+    most = min(max(len(says) - len(back), 1), scores.sample.freedom(known > 0))
 
     def line(contrast: Floats, own: Floats, total: Floats) -> Estimates:
         shifts, alone = _left_out(np.sqrt(weights / copies) * basis, total, leverage[:, 0], units)
-        shifts = shifts @ back.T
+        shifts = scores.sample.within_strata(shifts @ back.T, rows)
         hidden = scores.hidden_variance(
             lambda one: one.effects @ contrast[:, None], shares, about=about
         )
@@ -146,7 +147,7 @@ def project(source: Source, contrasts: Floats, columns: Regressors) -> tuple[lis
         unknown = np.linalg.norm(back @ alone, axis=1) > 1e-6 * np.linalg.norm(back, axis=1)
         unknown |= df < _LONE
         covariance[unknown] = covariance[:, unknown] = np.nan
-        return Estimates(back @ own, covariance, np.clip(df, 1, max(len(says) - len(back), 1)))
+        return Estimates(back @ own, covariance, np.clip(df, 1, most))
 
     lines = map(line, contrasts, slopes.T, np.hsplit(totals, len(contrasts)))
     return list(lines), int(scores.counts @ known)

@@ -105,7 +105,7 @@ def _misfit(cross: CrossFit, rows: Ints, weights: Floats, left: Floats) -> Float
         basis, triangle = np.linalg.qr(np.sqrt(shares)[:, None] * terms)
         kept = np.flatnonzero(np.abs(np.diagonal(triangle)) > 1e-8)[1 : max(len(x) // 5, 2)]
         pulls, lines = (np.sqrt(shares) * values)[:, None] * basis[:, kept], kept <= x.shape[1]
-        noise = (linalg.unit_totals(sample.errors(pulls), sample.units) ** 2).sum(axis=0)
+        noise = (sample.unit_errors(pulls) ** 2).sum(axis=0)
         excess = pulls.sum(axis=0) ** 2 - noise
         beyond = (
             excess[one].sum() - np.sqrt(2 * (noise[one] ** 2).sum()) for one in (lines, ~lines)
