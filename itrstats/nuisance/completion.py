@@ -123,11 +123,25 @@ def _missing_scores(sample: Sample, seed: int) -> _Completed:
         factors[rows] = _factors(part, seen, chances, means)
         # Calibration balances the models' fits, so any blend of them leaves the mean as it is.
         fits = linalg.with_intercept(np.column_stack(means) - np.mean(known[seen]))
-        blend = fits @ linalg.least_squares(
-            fits[seen], known[seen], (part.weights * factors[rows])[seen]
-        )
-        outcome[rows] = blend + factors[rows] * np.where(seen, known - blend, 0)
+        outcome[rows] = _blended_scores(part, fits, factors[rows])
     return outcome, factors, reach, names
+
+
+def _blended_scores(part: Sample, fits: Floats, factors: Floats) -> Floats:
+    """One arm's scores, from the regression of its known outcomes on the models' ``fits``.
+
+    That regression leans towards each outcome, which hides from the scores' spread some of the
+    noise that it hands to the missing ones. So a row is scored by the regression without it, as in
+    a jackknife. The mean stays the calibrated one.
+    """
+    seen, weights = ~np.isnan(part.recorded), part.weights * factors
+    blend = fits @ linalg.least_squares(fits[seen], part.recorded[seen], weights[seen])
+    residual = np.where(seen, part.recorded - blend, 0)
+    scaled = np.sqrt(weights)[:, None] * fits / np.maximum(np.abs(fits).max(axis=0), 1e-300)
+    leverage = linalg.row_dot(scaled, np.linalg.pinv(scaled, 1e-8).T) / part.copies
+    # Past a half the other rows could only extrapolate to this one.
+    hidden = (factors - 1) * residual * leverage / np.maximum(1 - leverage, 0.5)
+    return blend + factors * residual + hidden - linalg.mean(hidden, part.weights)
 
 
 def _factors(part: Sample, seen: Bools, chances: list[Floats], means: list[Floats]) -> Floats:

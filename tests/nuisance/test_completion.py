@@ -12,7 +12,7 @@ from benchmarks.incomplete import missing
 from benchmarks.survival import one_decision
 from itrstats.design import build_design
 from itrstats.learners.cox import Hazard, _RiskSets
-from itrstats.nuisance.completion import calibrated_censoring
+from itrstats.nuisance.completion import _blended_scores, calibrated_censoring
 
 censored = partial(one_decision, "linear", False)
 LIVES = censored(600, 0)[0].data.assign(
@@ -178,3 +178,36 @@ def test_a_lost_row_weighs_no_more_than_the_heaviest_known_one():
     hazard = Hazard(np.arange(6), risk, np.array([1.0, 2]), np.array([0.1, 0.2]))
     [calibrated] = calibrated_censoring([hazard], time, lost, np.zeros(6, bool), np.ones(6))
     assert calibrated.cumulative(time) == pytest.approx([0.1, 0.4, 0.2, 0.2, 0.2, 0.4])
+
+
+def test_each_known_outcome_is_scored_by_the_regression_without_it():
+    rng = np.random.default_rng(0)
+    data = pd.DataFrame({"x": np.linspace(-1, 1, 40), "a": np.arange(40) % 2})
+    data["y"] = (data.x + rng.normal(size=40)).mask(data.index % 5 == 0)
+    part = build_design("y ~ x | a", data, namespace={}, missing="keep").sample
+    fits, y = np.column_stack([np.ones(40), part.x]), part.recorded
+    seen = ~np.isnan(y)
+    factors, expected = seen / seen.mean(), np.empty(40)
+    for row in range(40):
+        others = seen & (np.arange(40) != row)
+        guess = fits[row] @ np.linalg.lstsq(fits[others], y[others], None)[0]
+        expected[row] = guess + factors[row] * np.nan_to_num(y[row] - guess)
+    scores = _blended_scores(part, fits, factors)
+    assert_allclose(scores - scores.mean(), expected - expected.mean(), atol=1e-10)
+    assert_allclose(scores.mean(), fits.mean(0) @ np.linalg.lstsq(fits[seen], y[seen], None)[0])
+
+
+@pytest.mark.parametrize("propensity", [0.5, None])
+def test_an_earlier_visit_explains_dropout_and_enters_nothing_else(propensity):
+    rng = np.random.default_rng(1)
+    x, hidden, noise = rng.normal(size=(3, 4000))
+    data = pd.DataFrame({"x": x, "a": rng.integers(2, size=4000)})
+    data["first"] = 0.5 * x + data.a + hidden
+    data["y"] = (data["first"] + 0.4 * noise).where(rng.logistic(size=4000) < 1.5 * data["first"])
+    data["first"] = data["first"].mask(data.index % 100 == 0)
+    models = {"selection": ["x + first"], "outcome": ["x + first"], "missing": "keep"}
+    res = itr.ensemble("y ~ x | a", data, propensity=propensity, members=["linear"], **models)
+    # Adjusting for the visit would give 0, and the complete cases give 0.7.
+    assert res.ate()["estimate"].item() == pytest.approx(1, abs=0.1)
+    assert_allclose(res.predict({"x": [-1, 1]}), 1, atol=0.2)
+    assert res._as_rule().sample.confounders.shape[1] == 1
