@@ -8,6 +8,8 @@ import pandas as pd
 import pytest
 
 import itrstats as itr
+from itrstats.design import build_design
+from itrstats.nuisance.folds import assign_folds
 
 QUICK = {"method": "ensemble", "members": ["linear"], "goal": "maximize"}
 FORMULA = "y ~ age + region | a"
@@ -91,3 +93,26 @@ def test_weights_that_look_like_counts_are_refused():
     with pytest.raises(itr.DataError, match=r"pass frequency=.* by their mean"):
         itr.fit(FORMULA, table, weights="n", **QUICK)
     assert itr.fit(FORMULA, table, weights=table.n / table.n.mean(), **QUICK).nobs == len(table)
+
+
+@pytest.mark.parametrize("count", [4, 20, 40, 1000])
+def test_a_cells_people_fall_into_folds_as_if_by_chance(count):
+    grid = pd.MultiIndex.from_product([range(60), [0, 1], [0, 1]], names=["x", "a", "y"])
+    table = grid.to_frame(index=False).assign(n=count)
+    design = build_design("y ~ x | a", table, namespace={}, frequency="n")
+    sample = design.sample
+    sizes = np.bincount(5 * design.places + assign_folds(sample, 0), sample.people, 5 * 240)
+    assert sizes.var() == pytest.approx(count * 0.2 * 0.8, rel=0.2)
+
+
+def test_a_large_table_predicts_its_cells_effects_and_a_target_keeps_its_counts():
+    table = pd.DataFrame({"older": [0] * 4 + [1] * 4, "a": [0, 0, 1, 1] * 2, "ill": [0, 1] * 4})
+    table["n"] = [48_000, 2_000, 49_000, 1_000, 27_000, 3_000, 29_000, 1_000]
+    res = itr.fit("ill ~ older | a", table, frequency="n")
+    np.testing.assert_allclose(res.predict({"older": [0, 1]}), [-0.02, -1 / 15], atol=0.003)
+    target = pd.DataFrame({"older": [0, 1, 1], "n": [900, 100, 0]})
+    short, long = (
+        res.ate(target=one) for one in (target, target.older.repeat(target.n).to_frame())
+    )
+    np.testing.assert_allclose(short, long)
+    assert short["estimate"].item() == pytest.approx(-0.9 * 0.02 - 0.1 / 15, abs=5e-4)
