@@ -121,7 +121,8 @@ def _loss(
     (covariance, volume), (spread, prior_volume) = map(_inverse, (prior + design.T @ design, prior))
     slopes = covariance @ (design.T @ y)
     residual = y - design @ slopes
-    noise = float(np.vdot(residual, y)) / (count * width)
+    # Where the columns decide y, rounding can take what is left below zero.
+    noise = float(max(np.vdot(residual, y), 1e-12 * np.vdot(y, y))) / (count * width)
     # The loss's derivatives in the design and in the prior, and then in the squared distances.
     by_rows = design @ (width * covariance)
     by_rows -= np.dot(residual / noise, slopes.T)

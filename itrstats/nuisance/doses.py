@@ -104,7 +104,7 @@ def dose_moments(
         mean[:, first:] += learners.regress("propensity", missed, estimator).held_out
     if dose.n_terms > dose.degree:
         observed = linalg.gram(sample.terms - mean, weights / weights.sum())
-        covariance = _calibrated(covariance + ridge, observed + ridge, weights)
+        covariance = calibrated_covariance(covariance + ridge, observed + ridge, weights)
         covariance = _floored_knots(_floored(covariance, weights, share)[0], dose, weights)
     return mean, covariance, raised | (spread.size < least), model
 
@@ -138,7 +138,7 @@ def _floored(covariance: Floats, weights: Floats, floor: float) -> tuple[Floats,
     return covariance + lack, values[:, 0] < floor
 
 
-def _calibrated(covariance: Floats, observed: Floats, weights: Floats) -> Floats:
+def calibrated_covariance(covariance: Floats, observed: Floats, weights: Floats) -> Floats:
     """Stretch the rows' covariances so that their mean is the observed one.
 
     The outer pieces depend on the distribution's tails, which its form gets least right.

@@ -25,6 +25,7 @@ from itrstats.sample.blocks import LARGE_BLOCK
 
 #: The column that is added to the frame.
 KEY = "(block)"
+_TREATMENT = "block's treatment"
 
 
 def _keys(frame: pd.DataFrame) -> pd.Series:
@@ -67,7 +68,9 @@ def _totals(needs: Needs, roles: Roles, frame: pd.DataFrame, positions: Ints) ->
     columns = np.column_stack(
         [np.ones(len(sample)), known, values, sample.terms[:, 0] ** 2, sample.terms]
     )
-    weighted = np.column_stack([sample.people, columns * sample.weights[:, None]])
+    weighted = np.column_stack(
+        [sample.people, columns * sample.weights[:, None], sample.terms * sample.people[:, None]]
+    )
     return _Totals(pd.DataFrame(weighted).groupby(np.asarray(table[KEY])).sum())
 
 
@@ -91,14 +94,19 @@ class BlockTable:
     def of(cls, partitions: Partitions, needs: Needs, roles: Roles, small: bool) -> BlockTable:
         totals = partitions.total(partial(_totals, needs, roles)).table.sort_index()
         people, mass, known, outcome, squares = totals.to_numpy()[:, :5].T
-        shares = totals.to_numpy()[:, 5:] / mass[:, None]
+        shares, counted = np.hsplit(totals.to_numpy()[:, 5:], 2)
+        shares, counted = shares / mass[:, None], counted / people[:, None]
+        # Blocks that lie within clusters may be small without being the independent units.
+        small = small or bool(np.median(people) < LARGE_BLOCK)
+        # Beside a member's covariates, a small block's weighted share would give away its arm.
+        shown = counted if small else shares
         if roles.treatment.arms:
-            chances = np.column_stack([1 - shares.sum(axis=1), shares])
+            chances = np.column_stack([1 - shown.sum(axis=1), shown])
             compared = (chances.min(axis=1) > 1e-9) | (roles.propensity is not None)
             treatments = np.log(np.maximum(chances[:, 1:], 1e-3) / np.maximum(chances[:, :1], 1e-3))
         else:
-            compared, treatments = squares / mass - shares[:, 0] ** 2 > 1e-12, shares[:, :1]
-        columns = {f"block's treatment {k + 1}": one for k, one in enumerate(treatments.T)}
+            compared, treatments = squares / mass - shares[:, 0] ** 2 > 1e-12, shown[:, :1]
+        columns = {f"{_TREATMENT} {k + 1}": one for k, one in enumerate(treatments.T)}
         if not small:
             # A small block's mean outcome would give away its members' own.
             columns["block's outcome"] = np.where(
@@ -118,6 +126,11 @@ class BlockTable:
 
     def extended(self, sample: Sample, places: Ints) -> Sample:
         sample = replace(sample, adjust=np.hstack([sample.adjust, self.columns[places]]))
+        if "propensity" in sample.working:
+            # The user's own model of the treatment compares within blocks too.
+            own = self.columns[places, : sum(name.startswith(_TREATMENT) for name in self.names)]
+            model = np.hstack([sample.working["propensity"], own])
+            sample = replace(sample, working={**sample.working, "propensity": model})
         if not self.randomized:
             return sample
         shares = self.shares[places]
