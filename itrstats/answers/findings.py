@@ -24,6 +24,7 @@ from itrstats.answers.heterogeneity.interactions import interactions
 from itrstats.answers.heterogeneity.overall import test_heterogeneity
 from itrstats.answers.people.recommend import decide
 from itrstats.answers.subgroups.risk import constant_ratio, risk_quarters, trend_pvalue
+from itrstats.answers.trials.between import differing
 from itrstats.errors import DataError
 from itrstats.fitted.analysis import Analysis
 from itrstats.fitted.answer import answer
@@ -34,18 +35,23 @@ from itrstats.rules.conditions import candidates, describe
 from itrstats.rules.policy import best_treatment
 from itrstats.sample.blocks import distinct_within
 from itrstats.scores.crossfit import CrossFit
-from itrstats.scores.estimates import critical_value
-from itrstats.scores.evaluation import require_overlap
-from itrstats.scores.totals import overall
+from itrstats.scores.estimates import Estimates, critical_value
+from itrstats.scores.means import average_effects
+from itrstats.scores.totals import overall, predicted_average
 
 
 def misfit(cross: CrossFit, contrasts: Floats) -> Bools:
     """For which contrasts the fit's mean effect strays from the scores' beyond doubt of chance."""
-    fitted = cross.model.effects(cross.study.sample.x) @ contrasts.T
-    require_overlap(cross.scores.study)
-    effects = cross.scores.mean(lambda one: one.contrasted(contrasts))
-    differences = effects.values - linalg.mean(fitted, cross.study.sample.weights)
-    return np.abs(differences) > critical_value(0.997, effects.df) * effects.se
+    scores, fitted = cross.scores, cross.model.effects(cross.study.sample.x)
+    average = average_effects(scores, contrasts)
+
+    def strays(found: Estimates, expected: Floats) -> Bools:
+        return np.abs(found.values - expected) > critical_value(0.997, found.df) * found.se
+
+    # A fit of a rate may count people once or by their exposure. For other outcomes these are one.
+    own = scores.mean(lambda one: one.contrasted(contrasts))
+    by_people = strays(own, linalg.mean(fitted @ contrasts.T, scores.weights))
+    return by_people & strays(average, predicted_average(scores, fitted, contrasts))
 
 
 #: With fewer independent units in an arm, or events in all, a null result says nothing.
@@ -62,6 +68,7 @@ class Finding(Enum):
     TOO_LITTLE = "Too little data to tell whether the effect varies"
     NO_SIGN = "No sign that the effect varies"
     FOLLOWS_RISK = "The absolute effect follows baseline risk"
+    BETWEEN_BLOCKS = "The effect differs between strata, and is not shown to vary within them"
     ONE_ARM = "The effect varies, but one treatment is favoured"
     VARIES = "The effect varies; whether the best treatment does is unsettled"
     DIFFERENT_ARMS = "Different people need different treatments"
@@ -193,6 +200,10 @@ class Findings:
 
     @cached_property
     def finding(self) -> Finding:
+        # A band or a gain would then credit to people's variables what belongs to their blocks.
+        if not self.differs and len(differing(self.analysis, self.level)):
+            by_risk = not self.crosses and self.constant_ratio
+            return Finding.FOLLOWS_RISK if by_risk else Finding.BETWEEN_BLOCKS
         if not self.analysis.has_goal:
             return self._neutral_finding()
         arms = self.analysis.naming.arms
@@ -217,8 +228,8 @@ class Findings:
 
     @property
     def uniform(self) -> bool:
-        """Whether nothing speaks against one effect for all."""
-        return self.finding in (Finding.TOO_LITTLE, Finding.NO_SIGN)
+        """Whether nothing speaks against one effect for all the people of a block."""
+        return self.finding in (Finding.TOO_LITTLE, Finding.NO_SIGN, Finding.BETWEEN_BLOCKS)
 
     def who(self, number: int, verdict: str) -> str | None:
         """Conditions that roughly pick out a contrast's region, if two variables carry the fit."""

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, fields, replace
+from functools import partial
 from typing import Any
 
 import pandas as pd
@@ -16,6 +17,7 @@ from itrstats.fitted.analysis import Analysis, idle, warn_of_fit
 from itrstats.fitted.labels import Naming
 from itrstats.fitted.method_choice import automatic, obstacle
 from itrstats.fitted.model_columns import with_named_models
+from itrstats.fitted.networks import fit_network, has_different_arms
 from itrstats.fitted.options import make_estimator, settings_of
 from itrstats.fitted.support import compare_where_possible
 from itrstats.formula.limits import check_size
@@ -93,6 +95,7 @@ class Fitter:
         reason: str | None,
         shared: Shared,
         own: Mapping[str, Any],
+        by_design: bool = False,
     ) -> Analysis:
         kind = METHODS[method]
         if reason_not := obstacle(kind, design):
@@ -102,7 +105,7 @@ class Fitter:
             )
         estimator = with_named_models(make_estimator(kind, own, design.encoder), design)
         design = with_dose_shape(design, shared.seed)
-        comparison = compare_where_possible(design, settings_of(shared, design))
+        comparison = compare_where_possible(design, settings_of(shared, design), True, by_design)
         try:
             if reason_not := obstacle(kind, comparison.design):
                 raise DataError(f"After trimming, {method} cannot be fitted: {reason_not}")
@@ -145,7 +148,10 @@ class Fitter:
                 and own.get(option.name, option.default) != option.default
             ):
                 raise ValueError(f"{option.name}= is for several stages, and there is only one.")
-        return self.fit(design, method, reason, shared, own)
+        fit = partial(self.fit, method=method, reason=reason, shared=shared, own=own)
+        if has_different_arms(design):
+            return fit_network(design, shared.seed, partial(fit, by_design=True))
+        return fit(design)
 
 
 def with_dose_shape(design: Design, seed: int) -> Design:

@@ -21,7 +21,7 @@ from itrstats.formula.misreads import check_no_twins
 
 MOST_LEVELS = 10
 MISSING_LEVEL = "(missing)"
-_MOST_GROUPS = 200
+MOST_GROUPS = 200
 #: As a share of a full group.
 _SLIVER = 0.05
 
@@ -111,6 +111,11 @@ def groups_of(
     return codes[analysis.compared], labels
 
 
+def stratifies(roles: Roles, name: Any) -> bool:
+    """Whether the blocks were made from this column."""
+    return any(one.name == name for one in roles.strata)
+
+
 def is_scale(values: pd.Series) -> bool:
     ordered = time_kind(values) or pd.api.types.is_numeric_dtype(values)
     return bool(ordered and values.nunique() > MOST_LEVELS)
@@ -128,7 +133,10 @@ def coded_groups(
             f"{option} is the {role}, {values.name}. Effects are unbiased only in groups that "
             "were settled before the treatment, so group by a covariate."
         )
-    if is_scale(values):
+    # Trials that are known by their numbers are not cut at quantiles.
+    if is_scale(values) and not (
+        stratifies(roles, values.name) and values.nunique() <= MOST_GROUPS
+    ):
         ranges = _cut(as_floats(values), weights, quantiles)
         if time_kind(values):
             ends = values.groupby(ranges, observed=True).agg(["min", "max"]).astype(str)
@@ -139,9 +147,9 @@ def coded_groups(
     # The fit's own variables have been checked, or their levels were listed.
     if not any(values.name in encoder.variables for encoder in roles.encoders):
         check_no_twins(levels, str(values.name or option))
-    if len(labels) > _MOST_GROUPS:
+    if len(labels) > MOST_GROUPS:
         raise DataError(
-            f"{option} makes {len(labels)} groups; the limit is {_MOST_GROUPS}. Merge some."
+            f"{option} makes {len(labels)} groups; the limit is {MOST_GROUPS}. Merge some."
         )
     if (codes < 0).any():
         codes = np.where(codes < 0, len(labels), codes)

@@ -22,7 +22,7 @@ from itrstats.nuisance.study import Settings, Study
 from itrstats.sample import Arms, Categorical
 
 #: With fewer rows than this outside the gaps, or a smaller share, nothing is left to compare.
-_FEWEST_ROWS, _LEAST_SHARE = 30, 0.1
+_FEWEST_ROWS, LEAST_SHARE = 30, 0.1
 #: Blocks that lack a treatment are only noted, while they hold no more than this share of the rows.
 FEW_UNMATCHED = 0.02
 #: The most that new people from the study's own population should risk a warning.
@@ -214,7 +214,7 @@ class ComparedRows:
 
 def _enough(design: Design, kept: Bools) -> bool:
     sample = design.sample
-    if kept.sum() < max(_FEWEST_ROWS, _LEAST_SHARE * len(kept), sample.treatment.n_terms + 2):
+    if kept.sum() < max(_FEWEST_ROWS, LEAST_SHARE * len(kept), sample.treatment.n_terms + 2):
         return False
     groups = [sample.assigned == arm for arm in range(len(design.arms))] or [kept]
     return all(linalg.count_units(sample.units[kept & rows]) >= N_FOLDS for rows in groups)
@@ -231,17 +231,20 @@ def _unmatched(design: Design, rows: Bools) -> str:
     )
 
 
-def compare_where_possible(design: Design, settings: Settings, narrow: bool = True) -> ComparedRows:
+def compare_where_possible(
+    design: Design, settings: Settings, narrow: bool = True, by_design: bool = False
+) -> ComparedRows:
     """Leave the gaps out of every estimate. With ``trim``, leave those rows out altogether.
 
     If too little would remain, or not ``narrow``, the gaps' rows count as lacking overlap instead.
+    Blocks that lack an arm ``by_design`` have a note of their own: see `fitted.networks`.
     """
     study = Study(design.sample, settings)
     study.require_units()
     gaps = gaps_of(design, study)
     clear, matched = ~inside(gaps, design.sample.confounders), compared_rows(design.sample)
     kept = clear & matched
-    if matched.mean() < _LEAST_SHARE:
+    if matched.mean() < LEAST_SHARE:
         raise DataError(
             f"{_unmatched(design, ~matched)} Too few are left to compare the treatments within "
             "blocks. If whole blocks were assigned to a treatment, pass them as cluster= instead; "
@@ -260,7 +263,7 @@ def compare_where_possible(design: Design, settings: Settings, narrow: bool = Tr
         study = rest if narrow else study
     support = support_of(design, gaps, study)
     named = support.named([gap.clear for gap in gaps])
-    if (alone := clear & ~matched).any():
+    if (alone := clear & ~matched).any() and not (by_design and narrow):
         note = _unmatched(design, alone)
         note += " They get predictions, but enter no estimate." if narrow else " They lack overlap."
         if linalg.mean(alone, design.sample.weights) > FEW_UNMATCHED:

@@ -142,7 +142,7 @@ class Imputations:
         found, missing = rubin(values, se, stacked("df").min(axis=0))
         pooled = estimate_table(found, tables[0].index, level)
         pooled, table = as_ratios(pooled) if ratios else pooled, tables[0].drop(columns="df")
-        for name in table.columns.drop("contrast", errors="ignore"):
+        for name in table.columns.drop(["contrast", "strata"], errors="ignore"):
             if name in _POOLED:
                 table[name] = pooled[name].to_numpy()
             else:

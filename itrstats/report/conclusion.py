@@ -10,7 +10,9 @@ from itrstats._utils.text import listed, number, p_value, percent, text, with_in
 from itrstats.answers.compliers.compliers import population_of
 from itrstats.answers.findings import Finding, Findings, assigned_groups
 from itrstats.answers.heterogeneity.spread import spread_bound
+from itrstats.fitted.networks import holders
 from itrstats.fitted.scales import scale_words
+from itrstats.report.trials import averages_by_contrast, between_sentences
 from itrstats.sample import Dose
 
 NEUTRAL = "No goal was given, so no treatment is favoured. To choose one, fit with goal=."
@@ -32,6 +34,8 @@ def about_value(table: pd.DataFrame, sign: int, level: float, single: str) -> st
 
 
 def _averages(found: Findings) -> list[str]:
+    if holders(found.analysis):
+        return averages_by_contrast(found.analysis, found.level)
     naming, people = found.analysis.naming, population_of(found.analysis)
     contrasts, outcome, whom = (
         naming.contrasts(),
@@ -95,6 +99,12 @@ def _heterogeneity(found: Findings) -> str:
         return (
             f"There is no evidence that {scale} differs between people ({p}). "
             f"{_not_ruled_out(found)}"
+        )
+    if found.finding is Finding.BETWEEN_BLOCKS:
+        return (
+            f"Within strata there is no evidence that {scale} differs between people ({p}). A "
+            "variable that differs between the strata may still predict the effect without "
+            "modifying it, so a rule that uses it may not hold in another: see validate(by=)."
         )
     if found.finding is Finding.FOLLOWS_RISK:
         return _follows_risk(found)
@@ -183,6 +193,11 @@ def _on_average(found: Findings) -> str:
         said += f", although it is not clearly better than {listed(list(map(text, found.close)))}"
     if (found.chosen == found.best).all():
         return f"{said}, and the fitted rule gives it to all."
+    if found.gains:
+        return (
+            f"{said}. The fitted rule recommends {_shares(found, found.best)}, and gains "
+            f"{with_interval(found.value.loc['gain'], found.level)} by that in this study."
+        )
     return (
         f"{said}. The fitted rule recommends {_shares(found, found.best)}, and is not shown to "
         "gain by that."
@@ -214,7 +229,8 @@ def _tailored(found: Findings) -> str:
 
 
 def conclusion(found: Findings) -> list[str]:
-    said = [*_averages(found), _heterogeneity(found)]
+    between = between_sentences(found.analysis, found.level)
+    said = [*_averages(found), *between, _heterogeneity(found)]
     if not (found.uniform or found.finding is Finding.FOLLOWS_RISK):
         said += _band(found)
     if not found.analysis.has_goal:

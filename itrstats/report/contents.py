@@ -14,7 +14,7 @@ import pandas as pd
 from itrstats._utils.checks import check_level
 from itrstats._utils.parallel import single_threaded
 from itrstats._utils.text import number, p_cell, shortlist, text
-from itrstats.answers.averages.ate import relative_effect
+from itrstats.answers.averages.ate import contrast_table, relative_effect
 from itrstats.answers.band.effect_band import EffectBand
 from itrstats.answers.band.shown import method_explains
 from itrstats.answers.compliers.compliers import population_of
@@ -51,6 +51,7 @@ from itrstats.learners.base import N_FOLDS
 from itrstats.methods.ensemble import Ensemble
 from itrstats.nuisance.weights import MOST_BALANCED
 from itrstats.report.conclusion import conclusion
+from itrstats.report.trials import between_passages
 from itrstats.sample import Dose
 
 GOALS = {1: "maximize", -1: "minimize", None: "not given"}
@@ -343,7 +344,8 @@ def _structure(found: Findings, bootstrap: BootstrapDraws | None) -> list[Passag
 
 def _average_passages(found: Findings) -> list[Passage]:
     analysis, level, people = found.analysis, found.level, population_of(found.analysis)
-    tables = {f"Average effect{people.among} (doubly robust)": found.ate, **people.tables(level)}
+    averages = contrast_table(analysis, level=level).dropna(subset="estimate")
+    tables = {f"Average effect{people.among} (doubly robust)": averages, **people.tables(level)}
     if relative := analysis.roles.outcome.relative:
         # An arm without events has no ratio, and its difference is shown.
         with suppress(DataError):
@@ -392,6 +394,7 @@ def _document(analysis: Analysis, level: float, bootstrap: BootstrapDraws | None
             *_average_passages(found),
             *([estimate_passage(causes.title, causes.table, level)] if causes else []),
             *populations,
+            *between_passages(analysis, level),
             *([] if found.quarters is None else [risk_passage(analysis, found.quarters, level)]),
             *_structure(found, bootstrap),
         ]

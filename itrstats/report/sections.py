@@ -53,6 +53,7 @@ from itrstats.report.contents import (
 )
 from itrstats.report.methods import methods, sentences, stated
 from itrstats.report.page import Figure, Heading, Item, Missing, Page, attempt, figure
+from itrstats.report.trials import BETWEEN
 
 Sections = dict[str, list[Item]]
 _COUNT = re.compile(r"\d+ of \d+ rows (w\w+ (dropped|left out|censored)|have no)")
@@ -291,6 +292,7 @@ def _heterogeneity(analysis: Analysis, summary: Sections) -> list[Item]:
 
     return [
         *summary["risk"],
+        *summary[BETWEEN],
         *attempt("The test of heterogeneity", partial(_test, analysis)),
         *attempt("Tests of interaction", interactions),
         *attempt("The forest plot", partial(_forest, analysis)),

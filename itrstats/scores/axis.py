@@ -150,8 +150,8 @@ def _extended(
 def held_out_axis(cross: CrossFit, fitted: Floats, held_out: Floats) -> Axis:
     """From values that did not see their row's fold. Only their order within a fold counts."""
     sample = cross.study.sample
-    honest = np.empty(len(fitted))
-    for fold in range(len(cross.models)):
+    honest = held_out.copy()
+    for fold in range(len(cross.models) if cross.drawn else 0):
         rows = np.flatnonzero(cross.folds == fold)
         # Ties fall in the sample's own order, which is as good as random.
         honest[rows[np.argsort(held_out[rows], kind="stable")]] = np.sort(fitted[rows])

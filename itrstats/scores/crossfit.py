@@ -30,6 +30,9 @@ class CrossFit:
     scores: Evaluation
     #: At an earlier stage: what `study`'s outcome has beyond the one that the method was fitted to.
     correction: Floats | None = None
+    #: Whether the folds were drawn at random. If they are whole trials, ``model`` has seen how they
+    #: differ, and may not stand in for the refits in any way.
+    drawn: bool = True
 
     @property
     def inflation(self) -> float:

@@ -33,16 +33,15 @@ def held_out_decisions(cross: CrossFit, policy: Policy) -> Decisions:
         # The other folds' models have seen this row, so they may not speak for its group.
         made = [policy.decide(model.effects(sample.x), sample.weights) for model in cross.models]
         chosen = np.choose(cross.folds, made)
-    return learned(
-        cross.scores, chosen, policy.decide(cross.model.effects(sample.x), sample.weights)
-    )
+    final = policy.decide(cross.model.effects(sample.x), sample.weights)
+    return learned(cross.scores, chosen, final, cross.drawn)
 
 
-def learned(scores: Evaluation, chosen: Floats, final: Floats) -> Decisions:
+def learned(scores: Evaluation, chosen: Floats, final: Floats, drawn: bool = True) -> Decisions:
     """From the choices of refits that did not see each row, and those of the fit to every row."""
     sample = scores.sample
     # One treatment for all has that treatment's value, whatever the refits would have chosen.
-    if np.ptp(final) == 0:
+    if drawn and np.ptp(final) == 0:
         return Decisions(scores, final)
     terms, fitted = sample.treatment.terms(chosen), sample.treatment.terms(final)
     # How far the refits' decisions stray from the fit's, against how much decisions vary at all.

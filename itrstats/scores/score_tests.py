@@ -12,6 +12,7 @@ from itrstats._utils.arrays import Floats, Ints
 from itrstats.nuisance.propensity import riesz_weights
 from itrstats.nuisance.study import Study
 from itrstats.sample.rows import Sample
+from itrstats.scores.within import Within
 
 _CELLS = 1 << 22
 SMALLEST = 1e-300
@@ -132,6 +133,12 @@ class Residuals:
         parts = study.treatment_residual, instrument, sample.weights, pools, count
         return cls(left, *parts, covariance, sample.copies)
 
+    def in_units_of(self, sample: Sample) -> Residuals:
+        """With larger units, whose own spread shows all of their error."""
+        pools = pool_units(sample.units)
+        count = int(pools.max()) + 1
+        return replace(self, pools=pools, count=count, covariance=None, copies=sample.copies)
+
     def sums(self, columns: Floats) -> ScoreSums:
         """For the scores of each column's product with each of the treatment's terms."""
         terms, width = self.treatment.shape[1], 1 + columns.shape[1]
@@ -195,13 +202,15 @@ class ModifierScores:
         return ScoreTest(float(squares.sum() * freedom), contributions)
 
 
-def group_pvalue(values: Floats, groups: Ints, sample: Sample) -> float:
-    """A score test that the mean of ``values`` is the same in every group."""
+def group_pvalue(values: Floats, groups: Ints, sample: Sample, fixed: bool = False) -> float:
+    """A score test that the mean of ``values`` is the same in every group: see `Within.judged`."""
     present = np.unique(groups)
     if len(present) < 2:
         return np.nan
+    within, members = Within.of(sample), 1.0 * (groups[:, None] == present[1:])
+    sample = within.judged(members, fixed)
     centred, ones = values - linalg.mean(values, sample.weights), np.ones((len(values), 1))
     pools = pool_units(sample.units)
     count = int(pools.max()) + 1
     residuals = Residuals(centred, ones, ones, sample.weights, pools, count, None, sample.copies)
-    return ModifierScores.of(residuals.sums(groups[:, None] == present[1:])).test().pvalue
+    return ModifierScores.of(residuals.sums(within.variable(members))).test().pvalue

@@ -18,10 +18,13 @@ from itrstats.answers.averages.targets import target_query
 from itrstats.answers.compliers.compliers import population_of
 from itrstats.answers.grades.grades import GRADES, WIN_ODDS, log_win_odds
 from itrstats.answers.survival.hazards import HAZARD_RATIOS, log_hazard_ratios
+from itrstats.answers.trials.contrasts import by_contrast, with_strata
 from itrstats.errors import warn
 from itrstats.fitted.analysis import Analysis
 from itrstats.fitted.answer import Pooling, Questions, answer
+from itrstats.fitted.cache import USUAL_LEVEL
 from itrstats.fitted.labels import clip_estimates, estimate_table
+from itrstats.fitted.networks import has_pair_fits, holders
 from itrstats.fitted.requirements import Requirement
 from itrstats.fitted.scales import HAZARD_RATIO, as_ratios, with_ratio_name
 from itrstats.sample import TARGETS
@@ -90,6 +93,22 @@ def average_table(
     return needed_to_treat(table, analysis.sign) if scale == "nnt" else table
 
 
+def contrast_table(
+    analysis: Analysis, scale: str = "difference", level: float = 0.95, **options: Any
+) -> pd.DataFrame:
+    """`average_table`; but if the strata hold different arms, each contrast is from its own."""
+    if not holders(analysis):
+        return average_table(analysis, scale, level, **options)
+    check_choice("scale", scale, SCALES)
+    usual = level == USUAL_LEVEL and options.get("dose") is None
+    # The table itself is kept only in a file, which lacks the fits.
+    return analysis.cache.get(
+        f"by_contrast {scale}",
+        lambda: by_contrast(analysis, lambda fit: average_table(fit, scale, level, **options)),
+        usual and is_everyone(options.get("target", "all")) and not has_pair_fits(analysis),
+    )
+
+
 def scale_name(analysis: Analysis, scale: str) -> str:
     """That of the estimates from which the scale's table follows."""
     if scale == "nnt":
@@ -99,6 +118,10 @@ def scale_name(analysis: Analysis, scale: str) -> str:
 
 def relative_effect(analysis: Analysis, scale: str, level: float = 0.95) -> pd.DataFrame:
     """Labelled as quotients, since beside them 'B - A' is a subtraction."""
+    if holders(analysis):
+        ending = f" - {text(analysis.naming.arms[0])}"
+        table = contrast_table(analysis, scale, level).dropna(subset="estimate")
+        return table.rename(lambda label: f"{label.removesuffix(ending)} / {ending[3:]}")
     contrasts = analysis.naming.contrasts()
     labels = [f"{text(choice)} / {text(contrasts.reference)}" for choice in contrasts.choices]
     return average_table(analysis, scale, level).set_axis(labels)
@@ -154,6 +177,9 @@ def _saved(analysis: Analysis) -> Questions:
     found = dict(population_of(analysis).saved())
     needs = {scale: _needs(analysis, scale) for scale in SCALES}
     scales = [scale for scale, one in needs.items() if one is None or one.holds(analysis.kinds)]
+    for scale in scales if holders(analysis) else ():
+        key, table = f"by_contrast {scale}", partial(contrast_table, analysis, scale)
+        found[key] = partial(analysis.cache.get, key, table)
     for target in TARGETS if _TARGET.holds(analysis.kinds) else ["all"]:
         found[answer_name("arm_means", target)] = partial(arm_mean_table, analysis, target=target)
         for scale in scales:
@@ -211,7 +237,9 @@ def ate(
         One row for each contrast, with the columns ``estimate``, ``se``, ``lower``, ``upper``
         and ``pvalue``. A number needed to treat has infinite limits when the interval of the
         risk difference holds 0. Its columns ``least_to_benefit`` and ``least_to_harm`` give the
-        smallest numbers of each kind that the data allow.
+        smallest numbers of each kind that the data allow. If the strata hold different arms,
+        ``strata`` lists those that hold both of a contrast's, and ``n`` counts their people in
+        those arms. A contrast that none holds is NaN.
 
     Examples
     --------
@@ -221,9 +249,9 @@ def ate(
     >>> list(res.ate().index)
     ['1 - 0']
     """
-    table = average_table(analysis, scale, level, dose=dose, target=target)
+    table = contrast_table(analysis, scale, level, dose=dose, target=target)
     _warn_of_gaps(analysis, target)
-    return table
+    return with_strata(analysis, table)
 
 
 @answer(pools=Pooling.MEANS)

@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 from itrstats._utils.text import percent
+from itrstats.answers.decisions.by_group_plot import plot_groups
 from itrstats.answers.decisions.calibration_plot import plot_calibration
 from itrstats.answers.decisions.qini_plot import plot_qini
 from itrstats.answers.decisions.validated import Validated
@@ -59,11 +60,15 @@ def plot_rule(rule: ShortRule, ax: Any) -> Any:
 
 
 def plot_validation(found: Validated, ax: Any) -> Any:
-    axes = given_axes(ax) or Canvas(None, 2, height=4.0).axes
+    rows = 0 if found.by_group is None else len(found.by_group)
+    axes = given_axes(ax) or Canvas(None, 2, height=max(4.0, 1 + 0.22 * rows)).axes
     if len(axes) != 2:
         raise ValueError("This plot has two panels. Give a pair of Axes, or none.")
-    plot_calibration(found.analysis, found.groups, found.level, axes[0])
-    plot_qini(found.analysis, found.curve, found.qini, axes[1])
+    if found.by_group is None:
+        plot_calibration(found.analysis, found.groups, found.level, axes[0])
+        plot_qini(found.analysis, found.curve, found.qini, axes[1])
+    else:
+        plot_groups(found.by_group, found.level, *axes)
     if ax is None:
         axes[0].figure.set_figwidth(9.5)  # type: ignore[union-attr]
     return axes[0].figure

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from itrstats._utils.checks import check_level
+from itrstats.answers.decisions.by_group import group_table, left_out, read_groups
 from itrstats.answers.decisions.calibration import calibration_groups, calibration_table
 from itrstats.answers.decisions.ranking import qini_tables
 from itrstats.answers.decisions.value import labelled_values, value_estimates
@@ -39,6 +40,10 @@ class Validated:
     qini: pd.DataFrame
     value: pd.DataFrame
     notes: tuple[str, ...]
+    #: With ``by``, a row for each of its groups.
+    by_group: pd.DataFrame | None = None
+    #: Whether the rows are the fitted ones, each judged by a fit to the other groups.
+    internal: bool = False
 
 
 def _people(judged: EvaluatedRows) -> pd.DataFrame | None:
@@ -62,14 +67,24 @@ def _people(judged: EvaluatedRows) -> pd.DataFrame | None:
 
 
 def validated(
-    analysis: Analysis, data: Any, level: float, propensity: Any, **options: Any
+    analysis: Analysis, data: Any, level: float, propensity: Any, by: Any, **options: Any
 ) -> Validated:
     check_level(level)
-    if data is None:
-        raise TypeError("validate() needs the other study's rows. For this study, see summary().")
+    if data is None and by is None:
+        raise TypeError(
+            "validate() needs the other study's rows, or by= to judge each of this study's trials "
+            "or sites by the others. See also summary()."
+        )
     limits, contrasts = Limits(**options), analysis.naming.contrasts()
-    require_new_rows(analysis, data, "validate()")
-    judged = EvaluatedRows.of(analysis, data, propensity)
+    if data is not None:
+        require_new_rows(analysis, data, "validate()")
+    judged, by_group = EvaluatedRows.of(analysis, data, propensity), None
+    if by is not None:
+        groups, labels = read_groups(judged, by)
+        # Whatever is wrong with the goal or the limits is refused before the many fits.
+        judged.policy(limits)
+        judged = left_out(judged, groups, labels) if data is None else judged
+        by_group = group_table(judged, groups, labels, limits, level)
     cross, sample = judged.source.cross, judged.design.sample
     effect = estimate_table(
         average_effects(cross.scores, contrasts.matrix), contrasts.labels, level
@@ -84,7 +99,7 @@ def validated(
         analysis,
         level,
         round(sample.people.sum()),
-        _people(judged),
+        None if data is None else _people(judged),
         round(float(sample.people @ beyond)),
         effect.assign(predicted=predicted),
         calibration_table(judged, level),
@@ -92,4 +107,6 @@ def validated(
         *qini_tables(judged, level),
         labelled_values(analysis, *value_estimates(judged, limits), level, limits.cost is None),
         (*judged.design.notes, *cross.study.cautions()),
+        by_group,
+        data is None,
     )

@@ -24,13 +24,19 @@ class Validation(Summary):
     ----------
     people : DataFrame or None
         Each variable's mean in the ``fitted`` and the ``new`` study, and their standardized
-        ``difference``. It is None for a rule that version 0.2 or earlier saved without its rows.
+        ``difference``. It is None for a rule that version 0.2 or earlier saved without its rows,
+        and if there is no other study.
     calibration : DataFrame
         As `Results.calibration` gives it.
     qini : DataFrame
         The area under each contrast's Qini curve.
     value : DataFrame
         As `Results.value` gives it.
+    groups : DataFrame or None
+        With ``by``, a row for each group and ``contrast``: its size ``n``, its average effect
+        (``estimate``, ``se``, ``lower``, ``upper``, ``pvalue``) and the ``predicted`` one. The
+        ``gain`` (``gain_se``, ``gain_lower``, ``gain_upper``) is the rule's, over the one
+        treatment that is best in all the groups together.
 
     Examples
     --------
@@ -45,10 +51,11 @@ class Validation(Summary):
     calibration: pd.DataFrame
     qini: pd.DataFrame
     value: pd.DataFrame
+    groups: pd.DataFrame | None
     _found: Validated
 
     def plot(self, ax: Any = None) -> Any:
-        """Plot the calibration beside the Qini curve.
+        """Plot the calibration beside the Qini curve; with ``by``, each group's effect and gain.
 
         Parameters
         ----------
@@ -74,25 +81,30 @@ class Validation(Summary):
 
 def validate(
     analysis: Analysis,
-    data: Any,
+    data: Any = None,
     level: float = 0.95,
     *,
+    by: Any = None,
     cost: Any = None,
     budget: float | None = None,
     propensity: Any = None,
 ) -> Validation:
-    """Judge the frozen model and its rule in another study.
+    """Judge the frozen model and its rule in another study, or each trial by the others.
 
-    It works on a rule that was loaded without its rows. Only the other study's nuisance models
-    are fitted.
+    With ``data``, it works on a rule that was loaded without its rows, and only the other study's
+    nuisance models are fitted.
 
     Parameters
     ----------
-    data : DataFrame
+    data : DataFrame, optional
         The other study, with the outcome, the treatment and the covariates. Rows that were
         fitted are refused.
     level : float, default 0.95
         The confidence level, between 0 and 1.
+    by : str or array-like, optional
+        A column of trials or sites, with at most 100 values. Without ``data``, each is judged by
+        a fit to all the others, and the tables pool them. With ``data``, the frozen fit is also
+        judged in each of that study's groups.
     cost, budget, propensity : optional
         As in `value`. Give ``propensity`` if the other study was randomized differently.
 
@@ -110,6 +122,6 @@ def validate(
     >>> "Qini" in str(res.validate(itr.simulate.ghosh(3, n=200, seed=2).data))
     True
     """
-    found = validated(analysis, data, level, propensity, cost=cost, budget=budget)
-    tables = found.people, found.calibration, found.qini, found.value
+    found = validated(analysis, data, level, propensity, by, cost=cost, budget=budget)
+    tables = found.people, found.calibration, found.qini, found.value, found.by_group
     return Validation(validation_document(found), *tables, found)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from itrstats._utils.text import listed, number, with_interval
+from itrstats._utils.text import listed, number, text, with_interval
 from itrstats.answers.decisions.validated import Validated
 from itrstats.documents.document import Document, Passage, Prose, Tabular
 from itrstats.documents.tables import estimate_passage
@@ -15,6 +15,12 @@ _MOST_SHOWN = 8
 
 
 def _people(found: Validated) -> tuple[str, list[Passage]]:
+    if found.internal and (table := found.by_group) is not None:
+        name = "" if table.index.name is None else f" ({table.index.name})"
+        return (
+            f"Each of {table.index.nunique()} groups{name} was judged by a fit to the others, "
+            f"{found.nobs} people in all. The intervals are for these groups together."
+        ), []
     said = f"The model was frozen and judged on {found.nobs} other people."
     if found.people is None:
         return f"{said} Its file does not say what the first study's people were like.", []
@@ -58,6 +64,37 @@ def _contrast(found: Validated, label: str) -> str:
     return f"{said} It {ranks}{sized}."
 
 
+def _by_group(found: Validated) -> tuple[list[str], list[Passage]]:
+    if (table := found.by_group) is None:
+        return [], []
+
+    def cell(*values: float) -> str:
+        shown = "{} ({} to {})".format(*(number(one, 2) for one in values))
+        return "" if np.isnan(values[1]) else "0" if values[1] == values[2] == 0 else shown
+
+    passages: list[Passage] = []
+    for label, part in table.groupby("contrast", sort=False):
+        rows = [
+            [
+                text(row.Index),
+                str(row.n),
+                number(row.predicted, 2),
+                cell(row.estimate, row.lower, row.upper),
+                cell(row.gain, row.gain_lower, row.gain_upper),
+            ]
+            for row in part.itertuples()
+        ]
+        title = f"In each group ({label}), with {100 * found.level:g}% intervals"
+        passages.append(Tabular(title, ["n", "predicted", "effect", "rule's gain"], rows))
+    own = table[~table.index.duplicated()]
+    better, worse = (own["gain_lower"] > 0).sum(), (own["gain_upper"] < 0).sum()
+    said = (
+        f"Of the {len(own)} groups, the rule clearly gains in {better} and clearly loses in "
+        f"{worse}, with no allowance for their number."
+    )
+    return [said] if better or worse else [], passages
+
+
 def validation_document(found: Validated) -> Document:
     level, gain = found.level, found.value.loc["gain"]
     opening, people = _people(found)
@@ -76,10 +113,11 @@ def validation_document(found: Validated) -> Document:
         rule = "Its rule gives everyone the treatment that is best here."
     lines = found.calibration.set_index("contrast", append=True).swaplevel()
     values = found.value.assign(pvalue=found.value["pvalue"].where(found.value.index == "gain"))
+    counted, groups = _by_group(found)
+    effects = [_contrast(found, one) for one in found.effect.index]
     passages = [
-        Prose(
-            "Conclusion", [opening, *(_contrast(found, one) for one in found.effect.index), rule]
-        ),
+        Prose("Conclusion", [opening, *effects, rule, *counted]),
+        *groups,
         *people,
         estimate_passage("Calibration: ideally the intercept is 0 and the slope 1", lines, level),
         estimate_passage("Area under the Qini curve", found.qini, level),

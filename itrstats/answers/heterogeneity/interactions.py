@@ -18,6 +18,7 @@ from itrstats.answers.heterogeneity.modifier_tests import (
 from itrstats.fitted.absent import require
 from itrstats.fitted.analysis import Analysis
 from itrstats.fitted.answer import Pooling, answer, has_overlap
+from itrstats.fitted.grouping import stratifies
 from itrstats.formula import Encoder
 from itrstats.formula.labelled import is_labelled, non_answers
 from itrstats.scores.score_tests import deviate
@@ -52,7 +53,8 @@ def tested_variables(analysis: Analysis) -> list[TestedVariable]:
             (is_labelled(data[name]) and not non_answers(data[name].cat.categories.tolist()))
             or _ORDERED.search(encoder.coding_of(columns[0]).expression.name)
         )
-        found.append(TestedVariable(columns, term if ordered else None, flag))
+        fixed = stratifies(analysis.roles, name)
+        found.append(TestedVariable(columns, term if ordered else None, flag, fixed))
     return found
 
 
@@ -84,6 +86,9 @@ def interactions(analysis: Analysis) -> pd.DataFrame:
     not depend on the method. A numeric variable is tested for a trend and, with a small share
     of the level, for a U shape. A variable that is correlated with a modifier shows an
     interaction too; `projection` holds the others fixed.
+
+    With ``strata``, a person's variable is judged within the blocks, and one that is constant
+    within them is judged between them.
 
     Returns
     -------

@@ -12,8 +12,9 @@ from itrstats._utils import linalg
 from itrstats._utils.arrays import Bools, Floats, Ints
 from itrstats.sample import Arms, Categorical, Sample
 from itrstats.scores.evaluation import require_overlap
-from itrstats.scores.score_tests import SMALLEST, ModifierScores, ScoreSums, ScoreTest
+from itrstats.scores.score_tests import SMALLEST, ModifierScores, ScoreSums, ScoreTest, pool_units
 from itrstats.scores.source import Part, Query, Source
+from itrstats.scores.within import Within
 
 _DRAWS = 3999
 #: With fewer draws than this beyond it, a p-value is extrapolated rather than counted.
@@ -46,8 +47,10 @@ def modifier_tests(source: Source, variables: Sequence[TestedVariable]) -> Modif
     source.prefetch(one.query for one in tested)
     scored = ((one, ModifierScores.of(source.total(one.query))) for one in tested)
     first = next(scored)
+    # A trait of the blocks has fewer units than the study, and takes the first of their signs.
+    units = max(len(first[1].totals), int(pool_units(study.sample.units).max()) + 1)
     rng = np.random.default_rng([study.settings.seed, 7])
-    draws, units = round((1 + _DRAWS) * study.settings.effort) - 1, len(first[1].totals)
+    draws = round((1 + _DRAWS) * study.settings.effort) - 1
     bits = rng.integers(256, size=(units, -(-draws // 8)), dtype=np.uint8)
     signs = (2 * np.unpackbits(bits, axis=1, count=draws).view(np.int8) - 1).astype(np.float32)
     # The first of each of these is the data's own, and the others are the draws'.
@@ -92,6 +95,8 @@ class TestedVariable:
     ordered: Categorical | None = None
     #: The column that marks where it was filled in.
     flag: int | None = None
+    #: Whether it is one of the strata, whose levels are not a sample of others.
+    fixed: bool = False
 
     def read(self, x: Floats) -> tuple[Floats, Bools]:
         """Its values, with any trend first; and the rows in which it was recorded."""
@@ -129,7 +134,11 @@ class _Tested:
         z, known = self.variable.read(part.study.sample.x)
         z = (z - self.centre) / self.scale
         z = z if self.bend is None else np.hstack([z, _square(z) - self.bend])
-        return part.residuals.sums(z * known[:, None])
+        within, residuals = Within.of(part.study.sample), part.residuals
+        sample = within.judged(z * known[:, None], self.variable.fixed, known)
+        if sample is not within.sample:
+            residuals = residuals.in_units_of(sample)
+        return residuals.sums(within.variable(z, known) * known[:, None])
 
 
 def _square(z: Floats) -> Floats:
@@ -162,7 +171,8 @@ def _flipped(
         width += sum(test.df for _, test in batch[-1])
         if width < _BATCH and number < count:
             continue
-        stacked = np.hstack([test.contributions for tests in batch for _, test in tests])
+        each = (test.contributions for tests in batch for _, test in tests)
+        stacked = np.hstack([np.pad(one, ((0, len(signs) - len(one)), (0, 0))) for one in each])
         squares, start = (stacked.T.astype(np.float32) @ signs) ** 2, 0
         for tests in batch:
             parts = []

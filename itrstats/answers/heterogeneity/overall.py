@@ -14,6 +14,7 @@ from itrstats.fitted.answer import Pooling, answer
 from itrstats.scores.evaluation import require_overlap
 from itrstats.scores.score_tests import deviate
 from itrstats.scores.source import Part, Query, Source
+from itrstats.scores.within import Within
 
 #: The share of the level for the held-out prediction, which finds what no one variable shows.
 _PREDICTION = 0.1
@@ -74,6 +75,8 @@ def prediction_query(source: Source) -> Query:
 
     def read(part: Part) -> tuple[None, Floats]:
         signal = (part.effects - centres[part.folds]) * factors[part.folds, None]
+        # What a prediction says only of the blocks is left to the tests of their traits.
+        signal = Within.of(part.study.sample).departures(signal)
         return None, linalg.row_dot(signal @ typical, part.scores.effects - average)
 
     return Query("prediction test", read, 1)
@@ -107,7 +110,8 @@ def test_heterogeneity(analysis: Analysis) -> HeterogeneityTest:
     The test combines three others: the largest of the score tests in `interactions`, which
     finds one modifier; their sum, which finds many small ones; and a test along the held-out
     prediction, which finds other shapes. It is valid whatever the method selected. A large
-    p-value does not show that the effect is constant.
+    p-value does not show that the effect is constant. With ``strata``, people are compared
+    within blocks, and the summary says separately whether the blocks differ.
 
     Returns
     -------

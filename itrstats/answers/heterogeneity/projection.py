@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import hashlib
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from itrstats._utils.arrays import Floats, Ints
+from itrstats._utils.arrays import Bools, Floats, Ints
 from itrstats._utils.checks import check_level
 from itrstats._utils.parallel import single_threaded
 from itrstats.answers.heterogeneity.regression import Regressors, project
@@ -20,16 +21,19 @@ from itrstats.errors import DataError, FormulaError, warn
 from itrstats.fitted.absent import require
 from itrstats.fitted.analysis import Analysis
 from itrstats.fitted.answer import Pooling, answer
-from itrstats.fitted.grouping import factor_variables
+from itrstats.fitted.grouping import factor_variables, stratifies
 from itrstats.fitted.labels import estimate_table, stack
-from itrstats.formula import caller_namespace
+from itrstats.formula import Encoder, caller_namespace
 from itrstats.formula.encoding import columns_of, learn_encoder, nulls_handled
 from itrstats.formula.expressions import resolve
 from itrstats.formula.frame import Table, listing, missing_by_column, read_columns
 from itrstats.formula.parsing import Factor, parse_terms, split
+from itrstats.nuisance.study import Study
+from itrstats.scores.estimates import Estimates
 from itrstats.scores.evaluation import require_overlap
 from itrstats.scores.means import comparable
 from itrstats.scores.source import Grouped, Part, Source
+from itrstats.scores.within import Within
 
 _QUARTILES = 4
 
@@ -42,7 +46,8 @@ def projection(
 
     The doubly robust scores are regressed on the terms, so the effect need not be linear in
     them, and the method's model need not be right. The standard errors are robust, and allow
-    for weights and clusters.
+    for weights and clusters. With ``strata``, the slope of a person's variable is that within
+    blocks, and one that is constant within blocks has them as its independent units.
 
     Parameters
     ----------
@@ -80,17 +85,56 @@ def projection(
     variables = columns_of(factor for term in parsed for factor in term)
     for grouping, labels in grouped(analysis, variables, _QUARTILES, "A term"):
         _check_groups(grouping, labels, contrasts.matrix)
-    columns, names, lacking = _encode(source, parsed, variables)
+    columns, encoder, lacking = _encode(source, parsed, variables)
     with single_threaded():
         lines, count = project(source, contrasts.matrix, columns)
+        lines = _with_errors_of_traits(analysis, lines, contrasts.matrix, columns, encoder)
     if lacking:
         total = int(source.evaluation.counts.sum())
         warn(
             f"The projection leaves out {total - count} of {total} rows for missing values "
             f"in {lacking}, and describes the others."
         )
-    index = pd.Index(["Intercept", *names], name="term")
+    index = pd.Index(["Intercept", *encoder.columns], name="term")
     return stack(contrasts.labels, [estimate_table(line, index, level) for line in lines])
+
+
+def _with_errors_of_traits(
+    analysis: Analysis,
+    lines: list[Estimates],
+    contrasts: Floats,
+    columns: Regressors,
+    encoder: Encoder,
+) -> list[Estimates]:
+    """The blocks' own traits, and with them the intercept, have the blocks as their units."""
+    source = analysis.source
+    if (within := Within.of(source.scores.sample)).codes is None:
+        return lines
+    x, known = _for_all_rows(*columns.read(source), len(within.sample))
+    traits = within.traits(x, known)
+    sampled = traits & np.array(
+        [not all(stratifies(analysis.roles, name) for name in own) for own in encoder.sources], bool
+    )
+    if not sampled.any() or (sample := within.units_for(x[:, traits])) is within.sample:
+        return lines
+    study = Study(sample, source.study.settings, source.scores.study.propensity)
+    coarse = source.standing_for_all(study, replace(source.scores, study=study))
+    chosen = np.r_[True, sampled]
+    return [
+        Estimates(
+            own.values,
+            np.diag(np.where(chosen, other.se, own.se) ** 2),
+            np.where(chosen, other.df, own.df),
+        )
+        for own, other in zip(lines, project(coarse, contrasts, columns)[0], strict=True)
+    ]
+
+
+def _for_all_rows(x: Floats, rows: Ints, count: int) -> tuple[Floats, Bools]:
+    """With zeros in the other rows; and which rows have values."""
+    whole, known = np.zeros((count, x.shape[1])), np.zeros(count, bool)
+    whole[rows], known[rows] = x, True
+    return whole, known
 
 
 def _read(analysis: Analysis, text: str, namespace: Mapping[str, Any]) -> Terms:
@@ -141,8 +185,8 @@ def _complete(
 
 def _encode(
     source: Source, terms: Terms, variables: tuple[str, ...]
-) -> tuple[Regressors, tuple[str, ...], str]:
-    """The columns, their names, and a listing of the variables with gaps."""
+) -> tuple[Regressors, Encoder, str]:
+    """The columns, their encoder, and a listing of the variables with gaps."""
     frame, places, weights = source.preview(variables)
     table, rows, nulls = _complete(terms, variables, frame, places)
     lacking = listing(nulls)
@@ -166,8 +210,10 @@ def _encode(
 
     def read(part: Part) -> tuple[Floats, Ints]:
         table, rows, _ = _complete(terms, variables, *part.data)
-        return encoder.matrix(table), rows
+        sample = part.study.sample
+        whole, known = _for_all_rows(encoder.matrix(table), rows, len(sample))
+        return Within.of(sample).centred(whole, known)[rows], rows
 
     # The caller's variables may change what the same text means, so its values are the key.
     key = hashlib.sha256(x.tobytes()).hexdigest()
-    return Regressors.learn(key, variables, read, x, weights[rows]), encoder.columns, lacking
+    return Regressors.learn(key, variables, read, x, weights[rows]), encoder, lacking

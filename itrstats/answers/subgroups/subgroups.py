@@ -20,8 +20,9 @@ from itrstats.answers.survival.cox_equation import log_hazard_scores
 from itrstats.answers.survival.hazards import HAZARD_RATIOS, histories_of
 from itrstats.fitted.analysis import Analysis
 from itrstats.fitted.answer import Pooling, answer
-from itrstats.fitted.grouping import MISSING_LEVEL, names_in
+from itrstats.fitted.grouping import MISSING_LEVEL, names_in, stratifies
 from itrstats.fitted.labels import clip_estimates, estimate_table, stack
+from itrstats.fitted.networks import pair_fits
 from itrstats.fitted.requirements import Requirement
 from itrstats.fitted.scales import HAZARD_RATIO, RATIOS, as_ratios, with_ratio_name
 from itrstats.partitions.axes import axis_query, scores_along
@@ -57,7 +58,7 @@ def subgroups(
     """Estimate doubly robust average treatment effects within subgroups.
 
     Subgroups must be defined before treatment. The confidence intervals are not adjusted for
-    multiplicity.
+    multiplicity. With ``strata``, an interaction is judged as in `interactions`.
 
     Parameters
     ----------
@@ -102,6 +103,9 @@ def subgroups(
     """
     check_count("quantiles", quantiles, 2)
     check_choice("scale", scale, ("difference", *RATIOS))
+    if fits := pair_fits(analysis).values():
+        options = {"quantiles": quantiles, "dose": dose, "scale": scale}
+        return pd.concat([subgroups(fit, by, level, **options) for fit in fits])
     contrasts = analysis.naming.contrasts(dose)
     if scale == HAZARD_RATIO:
         HAZARD_RATIOS.check(analysis.kinds)
@@ -210,5 +214,6 @@ class Measure:
             tested = np.flatnonzero(table["se"].notna() & (table.index != MISSING_LEVEL))
             rows = np.flatnonzero(np.isin(grouping.codes, tested))
             known = values[rows], grouping.codes[rows], grouping.scores.sample.take(rows)
-            tables[name] = table.assign(interaction=group_pvalue(*known))
+            fixed = stratifies(self.analysis.roles, name)
+            tables[name] = table.assign(interaction=group_pvalue(*known, fixed))
         return pd.concat(tables, names=["variable", "group"])

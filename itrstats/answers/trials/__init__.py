@@ -1,0 +1,1 @@
+"""Several trials, or any large blocks: how their effects differ."""
