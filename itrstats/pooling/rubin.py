@@ -33,7 +33,7 @@ def missing_information(share: Floats, df: Floats | float) -> Floats:
 def rubin_jointly(parts: Sequence[Estimates]) -> Estimates:
     """`rubin` with the covariances too, so that any combination of the estimates is pooled."""
     values, se = np.array([one.values for one in parts]), np.array([one.se for one in parts])
-    found = rubin(values, se, np.min([one.df for one in parts], axis=0))[0]
+    found = rubin(values, se, np.array([one.df for one in parts]).min(axis=0))[0]
     between = (1 + 1 / len(parts)) * np.cov(values.T)
     total = np.mean([one.covariance for one in parts], axis=0) + between
     return Estimates(found.values, total, found.df)
