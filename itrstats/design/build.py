@@ -123,10 +123,10 @@ def _learn_outcome(
 
 
 def _with_found_strata(
-    sources: dict[str, OptionColumn], plan: Plan, table: Table
+    sources: dict[str, OptionColumn], plan: Plan, table: Table, randomized: bool
 ) -> dict[str, OptionColumn]:
     given = strata_of(sources)
-    found = find_strata(plan, table, read_units(table, sources.get("cluster")), given)
+    found = find_strata(plan, table, read_units(table, sources.get("cluster")), given, randomized)
     if found == given:
         return sources
     return sources | strata_sources([*given, *(one for one in found if one not in given)])
@@ -156,7 +156,7 @@ def _learn_design(
     instrument = None if offer is None else Instrument.learn(offer, table, treatment)
     assigned = treatment.read(table)
     if whole:
-        sources = _with_found_strata(sources, plan, table)
+        sources = _with_found_strata(sources, plan, table, known is not None)
     if not treatment.arms:
         notes += fixed_dose_notes(plan, table, assigned)
     plan = without_block_terms(plan, table, strata_of(sources))

@@ -99,12 +99,24 @@ def _factor_columns(term: Sequence[Expression], table: Table) -> tuple[str, ...]
     return tuple(names)
 
 
+def _fixes_treatment(plan: Plan, table: Table, levels: Ints) -> bool:
+    """Whether most rows have a level within which the treatment does not vary."""
+    given = crossed([table[name] for name in plan.treatment.columns])
+    return bool((distinct_within(given, levels)[levels] == 1).mean() > 0.5)
+
+
 def find_strata(
-    plan: Plan, table: Table, clusters: Ints, given: Sequence[OptionColumn]
+    plan: Plan,
+    table: Table,
+    clusters: Ints,
+    given: Sequence[OptionColumn],
+    randomized: bool = False,
 ) -> list[OptionColumn]:
     """The ``given`` strata, or the columns of a finer factor that is blocks in all but name.
 
     A factor whose levels the folds hold out whole comes first, since no model could learn it.
+    In a study that is ``randomized`` with known chances, one that fixes the treatment is no block:
+    it was what the coin was tossed for, or it followed from the toss.
     """
     best, most = list(given), (False, 1)
     if linalg.count_units(clusters) < _FEWEST:
@@ -115,6 +127,8 @@ def find_strata(
             continue
         codes = crossed([table[name] for name in names])
         if outer is not None and not outer.max() < codes.max() == crossed([codes, outer]).max():
+            continue
+        if randomized and _fixes_treatment(plan, table, codes):
             continue
         units = distinct_within(clusters, codes)
         unseen = bool(np.median(units) < _FEWEST)

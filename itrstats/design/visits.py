@@ -68,6 +68,10 @@ def _keeps_treatment(codes: Ints, given: Ints) -> bool:
     )
 
 
+def _is_measured(values: Column) -> bool:
+    return values.dtype.kind == "f" and bool((values != np.round(values)).any())
+
+
 def _candidates(design: Design, covariates: dict[str, Column]) -> Iterator[tuple[str, Ints]]:
     """Whatever may tell people apart, with its codes: a label, or the covariates themselves."""
     given, places = crossed([design.sample.assigned[:_GLANCE]]), design.places
@@ -75,8 +79,7 @@ def _candidates(design: Design, covariates: dict[str, Column]) -> Iterator[tuple
         if name in covariates or pd.api.types.infer_dtype(values) in ("mixed", "unknown-array"):
             continue
         head = np.asarray(values.take(places[:_GLANCE]))
-        measured = head.dtype.kind == "f" and bool((head % 1 != 0).any())
-        if not measured and _keeps_treatment(crossed([head]), given):
+        if not _is_measured(head) and _keeps_treatment(crossed([head]), given):
             yield name, crossed([np.asarray(values.take(places))])
     if covariates and _keeps_treatment(crossed([v[:_GLANCE] for v in covariates.values()]), given):
         yield "their covariates", crossed(list(covariates.values()))
@@ -96,7 +99,7 @@ def _outcomes_are_correlated(sample: Sample, people: Ints) -> bool:
     outcome = np.nan_to_num(sample.recorded, nan=float(np.nanmean(sample.recorded)))
     used = sample.confounders[:, : linalg.count_units(people) // 5]
     columns = linalg.with_intercept(np.hstack([sample.terms, used]))
-    left: Floats = outcome - columns @ linalg.least_squares(columns, outcome, sample.weights)
+    left: Floats = outcome - columns @ linalg.least_squares(columns, outcome, np.ones(len(people)))
     products = left * (totals_within(left, people) - left)
     # Independent rows give each product of two a variance that is its own square.
     variance = 2 * left**2 @ (totals_within(left**2, people) - left**2)
@@ -119,7 +122,9 @@ def merge_visits(design: Design, table: Table) -> Design:
         if not _has_enough(design, people):
             continue
         varying = [_varying_share(values, people) for values in covariates.values()]
-        if not (0.0 in varying or _PERSON.fullmatch(name)):
+        # A factor that keeps to one treatment may only follow from it. People keep more than that.
+        own = name in covariates and not _is_measured(covariates[name])
+        if varying.count(0.0) <= own and not _PERSON.fullmatch(name):
             continue
         if not any(_varying_share(values, people) for values in sample.recorded_columns):
             if not any(varying):

@@ -98,3 +98,10 @@ def test_clusters_that_were_assigned_are_not_a_surveys(build):
 def test_clusters_that_cross_the_strata_stay_whole(build):
     sample = build("y ~ x | a", panel(), cluster="unit", strata="year").sample
     assert sample.freedom() == 59
+
+
+@pytest.mark.filterwarnings("ignore:.*(consequence|set aside)")
+def test_what_was_randomized_as_a_whole_is_no_block(build):
+    data = panel().assign(a=lambda d: d.unit % 2)
+    options = {"adjust": "C(unit)", "cluster": "unit", "propensity": 0.5}
+    assert build("y ~ x | a", data, **options).sample.blocks is None
