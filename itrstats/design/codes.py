@@ -76,11 +76,11 @@ def _astray(rest: Floats, counts: Ints, value: float) -> bool:
     return bool(span <= _ASTRAY * np.ptp(quartiles))
 
 
-def _mirrors(values: Floats, counts: Ints) -> bool:
-    """Whether -1 to -4 are each about as common as 1 to 4, as in a rounded change or score."""
-    below, above = (np.array([counts[values == s * k].sum() for k in range(1, 5)]) for s in (-1, 1))
-    # Under symmetry the difference of two counts has their sum for its variance.
-    return bool(below.all() and ((below - above) ** 2 <= 9 * (below + above)).all())
+def _trails_below_zero(values: Floats, counts: Ints) -> bool:
+    """Whether the counts run on smoothly from 0 to -4, as those of a rounded change or score do."""
+    run = np.array([counts[values == -k].sum() for k in range(5)])
+    # Within two standard deviations of its mean, a bell of so many steps changes less at each.
+    return bool(run.all() and np.abs(np.diff(np.log(run))).max() < np.log(4))
 
 
 def _at_end(values: Floats, counts: Ints, sign: int) -> int:
@@ -106,7 +106,7 @@ def _at_end(values: Floats, counts: Ints, sign: int) -> int:
             # The only negative values. For -1 to -8, zero must be the floor of a wide column,
             # which it is not if -1, -2 and -3 trail off below it.
             floor = rest[0] >= 10 and counts[-size - 1] >= counts[-size - 2]
-            floor = floor and not _mirrors(values, counts)
+            floor = floor and not _trails_below_zero(values, counts)
             if value <= -9 or (floor and (size == 1 or values[-1] <= -7)):
                 found = size
         elif short and sign < 0 and value != -9:

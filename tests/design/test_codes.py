@@ -229,3 +229,9 @@ def test_whole_numbers_that_are_read_as_a_dose_point_to_c(data):
     notes = {t: " ".join(design(f"y ~ z | {t}", data).notes) for t in ("t", "Dose(t)", "dose")}
     assert "write C(t)" in notes["t"]
     assert notes["Dose(t)"] == notes["dose"] == ""
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_a_rounded_score_about_zero_holds_no_codes(seed):
+    score = np.random.default_rng(seed).normal(0.5, 3, 600).round()
+    assert find_codes(score.clip(-8, None)) == {}
