@@ -125,7 +125,28 @@ class SamplingDesign:
         if self.blocks is None or (leverage := self.blocks.leverage) is None:
             return 0.0
         factors = residual * np.sqrt(leverage / np.maximum(1 - leverage, 0.5))
-        return np.diag(self.sandwich(loadings * factors[:, None]))
+        own = np.diag(self.sandwich(loadings * factors[:, None]))
+        return own + self._variance_of_imbalance(residual, loadings)
+
+    def _variance_of_imbalance(self, residual: Floats, loadings: Floats) -> Floats | float:
+        """What `within_strata` misses of the error from clusters' unequal shares of the arms.
+
+        That error is the sum over a stratum of each cluster's imbalance times its level. Both are
+        measured from the stratum's own mean, so the k products are alike: their spread shows k - 2
+        of the k - 1 equal parts of its variance, and with two clusters none.
+        """
+        if self.sampled_strata is None:
+            return 0.0
+        _, first = np.unique(self.units, return_index=True)
+        strata = self.sampled_strata[first] + 1
+        sizes = np.bincount(strata)[strata, None]
+        totals = linalg.unit_totals(
+            np.column_stack([self.weights, self.weights * residual, loadings]), self.units
+        )
+        levels = totals[:, 1:2] / totals[:, :1]
+        levels = levels - totals_within(levels, strata) / sizes
+        errors = totals_within(levels * totals[:, 2:], strata) * (strata[:, None] > 0)
+        return np.asarray((errors**2 / (sizes * np.maximum(sizes - 1, 1))).sum(axis=0))
 
     def dealt(self, unit: Ints, groups: Ints, rng: np.random.Generator, count: int) -> Ints:
         """Each row's fold. ``unit`` numbers the rows' units, whose ``groups`` are spread evenly."""
