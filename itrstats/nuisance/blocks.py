@@ -43,10 +43,26 @@ def compared_rows(sample: Sample) -> Bools:
     return with_every_treatment(sample.blocks, sample.assigned, arms)
 
 
+def _share_weights(sample: Sample) -> Floats:
+    """How much each row counts in its block's shares of the treatments.
+
+    Shares that follow a few people's sampling weights would undo them: both members of a pair would
+    count for the pair's total. So in small blocks everyone in an arm counts alike, unless the
+    weights even the shares out, as those of a matching do.
+    """
+    assert sample.blocks is not None
+    blocks, weights, people = sample.blocks, sample.weights, sample.people
+    arms = sample.assigned if isinstance(sample.treatment, Arms) else np.zeros(len(sample), int)
+    alike = people * totals_within(weights, arms) / totals_within(people, arms)
+    alike = np.where(blocks.sizes < LARGE_BLOCK, alike, weights)
+    own, other = (blocks.means(sample.terms, one).var(axis=0).sum() for one in (weights, alike))
+    return alike if other < own - _NEGLIGIBLE * sample.terms.var(axis=0).sum() else weights
+
+
 def block_shares(sample: Sample) -> Floats:
     """The mean of the treatment's terms in each row's block, or in all if that lacks an arm."""
     assert sample.blocks is not None
-    shares = sample.blocks.means(sample.terms, sample.weights)
+    shares = sample.blocks.means(sample.terms, _share_weights(sample))
     return np.where(
         compared_rows(sample)[:, None], shares, linalg.mean(sample.terms, sample.weights)
     )
@@ -200,7 +216,7 @@ def doses_within(sample: Sample, mean: Floats) -> tuple[Floats, str]:
     """A model's means of a dose's terms, moved to each block's own; and what its name gains."""
     if sample.blocks is None:
         return mean, ""
-    return mean + sample.blocks.means(sample.terms - mean, sample.weights), _WITHIN
+    return mean + sample.blocks.means(sample.terms - mean, _share_weights(sample)), _WITHIN
 
 
 def chances_within(sample: Sample, held_out: Floats) -> tuple[Floats, str | None]:
@@ -211,7 +227,7 @@ def chances_within(sample: Sample, held_out: Floats) -> tuple[Floats, str | None
     """
     if sample.blocks is None:
         return held_out, ""
-    blocks, weights, shares = sample.blocks, sample.weights, block_shares(sample)
+    blocks, weights, shares = sample.blocks, _share_weights(sample), block_shares(sample)
     shares = np.column_stack([1 - shares.sum(axis=1), shares])
     logs = np.log(np.maximum(held_out, 1e-6))
     logs = (logs - blocks.means(logs, weights)) * compared_rows(sample)[:, None]

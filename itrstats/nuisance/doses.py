@@ -12,6 +12,7 @@ from itrstats._utils.arrays import Bools, Floats, Ints
 from itrstats.errors import DataError
 from itrstats.nuisance.crossfit import Learners, Prediction
 from itrstats.sample import Dose, Sample
+from itrstats.sample.blocks import with_every_treatment
 
 #: A dose that this share of the rows have is a class of its own, as no dose at all often is.
 #: Fewer suffice at either end of the range, where doses pile up against a limit.
@@ -104,9 +105,31 @@ def dose_moments(
         mean[:, first:] += learners.regress("propensity", missed, estimator).held_out
     if dose.n_terms > dose.degree:
         observed = linalg.gram(sample.terms - mean, weights / weights.sum())
-        covariance = calibrated_covariance(covariance + ridge, observed + ridge, weights)
+        covariance = _calibrated(covariance + ridge, observed + ridge, weights)
         covariance = _floored_knots(_floored(covariance, weights, share)[0], dose, weights)
     return mean, covariance, raised | (spread.size < least), model
+
+
+def covariance_within(
+    sample: Sample, mean: Floats, covariance: Floats, bounded: Bools
+) -> tuple[Floats, Bools]:
+    """A model's covariances and bounded rows, once its ``mean`` has been moved to each block's.
+
+    That takes away what varies between blocks, which in pairs is half of the variance or more.
+    """
+    if sample.blocks is None:
+        return covariance, bounded
+    covariance = covariance.copy()
+    # Given its mean, a block this small has a covariance whose inverse has no finite expectation.
+    tiny = sample.blocks.sizes <= mean.shape[1] + 2
+    varies = with_every_treatment(sample.blocks, sample.assigned, 0)
+    for rows, pooled in ((tiny & varies, True), (~tiny & varies, False)):
+        if rows.any():
+            weights = sample.weights[rows] / sample.weights[rows].sum()
+            left = linalg.gram((sample.terms - mean)[rows], weights)
+            left += 1e-9 * linalg.mean(covariance[rows], weights)
+            covariance[rows] = left if pooled else _calibrated(covariance[rows], left, weights)
+    return covariance, bounded & ~tiny
 
 
 def _rank_variance(spread: _Spread, given: Floats) -> Floats:
@@ -138,7 +161,7 @@ def _floored(covariance: Floats, weights: Floats, floor: float) -> tuple[Floats,
     return covariance + lack, values[:, 0] < floor
 
 
-def calibrated_covariance(covariance: Floats, observed: Floats, weights: Floats) -> Floats:
+def _calibrated(covariance: Floats, observed: Floats, weights: Floats) -> Floats:
     """Stretch the rows' covariances so that their mean is the observed one.
 
     The outer pieces depend on the distribution's tails, which its form gets least right.

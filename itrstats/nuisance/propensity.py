@@ -9,11 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from itrstats._utils import linalg
 from itrstats._utils.arrays import Bools, Floats, Ints
 from itrstats.nuisance.blocks import chances_within, doses_within, with_contrasts
 from itrstats.nuisance.crossfit import Learners
-from itrstats.nuisance.doses import calibrated_covariance, dose_moments
+from itrstats.nuisance.doses import covariance_within, dose_moments
 from itrstats.sample import Arms, Dose, Sample
 
 #: No estimated probability falls below this share of its arm's overall frequency.
@@ -98,11 +97,7 @@ def _fit_once(learners: Learners, estimator: Any) -> PropensityModel:
     if isinstance(sample.treatment, Dose):
         mean, covariance, bounded, location = dose_moments(learners, estimator, FLOOR)
         mean, moved = doses_within(sample, mean)
-        if moved:
-            # Centring takes away what varies between blocks, which in pairs is half of it or more.
-            left = linalg.gram(sample.terms - mean, sample.weights / sample.weights.sum())
-            left += 1e-9 * linalg.mean(covariance, sample.weights)
-            covariance = calibrated_covariance(covariance, left, sample.weights)
+        covariance, bounded = covariance_within(sample, mean, covariance, bounded)
         constant = location.constant and not moved
         return PropensityModel(mean, covariance, bounded, location.name + moved, constant=constant)
     return _fit_arms(learners, sample.treatment, estimator)

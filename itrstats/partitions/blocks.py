@@ -74,6 +74,15 @@ def _totals(needs: Needs, roles: Roles, frame: pd.DataFrame, positions: Ints) ->
     return _Totals(pd.DataFrame(weighted).groupby(np.asarray(table[KEY])).sum())
 
 
+def _steadier(shares: Floats, counted: Floats, mass: Floats, people: Floats, arms: bool) -> Floats:
+    """As in memory, the shares if everyone in an arm counted alike, unless those vary more."""
+    if arms:
+        weighted, heads = (np.column_stack([1 - one.sum(axis=1), one]) for one in (shares, counted))
+        alike = heads * (mass @ weighted) / (people @ heads)
+        counted = alike[:, 1:] / alike.sum(axis=1, keepdims=True)
+    return min(shares, counted, key=lambda one: one.var(axis=0).sum())
+
+
 @dataclass(frozen=True, eq=False)
 class BlockTable:
     """As `nuisance.blocks` does in memory, it stands in for a term for each block."""
@@ -100,6 +109,8 @@ class BlockTable:
         small = small or bool(np.median(people) < LARGE_BLOCK)
         # Beside a member's covariates, a small block's weighted share would give away its arm.
         shown = counted if small else shares
+        if small:
+            shares = _steadier(shares, counted, mass, people, bool(roles.treatment.arms))
         if roles.treatment.arms:
             chances = np.column_stack([1 - shown.sum(axis=1), shown])
             compared = (chances.min(axis=1) > 1e-9) | (roles.propensity is not None)

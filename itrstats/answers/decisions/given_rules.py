@@ -24,6 +24,7 @@ from itrstats.fitted.labels import Naming, refuse_unknown, treatment_codes
 from itrstats.fitted.policy import Limits
 from itrstats.fitted.requirements import ROW_VALUES
 from itrstats.fitted.shared_rows import fitted_places
+from itrstats.nuisance.blocks import compared_rows
 from itrstats.nuisance.study import FEW_BOUNDED
 from itrstats.partitions.decisions import decisions_for_all
 from itrstats.partitions.given import grouped_decisions
@@ -119,6 +120,8 @@ def _require_support(judged: EvaluatedRows, option: str, codes: Floats) -> None:
     x, lacking = design.sample.confounders[design.position], np.zeros(len(codes), bool)
     for gap in judged.support.gaps if judged.support else ():
         lacking |= gap.clear & gap.holds(x) & (codes == gap.arm)
+    # A block that lacks an arm enters no estimate, whether or not its factor is a covariate too.
+    lacking &= compared_rows(design.sample)[design.position]
     chances, own = study.propensity.probabilities, codes[judged.places].astype(np.intp)
     rare = study.propensity.bounded & (own == chances.argmin(axis=1))
     if rare.mean() > FEW_BOUNDED:
