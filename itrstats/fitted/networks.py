@@ -97,6 +97,7 @@ def fit_network(design: Design, seed: int, fit: Callable[[Design], Analysis]) ->
             "reference=."
         )
     pairs, holders = {}, list[tuple[str, str]]()
+    complete = np.asarray(held[:, common].all(axis=1))
     for arm, label in enumerate(Naming.of(design).contrasts().labels, 1):
         both = held[:, 0] & held[:, arm]
         holders += [(label, one) for one in _names(design, both) or [""]]
@@ -106,7 +107,7 @@ def fit_network(design: Design, seed: int, fit: Callable[[Design], Analysis]) ->
         f"The strata hold different arms of {name}. Each average effect, overall or in a subgroup, "
         "is estimated in the strata that hold both its arms. The tests, the predictions, the rule, "
         f"its value and the arms' means compare {listed([labels[arm] for arm in common])} in the "
-        f"strata that hold them all ({listed(_names(design, held[:, common].all(axis=1)))})."
+        f"strata that hold them all ({listed(_names(design, complete))})."
     )
     if others := [label for arm, label in enumerate(labels) if arm not in common]:
         note += (

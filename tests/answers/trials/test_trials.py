@@ -89,9 +89,10 @@ def test_each_trial_is_judged_by_a_fit_to_the_others():
     assert list(groups.index) == [0, 1, 2, 3] and list(groups["n"]) == [150] * 4
     assert groups["gain_upper"][3] < 0 < groups["gain_lower"][:3].min()
     assert groups["gain"].mean() == pytest.approx(checked.value.loc["gain", "estimate"])
-    others = itr.fit("y ~ z | a", df[df.study != 0], strata="study", **QUICK)
-    expected = others.predict(df[df.study == 0]).to_numpy().mean()
-    assert groups["predicted"][0] == pytest.approx(expected, abs=0.05)
+    raised = df.assign(y=df.y + 20 * df.a * (df.study == 0))
+    again = itr.fit("y ~ z | a", raised, strata="study", **QUICK).validate(by="study").groups
+    moved = (again["predicted"] - groups["predicted"]).abs()
+    assert moved[0] < 0.3 and moved[1:].min() > 3
     assert "clearly gains in 3 and clearly loses in 1" in " ".join(str(checked).split())
     with pytest.raises(DataError, match="600 group"):
         res.validate(by="age")
