@@ -159,7 +159,8 @@ def _fit_large(
     drawn = sampler.draw(partitions)
     table = needs.usable(drawn.frame)[0]
     if not found:
-        factor = find_strata(plan, table, read_units(table, located.get("cluster")), given)
+        clusters = read_units(table, located.get("cluster"))
+        factor = find_strata(plan, table, clusters, given, shared.propensity is not None)
         if found := [one for one in factor if one not in given]:
             return _fit_large(formula, whole_frame, method, namespace, options, found)
     frame, weighted = _weighted(drawn, needs, _without_block_terms(shared, plan, table, strata))
