@@ -114,7 +114,7 @@ def _has_enough(design: Design, people: Ints) -> bool:
 def merge_visits(design: Design, table: Table) -> Design:
     """Count a person's rows as one independent unit. ``table`` is in the sample's order."""
     sample, roles = design.sample, design.roles
-    if design.clustered or roles.frequency is not None:
+    if design.clustered or design.counted_rows:
         return design
     names = dict.fromkeys([*roles.covariates.variables, *roles.adjust.variables])
     covariates = {name: table[name] for name in names}

@@ -23,7 +23,8 @@ def test_design_effects_are_moultons_and_kishs():
     sample = build_design("y ~ x1 + own | a", data, cluster="ward", namespace={}).sample
     np.testing.assert_allclose(design_effects(sample), [[1 + 5 * 0.5, 1]] * 2, rtol=0.05)
     weights = np.resize([1, 3], len(data))
-    sample = build_design(FORMULA, data, weights=weights, namespace={}).sample
+    rows = np.arange(len(data))
+    sample = build_design(FORMULA, data, weights=weights, cluster=rows, namespace={}).sample
     np.testing.assert_allclose(design_effects(sample), 5 / 4)
 
 
