@@ -227,6 +227,11 @@ class Evaluation:
         sums = [(shares * statistic(self._with(one))).sum(axis=0) for one in self.repeats]
         return variance + np.var(sums, axis=0, ddof=1) / len(sums)
 
+    def absorbed_variance(self, loadings: Floats, within: Floats | None = None) -> Floats:
+        """The blocks' part of the `hidden_variance`, for means that take no other part of it."""
+        found = self.sample.absorbed_variance(self.residual, self.shares(within) * loadings)
+        return found + np.zeros(loadings.shape[1])
+
     def loadings(self, statistic: Statistic) -> Floats:
         """What a residual of 1 adds to each row's statistic."""
         riesz = self.study.riesz

@@ -70,6 +70,7 @@ def log_mean_ratios(
     ``means`` are those of another population than the study's.
     """
     _require_events(scores.sample, contrasts, odds)
+    own = means is None
     if means is None:
         require_overlap(scores.study)
         # The log scale already stretches the interval of an arm with few events.
@@ -84,6 +85,9 @@ def log_mean_ratios(
     against = np.column_stack([-np.ones(len(contrasts)), np.eye(len(contrasts))])
     jacobian = against * slopes
     covariance = jacobian @ means.covariance @ jacobian.T
+    if own:
+        loadings = scores.study.riesz @ (jacobian @ outcome_matrix(contrasts)).T
+        covariance += np.diag(scores.absorbed_variance(loadings))
     return Estimates(against @ logs, covariance, float(np.min(means.df)))
 
 

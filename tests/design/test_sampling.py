@@ -105,3 +105,14 @@ def test_what_was_randomized_as_a_whole_is_no_block(build):
     data = panel().assign(a=lambda d: d.unit % 2)
     options = {"adjust": "C(unit)", "cluster": "unit", "propensity": 0.5}
     assert build("y ~ x | a", data, **options).sample.blocks is None
+
+
+def test_a_ratio_has_the_variance_that_a_surveys_clusters_hide():
+    """Beside a mean of 1,000, a ratio less 1 is the difference over that mean."""
+    rng, unit = np.random.default_rng(0), np.repeat(np.arange(40), 15)
+    data = pd.DataFrame({"layer": unit // 2, "psu": unit, "x": rng.normal(size=600)})
+    data["a"], data["all"] = rng.integers(2, size=600), "one"
+    data["y"] = 1000 + 3 * rng.normal(size=40)[unit] + rng.normal(size=600)
+    res = itr.spas("y ~ x | a", data, cluster="psu", strata="layer", propensity=0.5)
+    for ratio in (res.ate("ratio"), res.subgroups("all", scale="ratio")):
+        assert 1000 * ratio.se.item() == pytest.approx(res.ate().se.item(), rel=0.05)

@@ -11,10 +11,10 @@ from itrstats.scores.means import comparable, has_events, log_scale, outcome_mat
 from itrstats.scores.totals import overall
 
 
-def log_ratio_scores(
+def log_ratios_by_group(
     scores: Evaluation, contrast: Floats, odds: bool, groups: Ints, count: int
-) -> Floats:
-    """A group's mean is its log ratio of means, or of odds, and has the same error; or is NaN."""
+) -> tuple[Estimates, Floats]:
+    """Each group's log ratio of means or of odds, or NaN; and values whose means they are."""
     require_overlap(scores.study)
     sample, columns = (
         scores.sample,
@@ -28,7 +28,12 @@ def log_ratio_scores(
     sound &= has_events(sample, contrast, odds, groups, count) & ~(odds & (means >= 1).any(axis=1))
     means = np.where(sound[:, None], means, np.nan)[groups]
     logs, slopes = log_scale(means, odds)
-    return (logs + slopes * (columns - means)) @ np.array([-1.0, 1.0])
+    values = np.diff(logs + slopes * (columns - means))[:, 0]
+    loadings = np.diff(
+        np.nan_to_num(slopes) * (scores.study.riesz @ outcome_matrix(contrast[None]).T)
+    )
+    absorbed = [scores.absorbed_variance(loadings, groups[:, None] == k) for k in range(count)]
+    return group_means(scores, values, groups, count).with_variance(np.hstack(absorbed)), values
 
 
 def group_means(scores: Evaluation, values: Floats, groups: Ints, count: int) -> Estimates:

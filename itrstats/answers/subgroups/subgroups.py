@@ -15,7 +15,7 @@ from itrstats._utils.text import text
 from itrstats.answers.averages.ate import average_table
 from itrstats.answers.band.along import along_of
 from itrstats.answers.subgroups.groups import grouped
-from itrstats.answers.subgroups.ratios import group_means, log_ratio_scores
+from itrstats.answers.subgroups.ratios import group_means, log_ratios_by_group
 from itrstats.answers.survival.cox_equation import log_hazard_scores
 from itrstats.answers.survival.hazards import HAZARD_RATIOS, histories_of
 from itrstats.fitted.analysis import Analysis
@@ -159,13 +159,11 @@ class Measure:
             arm = 1 + int(contrast.argmax())
             with single_threaded():
                 values = log_hazard_scores(histories_of(analysis), arm, groups, count)
-        elif self.scale in RATIOS:
-            odds = self.scale == "odds_ratio"
-            values = log_ratio_scores(scores, contrast, odds, groups, count)
-        else:
-            effects = group_effects(scores, contrast, groups, count)
-            return effects, overall(scores).contrasted(contrast[None], groups)[:, 0]
-        return group_means(scores, values, groups, count), values
+            return group_means(scores, values, groups, count), values
+        if self.scale in RATIOS:
+            return log_ratios_by_group(scores, contrast, self.scale == "odds_ratio", groups, count)
+        effects = group_effects(scores, contrast, groups, count)
+        return effects, overall(scores).contrasted(contrast[None], groups)[:, 0]
 
     def table(self, effects: Estimates, labels: pd.Index, sizes: Ints) -> pd.DataFrame:
         table = estimate_table(effects, labels, self.level)
