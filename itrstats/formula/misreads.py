@@ -205,7 +205,9 @@ def check_not_free_text(levels: Sequence[Any], values: Column, name: str, *, mar
     count = len(levels)
     if count <= FEW_LABELS:
         return
-    hopeless = count > len(values) / 2
+    # Matched pairs of which some have lost a member have as many levels, but few rows are alone.
+    alone = (pd.Series(values).value_counts() == 1).sum() if marked else len(values)
+    hopeless = min(count, alone) > len(values) / 2
     declared = marked or isinstance(values.dtype, pd.CategoricalDtype)
     if hopeless or (
         not declared

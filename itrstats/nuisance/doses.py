@@ -110,6 +110,11 @@ def dose_moments(
     return mean, covariance, raised | (spread.size < least), model
 
 
+def shares_a_covariance(members: Any, terms: int) -> Any:
+    """Given its mean, a block this small has a covariance whose inverse has no expectation."""
+    return members <= terms + 2
+
+
 def covariance_within(
     sample: Sample, mean: Floats, covariance: Floats, bounded: Bools
 ) -> tuple[Floats, Bools]:
@@ -120,8 +125,7 @@ def covariance_within(
     if sample.blocks is None:
         return covariance, bounded
     covariance = covariance.copy()
-    # Given its mean, a block this small has a covariance whose inverse has no finite expectation.
-    tiny = sample.blocks.sizes <= mean.shape[1] + 2
+    tiny = shares_a_covariance(sample.blocks.sizes, mean.shape[1])
     varies = with_every_treatment(sample.blocks, sample.assigned, 0)
     for rows, pooled in ((tiny & varies, True), (~tiny & varies, False)):
         if rows.any():

@@ -34,10 +34,11 @@ def _keys(frame: pd.DataFrame) -> pd.Series:
     return pd.Series(keys, frame.index).where(frame.notna().all(axis=1))
 
 
-def with_key(data: Any, names: Sequence[str], cluster: str | None) -> tuple[Any, bool, int]:
-    """The frame with each row's block; whether the blocks are too small to cut up; their members.
+def with_key(data: Any, names: Sequence[str], cluster: str | None) -> tuple[Any, float, int]:
+    """The frame with each row's block; the typical block's members; and all blocks' members.
 
-    The members are counted as clusters, if there are any.
+    The members are counted as clusters, if there are any. The typical number is infinite unless the
+    blocks are too small to cut up.
     """
     data = data.assign(**{KEY: data[list(names)].map_partitions(_keys, meta=(KEY, float))})
     members = (
@@ -48,7 +49,7 @@ def with_key(data: Any, names: Sequence[str], cluster: str | None) -> tuple[Any,
     sizes = members[KEY].value_counts().compute()
     nested = cluster is not None and sizes.median() == 1
     small = sizes.median() < min(LARGE_BLOCK, len(sizes) + 1) and not nested
-    return data, bool(small), int(sizes.sum())
+    return data, float(sizes.median()) if small else np.inf, int(sizes.sum())
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,17 +97,21 @@ class BlockTable:
     #: What each block adds to ``adjust``, and those columns' names.
     columns: Floats
     names: tuple[str, ...]
+    #: How many people, or clusters that were assigned whole, the typical block has.
+    members: float
     #: Whether the shares are the propensity, as the covariates do no better within blocks.
     randomized: bool = False
 
     @classmethod
-    def of(cls, partitions: Partitions, needs: Needs, roles: Roles, small: bool) -> BlockTable:
+    def of(cls, partitions: Partitions, needs: Needs, roles: Roles, members: float) -> BlockTable:
+        """``members`` is the typical block's if the blocks are the units, and else infinite."""
         totals = partitions.total(partial(_totals, needs, roles)).table.sort_index()
         people, mass, known, outcome, squares = totals.to_numpy()[:, :5].T
         shares, counted = np.hsplit(totals.to_numpy()[:, 5:], 2)
         shares, counted = shares / mass[:, None], counted / people[:, None]
         # Blocks that lie within clusters may be small without being the independent units.
-        small = small or bool(np.median(people) < LARGE_BLOCK)
+        members = min(members, float(np.median(people)))
+        small = members < LARGE_BLOCK
         # Beside a member's covariates, a small block's weighted share would give away its arm.
         shown = counted if small else shares
         if small:
@@ -130,7 +135,7 @@ class BlockTable:
             else {}
         )
         values = np.array(list(kept.values())).reshape(len(kept), len(mass)).T
-        return cls(totals.index.to_numpy(), people, shares, compared, values, tuple(kept))
+        return cls(totals.index.to_numpy(), people, shares, compared, values, tuple(kept), members)
 
     def places(self, keys: Any) -> Ints:
         return places_among(self.keys, np.asarray(keys, float))

@@ -19,6 +19,7 @@ from itrstats.learners.base import N_FOLDS
 from itrstats.learners.cox import fit_hazards
 from itrstats.nuisance.completion import Hazards, censoring_scores, predictors, stretches
 from itrstats.nuisance.crossfit import Learners, OnSample
+from itrstats.nuisance.doses import shares_a_covariance
 from itrstats.nuisance.propensity import FLOOR, PropensityModel
 from itrstats.nuisance.study import Study
 from itrstats.outcomes.incomplete import CensoredTimes
@@ -170,11 +171,15 @@ class DoseMoments:
     limits: Floats
 
     @classmethod
-    def of(cls, study: Study, folds: Ints) -> DoseMoments:
+    def of(cls, study: Study, folds: Ints, members: float) -> DoseMoments:
+        """``members`` is the size of a typical block."""
         sample, seed, terms = study.sample, study.settings.seed, study.sample.treatment.n_terms
-        roots = np.linalg.cholesky(study.propensity.covariance)[
-            (slice(None), *np.tril_indices(terms))
-        ]
+        covariance = study.propensity.covariance
+        if shares_a_covariance(members, terms):
+            shares = sample.weights / sample.weights.sum()
+            pooled = linalg.gram(study.treatment_residual, shares)
+            covariance = np.broadcast_to(pooled, covariance.shape)
+        roots = np.linalg.cholesky(covariance)[(slice(None), *np.tril_indices(terms))]
         models = (_learn(sample, folds, seed, one) for one in (sample.terms, roots))
         return cls(next(models), next(models), np.array([roots.min(axis=0), roots.max(axis=0)]))
 

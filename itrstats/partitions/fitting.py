@@ -136,7 +136,8 @@ def _fit_large(
     given = strata_of(located)
     located |= strata_sources([*given, *found])
     if strata := strata_of(located):
-        data, small, members = with_key(data, [one.name for one in strata], needs.cluster)
+        data, typical, members = with_key(data, [one.name for one in strata], needs.cluster)
+        small = bool(np.isfinite(typical))
         # The sample holds only part of most blocks, so they are summed over all the rows instead.
         shared = replace(shared, strata=None, cluster=KEY if small else shared.cluster)
         needs = replace(
@@ -174,7 +175,7 @@ def _fit_large(
         }
         design = replace(design, roles=replace(design.roles, sources=sources))
         if strata:
-            blocks, design = BlockTable.of(partitions, needs, design.roles, small).attached(
+            blocks, design = BlockTable.of(partitions, needs, design.roles, typical).attached(
                 design, shared.seed
             )
         return design

@@ -141,6 +141,7 @@ class Scorer:
             propensity = DoseMoments.of(
                 study if len(shaped) == len(study.sample) else Study(shaped, settings),
                 learners.folds,
+                np.inf if blocks is None else blocks.members,
             )
             own = shaped, *own[1:]
         elif rest.sample.propensity is None:
