@@ -343,19 +343,28 @@ def draw(choice: Choice, seed: int, n: int = LARGE, coarse: bool | None = None) 
     return study
 
 
+def is_slow(choice: Choice) -> bool:
+    """A column for each pair makes a fit ten times slower, and a hundred in a large Dask frame."""
+    return choice["blocks"] == "pairs" and choice["spelling"] == "formula"
+
+
 def random_choice(rng: np.random.Generator) -> Choice:
-    """Any of the possible combinations, each as likely as another."""
+    """Any possible combination. Each kind of blocks is as likely, but for the slow ones."""
+    blocks = FEATURES["blocks"][rng.integers(len(FEATURES["blocks"]))]
     while True:
         choice = {name: levels[rng.integers(len(levels))] for name, levels in FEATURES.items()}
-        if is_possible(choice):
+        choice["blocks"] = blocks
+        chance = (0.02 if choice["dask"] == "yes" else 0.3) if is_slow(choice) else 1
+        if is_possible(choice) and rng.random() < chance:
             return choice
 
 
 def covering_array() -> list[Choice]:
     """A few combinations among which every possible pair of levels meets, found greedily."""
     rng = np.random.default_rng(0)
-    # The rarest possible pair is in about one combination of 150, so these hold them all.
-    candidates = [random_choice(rng) for _ in range(5000)]
+    # The rarest possible pair is in about one combination of 100, so these hold them all.
+    candidates = [random_choice(rng) for _ in range(2000)]
+    candidates = [one for one in candidates if not (is_slow(one) and one["dask"] == "yes")]
     pairs = [set(combinations(one.items(), 2)) for one in candidates]
     left, chosen = set().union(*pairs), []
     while left:
