@@ -118,7 +118,7 @@ def test_roles_hold_no_rows(build, study):
         given = {"weights": data.z.to_numpy(), "propensity": np.full(len(data), 0.5)}
         return len(pickle.dumps(build("y ~ bs(x, df=5) + g | a", data, **given).roles))
 
-    thrice = pd.concat([study.assign(y=study.y + shift) for shift in range(3)])
+    thrice = pd.concat([study.assign(x=study.x + k) for k in range(3)], ignore_index=True)
     assert size(thrice) < size(study) + 50
 
 
