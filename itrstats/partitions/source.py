@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Iterable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import replace
-from functools import partial, wraps
+from functools import cached_property, partial, wraps
 from typing import Any, TypeVar, cast
 
 import numpy as np
@@ -15,6 +15,7 @@ from itrstats.errors import DataError
 from itrstats.formula.frame import empty_like
 from itrstats.models.base import EffectModel
 from itrstats.nuisance.study import Study
+from itrstats.partitions.centres import Centres, SpreadBlocks
 from itrstats.partitions.passes import Partitions, chunks, merged
 from itrstats.partitions.pooling import Sums
 from itrstats.partitions.sampling import Drawn, Recognizer, RowSampler
@@ -22,7 +23,7 @@ from itrstats.partitions.scoring import Scorer
 from itrstats.partitions.survey import Survey
 from itrstats.scores.crossfit import CrossFit
 from itrstats.scores.evaluation import Evaluation
-from itrstats.scores.source import UNSEEN, Grouped, Part, Query, Source
+from itrstats.scores.source import UNSEEN, Centring, Grouped, Part, Query, Reader, Source
 from itrstats.scores.totals import combined, summands
 
 T = TypeVar("T")
@@ -113,6 +114,23 @@ class PartitionedSource(Source):
     @property
     def reused_share(self) -> float:
         return 1.0 if self._scorer.corrections else self.training_share
+
+    @cached_property
+    def _spread(self) -> SpreadBlocks | None:
+        return self._scorer.blocks and SpreadBlocks.of(self._scorer.blocks)
+
+    @property
+    def cuts_blocks(self) -> bool:
+        return self._spread is not None
+
+    def centrings(
+        self, readers: Mapping[Hashable, Reader], columns: Sequence[str] = ()
+    ) -> list[Centring]:
+        if (spread := self._spread) is None:
+            return super().centrings(readers)
+        queries = [spread.query(key, read, columns) for key, read in readers.items()]
+        self.prefetch(queries)
+        return [Centres.of(spread, self.total(one)) for one in queries]
 
     def facts(self) -> list[tuple[str, str]]:
         return [("Models learned on", f"{len(self.study.sample)} rows")]

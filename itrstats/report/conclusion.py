@@ -17,6 +17,11 @@ from itrstats.sample import Dose
 
 NEUTRAL = "No goal was given, so no treatment is favoured. To choose one, fit with goal=."
 
+_POOLED = (
+    "The band and the predictions pool the strata. Part of what they show may be a difference "
+    "between strata, which need not hold for people within one: projection() has the slopes within."
+)
+
 
 def about_value(table: pd.DataFrame, sign: int, level: float, single: str) -> str:
     """Whether the rule beats the best ``single`` choice for all."""
@@ -233,6 +238,8 @@ def conclusion(found: Findings) -> list[str]:
     said = [*_averages(found), *between, _heterogeneity(found)]
     if not (found.uniform or found.finding is Finding.FOLLOWS_RISK):
         said += _band(found)
+        if between or found.analysis.source.cuts_blocks:
+            said.append(_POOLED)
     if not found.analysis.has_goal:
         return [*said, NEUTRAL]
     said.append(_tailored(found) if found.finding is Finding.DIFFERENT_ARMS else _on_average(found))

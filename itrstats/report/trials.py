@@ -25,7 +25,7 @@ def averages_by_contrast(analysis: Analysis, level: float) -> list[str]:
     table, outcome = contrast_table(analysis, level=level), analysis.roles.outcome.quantity
     return [
         f"The average effect on {outcome} of {label} is {with_interval(table.loc[label], level)}, "
-        f"in {shortlist(names)}."
+        f"in these {_strata(analysis)}: {shortlist(names)}."
         if names
         else f"{label} is not estimated, since none of the {_strata(analysis)} holds both arms. "
         "Another reference= may compare that arm."

@@ -7,7 +7,7 @@ Rows in memory are a single part.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Iterable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, ClassVar, NamedTuple, Protocol
@@ -15,12 +15,13 @@ from typing import Any, ClassVar, NamedTuple, Protocol
 import numpy as np
 import pandas as pd
 
-from itrstats._utils.arrays import Floats, Ints
+from itrstats._utils.arrays import Bools, Floats, Ints
 from itrstats.learners.base import splits
 from itrstats.nuisance.study import Study
 from itrstats.scores.crossfit import CrossFit
 from itrstats.scores.evaluation import Evaluation
-from itrstats.scores.score_tests import Residuals
+from itrstats.scores.score_tests import Residuals, ScoreSums
+from itrstats.scores.within import Within
 
 #: The fold of a row whose unit no model was learned on. As an index, it is the last.
 UNSEEN = -1
@@ -89,6 +90,34 @@ class Range:
         return Range(np.fmin(self.low, other.low), np.fmax(self.high, other.high))
 
 
+#: A part's columns, and the rows in which they are known.
+Reader = Callable[[Part], tuple[Floats, Bools]]
+
+
+class Centring:
+    """How some columns are compared `Within` blocks. Here a part holds its blocks whole."""
+
+    @property
+    def extra_pools(self) -> int:
+        """How many pools its `sums` may have, if the sample in memory does not show that."""
+        return 0
+
+    def departures(self, part: Part, columns: Floats) -> Floats:
+        """For columns whose mean over the study is zero."""
+        return Within.of(part.study.sample).departures(columns)
+
+    def centred(self, part: Part, columns: Floats, known: Bools) -> Floats:
+        return Within.of(part.study.sample).centred(columns, known)
+
+    def sums(self, part: Part, columns: Floats, known: Bools, fixed: bool) -> ScoreSums:
+        """For the test of one variable."""
+        within, residuals = Within.of(part.study.sample), part.residuals
+        sample = within.judged(columns * known[:, None], fixed, known)
+        if sample is not within.sample:
+            residuals = residuals.in_units_of(sample)
+        return residuals.sums(within.variable(columns, known) * known[:, None])
+
+
 @dataclass(frozen=True, eq=False)
 class Source:
     """The rows that the models were learned on, which are their own `Part`.
@@ -106,6 +135,17 @@ class Source:
     kinds: ClassVar[tuple[str, ...]] = ()
     #: Whether the inverse weights of all the rows can be calibrated.
     calibrates: ClassVar[bool] = True
+
+    @property
+    def cuts_blocks(self) -> bool:
+        """Whether there are large blocks that no part holds whole."""
+        return False
+
+    def centrings(
+        self, readers: Mapping[Hashable, Reader], columns: Sequence[str] = ()
+    ) -> list[Centring]:
+        """One for each reader, whose key is as a `Query`'s. It may cost a reading."""
+        return [Centring() for _ in readers]
 
     def facts(self) -> list[tuple[str, str]]:
         """Its lines in a summary."""

@@ -19,7 +19,7 @@ from itrstats.sample.blocks import Blocks, joined_units, totals_within
 
 #: A block's mean takes one member's worth of information, and so from this size a tenth at most.
 #: Smaller blocks, such as matched sets, are made to be alike and are judged together.
-_FEWEST_MEMBERS = 10
+FEWEST_MEMBERS = 10
 
 
 def blocks_of(sample: Sample) -> Blocks:
@@ -43,7 +43,7 @@ class Within:
         own = blocks_of(sample)
         if not own.codes.any():
             return cls(sample, None)
-        large = own.sizes + own.totals(sample.copies - 1) >= _FEWEST_MEMBERS
+        large = own.sizes + own.totals(sample.copies - 1) >= FEWEST_MEMBERS
         codes = np.unique(np.where(large, own.codes, -1), return_inverse=True)[1]
         return cls(sample, codes if codes.any() else None)
 

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Hashable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
 from itertools import chain, combinations
 
 import numpy as np
@@ -12,9 +12,14 @@ from itrstats._utils import linalg
 from itrstats._utils.arrays import Bools, Floats, Ints
 from itrstats.sample import Arms, Categorical, Sample
 from itrstats.scores.evaluation import require_overlap
-from itrstats.scores.score_tests import SMALLEST, ModifierScores, ScoreSums, ScoreTest, pool_units
-from itrstats.scores.source import Part, Query, Source
-from itrstats.scores.within import Within
+from itrstats.scores.score_tests import (
+    SMALLEST,
+    ModifierScores,
+    ScoreSums,
+    ScoreTest,
+    pool_units,
+)
+from itrstats.scores.source import Centring, Part, Query, Reader, Source
 
 _DRAWS = 3999
 #: With fewer draws than this beyond it, a p-value is extrapolated rather than counted.
@@ -43,12 +48,13 @@ class ModifierTests:
 def modifier_tests(source: Source, variables: Sequence[TestedVariable]) -> ModifierTests:
     study, count = source.study, len(variables)
     require_overlap(study)
-    tested = [_Tested.of(study.sample, one) for one in variables]
+    tested = _all_tested(source, variables)
     source.prefetch(one.query for one in tested)
     scored = ((one, ModifierScores.of(source.total(one.query))) for one in tested)
     first = next(scored)
     # A trait of the blocks has fewer units than the study, and takes the first of their signs.
     units = max(len(first[1].totals), int(pool_units(study.sample.units).max()) + 1)
+    units = max(units, tested[0].centring.extra_pools)
     rng = np.random.default_rng([study.settings.seed, 7])
     draws = round((1 + _DRAWS) * study.settings.effort) - 1
     bits = rng.integers(256, size=(units, -(-draws // 8)), dtype=np.uint8)
@@ -114,6 +120,7 @@ class _Tested:
     scale: Floats
     #: For one number: the mean of its square, which is tested too.
     bend: float | None
+    centring: Centring = field(default_factory=Centring)
 
     @classmethod
     def of(cls, sample: Sample, variable: TestedVariable) -> _Tested:
@@ -130,15 +137,20 @@ class _Tested:
     def query(self) -> Query:
         return Query(("modifier", *self.variable.columns), self.sums)
 
-    def sums(self, part: Part) -> ScoreSums:
+    def read(self, part: Part) -> tuple[Floats, Bools]:
         z, known = self.variable.read(part.study.sample.x)
         z = (z - self.centre) / self.scale
-        z = z if self.bend is None else np.hstack([z, _square(z) - self.bend])
-        within, residuals = Within.of(part.study.sample), part.residuals
-        sample = within.judged(z * known[:, None], self.variable.fixed, known)
-        if sample is not within.sample:
-            residuals = residuals.in_units_of(sample)
-        return residuals.sums(within.variable(z, known) * known[:, None])
+        return z if self.bend is None else np.hstack([z, _square(z) - self.bend]), known
+
+    def sums(self, part: Part) -> ScoreSums:
+        return self.centring.sums(part, *self.read(part), self.variable.fixed)
+
+
+def _all_tested(source: Source, variables: Sequence[TestedVariable]) -> list[_Tested]:
+    tested = [_Tested.of(source.study.sample, one) for one in variables]
+    readers: dict[Hashable, Reader] = {one.query.key: one.read for one in tested}
+    found = dict(zip(readers, source.centrings(readers), strict=True))
+    return [replace(one, centring=found[one.query.key]) for one in tested]
 
 
 def _square(z: Floats) -> Floats:
@@ -147,7 +159,7 @@ def _square(z: Floats) -> Floats:
 
 
 def modifier_queries(source: Source, variables: Sequence[TestedVariable]) -> list[Query]:
-    return [_Tested.of(source.study.sample, one).query for one in variables]
+    return [one.query for one in _all_tested(source, variables)]
 
 
 def _tests(

@@ -7,14 +7,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from itrstats._utils import linalg
-from itrstats._utils.arrays import Floats
+from itrstats._utils.arrays import Bools, Floats
 from itrstats.answers.heterogeneity.interactions import tests_of_variables
 from itrstats.fitted.analysis import Analysis
 from itrstats.fitted.answer import Pooling, answer
 from itrstats.scores.evaluation import require_overlap
 from itrstats.scores.score_tests import deviate
 from itrstats.scores.source import Part, Query, Source
-from itrstats.scores.within import Within
 
 #: The share of the level for the held-out prediction, which finds what no one variable shows.
 _PREDICTION = 0.1
@@ -73,10 +72,15 @@ def prediction_query(source: Source) -> Query:
             apart = effects - centres[fold]
             factors[fold] = linalg.mean(linalg.row_dot(apart @ typical, apart), weights) ** -0.5
 
-    def read(part: Part) -> tuple[None, Floats]:
+    def predicted(part: Part) -> tuple[Floats, Bools]:
         signal = (part.effects - centres[part.folds]) * factors[part.folds, None]
+        return signal, np.ones(len(signal), bool)
+
+    [centring] = source.centrings({"prediction test": predicted})
+
+    def read(part: Part) -> tuple[None, Floats]:
         # What a prediction says only of the blocks is left to the tests of their traits.
-        signal = Within.of(part.study.sample).departures(signal)
+        signal = centring.departures(part, predicted(part)[0])
         return None, linalg.row_dot(signal @ typical, part.scores.effects - average)
 
     return Query("prediction test", read, 1)

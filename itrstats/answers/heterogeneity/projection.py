@@ -208,12 +208,16 @@ def _encode(
             "merge levels."
         )
 
-    def read(part: Part) -> tuple[Floats, Ints]:
+    def encoded(part: Part) -> tuple[Floats, Bools]:
         table, rows, _ = _complete(terms, variables, *part.data)
-        sample = part.study.sample
-        whole, known = _for_all_rows(encoder.matrix(table), rows, len(sample))
-        return Within.of(sample).centred(whole, known)[rows], rows
+        return _for_all_rows(encoder.matrix(table), rows, len(part.study.sample))
 
     # The caller's variables may change what the same text means, so its values are the key.
     key = hashlib.sha256(x.tobytes()).hexdigest()
+    [centring] = source.centrings({key: encoded}, variables)
+
+    def read(part: Part) -> tuple[Floats, Ints]:
+        whole, known = encoded(part)
+        return centring.centred(part, whole, known)[known], np.flatnonzero(known)
+
     return Regressors.learn(key, variables, read, x, weights[rows]), encoder, lacking

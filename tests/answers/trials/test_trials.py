@@ -135,3 +135,23 @@ def test_each_contrast_comes_from_the_trials_that_hold_it(tmp_path):
     res.save(tmp_path / "rule.itr")
     pd.testing.assert_frame_equal(itr.load(tmp_path / "rule.itr").ate(), table)
     assert np.allclose(itr.pool([res, res]).ate()["estimate"], table["estimate"], equal_nan=True)
+
+
+@pytest.mark.parametrize("slope", [0.0, -0.06])
+def test_partitions_are_judged_within_trials(slope):
+    dask, dd = pytest.importorskip("dask"), pytest.importorskip("dask.dataframe")
+    df = trials(2, slope, size=300)
+    with dask.config.set({"itrstats.rows": 1000, "scheduler": "synchronous"}):
+        res = itr.fit("y ~ abroad + age | a", dd.from_pandas(df, 3), strata="study", **QUICK)
+        tests, table = res.interactions()["pvalue"], res.projection("age")
+        assert (res.test_heterogeneity().pvalue < 0.05) == bool(slope)
+        said = " ".join(str(res.summary()).split())
+    assert (tests["age"] < 0.05) == bool(slope) and tests["abroad"] > 0.05
+    direct = smf.ols("y ~ C(study) * a + age * a", df).fit()
+    assert table.loc["age", "estimate"] == pytest.approx(direct.params["age:a"], abs=0.006)
+    assert "pool the strata" in said
+
+
+def test_a_band_over_differing_trials_is_said_to_pool_them():
+    res = itr.fit("y ~ age | a", trials(2, slope=-0.06), strata="study", **QUICK)
+    assert "pool the strata" in " ".join(str(res.summary()).split())
