@@ -122,8 +122,7 @@ def covariance_within(
 
     That takes away what varies between blocks, which in pairs is half of the variance or more.
     """
-    if sample.blocks is None:
-        return covariance, bounded
+    assert sample.blocks is not None
     covariance = covariance.copy()
     tiny = shares_a_covariance(sample.blocks.sizes, mean.shape[1])
     varies = with_every_treatment(sample.blocks, sample.assigned, 0)

@@ -97,7 +97,8 @@ def _fit_once(learners: Learners, estimator: Any) -> PropensityModel:
     if isinstance(sample.treatment, Dose):
         mean, covariance, bounded, location = dose_moments(learners, estimator, FLOOR)
         mean, moved = doses_within(sample, mean)
-        covariance, bounded = covariance_within(sample, mean, covariance, bounded)
+        if moved:
+            covariance, bounded = covariance_within(sample, mean, covariance, bounded)
         constant = location.constant and not moved
         return PropensityModel(mean, covariance, bounded, location.name + moved, constant=constant)
     return _fit_arms(learners, sample.treatment, estimator)
