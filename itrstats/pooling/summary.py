@@ -18,9 +18,11 @@ from itrstats.documents.tables import estimate_passage
 from itrstats.errors import DataError
 from itrstats.pooling.imputations import Imputations
 from itrstats.report.conclusion import NEUTRAL
+from itrstats.report.trials import averages_by_contrast
 
 
 def _with_fmi(title: str, table: pd.DataFrame, level: float) -> Tabular:
+    table = table.select_dtypes("number").dropna(subset="estimate")
     plain = estimate_passage(title, table, level)
     rows = [[*row, f"{share:.2f}"] for row, share in zip(plain.rows, table["fmi"], strict=True)]
     return replace(plain, header=[*plain.header, "fmi"], rows=rows)
@@ -43,7 +45,7 @@ def document(pooled: Imputations, level: float) -> Document:
     pvalue = pooled.answer(test_heterogeneity).pvalue
     naming, outcome, contrasts = first.naming, first.roles.outcome, first.naming.contrasts()
     tests = pooled.answer(interactions).sort_values("pvalue")
-    said = [
+    said = averages_by_contrast(first, effects, level) or [
         f"The average effect of {naming.name} = {text(choice)} against {text(contrasts.reference)} "
         f"on {outcome.quantity} is {with_interval(row, level)}."
         for choice, (_, row) in zip(contrasts.choices, effects.iterrows(), strict=True)

@@ -7,6 +7,7 @@ from typing import cast
 import pandas as pd
 
 from itrstats._utils.text import listed, number, p_value, percent, text, with_interval
+from itrstats.answers.averages.ate import contrast_table
 from itrstats.answers.compliers.compliers import population_of
 from itrstats.answers.findings import Finding, Findings, assigned_groups
 from itrstats.answers.heterogeneity.spread import spread_bound
@@ -40,7 +41,8 @@ def about_value(table: pd.DataFrame, sign: int, level: float, single: str) -> st
 
 def _averages(found: Findings) -> list[str]:
     if holders(found.analysis):
-        return averages_by_contrast(found.analysis, found.level)
+        table = contrast_table(found.analysis, level=found.level)
+        return averages_by_contrast(found.analysis, table, found.level)
     naming, people = found.analysis.naming, population_of(found.analysis)
     contrasts, outcome, whom = (
         naming.contrasts(),

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import numpy as np
+import pandas as pd
 
 from itrstats._utils.text import number, p_cell, p_value, shortlist, with_interval
-from itrstats.answers.averages.ate import contrast_table
 from itrstats.answers.trials.between import differing, in_a_new_block
 from itrstats.documents.document import Tabular
 from itrstats.fitted.analysis import Analysis
@@ -20,9 +20,9 @@ def _strata(analysis: Analysis) -> str:
     return f"strata ({', '.join(names)})"
 
 
-def averages_by_contrast(analysis: Analysis, level: float) -> list[str]:
+def averages_by_contrast(analysis: Analysis, table: pd.DataFrame, level: float) -> list[str]:
     """Where the strata hold different arms."""
-    table, outcome = contrast_table(analysis, level=level), analysis.roles.outcome.quantity
+    table, outcome = table.select_dtypes("number"), analysis.roles.outcome.quantity
     return [
         f"The average effect on {outcome} of {label} is {with_interval(table.loc[label], level)}, "
         f"in these {_strata(analysis)}: {shortlist(names)}."

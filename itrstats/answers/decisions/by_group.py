@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from itrstats._utils import linalg
 from itrstats._utils.arrays import Floats, Ints
 from itrstats._utils.parallel import each, single_threaded
 from itrstats._utils.text import text
@@ -91,6 +92,23 @@ def left_out(judged: EvaluatedRows, groups: Ints, labels: pd.Index) -> Evaluated
     cross = CrossFit(analysis.study, analysis.model, groups, models, effects, analysis.cross.scores)
     cross = replace(cross, drawn=False)
     return replace(judged, source=replace(judged.source, fit_folds=lambda: cross))
+
+
+def within_groups(judged: EvaluatedRows) -> EvaluatedRows:
+    """The `left_out` predictions less their group's mean, as the calibration takes them.
+
+    That mean is low just when the group's own effect is high, so a ranking that used it would be
+    worse than chance where nothing varies.
+    """
+    cross = judged.source.cross
+    effects, weights = cross.effects.copy(), cross.scores.weights
+    for group in range(len(cross.models)):
+        rows = cross.folds == group
+        # One prediction for all must leave exact ties.
+        own = effects[rows] - effects[rows][0]
+        effects[rows] = own - linalg.mean(own, weights[rows])
+    centred = replace(cross, effects=effects + linalg.mean(cross.effects, weights))
+    return replace(judged, source=replace(judged.source, fit_folds=lambda: centred))
 
 
 def group_table(

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from itrstats._utils.checks import check_level
-from itrstats.answers.decisions.by_group import group_table, left_out, read_groups
+from itrstats.answers.decisions.by_group import group_table, left_out, read_groups, within_groups
 from itrstats.answers.decisions.calibration import calibration_groups, calibration_table
 from itrstats.answers.decisions.ranking import qini_tables
 from itrstats.answers.decisions.value import labelled_values, value_estimates
@@ -98,13 +98,13 @@ def validated(
     return Validated(
         analysis,
         level,
-        round(sample.people.sum()),
+        round((cross.scores.sample if data is None else sample).people.sum()),
         None if data is None else _people(judged),
         round(float(sample.people @ beyond)),
         effect.assign(predicted=predicted),
         calibration_table(judged, level),
         calibration_groups(judged, level, 4),
-        *qini_tables(judged, level),
+        *qini_tables(within_groups(judged) if data is None else judged, level),
         labelled_values(analysis, *value_estimates(judged, limits), level, limits.cost is None),
         (*judged.design.notes, *cross.study.cautions()),
         by_group,

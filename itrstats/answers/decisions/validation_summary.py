@@ -19,7 +19,8 @@ def _people(found: Validated) -> tuple[str, list[Passage]]:
         name = "" if table.index.name is None else f" ({table.index.name})"
         return (
             f"Each of {table.index.nunique()} groups{name} was judged by a fit to the others, "
-            f"{found.nobs} people in all. The intervals are for these groups together."
+            f"{found.nobs} people in all. The intervals are for these groups together. The "
+            "ranking and the calibration's slope compare people within groups."
         ), []
     said = f"The model was frozen and judged on {found.nobs} other people."
     if found.people is None:

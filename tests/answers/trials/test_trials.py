@@ -155,3 +155,28 @@ def test_partitions_are_judged_within_trials(slope):
 def test_a_band_over_differing_trials_is_said_to_pool_them():
     res = itr.fit("y ~ age | a", trials(2, slope=-0.06), strata="study", **QUICK)
     assert "pool the strata" in " ".join(str(res.summary()).split())
+
+
+def test_left_out_trials_rank_people_within_them():
+    """The others' average is low for a trial whose own is high, and says nothing of its people."""
+    res = itr.fit(
+        "y ~ z | a", trials(count=4), strata="study", method="ensemble", members=["constant"]
+    )
+    assert res.validate(by="study").qini["estimate"].item() == pytest.approx(0, abs=1e-9)
+
+
+def test_different_arms_are_pooled_and_validated():
+    df = network()
+    fits = [
+        itr.fit(
+            "y ~ x | t",
+            df.assign(x=df.x + k * (df.index < 9)),
+            strata="trial",
+            reference="P",
+            **QUICK,
+        )
+        for k in range(2)
+    ]
+    said = " ".join(str(itr.pool(fits).summary()).split())
+    assert "C - P is not estimated" in said and "strata (trial): one, two." in said
+    assert "400 people in all" in " ".join(str(fits[0].validate(by="trial")).split())
