@@ -117,7 +117,8 @@ class PartitionedSource(Source):
 
     @cached_property
     def _spread(self) -> SpreadBlocks | None:
-        return self._scorer.blocks and SpreadBlocks.of(self._scorer.blocks)
+        table = self._scorer.blocks
+        return None if table is None else SpreadBlocks.of(table)
 
     @property
     def cuts_blocks(self) -> bool:
