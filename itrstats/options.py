@@ -110,9 +110,10 @@ class Shared:
         others excludes to give the most precise average effect.
     blend : bool, optional
         Blend the method's effects with simpler and other-shaped models, by held-out error. The
-        method then explains (``params``, ``index``, ``modifiers``) and the blend predicts; its
-        weights are in ``members``. By default True for ``method="auto"``, and False for a method
-        that is asked for by name, which stays its paper's estimator.
+        blend then predicts, and its weights are in ``members``. By default True for
+        ``method="auto"``, whose ``params`` and ``modifiers`` then describe the effect and the
+        blend. By default False for a method that is asked for by name, which stays its paper's
+        estimator, and keeps its own ``params`` and ``modifiers`` even if it is blended.
     seed : int, default 0
         The random seed. The same inputs and seed give the same results, for any ``n_jobs``.
     n_jobs : int, default 1

@@ -16,6 +16,7 @@ from itrstats._utils.parallel import single_threaded
 from itrstats.design import Design, Roles
 from itrstats.errors import ConvergenceWarning, warn
 from itrstats.fitted.cache import Cache
+from itrstats.fitted.edges import Edges
 from itrstats.fitted.labels import Naming
 from itrstats.fitted.requirements import kinds_of
 from itrstats.fitted.support import Support
@@ -52,6 +53,9 @@ class Analysis:
     correction: Callable[[], Floats] | None = None
     #: If ``design`` is only a sample of a Dask frame: all of that frame's rows.
     all_rows: Source | None = None
+    #: Whether ``params``, ``modifiers`` and the band describe the predictions, and not the method's
+    #: own model. They do for the default fit, unless it was saved in a format before version 4.
+    projects: bool = False
 
     @property
     def fitted(self) -> Design:
@@ -112,8 +116,14 @@ class Analysis:
         return self.model.dimension
 
     @property
-    def modifiers(self) -> list[str]:
-        return self.variables(self.fit.model.active)
+    def method_explains(self) -> bool:
+        """Whether the method's own model was asked for by name, or predicts alone."""
+        return self.reason is None or self.fit.blend is None
+
+    @property
+    def model_name(self) -> str:
+        """What predicts, in a word."""
+        return self.method if self.method_explains else "blend"
 
     @property
     def nobs(self) -> int:
@@ -194,8 +204,10 @@ class Analysis:
 
     def effects(self, x: Floats, scale: str = "difference") -> Floats:
         """Drawn in, if need be, until no two treatments differ by more than the outcome can."""
-        effects = linalg.on_complete_rows(self.model_on(scale).effects, x)
+        edges = (self.support and self.support.edges) or Edges()
+        effects = linalg.on_complete_rows(self.model_on(scale).effects, edges.nearest(x))
         most, treatment = np.ptp(self.roles.outcome.bounds), self.naming.treatment
+        most = edges.reach if np.isinf(most) else most
         if scale != "difference" or np.isinf(most):
             return effects
         highest, lowest = (
@@ -211,9 +223,7 @@ class Analysis:
 def idle(fit: Fit, method: str, reason: str | None) -> bool:
     """Whether a method that nobody asked for has no weight, so that its troubles change nothing."""
     members = fit.extras.members
-    return (
-        reason is not None and fit.blend is not None and members is not None and not members[method]
-    )
+    return reason is not None and fit.blend is not None and not (members or {}).get(method)
 
 
 def warn_of_fit(fit: Fit, method: str) -> None:

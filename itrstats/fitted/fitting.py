@@ -119,6 +119,8 @@ class Fitter:
         study, compared = comparison.study, comparison.compared
         if self.blends(shared) and not kind.blends:
             fitted = blended(study, estimator, fitted)
+        if self.blends(shared) or kind.blends:
+            comparison = comparison.levelled()
         study.release()
         if not idle(fitted, method, reason):
             warn_of_fit(fitted, method)
@@ -132,6 +134,7 @@ class Fitter:
             reason,
             support=comparison.support,
             with_gaps=None if compared is None else (comparison.fitted, compared),
+            projects=reason is not None and self.blends(shared),
         )
 
     def decision(self, formula: str, options: Mapping[str, Any]) -> Analysis:

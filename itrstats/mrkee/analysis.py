@@ -149,7 +149,12 @@ class CurveAnalysis:
         selected = pd.Series(1.0, list(self.names.covariate.variables), name="selected")
         values, failed = np.array(draws.values), draws.failures.total()
         return BootstrapDraws(
-            failed, draws.interrupted, self.tidy()["estimate"], values, selected, self.curves.df
+            failed,
+            draws.interrupted,
+            self.tidy()["estimate"],
+            values,
+            selected.copy,
+            self.curves.df,
         )
 
 

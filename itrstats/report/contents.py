@@ -16,7 +16,6 @@ from itrstats._utils.parallel import single_threaded
 from itrstats._utils.text import number, p_cell, shortlist, text
 from itrstats.answers.averages.ate import contrast_table, relative_effect
 from itrstats.answers.band.effect_band import EffectBand
-from itrstats.answers.band.shown import method_explains
 from itrstats.answers.compliers.compliers import population_of
 from itrstats.answers.diagnostics.characteristics import is_trial
 from itrstats.answers.findings import (
@@ -36,7 +35,8 @@ from itrstats.answers.heterogeneity.interactions import interactions
 from itrstats.answers.parameters.bootstrap import Bootstrap, draws_of
 from itrstats.answers.parameters.draws import BootstrapDraws
 from itrstats.answers.parameters.extras import leaf_rules, members, prognostic
-from itrstats.answers.parameters.tidy import parameter_estimates, parameter_table
+from itrstats.answers.parameters.modifiers import MATERIAL, material
+from itrstats.answers.parameters.tidy import has_own_index, parameter_estimates, parameter_table
 from itrstats.answers.parameters.tree import outline
 from itrstats.answers.survival.competing import other_causes
 from itrstats.documents.document import DETAILS, Document, Facts, Passage, Prose, Tabular
@@ -93,10 +93,10 @@ def _study_facts(analysis: Analysis) -> list[tuple[str, str]]:
 
 def _model_facts(analysis: Analysis) -> list[Facts]:
     """A summary of the default fit leaves the details to the report, unless one is unusual."""
-    study, fit, own = analysis.study, analysis.fit, method_explains(analysis)
+    study, fit, own = analysis.study, analysis.fit, analysis.method_explains
     by_formula = "propensity" in study.sample.working and not study.propensity.constant
     main = [
-        ("Method", analysis.method if own else "blend"),
+        ("Method", analysis.model_name),
         ("Propensity", "by formula" if by_formula else study.propensity.name),
         *_members(analysis),
     ]
@@ -108,7 +108,7 @@ def _model_facts(analysis: Analysis) -> list[Facts]:
         details.append(("Converged", "yes" if fit.converged else "NO"))
     chosen = study.settings.baseline is not None or set(study.sample.working) - {"propensity"}
     faded = study.propensity.balanced and study.sample.confounders.shape[1] > MOST_BALANCED
-    brief = analysis.reason is not None and fit.blend is not None and not (chosen or faded)
+    brief = not (own or chosen or faded)
     return [Facts(main, "methods"), Facts(details, DETAILS if brief else "methods")]
 
 
@@ -145,9 +145,11 @@ def _imbalance(analysis: Analysis) -> list[str]:
 def _misfit(analysis: Analysis) -> list[str]:
     if not (strayed := misfitted(analysis)):
         return []
+    model = f"model of {analysis.method}" if analysis.method_explains else "blend"
+    doubtful = "" if analysis.projects else "params, "
     return [
         f"The fitted effects do not average to the doubly robust effect ({shortlist(strayed)}"
-        f"), so the model of {analysis.method} does not suit these data. Do not rely on params, "
+        f"), so the {model} does not suit these data. Do not rely on {doubtful}"
         "predict() or recommend(); itr.compare() may find a method that does better."
     ]
 
@@ -174,14 +176,15 @@ def note_passages(analysis: Analysis, more: Sequence[str] = ()) -> list[Prose]:
             + " Pass missing='keep' to keep those whose treatment is known."
             * (analysis.roles.missing == "drop")
         )
-    if fit.extras.path is not None and analysis.modifiers and method_explains(analysis):
+    own = analysis.method_explains and not analysis.projects
+    if own and fit.extras.path is not None and fit.model.active.any():
         said.append("Intervals for the method's coefficients take its selection as given.")
     if counts and not fit.converged:
         said.append("The fit did not converge: its estimates and standard errors are in doubt.")
     chosen = f"method='auto' chose {analysis.method}: {analysis.reason}."
     parts = {
         "notes": [*said, *more],
-        DETAILS if fit.blend else "methods": [chosen] if analysis.reason else [],
+        "methods": [chosen] if analysis.reason and analysis.method_explains else [],
     }
     return [Prose("Notes", part, kind=kind) for kind, part in parts.items() if part]
 
@@ -208,18 +211,18 @@ def region_passage(band: EffectBand) -> Tabular:
 
 def dependence_passage(analysis: Analysis, most: int = 3) -> Tabular:
     """The variables that the predictions depend on most, and how."""
-    shares, adjusted = importance_shares(analysis), interactions(analysis)["adjusted"]
-    rows = []
-    for name, share in shares[shares >= 0.05].head(most).items():
+    shares, tests, rows = importance_shares(analysis), not analysis.lacks_overlap, []
+    for name, share in shares[shares >= MATERIAL].head(most).items():
         cells = [
             f"{number(effect, 2)} at "
             f"{number(value, 3) if isinstance(value, float) else text(value)}"
             for value, effect in dependence_ends(analysis, str(name))
         ]
-        rows.append([text(name), f"{share:.0%}", *cells, p_cell(adjusted[name])])
+        cells += [p_cell(interactions(analysis)["adjusted"][name])] if tests else []
+        rows.append([text(name), f"{share:.0%}", *cells])
     labels = analysis.naming.contrasts().labels
     of = f" ({labels[leading_contrast(analysis)]})" * (len(labels) > 1)
-    header = ["importance", "effect from", "to", "adjusted p"]
+    header = ["importance", "effect from", "to", *["adjusted p"] * tests]
     return Tabular(f"What the predicted effect{of} depends on", header, rows, "model")
 
 
@@ -276,6 +279,13 @@ NO_OVERLAP = (
 )
 
 
+BY_OUTCOME_MODELS = (
+    "Predictions are differences between models of the outcome, which are weighed by their "
+    "held-out error on the outcomes that were seen. That error cannot check the outcome under a "
+    "treatment that such people never get, which is extrapolated."
+)
+
+
 OTHER_POPULATIONS = (
     "Overlap is poor in the whole population, so the effect is also reported for those in whom the "
     "treatments can be compared. The overlap population counts most the people whose treatment was "
@@ -287,7 +297,7 @@ _BETTER_OVERLAP = "Average effect where the treatments overlap better"
 
 
 def _rule_passages(analysis: Analysis) -> list[Passage]:
-    if (root := analysis.fit.model.tree) is None:
+    if (root := analysis.fit.model.tree) is None or not analysis.method_explains:
         return []
     captions = [
         f"{analysis.naming.name} = {text(rule.recommend)}  ({rule.Index}, {rule.n} rows)"
@@ -300,7 +310,11 @@ def _rule_passages(analysis: Analysis) -> list[Passage]:
 def model_passages(
     analysis: Analysis, level: float, bootstrap: BootstrapDraws | None = None
 ) -> list[Passage]:
-    return [*_rule_passages(analysis), parameter_passage(analysis, level, bootstrap)]
+    if analysis.method_explains or bootstrap is not None:
+        return [*_rule_passages(analysis), parameter_passage(analysis, level, bootstrap)]
+    if material(analysis):
+        return [dependence_passage(analysis)]
+    return [Prose("", ["The predicted effect is next to the same for everyone."], kind="model")]
 
 
 def interaction_passage(analysis: Analysis, most: int = 6) -> Tabular:
@@ -317,25 +331,23 @@ def interaction_passage(analysis: Analysis, most: int = 6) -> Tabular:
 def _structure(found: Findings, bootstrap: BootstrapDraws | None) -> list[Passage]:
     """What the predictions depend on and the band along it, if there is anything to find."""
     analysis, level = found.analysis, found.level
-    explains = method_explains(analysis) or bootstrap is not None
     varies = not found.uniform and found.finding is not Finding.FOLLOWS_RISK
     if analysis.blended and bootstrap is None and not varies:
         return []
-    if not explains or (analysis.blended and analysis.fit.blend is None and bootstrap is None):
+    named_blend = analysis.method_explains and analysis.fit.blend is not None
+    if analysis.blended and bootstrap is None and not named_blend:
         return [dependence_passage(analysis)]
     table = parameter_passage(analysis, level, bootstrap)
-    if analysis.fit.blend is not None:
+    if analysis.fit.blend is not None and not analysis.projects:
         weight = members(analysis)[analysis.method]
         table = replace(
             table, title=f"{table.title} ({analysis.method}, {weight:.0%} of the blend)"
         )
-    if not found.uniform and analysis.reason and analysis.blended and bootstrap is None:
-        return [*_rule_passages(analysis), table]
     if not found.uniform:
         shown = [dependence_passage(analysis)] if analysis.blended else []
         regions = region_passage(found.band)
         return [interaction_passage(analysis), *shown, *_rule_passages(analysis), table, regions]
-    if analysis.dimension and bootstrap is None:
+    if has_own_index(analysis) and bootstrap is None:
         # An index that does not exist has no coefficients for intervals to cover.
         table = replace(table, header=table.header[:1], rows=[row[:2] for row in table.rows])
     title = f"{table.title}. Not a finding: there is no evidence of heterogeneity"
@@ -382,7 +394,7 @@ def _document(analysis: Analysis, level: float, bootstrap: BootstrapDraws | None
     heading = "Conclusion"
     if analysis.study.lacks_overlap:
         opening, passages = (
-            [NO_OVERLAP],
+            [NO_OVERLAP, *[BY_OUTCOME_MODELS] * (analysis.fit.blend is not None)],
             [*model_passages(analysis, level, bootstrap), *populations],
         )
     else:
@@ -410,7 +422,7 @@ def _document(analysis: Analysis, level: float, bootstrap: BootstrapDraws | None
 
 
 def summary_title(analysis: Analysis) -> str:
-    if not method_explains(analysis):
+    if not analysis.method_explains:
         return Ensemble.title
     return analysis.estimator.title + (", blended" if analysis.fit.blend else "")
 

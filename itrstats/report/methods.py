@@ -6,7 +6,6 @@ from collections.abc import Sequence
 
 from itrstats._utils.text import listed
 from itrstats._version import __version__
-from itrstats.answers.band.shown import method_explains
 from itrstats.answers.compliers.compliers import population_of
 from itrstats.answers.diagnostics.characteristics import is_trial
 from itrstats.answers.diagnostics.sensitivity import sensitivity
@@ -19,6 +18,7 @@ from itrstats.fitted.analysis import Analysis
 from itrstats.fitted.cache import Cache
 from itrstats.fitted.provenance import provenance
 from itrstats.learners.base import N_FOLDS
+from itrstats.methods.ensemble.extrapolation import OUTCOME_MODELS
 from itrstats.report.contents import summary_document
 from itrstats.report.page import Code, Heading, Item, Missing
 from itrstats.report.references import references
@@ -61,6 +61,7 @@ _MEMBERS = {
     "bart": "Bayesian additive regression trees for the outcome (Chipman et al. 2010)",
     "boosting": "boosted trees",
     "arm_indices": "a single-index model of each arm's outcome",
+    **OUTCOME_MODELS,
 }
 
 
@@ -83,7 +84,7 @@ def _model(stages: Sequence[Analysis]) -> list[str]:
         f"We estimated the conditional average treatment effect of {treatments} on "
         f"{first.naming.outcome} as a function of {given}.",
     ]
-    if method_explains(first) or len(stages) > 1:
+    if first.method_explains:
         said.append(f"We used {_MODELS.get(first.method, first.method)}.")
     if adjusted := stated(first).get("Also adjusted for"):
         said.append(f"We also adjusted for {adjusted}.")
@@ -95,8 +96,12 @@ def _model(stages: Sequence[Analysis]) -> list[str]:
         ]
         said.append(f"Predictions were a weighted average of: {'; '.join(parts)}.")
     elif any(stage.fit.blend is not None for stage in stages):
-        said.append("For prediction, this model was averaged with simpler and other-shaped ones.")
-    if any(stage.blended for stage in stages):
+        said.append(
+            "For prediction, this model was averaged with simpler and other-shaped ones."
+            if first.method_explains
+            else "Each decision's predictions were a weighted average of several models."
+        )
+    if any(stage.blended and not stage.lacks_overlap for stage in stages):
         said.append("The weights followed the models' cross-validated loss (Nie and Wager 2021).")
     if len(stages) > 1:
         said.append(

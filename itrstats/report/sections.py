@@ -16,7 +16,7 @@ from itrstats._utils.text import listed, number, p_value, percent, text
 from itrstats.answers.averages.ate import arm_mean_table, relative_effect
 from itrstats.answers.averages.dose_plot import dose_plot
 from itrstats.answers.band.band_plot import band_plot, default_plot
-from itrstats.answers.band.shown import method_explains, shown_band
+from itrstats.answers.band.shown import shown_band
 from itrstats.answers.compliers.compliers import population_of
 from itrstats.answers.decisions.value import recommended_counts
 from itrstats.answers.diagnostics.characteristics import (
@@ -392,7 +392,7 @@ def _rule(analysis: Analysis, summary: Sections) -> list[Item]:
         items.append(
             "What follows describes the fitted model of the effect."
             + " An index's coefficients give a direction, and only their relative sizes matter."
-            * bool(analysis.fit.model.dimension and method_explains(analysis))
+            * bool(analysis.fit.model.dimension and analysis.method_explains)
         )
     return [*items, *summary["model"]]
 

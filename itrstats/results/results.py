@@ -5,6 +5,8 @@ from __future__ import annotations
 from functools import partial
 from typing import Any
 
+import pandas as pd
+
 from itrstats._utils.progress import shows_progress
 from itrstats.answers.averages.ate import arm_means, ate
 from itrstats.answers.averages.row_scores import scores
@@ -22,6 +24,7 @@ from itrstats.answers.heterogeneity.interactions import interactions
 from itrstats.answers.heterogeneity.overall import test_heterogeneity
 from itrstats.answers.heterogeneity.permutation import permutation_curve
 from itrstats.answers.heterogeneity.projection import projection
+from itrstats.answers.parameters.bootstrap import Bootstrap, draws_of
 from itrstats.answers.parameters.extras import (
     arm_bases,
     converged,
@@ -29,13 +32,13 @@ from itrstats.answers.parameters.extras import (
     dimension_scores,
     members,
     method,
-    modifiers,
     path,
     prognostic,
     rules,
 )
+from itrstats.answers.parameters.modifiers import modifiers
 from itrstats.answers.parameters.resampling import bootstrap
-from itrstats.answers.parameters.tidy import basis, cov_params, tidy
+from itrstats.answers.parameters.tidy import basis, cov_params, interval_table, tidy
 from itrstats.answers.people.expected_outcomes import predict_outcome
 from itrstats.answers.people.intervals import predict_interval
 from itrstats.answers.people.predictions import index, predict, supported
@@ -85,7 +88,10 @@ class Results(ParameterTable, Exportable, GivesRule):
         self.__setattr__(name, None)
 
     def __repr__(self) -> str:
-        return f"<itrstats {self.method} results, {self.nobs} rows: see .summary()>"
+        return f"<itrstats {self._analysis.model_name} results, {self.nobs} rows: see .summary()>"
+
+    def _intervals(self, level: float = 0.95, bootstrap: Bootstrap | None = None) -> pd.DataFrame:
+        return interval_table(self._analysis, level, draws_of(bootstrap))
 
     def _as_rule(self) -> Analysis:
         return self._analysis
@@ -148,7 +154,7 @@ class Results(ParameterTable, Exportable, GivesRule):
     diagnostics = bind(diagnostics)
     sensitivity = bind(sensitivity)
 
-    # The method's own model
+    # The parameters, and the method's own model
     tidy = bind(tidy)
     cov_params = bind(cov_params)
     bootstrap = bind(bootstrap)

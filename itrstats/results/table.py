@@ -50,6 +50,10 @@ class ParameterTable:
         """
         raise NotImplementedError
 
+    def _intervals(self, level: float = 0.95, bootstrap: Bootstrap | None = None) -> pd.DataFrame:
+        """`tidy`, which may be spared its p-values."""
+        return self.tidy(level, bootstrap=bootstrap)
+
     @property
     def params(self) -> pd.Series:
         """The parameter estimates.
@@ -57,11 +61,14 @@ class ParameterTable:
         Returns
         -------
         Series
-            The coefficients of the index. A method with no index gives its natural table instead:
-            the effects in the leaves of a tree, the curve on its grid for ``mrkee``, or else the
-            best linear projection of the conditional average treatment effect.
+            For the default fit, the effect's best linear projection on the formula's columns, as in
+            `Results.projection`. With fewer than two rows for each column it is on the columns of
+            the modifiers, and without overlap it is that of the predictions, with no errors.
+            A method that is asked for by name gives the coefficients of its index, the effects in
+            the leaves of its tree, the curve on its grid for ``mrkee``, or else the projection on
+            the columns that it uses.
         """
-        return self.tidy()["estimate"]
+        return self._intervals()["estimate"]
 
     @property
     def bse(self) -> pd.Series:
@@ -72,7 +79,7 @@ class ParameterTable:
         Series
             Robust standard errors of `params`, which are cluster-robust if there are clusters.
         """
-        return self.tidy()["se"]
+        return self._intervals()["se"]
 
     @property
     def pvalues(self) -> pd.Series:
@@ -81,7 +88,7 @@ class ParameterTable:
         Returns
         -------
         Series
-            The two-sided p-value for each element of `params`.
+            The two-sided p-value for each element of `params`, or NaN if `tidy` does not test it.
         """
         return self.tidy()["pvalue"]
 
@@ -109,7 +116,7 @@ class ParameterTable:
         >>> list(res.confint(0.9).columns)
         ['lower', 'upper']
         """
-        return self.tidy(level, bootstrap=bootstrap)[["lower", "upper"]]
+        return self._intervals(level, bootstrap)[["lower", "upper"]]
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
         """Compute confidence intervals for the parameters, under the name that statsmodels uses.

@@ -175,7 +175,8 @@ class StagedResults(Exportable):
         files.save(path, storage.KIND, partial(storage.write, self._analysis), data)
 
     def __repr__(self) -> str:
-        return f"<itrstats {self.method} results, {len(self.stages)} stages: see .summary()>"
+        name = self._analysis.stages[0].model_name
+        return f"<itrstats {name} results, {len(self.stages)} stages: see .summary()>"
 
 
 def _as_rules(given: Any) -> list[Any] | None:

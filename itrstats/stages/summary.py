@@ -16,6 +16,7 @@ from itrstats.report.contents import (
     fact_passages,
     model_passages,
     note_passages,
+    summary_title,
     value_passage,
 )
 from itrstats.stages.analysis import StagedAnalysis
@@ -56,7 +57,7 @@ def _document(staged: StagedAnalysis, level: float) -> Document:
         closing = [about_value(value, staged.stages[0].sign, level, "sequence")]
     if caveats := staged.stages[0].roles.outcome.caveats():
         closing += [*caveats, _LAST_ONLY]
-    title = f"{staged.stages[0].estimator.title}, {len(staged.stages)} stages"
+    title = f"{summary_title(staged.stages[0])}, {len(staged.stages)} stages"
     return Document(
         title,
         [

@@ -58,7 +58,10 @@ def write(analysis: Analysis, writer: Writer) -> Section:
             roles=design.roles, naming=analysis.naming, support=analysis.support
         ),
         "method": writer.section(
-            options=analysis.estimator, settings=analysis.settings, reason=analysis.reason
+            options=analysis.estimator,
+            settings=analysis.settings,
+            reason=analysis.reason,
+            projects=analysis.projects,
         ),
         "effect": writer.section(model=fit.model, blend=fit.blend),
         "tables": writer.section(
@@ -172,4 +175,5 @@ def read(content: Section, arrays: Arrays) -> Analysis:
         cache,
         encoder["support"],
         with_gaps,
+        projects=method["projects"],
     )

@@ -12,10 +12,16 @@ ADDED_FIELDS: dict[str, Node] = {
     "process": {"holds_rows": True},
     "incomplete": {"counts": None},
     "rate_outcome": {"of_totals": False},
+    "support": {"edges": None},
     "naming": {"alphabetical": False},
     "treatment_coding": {"alphabetical": False},
 }
-ADDED_VALUES: dict[tuple[str, str], Node] = {("rule", "rows"): {"compared": None}}
+ADDED_VALUES: dict[tuple[str, str], Node] = {
+    ("rule", "method"): {"projects": False},
+    # An index's coefficients were tested whether or not the effect varied.
+    ("rule", "answers"): {"index_is_tested": True},
+    ("rule", "rows"): {"compared": None},
+}
 REWRITTEN: dict[str, Callable[[Node], Node]] = {"condition": with_labels_as_read}
 WITHOUT_ROWS: Node = {
     "finding": {"refusal": {"message": NO_ROWS}},

@@ -138,16 +138,19 @@ class _Everyone(Along):
 
 @answer(when=lambda one: one.fit.blend is not None and has_overlap(one), saves="one_effect")
 def one_effect(analysis: Analysis) -> bool:
-    """Whether a blend's predictions spread less than the standard error of their average."""
-
-    def compute() -> bool:
-        sample, contrasts = analysis.sample, analysis.naming.contrasts().matrix
-        effects = analysis.model.effects(sample.x) @ contrasts.T
-        spreads = [linalg.spread(one, sample.weights) for one in effects.T]
-        return bool((np.array(spreads) < average_table(analysis)["se"].to_numpy()).all())
-
+    """Whether a blend's predictions are as good as one effect for all."""
     blended = analysis.fit.blend is not None and not analysis.lacks_overlap
-    return analysis.cache.get("one_effect", compute) if blended else False
+    return blended and analysis.cache.get("one_effect", partial(is_flat, analysis, analysis.model))
+
+
+def is_flat(analysis: Analysis, model: EffectModel) -> bool:
+    """Whether the predictions spread less than the standard error of their average, if known."""
+    if analysis.lacks_overlap:
+        return False
+    sample, contrasts = analysis.sample, analysis.naming.contrasts().matrix
+    effects = model.effects(sample.x) @ contrasts.T
+    spreads = [linalg.spread(one, sample.weights) for one in effects.T]
+    return bool((np.array(spreads) < average_table(analysis)["se"].to_numpy()).all())
 
 
 class _Risk(Along):

@@ -9,6 +9,7 @@ from typing import Any
 import pandas as pd
 
 from itrstats.answers.band.effect_band import EffectBand, histograms, labelled_band
+from itrstats.answers.band.shown import chosen_band
 from itrstats.fitted.absent import Absent
 from itrstats.fitted.analysis import Analysis
 from itrstats.fitted.answer import Questions, answer
@@ -201,7 +202,7 @@ def band(
     level: float = 0.95,
     method: str = "honest",
     *,
-    along: str = "index",
+    along: str | None = None,
     dose: Any = None,
     scale: str = "difference",
 ) -> Band:
@@ -218,12 +219,14 @@ def band(
         With ``"honest"``, each participant is placed on the index by a refit that excluded
         them. With ``"paper"``, the band reuses the data that chose the index, and so can report
         regions of benefit or harm that do not exist; for ``cste`` it is the extreme-value band.
-    along : str, default "index"
+    along : str, optional
         The axis: ``"index"``; ``"effect"``, the predicted effect; ``"risk"``, the outcome
         expected under the reference treatment; or the name of a numeric or categorical column
         that was measured before treatment. If the fit has no single index, ``"index"`` means
         ``"effect"``. If a blend predicts next to the same effect for everyone, both give one
-        interval for the average effect.
+        interval for the average effect. The default fit's band runs along the summary's axis,
+        which is the predicted effect or the one variable that carries it. For a method that
+        was asked for by name, the papers' bands and the log odds, the default is ``"index"``.
     dose : float or list of float, optional
         For a continuous treatment, the doses to compare with the reference. The default is the
         quartiles of the observed doses.
@@ -247,4 +250,4 @@ def band(
     >>> res.band(along="x1").along
     'x1'
     """
-    return Band(labelled_band(analysis, level, method, dose, scale, along))
+    return Band(chosen_band(analysis, level, method, dose, scale, along))

@@ -12,9 +12,9 @@ from matplotlib.patches import Rectangle
 from itrstats._utils.arrays import Floats
 from itrstats._utils.checks import check_choice, check_level
 from itrstats._utils.text import text
-from itrstats.answers.band.effect_band import EffectBand, histograms, labelled_band
+from itrstats.answers.band.effect_band import EffectBand, histograms
 from itrstats.answers.band.histogram import Histogram
-from itrstats.answers.band.shown import shown_band
+from itrstats.answers.band.shown import chosen_band, shown_band
 from itrstats.answers.band.simultaneous import ContrastBand
 from itrstats.answers.band.tables import band_frame
 from itrstats.answers.findings import known_headline
@@ -34,12 +34,12 @@ def band_plot(
     *,
     level: float = 0.95,
     method: str = "honest",
-    along: str = "index",
+    along: str | None = None,
     dose: Any = None,
     scale: str = "difference",
 ) -> Any:
-    if along != "index" or scale == "hazard_ratio" or not analysis.lacks_overlap:
-        return plot_band(labelled_band(analysis, level, method, dose, scale, along), ax)
+    if along not in (None, "index") or scale == "hazard_ratio" or not analysis.lacks_overlap:
+        return plot_band(chosen_band(analysis, level, method, dose, scale, along), ax)
     check_level(level)
     check_choice("method", method, ("honest", "paper"))
     contrasts = analysis.naming.contrasts(dose)

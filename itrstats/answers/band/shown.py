@@ -31,14 +31,6 @@ _ALONG_VARIABLE = Requirement("the summary's band along one variable", "That ban
 CARRIES = 0.8
 
 
-def method_explains(analysis: Analysis) -> bool:
-    """Whether the method's own model was asked for by name, or makes most of the prediction."""
-    members = analysis.fit.extras.members
-    if analysis.fit.blend is None or members is None or analysis.reason is None:
-        return True
-    return bool(members[analysis.method] >= 0.5)
-
-
 @answer("shown_axis")
 def _shown_axis(analysis: Analysis) -> tuple[str, bool, tuple[Any, ...] | None]:
     """Its name, whether that is a column's, and any levels."""
@@ -46,13 +38,14 @@ def _shown_axis(analysis: Analysis) -> tuple[str, bool, tuple[Any, ...] | None]:
     name, data = shares.index[0], analysis.design.data
     factor = is_factor(analysis, name)
     readable = (analysis.blended or factor) and not time_kind(data[name])
-    if readable and shares[name] >= CARRIES and _ALONG_VARIABLE.holds(analysis.kinds):
+    carries = readable and shares[name] >= CARRIES and not analysis.lacks_overlap
+    if carries and _ALONG_VARIABLE.holds(analysis.kinds):
         # A variable that the same rows single out is a fair axis only if its adjusted test agrees.
         clear = interactions(analysis).loc[name, "adjusted"] < 1 - USUAL_LEVEL
         if clear and not (factor and data[name].nunique() > MOST_LEVELS):
             levels = pd.Series(list(pd.factorize(data[name], sort=True)[1])).tolist()
             return name, True, tuple(levels) if factor else None
-    return "index" if method_explains(analysis) else "effect", False, None
+    return "index" if analysis.method_explains else "effect", False, None
 
 
 def _saved(analysis: Analysis) -> Questions:
@@ -66,7 +59,7 @@ def _saved(analysis: Analysis) -> Questions:
 
 def _queries(analysis: Analysis) -> Iterator[Query]:
     if not analysis.lacks_overlap:
-        name = "index" if method_explains(analysis) else "effect"
+        name = "index" if analysis.method_explains else "effect"
         along = along_of(analysis, analysis.model, name, shaped=True)
         axes = along.axes(analysis.source.cross, analysis.naming.contrasts().matrix)
         yield from map(axis_query, axes)
@@ -89,3 +82,16 @@ def shown_band(analysis: Analysis, level: float = USUAL_LEVEL) -> EffectBand:
     )
     saved = "shown_populations" if key == "shown_band" else None
     return EffectBand(analysis, level, "honest", "difference", axis, contrasts, *found, saved)
+
+
+def chosen_band(
+    analysis: Analysis, level: float, method: str, dose: Any, scale: str, along: str | None
+) -> EffectBand:
+    """Without an axis, the default fit's is the summary's, and a named method's is its index."""
+    # The papers' bands and the log odds belong to the method's own model.
+    if along is None and analysis.projects and method == "honest" and scale != "log_odds":
+        if dose is None and scale == "difference":
+            return shown_band(analysis, level)
+        name, column, _ = _shown_axis(analysis)
+        along = along_column(analysis, name, None).name if column else name
+    return labelled_band(analysis, level, method, dose, scale, "index" if along is None else along)

@@ -8,14 +8,19 @@ import pandas as pd
 from itrstats._utils import linalg
 from itrstats.fitted.analysis import Analysis
 from itrstats.fitted.answer import answer
+from itrstats.models.base import EffectModel
 
 _ROWS = 2000
 
 
 @answer("importance", saves=True)
 def importance_shares(analysis: Analysis) -> pd.Series:
+    return importance_of(analysis, analysis.model)
+
+
+def importance_of(analysis: Analysis, model: EffectModel) -> pd.Series:
     """The mean squared change in the effect when a variable is swapped between rows, as a share."""
-    sample, encoder, model = analysis.sample, analysis.encoder, analysis.model
+    sample, encoder = analysis.sample, analysis.encoder
     contrasts = analysis.naming.contrasts().matrix
     # The sample's order is pseudo-random, so the next row is a fair donor.
     rows = np.arange(_ROWS) % len(sample)

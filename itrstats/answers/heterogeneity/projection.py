@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import hashlib
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,7 +12,7 @@ import pandas as pd
 from itrstats._utils.arrays import Bools, Floats, Ints
 from itrstats._utils.checks import check_level
 from itrstats._utils.parallel import single_threaded
-from itrstats.answers.heterogeneity.regression import Regressors, project
+from itrstats.answers.heterogeneity.regression import Regressors, for_every_row, project_within
 from itrstats.answers.subgroups.groups import grouped
 from itrstats.design.plan import Terms, terms_text
 from itrstats.design.redundancy import Screen
@@ -21,19 +20,16 @@ from itrstats.errors import DataError, FormulaError, warn
 from itrstats.fitted.absent import require
 from itrstats.fitted.analysis import Analysis
 from itrstats.fitted.answer import Pooling, answer
-from itrstats.fitted.grouping import factor_variables, stratifies
+from itrstats.fitted.grouping import factor_variables
 from itrstats.fitted.labels import estimate_table, stack
 from itrstats.formula import Encoder, caller_namespace
 from itrstats.formula.encoding import columns_of, learn_encoder, nulls_handled
 from itrstats.formula.expressions import resolve
 from itrstats.formula.frame import Table, listing, missing_by_column, read_columns
 from itrstats.formula.parsing import Factor, parse_terms, split
-from itrstats.nuisance.study import Study
-from itrstats.scores.estimates import Estimates
 from itrstats.scores.evaluation import require_overlap
 from itrstats.scores.means import comparable
 from itrstats.scores.source import Grouped, Part, Source
-from itrstats.scores.within import Within
 
 _QUARTILES = 4
 
@@ -87,8 +83,9 @@ def projection(
         _check_groups(grouping, labels, contrasts.matrix)
     columns, encoder, lacking = _encode(source, parsed, variables)
     with single_threaded():
-        lines, count = project(source, contrasts.matrix, columns)
-        lines = _with_errors_of_traits(analysis, lines, contrasts.matrix, columns, encoder)
+        found, count = project_within(
+            source, analysis.roles, contrasts.matrix, columns, encoder.sources
+        )
     if lacking:
         total = int(source.evaluation.counts.sum())
         warn(
@@ -96,45 +93,9 @@ def projection(
             f"in {lacking}, and describes the others."
         )
     index = pd.Index(["Intercept", *encoder.columns], name="term")
-    return stack(contrasts.labels, [estimate_table(line, index, level) for line in lines])
-
-
-def _with_errors_of_traits(
-    analysis: Analysis,
-    lines: list[Estimates],
-    contrasts: Floats,
-    columns: Regressors,
-    encoder: Encoder,
-) -> list[Estimates]:
-    """The blocks' own traits, and with them the intercept, have the blocks as their units."""
-    source = analysis.source
-    if (within := Within.of(source.scores.sample)).codes is None:
-        return lines
-    x, known = _for_all_rows(*columns.read(source), len(within.sample))
-    traits = within.traits(x, known)
-    sampled = traits & np.array(
-        [not all(stratifies(analysis.roles, name) for name in own) for own in encoder.sources], bool
-    )
-    if not sampled.any() or (sample := within.units_for(x[:, traits])) is within.sample:
-        return lines
-    study = Study(sample, source.study.settings, source.scores.study.propensity)
-    coarse = source.standing_for_all(study, replace(source.scores, study=study))
-    chosen = np.r_[True, sampled]
-    return [
-        Estimates(
-            own.values,
-            np.diag(np.where(chosen, other.se, own.se) ** 2),
-            np.where(chosen, other.df, own.df),
-        )
-        for own, other in zip(lines, project(coarse, contrasts, columns)[0], strict=True)
-    ]
-
-
-def _for_all_rows(x: Floats, rows: Ints, count: int) -> tuple[Floats, Bools]:
-    """With zeros in the other rows; and which rows have values."""
-    whole, known = np.zeros((count, x.shape[1])), np.zeros(count, bool)
-    whole[rows], known[rows] = x, True
-    return whole, known
+    table = estimate_table(found, np.tile(index, len(contrasts.labels)), level)
+    starts = range(0, len(table), len(index))
+    return stack(contrasts.labels, [table.iloc[k : k + len(index)].set_axis(index) for k in starts])
 
 
 def _read(analysis: Analysis, text: str, namespace: Mapping[str, Any]) -> Terms:
@@ -210,7 +171,7 @@ def _encode(
 
     def encoded(part: Part) -> tuple[Floats, Bools]:
         table, rows, _ = _complete(terms, variables, *part.data)
-        return _for_all_rows(encoder.matrix(table), rows, len(part.study.sample))
+        return for_every_row(encoder.matrix(table), rows, len(part.study.sample))
 
     # The caller's variables may change what the same text means, so its values are the key.
     key = hashlib.sha256(x.tobytes()).hexdigest()

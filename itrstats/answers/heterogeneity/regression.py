@@ -2,18 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable
-from dataclasses import dataclass
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from itrstats._utils import linalg
-from itrstats._utils.arrays import Floats, Ints
+from itrstats._utils.arrays import Bools, Floats, Ints
+from itrstats.design import Roles
 from itrstats.errors import DataError
+from itrstats.fitted.grouping import stratifies
+from itrstats.nuisance.study import Study
 from itrstats.scores.estimates import Estimates
 from itrstats.scores.evaluation import Evaluation, require_overlap
 from itrstats.scores.source import Grouped, Part, Query, Source
+from itrstats.scores.within import Within
 
 #: Below this leverage, a cluster's leverage is taken to be the same in all directions.
 _SLIGHT = 0.01
@@ -97,7 +101,7 @@ def _fit_lines(source: Source, contrasts: Floats, columns: Regressors) -> _Lines
 
 
 def projected_params(scores: Evaluation, contrasts: Floats, x: Floats) -> Estimates:
-    """As a fit's ``params``: every contrast's line in ``x``, with their joint HC3 covariance.
+    """As a method's ``params``: every contrast's line in ``x``, with their joint HC3 covariance.
 
     Columns that are collinear share their coefficient.
     """
@@ -114,11 +118,11 @@ def projected_params(scores: Evaluation, contrasts: Floats, x: Floats) -> Estima
     return Estimates.from_influence((back @ slopes).T.ravel(), influence, scores.sample)
 
 
-def project(source: Source, contrasts: Floats, columns: Regressors) -> tuple[list[Estimates], int]:
+def project(source: Source, contrasts: Floats, columns: Regressors) -> tuple[Estimates, int]:
     """Regress the scores on an intercept and the columns. Also gives how many rows have them.
 
-    The covariance is that of leaving out one unit at a time (HC3, or CR3 with clusters), with the
-    `Evaluation.hidden_variance`.
+    The coefficients run contrast by contrast. Their joint covariance is that of leaving out one
+    unit at a time (HC3, or CR3 with clusters), with the `Evaluation.hidden_variance`.
     """
     slopes, back, (scores, known, carried) = _fit_lines(source, contrasts, columns)
     rows = np.flatnonzero(known)
@@ -136,21 +140,59 @@ def project(source: Source, contrasts: Floats, columns: Regressors) -> tuple[lis
     df = says.sum(axis=0) ** 2 / (says**2).sum(axis=0) - 1
     most = min(max(len(says) - len(back), 1), scores.sample.freedom(known > 0))
 
-    def line(contrast: Floats, own: Floats, total: Floats) -> Estimates:
+    def errors_of(contrast: Floats, total: Floats) -> tuple[Floats, Floats, Bools]:
         shifts, alone = _left_out(np.sqrt(weights / copies) * basis, total, leverage[:, 0], units)
         shifts = scores.sample.within_strata(shifts @ back.T, rows)
         hidden = scores.hidden_variance(
             lambda one: one.effects @ contrast[:, None], shares, about=about
         )
-        covariance = shifts.T @ shifts + np.diag(hidden)
         # Nothing shows the error of a coefficient that one unit decides by itself.
         unknown = np.linalg.norm(back @ alone, axis=1) > 1e-6 * np.linalg.norm(back, axis=1)
-        unknown |= df < _LONE
-        covariance[unknown] = covariance[:, unknown] = np.nan
-        return Estimates(back @ own, covariance, np.clip(df, 1, most))
+        return shifts, hidden, unknown | (df < _LONE)
 
-    lines = map(line, contrasts, slopes.T, np.hsplit(totals, len(contrasts)))
-    return list(lines), int(scores.counts @ known)
+    each = map(errors_of, contrasts, np.hsplit(totals, len(contrasts)))
+    shifts, hidden, unknown = map(np.hstack, zip(*each, strict=True))
+    covariance = shifts.T @ shifts + np.diag(hidden)
+    covariance[unknown] = covariance[:, unknown] = np.nan
+    df = np.tile(np.clip(df, 1, most), len(contrasts))
+    return Estimates((back @ slopes).T.ravel(), covariance, df), int(scores.counts @ known)
+
+
+def project_within(
+    source: Source,
+    roles: Roles,
+    contrasts: Floats,
+    columns: Regressors,
+    variables: Sequence[tuple[str, ...]],
+) -> tuple[Estimates, int]:
+    """As `project`, but the blocks are the units of their own traits, and then of the intercept.
+
+    ``variables`` are those that each column was made from.
+    """
+    own, count = project(source, contrasts, columns)
+    if (within := Within.of(source.scores.sample)).codes is None:
+        return own, count
+    x, known = for_every_row(*columns.read(source), len(within.sample))
+    traits = within.traits(x, known)
+    fixed = np.array([all(stratifies(roles, name) for name in one) for one in variables], bool)
+    sampled = traits & ~fixed
+    if not sampled.any() or (sample := within.units_for(x[:, traits])) is within.sample:
+        return own, count
+    study = Study(sample, source.study.settings, source.scores.study.propensity)
+    coarse = source.standing_for_all(study, replace(source.scores, study=study))
+    other = project(coarse, contrasts, columns)[0]
+    chosen = np.tile(np.r_[True, sampled], len(contrasts))
+    # The other slopes are within blocks, and so all but unrelated to what differs between them.
+    covariance = np.where(chosen[:, None], other.covariance, own.covariance)
+    covariance[chosen[:, None] != chosen] = 0
+    return Estimates(own.values, covariance, np.where(chosen, other.df, own.df)), count
+
+
+def for_every_row(x: Floats, rows: Ints, count: int) -> tuple[Floats, Bools]:
+    """With zeros in the other rows; and which rows have values."""
+    whole, known = np.zeros((count, x.shape[1])), np.zeros(count, bool)
+    whole[rows], known[rows] = x, True
+    return whole, known
 
 
 def _left_out(

@@ -180,12 +180,14 @@ class Bootstrap:
     def selected(self) -> pd.Series:
         """The frequency with which each variable is selected as an effect modifier.
 
+        For the default fit, the first use refits the whole blend to each replicate, which is slow.
+
         Returns
         -------
         Series
-            For each variable, the proportion of refits in which the effect depends on it.
+            For each variable, the proportion of refits in which it is among the ``modifiers``.
         """
-        return self._draws.selected.copy()
+        return self._draws.selected().copy()
 
     def tidy(self, level: float = 0.95, method: str = "percentile") -> pd.DataFrame:
         """Tabulate the parameters with bootstrap standard errors and confidence intervals.

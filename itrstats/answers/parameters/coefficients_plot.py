@@ -14,12 +14,12 @@ from itrstats.answers.parameters.bootstrap_plot import plot_bootstrap
 from itrstats.answers.parameters.draws import BootstrapDraws
 from itrstats.answers.parameters.resampling import bootstrap_draws
 from itrstats.answers.parameters.tidy import (
-    basis,
     column_spreads,
+    interval_table,
     parameter_estimates,
-    parameter_table,
 )
 from itrstats.fitted.analysis import Analysis
+from itrstats.fitted.labels import index_names
 from itrstats.plots import marks
 from itrstats.plots.canvas import Canvas, given_axes, height_for, name_rows
 from itrstats.plots.style import SMALL, Look
@@ -37,7 +37,7 @@ def coefficients_plot(
     bootstrap: BootstrapDraws | None = None,
 ) -> Any:
     table, title = (
-        parameter_table(analysis, level, bootstrap),
+        interval_table(analysis, level, bootstrap),
         parameter_estimates(analysis).title,
     )
     label = "Coefficient"
@@ -69,7 +69,10 @@ def _spreads(analysis: Analysis, names: pd.Index) -> Floats:
     spreads = dict(zip(analysis.encoder.columns, column_spreads(analysis), strict=True))
     blocks = [
         "",
-        *(f"{b}: " for b in [*basis(analysis), *analysis.naming.contrasts().labels]),
+        *(
+            f"{b}: "
+            for b in [*index_names(analysis.dimension), *analysis.naming.contrasts().labels]
+        ),
     ]
     crossed = {block + name: value for block in blocks for name, value in spreads.items()}
     return np.array([crossed.get(name, np.nan) for name in names])
@@ -111,5 +114,5 @@ def bootstrap_plot(
     given_axes(ax)
     # The display was opened by the public call.
     given.pop("progress", None)
-    parameter_table(analysis, level, bootstrap)
+    interval_table(analysis, level, bootstrap)
     return plot_bootstrap(bootstrap or bootstrap_draws(analysis, **given), ax, level)

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from itrstats._utils.arrays import Floats
+from itrstats._utils.arrays import Bools, Floats
 from itrstats._utils.checks import check_choice
 from itrstats.fitted.labels import estimate_table
 from itrstats.scores.estimates import Estimates
@@ -20,8 +21,11 @@ class BootstrapDraws:
     params: pd.Series
     #: Draws x parameters.
     values: Floats
-    selected: pd.Series
+    #: Gives each variable's share of the refits, which may have to be made first.
+    selected: Callable[[], pd.Series]
     df: float
+    #: Which parameters have a p-value.
+    tested: Bools | bool = True
 
     @property
     def frame(self) -> pd.DataFrame:
@@ -35,7 +39,7 @@ class BootstrapDraws:
         if method == "percentile":
             tails = [(1 - level) / 2, (1 + level) / 2]
             table["lower"], table["upper"] = np.quantile(self.values, tails, axis=0)
-        return table
+        return table.assign(pvalue=np.where(self.tested, table["pvalue"], np.nan))
 
 
 NOT_THESE_DRAWS = "bootstrap must be what bootstrap() returned for these results."

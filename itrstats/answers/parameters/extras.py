@@ -141,7 +141,7 @@ def leaf_rules(analysis: Analysis) -> pd.DataFrame:
 def rules(analysis: Analysis) -> pd.DataFrame:
     """The leaves of the fitted tree, for ``strl``.
 
-    The treatment effects in the leaves are in `params`.
+    If ``strl`` was asked for by name, the treatment effects in the leaves are in `params`.
 
     Returns
     -------
@@ -158,7 +158,8 @@ def method(analysis: Analysis) -> str:
     Returns
     -------
     str
-        The name of the fitting function, such as ``"single_index"``.
+        The name of the fitting function, such as ``"single_index"``. For the default fit it is the
+        member that gives `index` and `basis`, which may have no weight in `members`.
     """
     return analysis.method
 
@@ -184,14 +185,3 @@ def dimension(analysis: Analysis) -> int:
         index.
     """
     return analysis.dimension
-
-
-def modifiers(analysis: Analysis) -> list[str]:
-    """The effect modifiers in the fitted model.
-
-    Returns
-    -------
-    list of str
-        The variables on which the fitted treatment effect depends.
-    """
-    return analysis.modifiers

@@ -4,26 +4,33 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from itrstats._utils.arrays import Floats
+from itrstats._utils.arrays import Floats, Ints
 from itrstats._utils.checks import draw_options
 from itrstats._utils.draws import Draws, run_draws
+from itrstats._utils.progress import working
 from itrstats.answers.parameters.bootstrap import Bootstrap
 from itrstats.answers.parameters.draws import BootstrapDraws
+from itrstats.answers.parameters.modifiers import material
+from itrstats.answers.parameters.projected import for_all_rows, projection_columns, projection_of
 from itrstats.answers.parameters.refitted import refitted
-from itrstats.answers.parameters.tidy import parameter_table
+from itrstats.answers.parameters.tidy import interval_table, parameter_estimates, tested
 from itrstats.errors import DataError
 from itrstats.fitted.absent import require
 from itrstats.fitted.analysis import Analysis
+from itrstats.methods.ensemble import blended
 from itrstats.models.base import EffectModel, Estimator, Fit
 from itrstats.nuisance.folds import unit_arms
 from itrstats.nuisance.study import Study
 from itrstats.outcomes.scoring import score_outcome
 from itrstats.sample import Arms, Sample
+from itrstats.scores.evaluation import Evaluation
+from itrstats.scores.offer import Offer, among_compliers
 
 
 def bootstrap_draws(
@@ -32,18 +39,37 @@ def bootstrap_draws(
     n_jobs: int | None = None,
     seed: int | None = None,
 ) -> BootstrapDraws:
-    params = parameter_table(analysis)["estimate"]
-    found = refit_draws(analysis, bootstrap_draw, reps, n_jobs, seed, "bootstrap")
-    chosen = pd.Series([name for _, active in found.values for name in analysis.variables(active)])
-    counts = chosen.value_counts().reindex(analysis.encoder.variables, fill_value=0)
-    return BootstrapDraws(
-        found.failures.total(),
-        found.interrupted,
-        params,
-        np.array([values for values, _ in found.values]),
-        (counts / len(found.values)).rename("selected"),
-        analysis.sample.freedom(),
-    )
+    params, draw = interval_table(analysis)["estimate"], partial(refit_draws, analysis)
+    if analysis.projects:
+        refit = partial(projection_draw, projection_columns(analysis), analysis.lacks_overlap)
+        found = draw(refit, reps, n_jobs, seed, "bootstrap")
+        whole = parameter_estimates(analysis).estimates
+        values = for_all_rows(analysis, np.array(found.values), whole)
+        count = len(found.values) + found.failures.total()
+        selected = partial(_blend_selections, analysis, count, n_jobs, seed)
+    else:
+        found = draw(bootstrap_draw, reps, n_jobs, seed, "bootstrap")
+        values = np.array([one for one, _ in found.values])
+        chosen = [analysis.variables(active) for _, active in found.values]
+        selected = partial(_shares, chosen, analysis.encoder.variables)
+    failed, df = found.failures.total(), analysis.sample.freedom()
+    return BootstrapDraws(failed, found.interrupted, params, values, selected, df, tested(analysis))
+
+
+def _shares(chosen: list[list[str]], variables: tuple[str, ...]) -> pd.Series:
+    counts = pd.Series([name for one in chosen for name in one]).value_counts()
+    return (counts.reindex(variables, fill_value=0) / len(chosen)).rename("selected")
+
+
+def _blend_selections(
+    analysis: Analysis, reps: int, n_jobs: int | None, seed: int | None
+) -> pd.Series:
+    def compute() -> pd.Series:
+        with working("selected", analysis.settings.progress):
+            refits = refit_draws(analysis, blend_draw, reps, n_jobs, seed, "bootstrap").values
+        return _shares([material(analysis, one) for one in refits], analysis.encoder.variables)
+
+    return analysis.cache.get(("selected", reps, seed), compute)
 
 
 def refit_draws(
@@ -59,7 +85,7 @@ def refit_draws(
     require(analysis.sample, *vars(settings).values(), *vars(analysis.estimator).values())
     n_jobs, seed = draw_options(reps, n_jobs, seed, settings.n_jobs, settings.seed)
     contrasts = analysis.naming.contrasts(dose).matrix
-    # The draws are of the method's own parameters, and the workers need no more.
+    # No draw starts from the blend, so the workers are not sent it.
     own = replace(analysis.fit, blend=None, fold_models=None)
     task = Task(analysis.study, analysis.estimator, own, contrasts, seed)
     return run_draws(function, task, reps, n_jobs, name)
@@ -96,10 +122,32 @@ def resample(sample: Sample, rng: np.random.Generator) -> Sample:
     return replace(drawn, weights=drawn.weights * counts[rows])
 
 
-def bootstrap_draw(task: Task, draw: int) -> tuple[Floats, Floats]:
-    """The parameters, and which columns the effect depends on."""
+def _redrawn(task: Task, draw: int) -> Study:
     drawn = resample(task.study.sample, task.generator(draw))
-    study = task.study_of(score_outcome(drawn, task.study.settings.seed, repeat=False))
+    return task.study_of(score_outcome(drawn, task.study.settings.seed, repeat=False))
+
+
+def _blend_of(task: Task, study: Study) -> EffectModel:
+    return blended(study, task.estimator, task.estimator.refit(study, task.fit)).predictor
+
+
+def blend_draw(task: Task, draw: int) -> EffectModel:
+    return _blend_of(task, _redrawn(task, draw)).predictor
+
+
+def projection_draw(columns: Ints, lacks_overlap: bool, task: Task, draw: int) -> Floats:
+    """The scores need only the nuisance models, since no model of the effect changes their mean."""
+    study = _redrawn(task, draw)
+    if lacks_overlap:
+        effects = _blend_of(task, study).effects(study.sample.x)
+    else:
+        effects = among_compliers(Evaluation.fit(study), partial(Offer.of, study)).effects
+    return projection_of(effects @ task.contrasts.T, study.sample, columns)
+
+
+def bootstrap_draw(task: Task, draw: int) -> tuple[Floats, Floats]:
+    """The method's own parameters, and which columns its effect depends on."""
+    study = _redrawn(task, draw)
     fit = task.estimator.refit(study, task.fit)
     if not fit.converged:
         raise ValueError("the refit did not converge")
@@ -109,9 +157,7 @@ def bootstrap_draw(task: Task, draw: int) -> tuple[Floats, Floats]:
 
 def link_draw(task: Task, draw: int) -> EffectModel:
     """The effect under bootstrap weights, with every basis and bandwidth held fixed."""
-    drawn = resample(task.study.sample, task.generator(draw))
-    study = task.study_of(score_outcome(drawn, task.study.settings.seed, repeat=False))
-    return task.estimator.refit_link(study, task.fit)
+    return task.estimator.refit_link(_redrawn(task, draw), task.fit)
 
 
 def bootstrap(
@@ -125,6 +171,7 @@ def bootstrap(
     """Run a nonparametric bootstrap of the whole fitting procedure.
 
     Each replicate refits everything on rows resampled within arms, or on resampled clusters.
+    For the default fit, that is the nuisance models and the projection of their scores.
     Ctrl-C stops the bootstrap and keeps the replicates completed so far.
 
     Parameters

@@ -8,17 +8,29 @@ import numpy as np
 import pandas as pd
 
 from itrstats._utils import linalg
-from itrstats._utils.arrays import Floats
+from itrstats._utils.arrays import Bools, Floats
+from itrstats.answers.heterogeneity.interactions import tests_of_variables
+from itrstats.answers.heterogeneity.overall import heterogeneity_test, test_heterogeneity
 from itrstats.answers.heterogeneity.regression import projected_params
 from itrstats.answers.parameters.bootstrap import Bootstrap, draws_of
 from itrstats.answers.parameters.draws import BootstrapDraws, or_bootstrap
 from itrstats.answers.parameters.leaves import honest_leaf_effects
+from itrstats.answers.parameters.projected import (
+    needs_selection,
+    projection_columns,
+    projection_of,
+    projection_of_scores,
+)
 from itrstats.answers.parameters.refitted import projected_columns
+from itrstats.errors import DataError
 from itrstats.fitted.analysis import Analysis, idle, warn_of_fit
 from itrstats.fitted.answer import answer
 from itrstats.fitted.cache import USUAL_LEVEL
 from itrstats.fitted.labels import estimate_table, index_names, leaf_names
 from itrstats.scores.estimates import Estimates
+
+_OF_THE_EFFECT = "Best linear projection of the effect"
+_OF_THE_FIT = "Linear projection of the fitted effect, from the outcome's model alone"
 
 
 class Parameters(NamedTuple):
@@ -30,11 +42,16 @@ class Parameters(NamedTuple):
 def basis(analysis: Analysis) -> pd.DataFrame:
     """The coefficients of the fitted indices.
 
+    For the default fit they are those of its index member, whatever that member's weight.
+
     Returns
     -------
     DataFrame
         One row for each covariate and one column for each index.
     """
+    if idle(analysis.fit, analysis.method, analysis.reason):
+        # The fit kept quiet about its troubles, since no prediction depended on this member.
+        warn_of_fit(analysis.fit, analysis.method)
     names = index_names(analysis.dimension)
     return pd.DataFrame(analysis.fit.model.index_basis, analysis.encoder.columns, names, copy=True)
 
@@ -47,6 +64,8 @@ def column_spreads(analysis: Analysis) -> Floats:
 
 @answer("parameters", saves=True)
 def parameter_estimates(analysis: Analysis) -> Parameters:
+    if analysis.projects:
+        return _projection(analysis)
     model, sample, columns = analysis.fit.model, analysis.sample, analysis.encoder.columns
     if model.dimension:
         assert analysis.fit.covariance is not None
@@ -63,12 +82,20 @@ def parameter_estimates(analysis: Analysis) -> Parameters:
     names = _crossed(contrasts.labels, ["Intercept", *(columns[j] for j in used)])
     if not analysis.lacks_overlap:
         estimates = projected_params(analysis.cross.scores, contrasts.matrix, sample.x[:, used])
-        return Parameters("Best linear projection of the effect", names, estimates)
-    fitted = model.effects(sample.x) @ contrasts.matrix.T
-    line = linalg.with_intercept(sample.x[:, used])
-    values = linalg.least_squares(line, fitted, sample.weights).T.ravel()
-    title = "Linear projection of the fitted effect, from the outcome's model alone"
-    return Parameters(title, names, _bare(values))
+        return Parameters(_OF_THE_EFFECT, names, estimates)
+    values = projection_of(model.effects(sample.x) @ contrasts.matrix.T, sample, used)
+    return Parameters(_OF_THE_FIT, names, _bare(values))
+
+
+def _projection(analysis: Analysis) -> Parameters:
+    sample, columns = analysis.sample, analysis.encoder.columns
+    contrasts, used = analysis.naming.contrasts(), projection_columns(analysis)
+    names = _crossed(contrasts.labels, ["Intercept", *(columns[j] for j in used)])
+    if analysis.lacks_overlap:
+        values = projection_of(analysis.effects(sample.x) @ contrasts.matrix.T, sample, used)
+        return Parameters(_OF_THE_FIT, names, _bare(values))
+    title = _OF_THE_EFFECT + " on the modifiers, taken as given" * needs_selection(analysis)
+    return Parameters(title, names, projection_of_scores(analysis, analysis.source))
 
 
 def _leaf_effects(analysis: Analysis) -> Parameters:
@@ -96,21 +123,60 @@ def unidentified(analysis: Analysis) -> list[str]:
     return [name for name in names if any(name == c or name.endswith(f": {c}") for c in loose)]
 
 
+def has_own_index(analysis: Analysis) -> bool:
+    """Whether the parameters are an index's coefficients."""
+    return bool(analysis.dimension) and not analysis.projects
+
+
+@answer("index_is_tested", when=has_own_index, saves=True)
+def index_is_tested(analysis: Analysis) -> bool:
+    """Whether the effect is shown to vary. An index is fitted even to noise, and is never 0."""
+    alpha = 1 - USUAL_LEVEL
+    try:
+        # The score tests need no refits, and often settle it.
+        return not analysis.lacks_overlap and (
+            heterogeneity_test(tests_of_variables(analysis).pvalue, 1.0).pvalue < alpha
+            or test_heterogeneity(analysis).pvalue < alpha
+        )
+    except DataError:
+        return False
+
+
+def tested(analysis: Analysis) -> Bools:
+    """The parameters that have a p-value."""
+    # What was fixed, or left out by selection, was not tested.
+    found = parameter_estimates(analysis).estimates.se > 0
+    if has_own_index(analysis):
+        # Nor was an index's only coefficient, which its scale keeps from 0.
+        coefficients = analysis.fit.model.index_basis
+        found &= np.repeat(np.count_nonzero(coefficients, axis=0) > 1, len(coefficients))
+        return found & index_is_tested(analysis)
+    if analysis.projects and needs_selection(analysis):
+        # The same rows chose the columns, unless there are none.
+        return found & (len(found) == len(analysis.naming.contrasts().labels))
+    return found
+
+
+def interval_table(
+    analysis: Analysis, level: float = USUAL_LEVEL, bootstrap: BootstrapDraws | None = None
+) -> pd.DataFrame:
+    """The `parameter_table` without its p-values, which may need refits."""
+    return _table(analysis, level, bootstrap).drop(columns="pvalue")
+
+
 def parameter_table(
     analysis: Analysis, level: float = USUAL_LEVEL, bootstrap: BootstrapDraws | None = None
 ) -> pd.DataFrame:
+    table = _table(analysis, level, bootstrap)
+    return table.assign(pvalue=table["pvalue"].where(tested(analysis)))
+
+
+def _table(analysis: Analysis, level: float, bootstrap: BootstrapDraws | None) -> pd.DataFrame:
     _, names, estimates = parameter_estimates(analysis)
-    table = estimate_table(estimates, names, level)
-    # What was fixed, or left out by selection, was not tested.
-    tested = table["se"].to_numpy() > 0
-    if analysis.dimension:
-        # Nor was an index's only coefficient, which its scale keeps from 0.
-        coefficients = analysis.fit.model.index_basis
-        tested &= np.repeat(np.count_nonzero(coefficients, axis=0) > 1, len(coefficients))
-    table = or_bootstrap(table, level, bootstrap)
+    table = or_bootstrap(estimate_table(estimates, names, level), level, bootstrap)
     if len(unknown := unidentified(analysis)):
         table.loc[unknown, ["se", "lower", "upper", "pvalue"]] = np.nan
-    return table.assign(pvalue=table["pvalue"].where(tested))
+    return table
 
 
 def cov_params(analysis: Analysis) -> pd.DataFrame:
@@ -148,7 +214,9 @@ def tidy(
     """Tabulate the parameters with standard errors, confidence intervals and p-values.
 
     The parameters are those of `params`. A coefficient that was fixed, was removed by variable
-    selection, or is the only one in its index is not tested, and its p-value is missing.
+    selection, or is the only one in its index is not tested, and its p-value is missing. Nor are
+    an index's coefficients, unless `test_heterogeneity` is significant at 5%, or a projection on
+    columns that the fit selected.
 
     Parameters
     ----------
@@ -172,7 +240,4 @@ def tidy(
     >>> res.tidy(level=0.9).loc[["x1", "x2"], ["estimate", "se"]].shape
     (2, 2)
     """
-    if idle(analysis.fit, analysis.method, analysis.reason):
-        # The fit kept quiet about them, since no prediction depended on these parameters.
-        warn_of_fit(analysis.fit, analysis.method)
     return parameter_table(analysis, level, draws_of(bootstrap))
