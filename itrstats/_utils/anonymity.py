@@ -28,3 +28,13 @@ def blurred(points: Floats, among: Floats) -> Floats:
     places[0] -= 1
     places[-1] += 1
     return np.asarray(centre + step * places)
+
+
+def extremes(values: Floats, inwards: bool = False) -> Floats:
+    """2 x columns: the least and greatest values, moved to that lattice unless a crowd has them."""
+    ends, centre = np.array([values.min(axis=0), values.max(axis=0)]), values.mean(axis=0)
+    step = np.abs(values - centre).mean(axis=0) / _STEPS
+    places = np.round((ends - centre) / np.where(step > 0, step, np.inf))
+    places += [[1], [-1]] if inwards else [[-1], [1]]
+    shared = np.array([(values == end).sum(axis=0) >= CROWD for end in ends])
+    return np.where(shared, ends, centre + step * places)

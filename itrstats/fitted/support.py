@@ -12,6 +12,7 @@ from itrstats._utils.arrays import Bools, Floats
 from itrstats._utils.text import text
 from itrstats.design import Design, Roles
 from itrstats.errors import DataError, warn
+from itrstats.fitted.edges import Edges
 from itrstats.formula.frame import listing
 from itrstats.learners.base import N_FOLDS
 from itrstats.nuisance.blocks import compared_rows
@@ -42,6 +43,8 @@ class Support:
     margins: Floats
     #: 2 x 5 x covariate columns: for each end, the parameters that `_tails` gives.
     tails: Floats | None = None
+    #: Where predictions level off.
+    edges: Edges | None = None
 
     def beyond(self, x: Floats) -> Bools:
         """Rows x covariate columns."""
@@ -210,6 +213,10 @@ class ComparedRows:
     @property
     def design(self) -> Design:
         return self.fitted if self.compared is None else self.fitted.take(self.compared)
+
+    def levelled(self) -> ComparedRows:
+        """With predictions that stop where the fitted rows do."""
+        return replace(self, support=replace(self.support, edges=Edges.of(self.fitted.sample)))
 
 
 def _enough(design: Design, kept: Bools) -> bool:

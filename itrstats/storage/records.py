@@ -22,6 +22,7 @@ from itrstats.design.treatment import TreatmentCoding
 from itrstats.documents.document import Document, Facts, Prose, Tabular
 from itrstats.fitted.absent import Absent
 from itrstats.fitted.cache import Refusal
+from itrstats.fitted.edges import Edges
 from itrstats.fitted.labels import Naming
 from itrstats.fitted.support import Support
 from itrstats.formula import encoding
@@ -100,7 +101,8 @@ _ENCODER = {
     "arms": Record(sample.Arms, "count"),
     "dose": Record(sample.Dose, "degree reference low high knots jumps spans learned usual"),
     "categorical_term": Record(sample.Categorical, "columns patterns"),
-    "support": Record(Support, "gaps descriptions limits margins tails"),
+    "support": Record(Support, "gaps descriptions limits margins tails edges"),
+    "edges": Record(Edges, "low high reach"),
     "gap": Record(Gap, "conditions arm rows clear"),
     "level": Record(Level, "term level"),
     "between": Record(Between, "column low high"),

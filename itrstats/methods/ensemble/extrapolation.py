@@ -1,0 +1,310 @@
+"""Without overlap: models of the outcome, weighed by their held-out error on the outcomes.
+
+The R-loss needs a treatment that varies among like people. Where it does not, an effect can only
+be the difference between modelled outcomes, of which one is extrapolated.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import cast
+
+import numpy as np
+
+from itrstats._utils import linalg
+from itrstats._utils.arrays import Floats, Ints
+from itrstats.learners.base import Training, by_fold
+from itrstats.learners.boosting.model import Boosted, Loss, grow, weighted_sum
+from itrstats.learners.evidence import FREE, FURTHEST, fold_coefficients
+from itrstats.learners.features import Features
+from itrstats.learners.ridge import Ridge
+from itrstats.models.base import EffectModel, Estimator, Fit
+from itrstats.models.blend import Blend, blend_weights
+from itrstats.models.deferred import Deferred
+from itrstats.models.extras import Extras
+from itrstats.models.index import constant_model
+from itrstats.models.regression import Regressions
+from itrstats.models.risk import natural_link
+from itrstats.nuisance.arms import Inputs, arm_rows
+from itrstats.nuisance.folds import assign_folds, thin
+from itrstats.nuisance.study import Study
+from itrstats.sample import Arms, Sample
+
+_SHAPES = {
+    "parallel": "one regression of the outcome with a common effect",
+    "interacting": "one regression of the outcome with penalized interactions",
+    "separate": "a regression of the outcome in each arm",
+}
+_LINKS = {Loss.SQUARED: "", Loss.LOGISTIC: "_logit", Loss.POISSON: "_log"}
+#: The members, in the words of a paper's methods.
+OUTCOME_MODELS = {
+    shape + link + trees: words + f", on the {link[1:]} link" * bool(link) + more
+    for shape, words in _SHAPES.items()
+    for link in _LINKS.values()
+    for trees, more in (("", ""), ("_trees", ", corrected by boosted trees"))
+}
+#: Models that fit the seen outcomes alike may extrapolate quite differently, and the one that
+#: shares more between the treatments does so more steadily. So each step towards freedom costs
+#: Akaike's price for one parameter.
+_PRICE = 2.0
+#: The share of the loss that judges members singly, which keeps noise from earning weight.
+_CAUTION = 0.2
+#: The number of trees is chosen on the held-out loss too, so they must gain so many standard errors.
+_CLEAR = 1.5
+#: The rows that the outcome is modelled on, and those on which the effects are then tabulated.
+_ROWS, _PEOPLE = 10_000, 4000
+#: The most coefficients for interactions. Curves are left out first, and then lines.
+_MOST_INTERACTIONS = 300
+#: Trees add to the effects' smooth terms if those miss more than this share of their variance.
+_MISSED = 0.01
+
+
+@dataclass(frozen=True, eq=False)
+class _Regression:
+    """A score for each fold: smooth terms, which the treatment may modify, and perhaps trees."""
+
+    features: Features
+    #: How many of the features, from the intercept on, the treatment's coding multiplies.
+    modified: int
+    link: Loss
+    coefficients: Floats
+    trees: Sequence[Boosted] = ()
+
+    def terms(self, z: Floats, coding: Floats) -> Floats:
+        own = self.features(z)
+        return np.hstack([own, linalg.row_products(own[:, : self.modified], coding)])
+
+    def scores(self, z: Floats, coding: Floats) -> Floats:
+        """Rows x folds."""
+        scores = self.terms(z, coding) @ self.coefficients
+        for fold, trees in enumerate(self.trees):
+            scores[:, fold] += trees.predict(np.hstack([z, coding]))
+        return scores
+
+
+@dataclass(frozen=True, eq=False)
+class _Rows:
+    #: The confounders, and the treatment's coding.
+    z: Floats
+    coding: Floats
+    y: Floats
+    weights: Floats
+    folds: Ints
+
+    def alone(self, rows: Ints) -> _Rows:
+        """One arm's, in which there is no treatment to code."""
+        own = (self.y[rows], self.weights[rows], self.folds[rows])
+        return _Rows(self.z[rows], self.coding[rows, :0], *own)
+
+    def features(self) -> Features:
+        """Among many columns, those that go with the outcome, the treatment or their product."""
+        centred = self.y - linalg.mean(self.y, self.weights)
+        targets = np.column_stack([centred, self.coding, self.coding * centred[:, None]])
+        targets /= linalg.standardize(targets, self.weights)[1]
+        return Features.learn(self.z, self.weights / self.weights.mean(), targets)
+
+    def regression(self, features: Features, link: Loss, interacting: bool) -> _Regression:
+        lines, count = len(features.used), self.coding.shape[1]
+        sizes = [1, lines, features.pairs.shape[1]]
+        sizes.append(features(self.z[:1]).shape[1] - sum(sizes))
+        own = np.repeat(np.arange(len(sizes)), sizes)
+        fitting = [k for k in (1 + lines, len(own)) if k * count <= _MOST_INTERACTIONS]
+        modified = max(fitting, default=1) if interacting else 1
+        crossed = np.where(own == FREE, FREE, own + len(sizes))[:modified]
+        blocks = np.r_[own, np.repeat(crossed, count)]
+        level = linalg.mean(self.y, self.weights)
+        if not 0 < level < (1 if link is Loss.LOGISTIC else np.inf):
+            # An arm without events has no finite score.
+            link = Loss.SQUARED
+        model = _Regression(features, modified, link, np.empty(0))
+        terms = model.terms(self.z, self.coding)
+        found = fold_coefficients(terms, blocks, self.y, self.weights, self.folds, link)
+        return replace(model, coefficients=found)
+
+    def corrected(self, model: _Regression) -> _Regression:
+        """With trees on what it leaves. Grown afresh, they would take the treatment's part."""
+        rows = Training(np.hstack([self.z, self.coding]), self.weights, self.folds, 0)
+        start = model.scores(self.z, self.coding).T
+        if model.link is not Loss.SQUARED:
+            start = start.clip(-2 * FURTHEST, FURTHEST)
+        trees = grow(rows, self.y, start, model.link)
+        own = start[self.folds, np.arange(len(self.y))]
+        added = by_fold(trees, rows.x, self.folds)[:, 0]
+        gain = model.link.of(self.y, own) - model.link.of(self.y, own + added)
+        clear = linalg.mean(gain, self.weights) > _CLEAR * rows.standard_error(gain)
+        return replace(model, trees=trees) if clear else model
+
+
+@dataclass(frozen=True, eq=False)
+class _Member:
+    #: One for all treatments, or one for each arm.
+    models: tuple[_Regression, ...]
+    price: float
+
+
+class _Outcomes:
+    """The members for one study."""
+
+    def __init__(self, study: Study) -> None:
+        whole = study.sample
+        kept = thin(whole, _ROWS)[0]
+        self.sample = sample = whole.take(kept)
+        self.link = natural_link(whole)
+        size = float(np.sqrt(linalg.mean(sample.outcome**2, sample.weights)))
+        #: What outcomes are divided by, so that a log link's steps are the same in any units.
+        self.unit = size if size and self.link is not Loss.LOGISTIC else 1.0
+        seen = whole.observed().outcome
+        self.limits = min(seen.min(), whole.outcome.min()), max(seen.max(), whole.outcome.max())
+        #: The terms of each arm, or of each of a grid of doses.
+        self.choices = Inputs.with_terms(kept[:0], sample.treatment).coding
+        self._centre, self._whitener = linalg.whiten(self.choices, np.ones(len(self.choices)))
+        self.arms = arm_rows(sample) if isinstance(sample.treatment, Arms) else []
+        weights = sample.weights * sample.copies.sum() / sample.weights.sum()
+        folds = assign_folds(whole, study.settings.seed)[kept]
+        y = sample.outcome / self.unit
+        self.rows = _Rows(_columns(sample), self._coded(sample.terms), y, weights, folds)
+
+    def _coded(self, terms: Floats) -> Floats:
+        """In coordinates in which no arm or dose is special."""
+        return (terms - self._centre) @ self._whitener
+
+    def _means(self, model: _Regression, z: Floats, coding: Floats) -> Floats:
+        scores = model.scores(z, coding)
+        if model.link is Loss.POISSON:
+            scores = np.minimum(scores, FURTHEST)
+        return np.clip(self.unit * model.link.mean(scores), *self.limits)
+
+    def _parts(self, apart: bool) -> list[tuple[Ints, _Rows]]:
+        if apart:
+            return [(own, self.rows.alone(own)) for own in self.arms]
+        return [(np.arange(len(self.sample)), self.rows)]
+
+    def held_out(self, member: _Member) -> Floats:
+        found = np.empty(len(self.sample))
+        for model, (own, rows) in zip(
+            member.models, self._parts(len(member.models) > 1), strict=True
+        ):
+            found[own] = self._means(model, rows.z, rows.coding)[np.arange(len(own)), rows.folds]
+        return found
+
+    def effects(self, member: _Member, z: Floats) -> Floats:
+        """Folds x rows x the treatment's terms."""
+        if len(member.models) > 1:
+            means = [self._means(model, z, z[:, :0]) for model in member.models]
+        else:
+            codings = (np.tile(one, (len(z), 1)) for one in self._coded(self.choices))
+            means = [self._means(member.models[0], z, coding) for coding in codings]
+        return np.transpose(means) @ np.linalg.pinv(linalg.with_intercept(self.choices))[1:].T
+
+    def _smooth(self, apart: bool) -> dict[str, _Member]:
+        parts = [(rows, rows.features()) for _, rows in self._parts(apart)]
+        links = dict.fromkeys([Loss.SQUARED] * (self.link is not Loss.LOGISTIC) + [self.link])
+        return {
+            shape + _LINKS[link]: _Member(
+                tuple(rows.regression(own, link, shape == "interacting") for rows, own in parts),
+                _PRICE * step,
+            )
+            for step, shape in enumerate(_SHAPES)
+            if apart == (shape == "separate")
+            for link in links
+        }
+
+    def weighed(self) -> tuple[dict[str, _Member], Floats]:
+        """Every arm's errors count alike, since an effect needs the small arm's as much."""
+        sample, count = self.sample, self.rows.folds.max() + 1
+        weights = sample.weights.copy()
+        for own in self.arms:
+            weights[own] /= weights[own].sum()
+        members, columns = {}, {}
+        in_every_fold = all(len(np.unique(self.rows.folds[own])) == count for own in self.arms)
+        for apart in (False, True)[: 1 + bool(self.arms and in_every_fold)]:
+            smooth = self._smooth(apart)
+            columns |= {name: self.held_out(member) for name, member in smooth.items()}
+            best = min(smooth, key=lambda name: weights @ (sample.outcome - columns[name]) ** 2)
+            pairs = zip(self._parts(apart), smooth[best].models, strict=True)
+            models = tuple(rows.corrected(model) for (_, rows), model in pairs)
+            members |= smooth
+            if any(model.trees for model in models):
+                members[f"{best}_trees"] = _Member(models, smooth[best].price + _PRICE)
+                columns[f"{best}_trees"] = self.held_out(members[f"{best}_trees"])
+        prices = np.array([member.price for member in members.values()])
+        table = np.column_stack([columns[name] for name in members])
+        return members, blend_weights(table, sample.outcome, weights, _CAUTION, prices, sample)
+
+
+def _columns(sample: Sample) -> Floats:
+    """The confounders, and what a formula for the baseline adds to them."""
+    given, z = sample.working.get("baseline", sample.x[:, :0]), sample.confounders
+    new = [column for column in given.T if not (z == column[:, None]).all(axis=0).any()]
+    return np.column_stack([z, *new])
+
+
+def _of_covariates(people: Sample, effects: Floats, folds: Ints, trees: bool = True) -> EffectModel:
+    """The mean of modelled effects given the rule's covariates, which averages ``adjust`` out."""
+    x, weights, width = people.x, people.weights, people.x.shape[1]
+    level, spread = linalg.mean(effects, weights), linalg.spread(effects, weights)
+    if not width or spread.max() <= 1e-9 * np.abs(level).max():
+        return constant_model(width, level)
+    ridge = Ridge(x, weights, folds, effects)
+    fits = ridge.fit(effects)
+    used = fits.features.used[: 0 if fits.constant else None]
+    smooth = Regressions(width, np.arange(width), (fits,), used)
+    left = effects - smooth.effects(x)
+    if not trees or (weights @ left**2).sum() <= _MISSED * weights.sum() * (spread**2).sum():
+        return smooth
+    rows, start = Training(x, weights, folds, 0), np.zeros((folds.max() + 1, len(x)))
+    grown = (grow(rows, own, start, Loss.SQUARED) for own in left.T)
+    models = tuple(weighted_sum(own, [1 / len(own)] * len(own)) for own in grown)
+    split_on = np.unique(np.concatenate([model.split_on for model in models]))
+    if not len(split_on):
+        return smooth
+    # Their weight in the blend is what says how far the model is stepped.
+    share = float((weights @ left**2).sum() / weights.sum() / (spread**2).sum())
+    models = tuple(weighted_sum([model], [1 / share]) for model in models)
+    return Blend(np.r_[1, share], (smooth, Regressions(width, np.arange(width), models, split_on)))
+
+
+def _refit(study: Study, estimator: Estimator, fit: Fit, fold: int) -> EffectModel:
+    others = np.flatnonzero(assign_folds(study.sample, study.settings.seed) != fold)
+    return estimator.refit(study.take(others), fit).model
+
+
+def _fold_models(
+    people: Sample, effects: Floats, folds: Ints, refit: Callable[[int], EffectModel] | None
+) -> list[EffectModel]:
+    """They serve only the scores of a population that overlaps, for which smooth terms will do."""
+    return [
+        Blend(
+            np.ones(1),
+            (_of_covariates(people, own, folds, trees=False),),
+            refit and cast("EffectModel", Deferred(partial(refit, fold))),
+        )
+        for fold, own in enumerate(effects)
+    ]
+
+
+def by_outcome_models(
+    study: Study, estimator: Estimator | None = None, fit: Fit | None = None
+) -> Fit:
+    """A fit that the outcome models predict for. A method's own, if given, stays to explain."""
+    outcomes = _Outcomes(study)
+    members, weights = outcomes.weighed()
+    # The sample's order is pseudo-random, so its first rows are a fair subsample.
+    people = study.sample.take(np.arange(min(len(study.sample), _PEOPLE)))
+    folds, z = assign_folds(people, study.settings.seed), _columns(people)
+    pairs = zip(members.values(), weights, strict=True)
+    effects = np.sum([w * outcomes.effects(member, z) for member, w in pairs if w > 0], axis=0)
+    own = _of_covariates(people, effects.mean(axis=0), folds)
+    shares = dict(zip(members, weights.tolist(), strict=True))
+    refits = partial(_fold_models, people, effects, folds)
+    if estimator is None or fit is None:
+        baseline = study.baseline(own.effects(study.sample.x))
+        return Fit(own, baseline, extras=Extras(members=shares), fold_models=partial(refits, None))
+    return replace(
+        fit,
+        blend=Blend(np.ones(1), (own,), fit.model),
+        extras=replace(fit.extras, members={estimator.name: 0.0, **shares}),
+        fold_models=partial(refits, partial(_refit, study, estimator, fit)),
+    )
