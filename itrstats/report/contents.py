@@ -49,6 +49,7 @@ from itrstats.fitted.cache import USUAL_LEVEL, keyed
 from itrstats.fitted.scales import scale_words
 from itrstats.learners.base import N_FOLDS
 from itrstats.methods.ensemble import Ensemble
+from itrstats.methods.ensemble.extrapolation import OUTCOME_MODELS
 from itrstats.nuisance.weights import MOST_BALANCED
 from itrstats.report.conclusion import conclusion
 from itrstats.report.trials import between_passages
@@ -393,8 +394,9 @@ def _document(analysis: Analysis, level: float, bootstrap: BootstrapDraws | None
     populations = [] if others is None else [estimate_passage(_BETTER_OVERLAP, others, level)]
     heading = "Conclusion"
     if analysis.study.lacks_overlap:
+        modelled = not OUTCOME_MODELS.keys().isdisjoint(analysis.fit.extras.members or ())
         opening, passages = (
-            [NO_OVERLAP, *[BY_OUTCOME_MODELS] * (analysis.fit.blend is not None)],
+            [NO_OVERLAP, *[BY_OUTCOME_MODELS] * modelled],
             [*model_passages(analysis, level, bootstrap), *populations],
         )
     else:

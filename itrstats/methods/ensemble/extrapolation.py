@@ -51,7 +51,7 @@ OUTCOME_MODELS = {
 _PRICE = 2.0
 #: The share of the loss that judges members singly, which keeps noise from earning weight.
 _CAUTION = 0.2
-#: The number of trees is chosen on the held-out loss too, so they must gain so many standard errors.
+#: The number of trees is chosen on held-out loss too, so they must gain so many standard errors.
 _CLEAR = 1.5
 #: The rows that the outcome is modelled on, and those on which the effects are then tabulated.
 _ROWS, _PEOPLE = 10_000, 4000
