@@ -39,7 +39,9 @@ def _covers(table: pd.DataFrame | pd.Series, truth: object) -> float:
 def band_covers(res: itr.Results, population: itr.simulate.Simulation, band: itr.Band) -> bool:
     """Whether it holds the population's mean effect at every value of the default axis."""
     frame, effect = band.frame, population.effect()
-    index = (res.index if band.along == "index" else res.predict)(population.data)
+    place = res.index if band.along == "index" else res.predict
+    column = band.along in res.modifiers
+    index = population.data[band.along] if column else place(population.data)
     if len(frame) == 1:
         truth = np.array([effect.mean()])
     elif index.nunique() <= len(frame):

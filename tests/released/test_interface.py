@@ -8,7 +8,7 @@ import pytest
 
 HERE = Path(__file__).parent
 #: Defaults that were changed on purpose. The changelog gives any upgrade step.
-NEW_DEFAULTS = {"goal": "None", "missing": "None"}
+NEW_DEFAULTS = {"goal": "None", "missing": "None", "along": "None"}
 #: What ``**options`` took, where a signature now lists them.
 SPELLED_OUT = {"pooled results.value": {"cost", "budget", "price", "spend", "per"}}
 RELEASED = json.loads((HERE / "interface.json").read_text())

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 import numpy as np
 
 from itrstats._utils import linalg
@@ -43,7 +41,10 @@ def projection_columns(analysis: Analysis) -> Ints:
     if not len(used):
         return used
     x, names = Within.of(sample).centred(sample.x[:, used]), [encoder.columns[j] for j in used]
-    screen = Screen(x, names, lambda j: encoder.precedence(used[j]))
+    # If a factor's reference was not compared, its first level that was takes that place.
+    first = {encoder.recipes[j].term: j for j in used[::-1]}
+    ranks = [(encoder.precedence(first[encoder.recipes[j].term]), -j) for j in used]
+    screen = Screen(x, names, ranks.__getitem__)
     screen.drop_collinear()
     return used[screen.kept]
 
@@ -78,8 +79,11 @@ def projection_of(effects: Floats, sample: Sample, used: Ints) -> Floats:
 
 
 def for_all_rows(analysis: Analysis, draws: Floats, whole: Estimates) -> Floats:
-    """Draws from a Dask frame's sample, moved and shrunk to stand for all the rows."""
-    if analysis.all_rows is None or analysis.lacks_overlap:
+    """Draws from a Dask frame's sample, moved and shrunk to stand for all the rows.
+
+    In memory the sample is all the rows, and this changes nothing.
+    """
+    if analysis.lacks_overlap:
         return draws
-    own = projection_of_scores(analysis, replace(analysis, all_rows=None).source)
+    own = projection_of_scores(analysis, Source(known_scores=analysis.cross.scores))
     return whole.values + (draws - own.values) * np.nan_to_num(whole.se / own.se, nan=1.0)

@@ -29,7 +29,7 @@ from itrstats.nuisance.folds import unit_arms
 from itrstats.nuisance.study import Study
 from itrstats.outcomes.scoring import score_outcome
 from itrstats.sample import Arms, Sample
-from itrstats.scores.evaluation import Evaluation
+from itrstats.scores.evaluation import Evaluation, shrunk
 from itrstats.scores.offer import Offer, among_compliers
 
 
@@ -39,16 +39,21 @@ def bootstrap_draws(
     n_jobs: int | None = None,
     seed: int | None = None,
 ) -> BootstrapDraws:
-    params, draw = interval_table(analysis)["estimate"], partial(refit_draws, analysis)
+    params = interval_table(analysis)["estimate"]
     if analysis.projects:
-        refit = partial(projection_draw, projection_columns(analysis), analysis.lacks_overlap)
-        found = draw(refit, reps, n_jobs, seed, "bootstrap")
+        held_out = (
+            None if analysis.lacks_overlap else shrunk(analysis.scored, analysis.cross.effects)
+        )
+        refit = partial(projection_draw, projection_columns(analysis), held_out)
+        # At an earlier stage, the scores are those of the corrected outcome.
+        scored = analysis if held_out is None else replace(analysis, study=analysis.scored)
+        found = refit_draws(scored, refit, reps, n_jobs, seed, "bootstrap")
         whole = parameter_estimates(analysis).estimates
         values = for_all_rows(analysis, np.array(found.values), whole)
         count = len(found.values) + found.failures.total()
         selected = partial(_blend_selections, analysis, count, n_jobs, seed)
     else:
-        found = draw(bootstrap_draw, reps, n_jobs, seed, "bootstrap")
+        found = refit_draws(analysis, bootstrap_draw, reps, n_jobs, seed, "bootstrap")
         values = np.array([one for one, _ in found.values])
         chosen = [analysis.variables(active) for _, active in found.values]
         selected = partial(_shares, chosen, analysis.encoder.variables)
@@ -135,13 +140,18 @@ def blend_draw(task: Task, draw: int) -> EffectModel:
     return _blend_of(task, _redrawn(task, draw)).predictor
 
 
-def projection_draw(columns: Ints, lacks_overlap: bool, task: Task, draw: int) -> Floats:
-    """The scores need only the nuisance models, since no model of the effect changes their mean."""
-    study = _redrawn(task, draw)
-    if lacks_overlap:
+def projection_draw(columns: Ints, held_out: Floats | None, task: Task, draw: int) -> Floats:
+    """No model of the effect changes the scores' mean, so the rows keep their ``held_out`` effects.
+
+    Without overlap there are neither these nor scores, and the blend is fitted again.
+    """
+    study, sample = _redrawn(task, draw), task.study.sample
+    if held_out is None:
         effects = _blend_of(task, study).effects(study.sample.x)
     else:
-        effects = among_compliers(Evaluation.fit(study), partial(Offer.of, study)).effects
+        drawn = sample.redrawn(*unit_arms(sample), task.generator(draw)) > 0
+        scores = Evaluation.fit(study, held_out[drawn])
+        effects = among_compliers(scores, partial(Offer.of, study)).effects
     return projection_of(effects @ task.contrasts.T, study.sample, columns)
 
 

@@ -111,7 +111,8 @@ def _leaf_effects(analysis: Analysis) -> Parameters:
 @answer("unidentified", saves=True)
 def unidentified(analysis: Analysis) -> list[str]:
     """The parameters that only the rows in gaps could have told apart, such as a level's."""
-    if analysis.with_gaps is None:
+    # The default's projection leaves such columns out.
+    if analysis.with_gaps is None or analysis.projects:
         return []
     sample, names = analysis.sample, parameter_estimates(analysis).names
     whitener = linalg.whiten(sample.x, sample.weights)[1]

@@ -15,12 +15,12 @@ def boot(two_arms):
 def mock_draws(monkeypatch, error, when):
     calls = count()
 
-    def draw(task, number):
+    def draw(columns, held_out, task, number):
         if when(next(calls)):
             raise error
-        return task.generator(number).normal(size=3), np.ones(3, bool)
+        return task.generator(number).normal(size=4)
 
-    monkeypatch.setattr("itrstats.answers.parameters.resampling.bootstrap_draw", draw)
+    monkeypatch.setattr("itrstats.answers.parameters.resampling.projection_draw", draw)
 
 
 def test_draws_agree_with_the_sandwich(boot, two_arms):
@@ -33,7 +33,7 @@ def test_intervals_come_from_the_draws(boot, two_arms):
     assert_allclose(two_arms.confint(0.8, bootstrap=boot), boot.draws.quantile([0.1, 0.9]).T)
     margin = boot.confint(method="normal")["upper"] - two_arms.params
     assert_allclose(margin, 1.96 * boot.bse, rtol=0.005)
-    assert "bootstrap draws" in two_arms.summary(bootstrap=boot).as_text()
+    assert "24 bootstrap draws" in " ".join(two_arms.summary(bootstrap=boot).as_text().split())
 
 
 def test_another_fits_bootstrap_is_refused(boot, three_arms):
@@ -56,7 +56,7 @@ def test_the_depth_region_holds_its_share_of_the_draws(boot):
 
 
 def test_the_region_has_no_width_along_an_anchor(trial):
-    boot = itr.fit("y ~ x1 + x2 | a", trial, anchor="x1").bootstrap(5, progress=False)
+    boot = itr.single_index("y ~ x1 + x2 | a", trial, anchor="x1").bootstrap(5, progress=False)
     assert boot.region().contains(boot.draws.mean())
     assert not boot.region().contains(boot.draws.mean() + np.array([5, 0]))
 
