@@ -5,13 +5,45 @@ suppressMessages({
   library(dbarts)
 })
 
+# The last contrast's effects, then their lower 95% limits, and then their upper ones.
+from_forest <- function(forest, new) {
+  found <- predict(forest, new, num.threads = 1, estimate.variance = TRUE)
+  effects <- tail(c(found$predictions), nrow(new))
+  margin <- qnorm(0.975) * sqrt(tail(c(found$variance.estimates), nrow(new)))
+  c(effects, effects - margin, effects + margin)
+}
+
+# The same from BART, whose test rows are the new people under one arm and then under the other.
+from_bart <- function(inputs, y, both) {
+  fit <- bart(inputs, y, both, verbose = FALSE, keeptrainfits = FALSE, keepevery = 4)
+  means <- if (all(y %in% 0:1)) pnorm(fit$yhat.test) else fit$yhat.test
+  first <- seq_len(nrow(both) / 2)
+  effects <- means[, -first] - means[, first]
+  c(colMeans(effects), t(apply(effects, 2, quantile, c(0.025, 0.975))))
+}
+
 peers <- list(
-  # Like dbarts, it returns the effects, then their lower 95% limits, and then their upper ones.
+  # Past 10,000 rows it grows a quarter of the default trees, for the sake of time.
   grf = function(x, treat, y, new, seed) {
-    forest <- causal_forest(x, y, treat, num.threads = 1, seed = seed)
-    found <- predict(forest, new, num.threads = 1, estimate.variance = TRUE)
-    margin <- qnorm(0.975) * sqrt(found$variance.estimates)
-    c(found$predictions, found$predictions - margin, found$predictions + margin)
+    trees <- if (nrow(x) > 10000) 500 else 2000
+    from_forest(causal_forest(x, y, treat, num.trees = trees, num.threads = 1, seed = seed), new)
+  },
+  grf_arms = function(x, treat, y, new, seed) {
+    from_forest(multi_arm_causal_forest(x, y, factor(treat), num.threads = 1, seed = seed), new)
+  },
+  # The last covariate is the status. The horizon is that of kinds.py.
+  grf_survival = function(x, treat, y, new, seed) {
+    last <- ncol(x)
+    forest <- suppressWarnings(causal_survival_forest(
+      x[, -last], y, treat, x[, last], horizon = 3, num.threads = 1, seed = seed
+    ))
+    from_forest(forest, new[, -last])
+  },
+  # The last covariate is the offer.
+  grf_offer = function(x, treat, y, new, seed) {
+    last <- ncol(x)
+    forest <- instrumental_forest(x[, -last], y, treat, x[, last], num.threads = 1, seed = seed)
+    from_forest(forest, new[, -last])
   },
   # The average effect and its standard error, from a fifth of the default trees.
   grf_average = function(x, treat, y, new, seed) {
@@ -31,11 +63,14 @@ peers <- list(
     chance <- glm.fit(cbind(1, x), treat, family = binomial())$coefficients
     chance[is.na(chance)] <- 0
     inputs <- function(x, treat) cbind(x, propensity = plogis(drop(cbind(1, x) %*% chance)), treat)
-    both <- rbind(inputs(new, 0), inputs(new, 1))
-    fit <- bart(inputs(x, treat), y, both, verbose = FALSE, keeptrainfits = FALSE, keepevery = 4)
-    means <- if (all(y %in% 0:1)) pnorm(fit$yhat.test) else fit$yhat.test
-    effects <- means[, nrow(new) + seq_len(nrow(new))] - means[, seq_len(nrow(new))]
-    c(colMeans(effects), t(apply(effects, 2, quantile, c(0.025, 0.975))))
+    from_bart(inputs(x, treat), y, rbind(inputs(new, 0), inputs(new, 1)))
+  },
+  # For a trial.
+  dbarts_arms = function(x, treat, y, new, seed) {
+    set.seed(seed)
+    arms <- sort(unique(treat))
+    inputs <- function(x, treat) cbind(x, 1 * outer(rep_len(treat, nrow(x)), arms, "=="))
+    from_bart(unname(inputs(x, treat)), y, unname(rbind(inputs(new, 0), inputs(new, max(arms)))))
   }
 )
 

@@ -43,7 +43,8 @@ def from_r(peer: str, train: pd.DataFrame, rows: pd.DataFrame, seed: int) -> np.
 
 def ask(peer: str, study: Simulation, new: pd.DataFrame, seed: int) -> np.ndarray:
     """The forest's predicted effects, or what a function of peers.R returns."""
-    train = covariates(study, study.data).assign(treat=study.data["treat"], y=study.data["y"])
+    further = study.data.filter(["status", "offer", "treat", "y"])
+    train = covariates(study, study.data).join(further)
     rows = covariates(study, new).reindex(columns=train.columns[:-2], fill_value=0.0)
     content = [np.round(table.to_numpy(float), 8).tobytes() for table in (train, rows)]
     path = _KEPT / f"{peer}-{seed}-{hashlib.sha256(b''.join(content)).hexdigest()[:16]}.npy"

@@ -16,6 +16,7 @@ from itrstats.learners.stack import correction
 from itrstats.models.base import EffectModel
 from itrstats.nuisance.folds import thin
 from itrstats.sample import Sample, is_binary
+from itrstats.sample.link import OutcomeLink
 
 _STEPS = 4
 #: No score goes further than this from that of the overall mean.
@@ -95,9 +96,49 @@ def fit_mean_outcome(
     return model, unit * link.mean(np.clip(held_out, *limits))
 
 
+def fit_risk(sample: Sample, folds: Ints, link: OutcomeLink) -> tuple[MeanOutcome, Floats]:
+    """The mean outcome over the treatments as they were given, kept within the link's range."""
+    unit, loss = (1.0, Loss.POISSON) if np.isinf(link.ceiling) else (link.ceiling, Loss.LOGISTIC)
+    risk, held_out = fit_mean_outcome(sample, sample.outcome / unit, folds, loss, False)
+    return replace(risk, unit=risk.unit * unit), held_out * unit
+
+
+@dataclass(frozen=True, eq=False)
+class LinkScale:
+    """What a small effect on the link does to each person's mean, plus a part common to all."""
+
+    risk: MeanOutcome
+    link: OutcomeLink
+    flat: float
+    factor: float
+
+    def __call__(self, x: Floats) -> Floats:
+        return self.flat + self.factor * self.link.slope(self.risk.predict(x))
+
+
+@dataclass(frozen=True, eq=False)
+class LinkedModel(EffectModel):
+    """An effect that is modelled on the outcome's link, and given as a difference."""
+
+    model: EffectModel
+    scale: LinkScale
+
+    @property
+    def active(self) -> Bools:
+        own = self.model.active
+        return own | np.isin(np.arange(len(own)), self.scale.risk.columns)
+
+    @property
+    def stepped(self) -> float:
+        return self.model.stepped
+
+    def effects(self, x: Floats) -> Floats:
+        return self.scale(x)[:, None] * self.model.effects(x)
+
+
 @dataclass(frozen=True, eq=False)
 class RatioModel(EffectModel):
-    """An effect that is constant on the link's scale, to first order: benefit follows risk."""
+    """An effect that is constant on the link's scale, as files of formats up to 3 hold it."""
 
     width: int
     #: The mean outcome over the treatments as they were given.

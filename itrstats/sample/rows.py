@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 
 from itrstats._utils.arrays import Bools, Floats, Ints
-from itrstats.sample.outcome import FollowUp, Incomplete
+from itrstats.sample.link import OutcomeLink
+from itrstats.sample.outcome import FollowUp, Incomplete, is_binary
 from itrstats.sample.sampling import SamplingDesign
 from itrstats.sample.treatment import Treatment
 from itrstats.sample.uptake import Uptake
@@ -153,6 +154,17 @@ class Sample(SamplingDesign):
     def taken(self) -> Any:
         """The treatment received, which with an instrument is not the one `assigned`."""
         return self.assigned if self.uptake is None else self.uptake.taken.astype(np.intp)
+
+    @property
+    def link(self) -> OutcomeLink | None:
+        """None for an outcome that can be negative, or that does not vary."""
+        if self.incomplete is not None and (course := self.incomplete.follow_up) is not None:
+            ceiling = course.horizon if course.mean else 1.0
+            return OutcomeLink(ceiling, True, course.mean, course.adverse)
+        known = self.recorded[~np.isnan(self.recorded)]
+        if not 0 <= known.min() < known.max():
+            return None
+        return OutcomeLink(1.0 if is_binary(known) else np.inf)
 
     def observed(self) -> Sample:
         """The rows with a known outcome, weighted to stand for all: for a likelihood."""

@@ -49,7 +49,7 @@ from itrstats.models.components import Component, TermBasis
 from itrstats.models.index import IndexModel
 from itrstats.models.logistic import LogisticModel
 from itrstats.models.regression import Regressions
-from itrstats.models.risk import MeanOutcome, RatioModel
+from itrstats.models.risk import LinkedModel, LinkScale, MeanOutcome, RatioModel
 from itrstats.models.tree import TreeModel
 from itrstats.nuisance.arms import ArmOutcomes, Inputs
 from itrstats.nuisance.positivity import Between, Gap, Level
@@ -61,6 +61,7 @@ from itrstats.rules.conditions import Condition
 from itrstats.rules.short import ShortRule
 from itrstats.sample.blocks import Blocks
 from itrstats.sample.cells import Cells
+from itrstats.sample.link import OutcomeLink
 from itrstats.scores.estimates import Estimates
 from itrstats.smoothing.product import ProductSmoother
 from itrstats.smoothing.splines import SmoothTerms
@@ -150,6 +151,9 @@ _EFFECT_MODELS = {
     "blend": Record(Blend, "weights models explains"),
     "mean_outcome": Record(MeanOutcome, "link smooth share trees limits unit"),
     "ratio_model": Record(RatioModel, "width risk slopes"),
+    "linked_model": Record(LinkedModel, "model scale"),
+    "link_scale": Record(LinkScale, "risk link flat factor"),
+    "outcome_link": Record(OutcomeLink, "ceiling of_hazard of_time adverse"),
     "regressions": Record(Regressions, "width columns models used"),
     "ridge_fits": Record(FoldFits, "features coefficients family penalty"),
     "features": Record(Features, "used fences centre scale low high pairs smooth splines families"),

@@ -4,11 +4,13 @@ import pytest
 from numpy.testing import assert_allclose
 
 import itrstats as itr
-from benchmarks import ordinary
+from benchmarks import kinds, ordinary
 from benchmarks.accuracy import error
 from benchmarks.designs import design
 from itrstats.models.regression import noisy_contrasts
 from itrstats.models.sparse import Candidate, average_effects
+from itrstats.sample import Sample
+from itrstats.sample.link import OutcomeLink
 from itrstats.sample.sampling import SamplingDesign
 
 
@@ -23,7 +25,7 @@ def test_it_explains_with_the_method_and_shrinks_to_one_effect():
     study, new = ordinary.draw("constant effect", 1), ordinary.draw("constant effect", 2)
     res, blended, alone = errors(study, new)
     named = itr.single_index(study.formula, study.data)
-    assert_allclose(res.params, named.params)
+    assert_allclose(res.basis, named.basis)
     assert_allclose(res.index(), named.index())
     assert blended < 0.5 * alone and res.recommend().all()
     assert res.members.sum() == pytest.approx(1) and res.members["single_index"] < 0.3
@@ -118,3 +120,44 @@ def test_a_process_follows_a_smooth_interaction_and_is_saved(tmp_path):
     res.save(tmp_path / "rule.itr")
     rule = itr.load(tmp_path / "rule.itr")
     pd.testing.assert_frame_equal(rule.predict_interval(new.data), res.predict_interval(new.data))
+
+
+@pytest.mark.parametrize("name", ["count", "censored time", "three arms", "instrument"])
+def test_modifiers_are_sought_on_the_outcomes_link(name, monkeypatch, tmp_path):
+    study, new = kinds.draw(name, 1, n=4000), kinds.draw(name, 2, n=500)
+
+    def fitted():
+        return itr.ensemble(study.formula, study.data, members=["steps"], **study.options)
+
+    def missed(res):
+        return error(pd.DataFrame(res.predict(new.data)).iloc[:, -1], new.effect())
+
+    linked = missed(res := fitted())
+    if name == "count":
+        res.save(tmp_path / "rule.itr")
+        assert missed(itr.load(tmp_path / "rule.itr")) == linked
+    monkeypatch.setattr(Sample, "link", None)
+    assert linked < 0.9 * missed(fitted())
+
+
+def test_an_additive_effect_on_a_count_stays_a_difference():
+    rng = np.random.default_rng(0)
+    data = pd.DataFrame({"x": rng.normal(size=2000), "z": rng.uniform(size=2000)})
+    data["a"] = rng.integers(2, size=2000)
+    data["y"] = rng.poisson(np.exp(data.x) + data.a * (1 + data.z))
+    res = itr.ensemble("y ~ x + z | a", data, members=["linear"])
+    assert error(res.predict(), 1 + data.z) < 0.2
+
+
+@pytest.mark.parametrize("of_time", [False, True])
+@pytest.mark.parametrize("adverse", [False, True])
+def test_a_links_slope_is_the_derivative_in_the_log_hazard(of_time, adverse):
+    ceiling, hazards = 3.0 if of_time else 1.0, np.geomspace(0.01, 3, 9)
+
+    def mean(hazards):
+        times = (np.arange(4000) + 0.5) / 4000 if of_time else np.ones(1)
+        free = np.exp(-np.outer(hazards, times)).mean(axis=1)
+        return ceiling * (1 - free if adverse else free)
+
+    change = np.abs(mean(hazards * np.exp(1e-5)) - mean(hazards)) / 1e-5 / ceiling
+    assert_allclose(OutcomeLink(ceiling, True, of_time, adverse).slope(mean(hazards)), change, 1e-3)

@@ -9,6 +9,7 @@ from functools import partial
 from itrstats._utils.checks import check_choice
 from itrstats.errors import DataError
 from itrstats.methods.ensemble.blending import Blender, can_cross_validate, clearly_varies
+from itrstats.methods.ensemble.extrapolation import by_outcome_models
 from itrstats.methods.ensemble.members import (
     MEMBERS,
     Member,
@@ -47,6 +48,8 @@ class Ensemble(Estimator):
             object.__setattr__(self, "members", tuple(dict.fromkeys(names)))
 
     def fit(self, study: Study) -> Fit:
+        if study.lacks_overlap and self.members is None:
+            return by_outcome_models(study)
         for name in self.members or ():
             if reason := obstacle(name, study.sample):
                 raise DataError(f"The member {name!r} cannot be fitted: {reason}. Leave it out.")
@@ -92,18 +95,16 @@ def _blend(blender: Blender) -> tuple[Blend, Mapping[str, float], partial[tuple[
 
 def blended(study: Study, estimator: Estimator, fit: Fit) -> Fit:
     """The method's fit with a blend to predict by; or as it is, with the reason, if none can be."""
-    reason = "the treatments do not overlap, so held-out error cannot judge an effect"
-    if not study.lacks_overlap:
-        reason = "an arm or dose is too rare to cross-validate"
-        name, problem = estimator.name, BlendProblem.of(study, fit.model)
-        members = {name: method_member(estimator, fit), **_suited(_COMPANIONS, study)}
-        if fit.model.dimension and clearly_varies(problem):
-            # Its price is for not shrinking to a constant, which no longer counts against it.
-            members[name] = replace(members[name], price=0.0)
-        if can_cross_validate(problem, 2):
-            model, weights, refits = _blend(
-                Blender(problem, members, name, {(name, ()): fit.model})
-            )
-            extras = replace(fit.extras, members=weights)
-            return replace(fit, blend=model, extras=extras, fold_models=refits)
-    return replace(fit, details={**fit.details, "Blend": f"none: {reason}"})
+    if study.lacks_overlap:
+        return by_outcome_models(study, estimator, fit)
+    name, problem = estimator.name, BlendProblem.of(study, fit.model)
+    if not can_cross_validate(problem, 2):
+        reason = "none: an arm or dose is too rare to cross-validate"
+        return replace(fit, details={**fit.details, "Blend": reason})
+    members = {name: method_member(estimator, fit), **_suited(_COMPANIONS, study)}
+    if fit.model.dimension and clearly_varies(problem):
+        # Its price is for not shrinking to a constant, which no longer counts against it.
+        members[name] = replace(members[name], price=0.0)
+    model, weights, refits = _blend(Blender(problem, members, name, {(name, ()): fit.model}))
+    extras = replace(fit.extras, members=weights)
+    return replace(fit, blend=model, extras=extras, fold_models=refits)

@@ -13,7 +13,7 @@ import numpy as np
 from itrstats._utils.arrays import Floats
 from itrstats.learners.bart.learner import BartLearner
 from itrstats.learners.base import Training
-from itrstats.learners.boosting.model import Loss, fold_trees, weighted_sum
+from itrstats.learners.boosting.model import fold_trees, weighted_sum
 from itrstats.learners.process import Process
 from itrstats.learners.screening import shortlist
 from itrstats.learners.smooth import TRAINING_ROWS
@@ -26,7 +26,6 @@ from itrstats.methods.spas import Spas
 from itrstats.models.base import EffectModel, Estimator, Fit
 from itrstats.models.blend import Blend
 from itrstats.models.regression import Regressions, noisy_contrasts
-from itrstats.models.risk import natural_link
 from itrstats.nuisance.dependence import effect_inflation
 from itrstats.sample import Arms, Sample, is_binary
 
@@ -77,14 +76,6 @@ def process(problem: BlendProblem) -> EffectModel:
     return Regressions(x.shape[1], np.arange(x.shape[1]), (model,), model.used)
 
 
-def _averaged(stepped: bool, problem: BlendProblem) -> EffectModel:
-    return simple.averaged(problem, stepped=stepped)[0]
-
-
-def _averaged_parts(stepped: bool, problem: BlendProblem) -> dict[str, float]:
-    return simple.averaged(problem, stepped=stepped)[1]
-
-
 def _method(estimator: Estimator, problem: BlendProblem) -> EffectModel:
     """One of the package's own methods, which centres the outcome for itself."""
     return estimator.quick_fit(problem.given).model
@@ -119,24 +110,31 @@ class Member:
     parts: Callable[[BlendProblem], dict[str, float]] | None = None
 
 
+def _on_link(fit: simple.Fitter) -> simple.Fitter:
+    return partial(simple.on_link, fit)
+
+
 #: From 10 to 20, the error over the designs of the accuracy benchmark changes by 1%.
 _FREE_SHAPE = 12.0
 MEMBERS = {
     "none": Member(simple.no_effect, 2.0, costly=False),
     "constant": Member(simple.constant, 0.0, costly=False),
     "ratio": Member(simple.ratio, 0.0, costly=False),
-    "linear": Member(simple.linear, 0.0, costly=False),
-    "steps": Member(simple.steps, 0.0, costly=False),
-    "smooth": Member(simple.smooth, 1.0),
-    "process": Member(process, 1.0),
+    "linear": Member(_on_link(simple.linear), 0.0, costly=False),
+    "steps": Member(_on_link(simple.steps), 0.0, costly=False),
+    "smooth": Member(_on_link(simple.smooth), 1.0),
+    "process": Member(_on_link(process), 1.0),
     "single_index": Member(partial(_method, SingleIndex(max_iter=10)), _FREE_SHAPE, costly=False),
     "imave": Member(partial(_method, Imave(dimension=2, max_iter=5)), _FREE_SHAPE),
     "cste": Member(partial(_method, Cste(max_iter=20)), _FREE_SHAPE),
     "additive": Member(partial(_method, Spas()), _FREE_SHAPE),
     "effect_bart": Member(
-        effect_bart, _FREE_SHAPE, costly=False, final=partial(effect_bart, rounds=4)
+        _on_link(effect_bart),
+        _FREE_SHAPE,
+        costly=False,
+        final=_on_link(partial(effect_bart, rounds=4)),
     ),
-    "boosting": Member(boosting, _FREE_SHAPE),
+    "boosting": Member(_on_link(boosting), _FREE_SHAPE),
     "arm_indices": Member(partial(_by_arm, outcomes.arm_indices), _FREE_SHAPE, by_arm=True),
     "bart": Member(partial(_by_arm, outcomes.arm_bart), _FREE_SHAPE, by_arm=True),
 }
@@ -144,8 +142,7 @@ MEMBERS = {
 
 def averaged_member(stepped: bool) -> Member:
     """Stands for ``constant``, ``ratio`` and ``linear`` together, and perhaps ``steps``."""
-    fit, parts = partial(_averaged, stepped), partial(_averaged_parts, stepped)
-    return Member(fit, 0.0, costly=False, parts=parts)
+    return replace(MEMBERS["steps" if stepped else "linear"], parts=partial(simple.shares, stepped))
 
 
 def method_member(estimator: Estimator, original: Fit) -> Member:
@@ -159,7 +156,7 @@ def obstacle(name: str, sample: Sample) -> str | None:
         return "it compares arms, and this is a dose"
     if name == "cste" and not is_binary(sample.observed().outcome):
         return "it needs a binary outcome"
-    if name == "ratio" and natural_link(sample) is Loss.SQUARED:
+    if name == "ratio" and sample.link is None:
         return "it needs an outcome that is never negative"
     if name == "steps" and not simple.can_step(sample):
         return "there are too many rows or arms for it, and trees serve in its place"

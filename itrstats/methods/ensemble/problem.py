@@ -8,18 +8,21 @@ import numpy as np
 
 from itrstats._utils import linalg
 from itrstats._utils.arrays import Floats, Ints
-from itrstats.learners.boosting.model import Loss
 from itrstats.learners.smooth import Smooth
 from itrstats.models.base import EffectModel
+from itrstats.models.blend import blend_weights
 from itrstats.models.regression import constant_effects, noisy_effects
-from itrstats.models.risk import MeanOutcome, fit_mean_outcome, natural_link
+from itrstats.models.risk import LinkScale, MeanOutcome, fit_risk
 from itrstats.nuisance.balancing import averaged_over_adjust
 from itrstats.nuisance.folds import thin
 from itrstats.nuisance.study import Study
 from itrstats.sample import Sample
+from itrstats.sample.link import OutcomeLink
 
 #: No row's noise is taken to be under this share of the mean row's.
 _QUIETEST = 0.4
+#: This share of an effect is never on the link, so that nobody's noise is divided by 0.
+_FLATTEST = 0.02
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,34 +38,32 @@ class BlendProblem:
     centred: Floats
     #: The inverse of each row's noise variance, up to a constant.
     precision: Floats
-    #: The mean outcome on a log or logit link, if the outcome has one.
-    risk: MeanOutcome | None
+    #: If the outcome has a link: its mean there, and the link's slope at each row's mean.
+    risk: MeanOutcome | None = None
+    link: OutcomeLink | None = None
+    slopes: Floats | None = None
 
     @classmethod
     def of(cls, given: Study, guess: EffectModel | None = None) -> BlendProblem:
         """A ``guess`` at the effect takes that out of the noise in which the mean is sought."""
         study = averaged_over_adjust(given)
-        sample, propensity = study.sample, study.propensity
-        means = [study.baseline().held_out]
-        noise = sample.outcome - means[0]
-        noise -= study.treatment_residual @ linalg.least_squares(
-            study.treatment_residual, noise, sample.weights
-        )
+        sample, explained = study.sample, study.treatment_residual
+        means, link, risk, slopes = [study.baseline().held_out], sample.link, None, None
         if guess is not None:
             effects = guess.effects(sample.x)
-            baseline = study.baseline(effects).held_out
-            left = sample.outcome - baseline - linalg.row_dot(sample.terms, effects)
-            if sample.weights @ left**2 < 0.9 * (sample.weights @ noise**2):
-                means, noise = [baseline + linalg.row_dot(propensity.mean, effects)], left
-        link, risk = natural_link(sample), None
-        if link is not Loss.SQUARED:
-            risk, held_out = fit_mean_outcome(
-                sample, sample.outcome, study.learners.folds, link, False
-            )
+            expected = linalg.row_dot(study.propensity.mean, effects)
+            means.append(study.baseline(effects).held_out + expected)
+            explained = np.column_stack([explained, linalg.row_dot(explained, effects)])
+        if link is not None:
+            risk, held_out = fit_risk(sample, study.learners.folds, link)
             means.append(held_out)
-        errors = [sample.weights @ (sample.outcome - mean) ** 2 for mean in means]
-        centred = sample.outcome - means[int(np.argmin(errors))]
-        return cls(given, study, centred, _precision(study, noise), risk)
+            slopes = link.slope(risk.predict(sample.x))
+        # The outcome as it would be at each row's expected treatment, which has less noise.
+        effect = linalg.least_squares(explained, sample.outcome - means[0], sample.weights)
+        steadied, columns = sample.outcome - explained @ effect, np.column_stack(means)
+        mean = columns @ blend_weights(columns, steadied, sample.weights, 0.0)
+        precision = _precision(study, steadied - mean, link and link.variance(means[-1]))
+        return cls(given, study, sample.outcome - mean, precision, risk, link, slopes)
 
     @property
     def sample(self) -> Sample:
@@ -81,7 +82,21 @@ class BlendProblem:
     def take(self, rows: Ints) -> BlendProblem:
         given = self.given.take(rows)
         study = given if self.study is self.given else self.study.take(rows)
-        return BlendProblem(given, study, self.centred[rows], self.precision[rows], self.risk)
+        slopes = None if self.slopes is None else self.slopes[rows]
+        own = (self.centred[rows], self.precision[rows], self.risk, self.link, slopes)
+        return BlendProblem(given, study, *own)
+
+    def on_link(self, share: float) -> tuple[BlendProblem, LinkScale]:
+        """The same least squares for ``effects(x) / scale(x)``, and that scale.
+
+        A ``share`` of 1 gives the effect on the link, to first order, and 0 gives the difference.
+        """
+        assert self.risk is not None and self.link is not None and self.slopes is not None
+        share = min(share, 1 - _FLATTEST)
+        factor = share / float(linalg.mean(self.slopes, self.sample.weights))
+        sizes = 1 - share + factor * self.slopes
+        own = BlendProblem(self.given, self.study, self.centred / sizes, self.precision * sizes**2)
+        return own, LinkScale(self.risk, self.link, 1 - share, factor)
 
     def at_most(self, count: int) -> BlendProblem:
         return self if len(self.sample) <= count else self.take(thin(self.sample, count)[0])
@@ -98,7 +113,20 @@ class BlendProblem:
         return noisy_effects(self.study, self.centred, self.weights)
 
 
-def _precision(study: Study, noise: Floats) -> Floats:
+def _precision(study: Study, noise: Floats, variance: Floats | None) -> Floats:
+    """The likeliest under normal noise: as regressed, or as a link's ``variance`` or its square."""
+    weights, found = study.sample.weights, [_regressed_precision(study, noise)]
+    if variance is not None:
+        relative = np.maximum(variance / linalg.mean(variance, weights), _QUIETEST**2)
+        found += [1 / relative, relative**-2]
+    return min(found, key=lambda one: weights @ (one * noise**2) / _geometric(one, weights))
+
+
+def _geometric(values: Floats, weights: Floats) -> float:
+    return float(np.exp(linalg.mean(np.log(values), weights)))
+
+
+def _regressed_precision(study: Study, noise: Floats) -> Floats:
     """From a regression of the noise's size, which unlike its square has no very long tail."""
     sizes = np.abs(noise)
     typical = float(linalg.mean(sizes, study.sample.weights))

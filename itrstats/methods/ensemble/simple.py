@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -20,20 +21,21 @@ from itrstats.models.base import EffectModel
 from itrstats.models.blend import Blend
 from itrstats.models.index import constant_model
 from itrstats.models.regression import Regressions
-from itrstats.models.risk import RatioModel
+from itrstats.models.risk import LinkedModel
 from itrstats.models.sparse import Candidate, average_effects
 from itrstats.sample import Sample
 
 #: The most coefficients that a sparse model takes: terms of the covariates times the treatment's.
 _MOST_COEFFICIENTS = 1500
-#: The prior odds of a constant ratio against a constant difference, where an outcome has both.
-_RATIO_ODDS = 3.0
+#: The prior odds of the link against the difference, where an outcome has both.
+_LINK_ODDS = 3.0
 #: Steps are sought up to so many rows times terms. With more, held-out error can judge trees.
 _STEPPED_VALUES = 10_000
 #: Steps with less than this share of the predictions' variance are left out.
 _NEGLIGIBLE = 0.001
 #: Each kind of candidate, as places among the terms, and how many there could have been.
 Kinds = list[tuple[list[Floats], float]]
+Fitter = Callable[[BlendProblem], EffectModel]
 
 
 class Sparse(NamedTuple):
@@ -52,12 +54,24 @@ def constant(problem: BlendProblem) -> EffectModel:
 
 
 def ratio(problem: BlendProblem) -> EffectModel:
-    assert problem.risk is not None
-    x, width = problem.sample.x, problem.sample.x.shape[1]
-    scale = RatioModel(width, problem.risk, np.ones(1)).effects(x)
-    columns = problem.study.treatment_residual * scale
-    slopes = linalg.least_squares(columns, problem.centred, problem.weights)
-    return RatioModel(width, problem.risk, slopes)
+    return _linked(constant, problem, 1.0)
+
+
+def _linked(fit: Fitter, problem: BlendProblem, share: float) -> EffectModel:
+    scaled, scale = problem.on_link(share)
+    return LinkedModel(fit(scaled), scale)
+
+
+def link_chance(problem: BlendProblem) -> float:
+    """The posterior chance that the effect is simple on the link, and not as a difference."""
+    if problem.link is None:
+        return 0.0
+    return _second_chance(problem, [linear(problem), _linked(linear, problem, 1.0)])
+
+
+def on_link(fit: Fitter, problem: BlendProblem) -> EffectModel:
+    """A member's fit on the outcome's link, as far as the data bear that scale out."""
+    return fit(problem) if problem.link is None else _linked(fit, problem, link_chance(problem))
 
 
 def _kinds(sample: Sample, features: Features) -> Kinds:
@@ -160,8 +174,8 @@ def steps(problem: BlendProblem) -> EffectModel:
     return sparse(problem, stepped=True).model
 
 
-def _ratio_chance(problem: BlendProblem, models: list[EffectModel]) -> float:
-    """The posterior chance of the second model against the first. Each has one effect to fit."""
+def _second_chance(problem: BlendProblem, models: list[EffectModel]) -> float:
+    """The posterior chance of the second model against the first. They are equally complex."""
     x, residual, weights = problem.sample.x, problem.study.treatment_residual, problem.weights
     first, second = (linalg.row_dot(residual, model.effects(x)) for model in models)
     apart, left = second - first, problem.centred - (first + second) / 2
@@ -170,34 +184,19 @@ def _ratio_chance(problem: BlendProblem, models: list[EffectModel]) -> float:
         problem.sample.errors(weights * apart * left)[:, None], problem.sample.units
     )
     noise = (pulls**2).sum() / (weights @ apart**2 + 1e-300) + 1e-300
-    log_odds = np.log(_RATIO_ODDS) + weights @ (apart * left) / noise
+    log_odds = np.log(_LINK_ODDS) + weights @ (apart * left) / noise
     return float(Loss.LOGISTIC.mean(np.clip(log_odds, -30, 30)))
 
 
-def averaged(
-    problem: BlendProblem, curved: bool = False, stepped: bool = False
-) -> tuple[EffectModel, dict[str, float]]:
-    """A constant or a ratio, and sparse departures from it, averaged by their posterior odds.
-
-    Held-out error is too noisy to tell models apart that differ by so little. Each part's
-    posterior chance is returned too.
-    """
-    if problem.risk is None:
-        model, chance, step = sparse(problem, curved, stepped)
-        shares = {"constant": 1 - chance}
-    else:
-        models = [constant(problem), ratio(problem)]
-        share = _ratio_chance(problem, models)
-        base = Blend(np.array([1 - share, share]), tuple(models))
-        model, chance, step = sparse(
-            problem.without(base.effects(problem.sample.x)), curved, stepped
-        )
-        shares = {"constant": (1 - share) * (1 - chance), "ratio": share * (1 - chance)}
-        model = Blend(np.r_[base.weights, 1], (*models, model))
-    return model, shares | {"linear": max(chance - step, 0.0)} | (
-        {"steps": step} if stepped else {}
-    )
-
-
 def smooth(problem: BlendProblem) -> EffectModel:
-    return averaged(problem, True)[0]
+    return sparse(problem, curved=True).model
+
+
+def shares(stepped: bool, problem: BlendProblem) -> dict[str, float]:
+    """The posterior chances of the simpler models within `linear`, or within `steps`."""
+    linked, found = link_chance(problem), {}
+    _, chance, step = sparse(problem.on_link(linked)[0] if linked else problem, False, stepped)
+    found["constant"] = (1 - linked) * (1 - chance)
+    if linked:
+        found["ratio"] = linked * (1 - chance)
+    return found | {"linear": max(chance - step, 0.0)} | ({"steps": step} if stepped else {})
