@@ -255,15 +255,15 @@ def _with_counts(analysis: Analysis, survey: Survey, sampled: int) -> Analysis:
             else f"about {float(f'{clusters.count:.2g}'):.0f}"
         )
         analysis.cache.known["clusters"] = count
+    own = "" if analysis.projects else "coefficients, the "
     improved = (
-        "The coefficients, the predictions, the rule and any count in the other notes come from "
-        "that sample, and have its precision."
+        f"The {own}predictions, the rule and any count in the other notes come from that sample, "
+        "and have its precision."
     )
     if analysis.source.reused_share == 1:
         improved = (
             "The blend's weights, lines and curves were then refitted to every row's score. The "
-            "coefficients, the predictions' intervals and any count in the other notes are "
-            "the sample's."
+            f"{own}predictions' intervals and any count in the other notes are the sample's."
         )
     note = (
         f"The models were learned on a random sample of {sampled} rows. {improved} The averages, "

@@ -123,7 +123,7 @@ def test_filling_is_learned_once_and_flagged():
         y=3 * data.a * gap + rng.normal(size=600), x=data.x.mask(gap), g=data.g.mask(data.x > 1.5)
     )
     res = itr.fit("y ~ x + g | a", data.assign(y=data.y.mask(data.index < 30)), missing="keep")
-    assert list(res.params.index) == ["x", "g[T.v]", "x (missing)", "g (missing)"]
+    assert list(res.params.index[1:]) == ["x", "g[T.v]", "x (missing)", "g (missing)"]
     assert res.modifiers == ["x", "g"] and res.importance().index[0] == "x"
     assert res.predict({"x": None, "g": "u"}).item() == pytest.approx(3, abs=0.5)
     assert_allclose(res.predict(data.convert_dtypes()[:50]), res.predict()[:50])

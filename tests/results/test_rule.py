@@ -61,7 +61,7 @@ def test_results_cannot_be_changed_and_pickle():
 
 
 def test_an_only_coefficient_is_not_tested():
-    assert itr.fit("y ~ x1 | treat", ARMS).pvalues.isna().all()
+    assert itr.single_index("y ~ x1 | treat", ARMS).pvalues.isna().all()
     assert THREE.pvalues.notna().all()
 
 

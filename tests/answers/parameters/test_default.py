@@ -3,6 +3,7 @@
 import io
 from pathlib import Path
 
+import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
@@ -40,8 +41,8 @@ def test_params_are_the_regression_of_the_scores_with_its_joint_covariance(three
     df, res = three_arms
     scores, x = res.scores().to_numpy(), sm.add_constant(df[["x0", "x1", "x2"]])
     first, second, apart = (
-        sm.OLS(one, x).fit(cov_type="HC3")
-        for one in (scores[:, 1:] - scores[:, :1]).T.tolist() + [scores[:, 2] - scores[:, 1]]
+        sm.OLS(scores[:, arm] - scores[:, other], x).fit(cov_type="HC3")
+        for arm, other in ((1, 0), (2, 0), (2, 1))
     )
     np.testing.assert_allclose(res.params, np.r_[first.params, second.params])
     np.testing.assert_allclose(res.tidy(), res.projection()[COLUMNS])
@@ -52,7 +53,7 @@ def test_params_are_the_regression_of_the_scores_with_its_joint_covariance(three
 
 
 def test_the_modifiers_and_the_band_are_those_of_the_predictions(three_arms):
-    df, res = three_arms
+    res = three_arms[1]
     for one in (res, reloaded(res)):
         assert one.modifiers == ["x0"]
         assert one.band().along == "x0"
@@ -61,7 +62,9 @@ def test_the_modifiers_and_the_band_are_those_of_the_predictions(three_arms):
         assert one.method == "single_index"
         pd.testing.assert_frame_equal(one.tidy(0.9), res.tidy(0.9))
     pd.testing.assert_frame_equal(res.band().frame, res.band(along="x0").frame)
-    assert res.plot("curve").figure.axes[0].lines
+    figure = res.plot("curve").figure
+    assert "x0" in [figure.get_supxlabel(), *(one.get_xlabel() for one in figure.axes)]
+    plt.close(figure)
 
 
 def test_the_bootstrap_is_of_the_projection(three_arms):
