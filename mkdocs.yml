@@ -104,6 +104,7 @@ nav:
   - Benchmarks:
       - Overview: benchmarks.md
       - benchmarks/accuracy.md
+      - benchmarks/public.md
       - benchmarks/inference.md
       - benchmarks/confounding.md
       - benchmarks/outcomes.md

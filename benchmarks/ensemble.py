@@ -69,14 +69,6 @@ def designs(arguments: Namespace) -> None:
     print(f"Against the forest, as a geometric mean: {np.exp(np.log(ratios).mean()):.2f}")
 
 
-def ihdp(arguments: Namespace) -> None:
-    names, runs = tuple(f"x{number}" for number in range(1, 26)), []
-    for _, data in common.public_study(arguments, "ihdp.csv.gz").groupby("rep"):
-        study = Namespace(data=data, formula=f"y ~ {' + '.join(names)} | treat", covariates=names)
-        runs.append(_errors(study, data[list(names)], data["mu1"] - data["mu0"], 0))
-    common.show(NAMES, [[common.mean(column, 2) for _, column in pd.DataFrame(runs).items()]])
-
-
 def speed(arguments: Namespace) -> None:
     def row(n: int) -> list[object]:
         study = itr.simulate.ghosh(4, n, p=10, seed=arguments.seed)
@@ -88,4 +80,4 @@ def speed(arguments: Namespace) -> None:
 
 
 if __name__ == "__main__":
-    common.main(__doc__, {part.__name__: part for part in (designs, ihdp, speed)})
+    common.main(__doc__, {part.__name__: part for part in (designs, speed)})

@@ -103,6 +103,11 @@ def _model(stages: Sequence[Analysis]) -> list[str]:
         )
     if any(stage.blended and not stage.lacks_overlap for stage in stages):
         said.append("The weights followed the models' cross-validated loss (Nie and Wager 2021).")
+    if any(stage.blended and stage.lacks_overlap for stage in stages):
+        said.append(
+            "Without overlap, models of the outcome were weighed by their cross-validated error on "
+            "the observed outcomes (Breiman 1996)."
+        )
     if len(stages) > 1:
         said.append(
             f"The dynamic treatment regime (Murphy 2003) for the {len(stages)} decisions was "

@@ -11,6 +11,7 @@ WORKS = {
         "Anderson TW, Rubin H (1949). Estimation of the parameters of a single equation in a "
         "complete system of stochastic equations. Annals of Mathematical Statistics 20(1), 46-63."
     ),
+    "Breiman 1996": "Breiman L (1996). Stacked regressions. Machine Learning 24, 49-64.",
     "Chernozhukov et al. 2018": (
         "Chernozhukov V, Chetverikov D, Demirer M, Duflo E, Hansen C, Newey W, Robins J (2018). "
         "Double/debiased machine learning for treatment and structural parameters. The "

@@ -20,6 +20,7 @@ from itrstats.learners.boosting.model import Boosted, Loss, grow, weighted_sum
 from itrstats.learners.evidence import FREE, FURTHEST, fold_coefficients
 from itrstats.learners.features import Features
 from itrstats.learners.ridge import Ridge
+from itrstats.learners.screening import forward_select
 from itrstats.models.base import EffectModel, Estimator, Fit
 from itrstats.models.blend import Blend, blend_weights
 from itrstats.models.deferred import Deferred
@@ -59,10 +60,14 @@ _ROWS, _PEOPLE = 10_000, 4000
 _MOST_INTERACTIONS = 300
 #: Trees add to the effects' smooth terms if those miss more than this share of their variance.
 _MISSED = 0.01
+#: The usual least number of rows for each coefficient that has no penalty.
+_ROWS_FOR_EACH = 10
+#: The blocks of terms that share a penalty. Their products with the treatment make four more.
+_DECIDING, _LINES, _PRODUCTS, _SPLINES = range(FREE + 1, FREE + 5)
 
 
 @dataclass(frozen=True, eq=False)
-class _Regression:
+class _ScoreModel:
     """A score for each fold: smooth terms, which the treatment may modify, and perhaps trees."""
 
     features: Features
@@ -92,11 +97,13 @@ class _Rows:
     y: Floats
     weights: Floats
     folds: Ints
+    #: The columns of ``z`` that plainly go with the treatment.
+    deciding: Ints
 
     def alone(self, rows: Ints) -> _Rows:
         """One arm's, in which there is no treatment to code."""
         own = (self.y[rows], self.weights[rows], self.folds[rows])
-        return _Rows(self.z[rows], self.coding[rows, :0], *own)
+        return _Rows(self.z[rows], self.coding[rows, :0], *own, self.deciding)
 
     def features(self) -> Features:
         """Among many columns, those that go with the outcome, the treatment or their product."""
@@ -105,25 +112,36 @@ class _Rows:
         targets /= linalg.standardize(targets, self.weights)[1]
         return Features.learn(self.z, self.weights / self.weights.mean(), targets)
 
-    def regression(self, features: Features, link: Loss, interacting: bool) -> _Regression:
-        lines, count = len(features.used), self.coding.shape[1]
-        sizes = [1, lines, features.pairs.shape[1]]
-        sizes.append(features(self.z[:1]).shape[1] - sum(sizes))
-        own = np.repeat(np.arange(len(sizes)), sizes)
-        fitting = [k for k in (1 + lines, len(own)) if k * count <= _MOST_INTERACTIONS]
+    def _blocks(self, features: Features, interacting: bool) -> tuple[Ints, int]:
+        """Each term's block, and how many of the features the treatment modifies.
+
+        What a penalty took from a column that decides the treatment would pass for an effect. So
+        its line is free where arms are pooled, and never shares a penalty with idle columns.
+        """
+        lines, count = 1 + len(features.used), self.coding.shape[1]
+        own = np.full(features(self.z[:1]).shape[1], _SPLINES)
+        own[: lines + features.pairs.shape[1]] = _PRODUCTS
+        deciding = np.isin(features.used, self.deciding)
+        own[:lines] = FREE, *np.where(deciding, _DECIDING, _LINES)
+        fitting = [k for k in (lines, len(own)) if k * count <= _MOST_INTERACTIONS]
         modified = max(fitting, default=1) if interacting else 1
-        crossed = np.where(own == FREE, FREE, own + len(sizes))[:modified]
-        blocks = np.r_[own, np.repeat(crossed, count)]
+        crossed = np.where(own == FREE, FREE, own + _SPLINES)[:modified]
+        if count:
+            own[own == _DECIDING] = FREE
+        return np.r_[own, np.repeat(crossed, count)], modified
+
+    def regression(self, features: Features, link: Loss, interacting: bool) -> _ScoreModel:
+        blocks, modified = self._blocks(features, interacting)
         level = linalg.mean(self.y, self.weights)
         if not 0 < level < (1 if link is Loss.LOGISTIC else np.inf):
             # An arm without events has no finite score.
             link = Loss.SQUARED
-        model = _Regression(features, modified, link, np.empty(0))
+        model = _ScoreModel(features, modified, link, np.empty(0))
         terms = model.terms(self.z, self.coding)
         found = fold_coefficients(terms, blocks, self.y, self.weights, self.folds, link)
         return replace(model, coefficients=found)
 
-    def corrected(self, model: _Regression) -> _Regression:
+    def corrected(self, model: _ScoreModel) -> _ScoreModel:
         """With trees on what it leaves. Grown afresh, they would take the treatment's part."""
         rows = Training(np.hstack([self.z, self.coding]), self.weights, self.folds, 0)
         start = model.scores(self.z, self.coding).T
@@ -140,7 +158,7 @@ class _Rows:
 @dataclass(frozen=True, eq=False)
 class _Member:
     #: One for all treatments, or one for each arm.
-    models: tuple[_Regression, ...]
+    models: tuple[_ScoreModel, ...]
     price: float
 
 
@@ -163,14 +181,15 @@ class _Outcomes:
         self.arms = arm_rows(sample) if isinstance(sample.treatment, Arms) else []
         weights = sample.weights * sample.copies.sum() / sample.weights.sum()
         folds = assign_folds(whole, study.settings.seed)[kept]
-        y = sample.outcome / self.unit
-        self.rows = _Rows(_columns(sample), self._coded(sample.terms), y, weights, folds)
+        z, coding = _columns(sample), self._coded(sample.terms)
+        deciding = forward_select(z, coding, weights / weights.mean(), len(z) // _ROWS_FOR_EACH)
+        self.rows = _Rows(z, coding, sample.outcome / self.unit, weights, folds, deciding)
 
     def _coded(self, terms: Floats) -> Floats:
         """In coordinates in which no arm or dose is special."""
         return (terms - self._centre) @ self._whitener
 
-    def _means(self, model: _Regression, z: Floats, coding: Floats) -> Floats:
+    def _means(self, model: _ScoreModel, z: Floats, coding: Floats) -> Floats:
         scores = model.scores(z, coding)
         if model.link is Loss.POISSON:
             scores = np.minimum(scores, FURTHEST)
