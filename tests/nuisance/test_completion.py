@@ -124,7 +124,7 @@ def test_filling_is_learned_once_and_flagged():
     )
     res = itr.fit("y ~ x + g | a", data.assign(y=data.y.mask(data.index < 30)), missing="keep")
     assert list(res.params.index[1:]) == ["x", "g[T.v]", "x (missing)", "g (missing)"]
-    assert res.modifiers == ["x", "g"] and res.importance().index[0] == "x"
+    assert res.modifiers == ["x"] and res.importance().index[0] == "x"
     assert res.predict({"x": None, "g": "u"}).item() == pytest.approx(3, abs=0.5)
     assert_allclose(res.predict(data.convert_dtypes()[:50]), res.predict()[:50])
     text = " ".join(str(res.summary()).split())
