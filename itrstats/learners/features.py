@@ -91,15 +91,10 @@ class Features:
         rotation = np.ascontiguousarray(self.splines.rotation.swapaxes(1, 2), float)
         return self._expansion().matrix(np.asarray(x, float), rotation)
 
-    def products(self, x: Floats, places: Ints) -> Floats:
-        """Only the terms at these places, which are products."""
-        left, right = (
-            np.clip(
-                (x[:, self.used[k]] - self.centre[k]) / self.scale[k], self.low[k], self.high[k]
-            )
-            for k in self.pairs[:, places - 1 - len(self.used)]
-        )
-        return left * right
+    def product(self, x: Floats, factors: Ints) -> Floats:
+        """Of the standardized columns at these positions among the used."""
+        scaled = (x[:, self.used[factors]] - self.centre[factors]) / self.scale[factors]
+        return np.clip(scaled, self.low[factors], self.high[factors]).prod(axis=1)
 
     def predict(self, x: Floats, coefficients: Floats) -> Floats:
         """``self(x) @ coefficients`` without ever holding every row's terms."""

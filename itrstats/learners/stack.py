@@ -6,6 +6,7 @@ parts get the weights of least held-out loss. Those need not sum to 1, so they a
 
 Trees follow a smooth surface in several columns only roughly. So in a small study where they
 helped, or where a classifier's lines leave a curve, a Gaussian process is mixed in if it gains.
+If it does not, the surface may have sharp edges instead, and a regression tries a few boxes.
 """
 
 from __future__ import annotations
@@ -16,11 +17,13 @@ import numpy as np
 
 from itrstats._utils import linalg
 from itrstats._utils.arrays import Floats, Ints
-from itrstats.learners.base import CrossFitted, Training, by_fold, splits
+from itrstats.learners.base import CrossFitted, FoldModels, Training, by_fold, splits
 from itrstats.learners.boosting.model import Boosted, Loss, grow, weighted_sum
+from itrstats.learners.boxes import fold_boxes
 from itrstats.learners.features import Features
 from itrstats.learners.process import Process
 from itrstats.learners.ridge import Ridge
+from itrstats.learners.screening import PAIRED_ROWS, PAIRED_TARGETS, strong_triples
 from itrstats.learners.smooth import Smooth, SmoothFit
 
 #: The number of trees is chosen on the same held-out loss, so a gain this many standard errors
@@ -92,8 +95,8 @@ def _log_odds(chances: Floats) -> Floats:
     return np.log(chances / (1 - chances))
 
 
-def _strong_products(ridge: Ridge, y: Floats) -> Ints:
-    """The smooth model's clearest products of two columns, as places among its terms.
+def _strong_products(ridge: Ridge, y: Floats) -> list[Ints]:
+    """The smooth model's clearest products of two columns, as positions among those it uses.
 
     Trees get them as columns, since neither column of a product need gain anything by itself.
     """
@@ -107,49 +110,69 @@ def _strong_products(ridge: Ridge, y: Floats) -> Ints:
         noise += (products**2).T @ (centred[rows] ** 2 / ridge.copies[rows, None])
     strength = (pulls**2 / np.maximum(noise, 1e-300)).max(axis=1)
     best = np.argsort(-strength)[:_MOST_PRODUCTS]
-    return np.sort(places[best[strength[best] > _CLEAR_PRODUCT**2]])
+    clear = np.sort(places[best[strength[best] > _CLEAR_PRODUCT**2]])
+    return list(features.pairs.T[clear - 1 - len(features.used)])
 
 
-def _with_products(x: Floats, features: Features, products: Ints) -> Floats:
-    return np.hstack([x, features.products(x, products)]) if len(products) else x
+def _missed_products(x: Floats, ridge: Ridge, left: Floats) -> list[Ints]:
+    """The same for products of three, which the smooth model lacks, from what it has ``left``."""
+    x = np.clip(x[:PAIRED_ROWS, ridge.features.used], *ridge.features.fences)
+    rows = slice(len(x))
+    found = [
+        strong_triples(x, one[rows], ridge.weights[rows], ridge.copies[rows])
+        for one in left.T[:PAIRED_TARGETS]
+    ]
+    return list(np.unique(np.concatenate(found), axis=0))
+
+
+def _with_products(x: Floats, features: Features, products: list[Ints]) -> Floats:
+    return np.column_stack([x, *(features.product(x, one) for one in products)]) if products else x
+
+
+@dataclass(frozen=True, eq=False)
+class _Processes(FoldModels):
+    models: tuple[Process, ...]
+
+    @classmethod
+    def of(cls, rows: Training, y: Floats) -> _Processes:
+        tuned, weights = Process.tuned(rows.x, y, rows.weights), rows.weights / rows.weights.sum()
+        trains = (train for train, _ in splits(rows.folds))
+        return cls(tuple(tuned.fitted(rows.x[t], y[t], weights[t]) for t in trains), "kernel")
+
+    def predict(self, x: Floats) -> Floats:
+        level = np.mean([one.level for one in self.models], axis=0)
+        slopes = np.mean([one.coefficients for one in self.models], axis=0)
+        return replace(self.models[0], level=level, coefficients=slopes).predict(x)
 
 
 @dataclass(frozen=True, eq=False)
 class Mixture:
-    """Better means: drawn some way towards those of each fold's process."""
+    """Better means: drawn some way towards those of another model."""
 
     share: float
-    processes: tuple[Process, ...]
+    model: FoldModels
 
     @classmethod
-    def of(cls, rows: Training, y: Floats, means: Floats) -> Mixture | None:
+    def of(cls, rows: Training, y: Floats, means: Floats, model: FoldModels) -> Mixture | None:
         """None unless it improves on these held-out ``means``."""
-        tuned, weights = Process.tuned(rows.x, y, rows.weights), rows.weights / rows.weights.sum()
-        processes = tuple(
-            tuned.fitted(rows.x[train], y[train], weights[train]) for train, _ in splits(rows.folds)
-        )
-        apart = by_fold(processes, rows.x, rows.folds) - means
+        weights = rows.weights / rows.weights.sum()
+        apart = model.held_out(rows.x, rows.folds) - means
         pulls = linalg.row_dot(apart, y - means)
         gain = weights @ pulls
         # The pull has twice the z value of the gain in squared error at the best share.
         if gain <= 2 * _CLEAR * rows.standard_error(pulls):
             return None
-        return cls(min(float(gain / (weights @ linalg.row_dot(apart, apart))), 1.0), processes)
+        return cls(min(float(gain / (weights @ linalg.row_dot(apart, apart))), 1.0), model)
 
     def change(self, x: Floats, means: Floats, folds: Ints | None) -> Floats:
-        if folds is not None:
-            return self.share * (by_fold(self.processes, x, folds) - means)
-        level = np.mean([one.level for one in self.processes], axis=0)
-        slopes = np.mean([one.coefficients for one in self.processes], axis=0)
-        return self.share * (
-            replace(self.processes[0], level=level, coefficients=slopes).predict(x) - means
-        )
+        other = self.model.predict(x) if folds is None else self.model.held_out(x, folds)
+        return self.share * (other.reshape(means.shape) - means)
 
 
 @dataclass(frozen=True, eq=False)
 class StackFit:
     smooth: SmoothFit
-    products: Ints
+    products: list[Ints]
     #: By response: its score with no covariate, and its correction. Of two classes, the second.
     corrections: dict[int, tuple[float, Correction]]
     mixture: Mixture | None = None
@@ -161,7 +184,7 @@ class StackFit:
         parts = [
             self.smooth.name,
             *["trees"] * bool(self.corrections),
-            *["kernel"] * bool(self.mixture),
+            *([self.mixture.model.name] if self.mixture else []),
         ]
         return f"{', '.join(parts[:-1])} and {parts[-1]}"
 
@@ -205,16 +228,22 @@ class Stack(Smooth):
         if classes:
             means, levels = _log_odds(means), _log_odds(levels)
         corrections, products = {}, _strong_products(ridge, y)
-        x = rows.x
-        if len(products):
+        x, columns = rows.x, range(classes and y.shape[1] == 2, y.shape[1])
+        left = y - smooth.means(ridge.own_rows(smooth.fits))
+        products += _missed_products(x, ridge, left[:, columns])
+        if products:
             rows = replace(rows, x=_with_products(rows.x, ridge.features, products), prepared={})
-        for column in range(classes and y.shape[1] == 2, y.shape[1]):
+        for column in columns:
             flat = np.full(len(y), levels[column])
             if found := correction(rows, y[:, column], means[..., column], flat, loss):
                 corrections[column] = float(levels[column]), found
         fit = StackFit(smooth, products, corrections)
         if len(y) <= _FEW_ROWS and (corrections or (classes and _leaves_a_curve(smooth, ridge, y))):
-            fit = replace(fit, mixture=Mixture.of(rows, y, fit.held_out(x, rows.folds)))
+            held = fit.held_out(x, rows.folds)
+            mixture = Mixture.of(rows, y, held, _Processes.of(rows, y))
+            if y.shape[1] == 1 and not mixture:
+                mixture = Mixture.of(rows, y, held, fold_boxes(rows, y[:, 0], ridge.features))
+            fit = replace(fit, mixture=mixture)
         return fit if corrections or fit.mixture else smooth
 
 
