@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -205,7 +206,9 @@ class Analysis:
     def effects(self, x: Floats, scale: str = "difference") -> Floats:
         """Drawn in, if need be, until no two treatments differ by more than the outcome can."""
         edges = (self.support and self.support.edges) or Edges()
-        effects = linalg.on_complete_rows(self.model_on(scale).effects, edges.nearest(x))
+        # A method's log odds are its own, wherever a row lies.
+        edges = edges if scale == "difference" else Edges()
+        effects = linalg.on_complete_rows(partial(edges.effects, self.model_on(scale)), x)
         most, treatment = np.ptp(self.roles.outcome.bounds), self.naming.treatment
         most = edges.reach if np.isinf(most) else most
         if scale != "difference" or np.isinf(most):

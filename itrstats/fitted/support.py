@@ -216,7 +216,13 @@ class ComparedRows:
 
     def levelled(self) -> ComparedRows:
         """With predictions that stop where the fitted rows do."""
-        return replace(self, support=replace(self.support, edges=Edges.of(self.fitted.sample)))
+        design, edges = self.fitted, Edges.of(self.fitted.sample)
+        if self.compared is not None:
+            edges, notes = edges.with_gaps(
+                design.sample, self.support.gaps, self.study.settings.seed
+            )
+            design = replace(design, notes=(*design.notes, *notes))
+        return replace(self, fitted=design, support=replace(self.support, edges=edges))
 
 
 def _enough(design: Design, kept: Bools) -> bool:

@@ -103,7 +103,7 @@ _ENCODER = {
     "dose": Record(sample.Dose, "degree reference low high knots jumps spans learned usual"),
     "categorical_term": Record(sample.Categorical, "columns patterns"),
     "support": Record(Support, "gaps descriptions limits margins tails edges"),
-    "edges": Record(Edges, "low high reach"),
+    "edges": Record(Edges, "low high reach gaps in_gaps"),
     "gap": Record(Gap, "conditions arm rows clear"),
     "level": Record(Level, "term level"),
     "between": Record(Between, "column low high"),

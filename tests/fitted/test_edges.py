@@ -56,3 +56,18 @@ def test_an_extreme_is_kept_only_if_a_crowd_has_it():
     assert high[0] > values[:, 0].max() > inner_high[0] > high[0] - 0.01
     assert [low[1:].tolist(), high[1:].tolist()] == [[0, 3], [1, 3]]
     assert extremes(5 - 2 * values) == pytest.approx(5 - 2 * np.array([high, low]))
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_outcome_models_predict_in_a_large_gap():
+    """A site that treats nobody has a level of its own, which is no effect."""
+    rng = np.random.default_rng(3)
+    df = pd.DataFrame({"x": rng.normal(size=900), "site": rng.choice(list("pqr"), 900)})
+    df["a"] = (df.site != "p") * rng.integers(2, size=900)
+    df["y"] = 3 * (df.site == "p") + df.a * (1 + df.x) + 0.3 * rng.normal(size=900)
+    res, new = itr.fit("y ~ x + site | a", df), {"x": [-1, 1, 1], "site": ["p", "p", "q"]}
+    assert res.predict(new).tolist() == pytest.approx([0, 2, 2], abs=0.15)
+    assert "fitted to all the rows (" in " ".join(str(res.summary()).split())
+    res.save(file := io.BytesIO())
+    file.seek(0)
+    pd.testing.assert_series_equal(itr.load(file).predict(new), res.predict(new))

@@ -118,3 +118,13 @@ def test_strong_terms_match_the_likelihoods_and_an_idle_block_vanishes(link, fam
     plain = sm.GLM(y[folds > 0], terms[folds > 0, :3], family()).fit().params
     assert found[:3] == pytest.approx(plain, rel=0.03)
     assert np.abs(found[3:]).max() < 0.002
+
+
+def test_an_arm_that_never_met_a_site_is_not_modelled_alone():
+    df, rng = cutoff()
+    df["site"] = rng.choice(list("pqr"), len(df))
+    df["a"] *= df.site != "p"
+    df["y"] = 3 * (df.site == "p") + df.a * (1 + df.x) + 0.3 * rng.normal(size=len(df))
+    res = itr.fit("y ~ x | a", df, adjust="score + site")
+    assert res.members.filter(like="separate").empty
+    assert res.predict(NEW).tolist() == pytest.approx([0, 1, 2], abs=0.2)

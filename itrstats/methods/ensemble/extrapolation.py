@@ -9,7 +9,7 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import cast
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -46,11 +46,8 @@ OUTCOME_MODELS = {
     for link in _LINKS.values()
     for trees, more in (("", ""), ("_trees", ", corrected by boosted trees"))
 }
-#: Models that fit the seen outcomes alike may extrapolate quite differently, and the one that
-#: shares more between the treatments does so more steadily. So each step towards freedom costs
-#: Akaike's price for one parameter.
-_PRICE = 2.0
 #: The share of the loss that judges members singly, which keeps noise from earning weight.
+#: From 0 to 0.2 it hardly matters.
 _CAUTION = 0.2
 #: The number of trees is chosen on held-out loss too, so they must gain so many standard errors.
 _CLEAR = 1.5
@@ -155,18 +152,14 @@ class _Rows:
         return replace(model, trees=trees) if clear else model
 
 
-@dataclass(frozen=True, eq=False)
-class _Member:
-    #: One for all treatments, or one for each arm.
-    models: tuple[_ScoreModel, ...]
-    price: float
+#: One model for all treatments, or one for each arm.
+_Member = tuple[_ScoreModel, ...]
 
 
 class _Outcomes:
     """The members for one study."""
 
-    def __init__(self, study: Study) -> None:
-        whole = study.sample
+    def __init__(self, whole: Sample, seed: int) -> None:
         kept = thin(whole, _ROWS)[0]
         self.sample = sample = whole.take(kept)
         self.link = natural_link(whole)
@@ -180,8 +173,9 @@ class _Outcomes:
         self._centre, self._whitener = linalg.whiten(self.choices, np.ones(len(self.choices)))
         self.arms = arm_rows(sample) if isinstance(sample.treatment, Arms) else []
         weights = sample.weights * sample.copies.sum() / sample.weights.sum()
-        folds = assign_folds(whole, study.settings.seed)[kept]
-        z, coding = _columns(sample), self._coded(sample.terms)
+        folds = assign_folds(whole, seed)[kept]
+        self.columns = _columns(whole)
+        z, coding = self.columns[kept], self._coded(sample.terms)
         deciding = forward_select(z, coding, weights / weights.mean(), len(z) // _ROWS_FOR_EACH)
         self.rows = _Rows(z, coding, sample.outcome / self.unit, weights, folds, deciding)
 
@@ -202,55 +196,66 @@ class _Outcomes:
 
     def held_out(self, member: _Member) -> Floats:
         found = np.empty(len(self.sample))
-        for model, (own, rows) in zip(
-            member.models, self._parts(len(member.models) > 1), strict=True
-        ):
+        for model, (own, rows) in zip(member, self._parts(len(member) > 1), strict=True):
             found[own] = self._means(model, rows.z, rows.coding)[np.arange(len(own)), rows.folds]
         return found
 
     def effects(self, member: _Member, z: Floats) -> Floats:
         """Folds x rows x the treatment's terms."""
-        if len(member.models) > 1:
-            means = [self._means(model, z, z[:, :0]) for model in member.models]
+        if len(member) > 1:
+            means = [self._means(model, z, z[:, :0]) for model in member]
         else:
             codings = (np.tile(one, (len(z), 1)) for one in self._coded(self.choices))
-            means = [self._means(member.models[0], z, coding) for coding in codings]
+            means = [self._means(member[0], z, coding) for coding in codings]
         return np.transpose(means) @ np.linalg.pinv(linalg.with_intercept(self.choices))[1:].T
 
     def _smooth(self, apart: bool) -> dict[str, _Member]:
         parts = [(rows, rows.features()) for _, rows in self._parts(apart)]
         links = dict.fromkeys([Loss.SQUARED] * (self.link is not Loss.LOGISTIC) + [self.link])
         return {
-            shape + _LINKS[link]: _Member(
-                tuple(rows.regression(own, link, shape == "interacting") for rows, own in parts),
-                _PRICE * step,
+            shape + _LINKS[link]: tuple(
+                rows.regression(own, link, shape == "interacting") for rows, own in parts
             )
-            for step, shape in enumerate(_SHAPES)
+            for shape in _SHAPES
             if apart == (shape == "separate")
             for link in links
         }
 
-    def weighed(self) -> tuple[dict[str, _Member], Floats]:
+    def _separable(self) -> bool:
+        """Whether each arm has rows in every fold, and can learn what the deciding columns do.
+
+        An arm that never met a site would take that site's own level for an effect.
+        """
+        folds, deciding = self.rows.folds, self.rows.z[:, self.rows.deciding]
+
+        def rank(rows: Ints | slice) -> int:
+            return linalg.whiten(deciding[rows], self.rows.weights[rows])[1].shape[1]
+
+        return bool(self.arms) and all(
+            len(np.unique(folds[own])) > folds.max()
+            and (not deciding.size or rank(own) == rank(slice(None)))
+            for own in self.arms
+        )
+
+    def weighed(self, pooled: bool) -> tuple[dict[str, _Member], Floats]:
         """Every arm's errors count alike, since an effect needs the small arm's as much."""
-        sample, count = self.sample, self.rows.folds.max() + 1
+        sample = self.sample
         weights = sample.weights.copy()
         for own in self.arms:
             weights[own] /= weights[own].sum()
         members, columns = {}, {}
-        in_every_fold = all(len(np.unique(self.rows.folds[own])) == count for own in self.arms)
-        for apart in (False, True)[: 1 + bool(self.arms and in_every_fold)]:
+        for apart in (False,) if pooled or not self._separable() else (False, True):
             smooth = self._smooth(apart)
             columns |= {name: self.held_out(member) for name, member in smooth.items()}
             best = min(smooth, key=lambda name: weights @ (sample.outcome - columns[name]) ** 2)
-            pairs = zip(self._parts(apart), smooth[best].models, strict=True)
+            pairs = zip(self._parts(apart), smooth[best], strict=True)
             models = tuple(rows.corrected(model) for (_, rows), model in pairs)
             members |= smooth
             if any(model.trees for model in models):
-                members[f"{best}_trees"] = _Member(models, smooth[best].price + _PRICE)
+                members[f"{best}_trees"] = models
                 columns[f"{best}_trees"] = self.held_out(members[f"{best}_trees"])
-        prices = np.array([member.price for member in members.values()])
         table = np.column_stack([columns[name] for name in members])
-        return members, blend_weights(table, sample.outcome, weights, _CAUTION, prices, sample)
+        return members, blend_weights(table, sample.outcome, weights, _CAUTION, 0.0, sample)
 
 
 def _columns(sample: Sample) -> Floats:
@@ -304,20 +309,34 @@ def _fold_models(
     ]
 
 
+class OutcomeBlend(NamedTuple):
+    model: EffectModel
+    members: dict[str, float]
+    #: Gives the model without each fold, from what gives the method's own without one.
+    refits: Callable[..., list[EffectModel]]
+
+
+def outcome_blend(sample: Sample, seed: int, pooled: bool = False) -> OutcomeBlend:
+    """If ``pooled``, no arm is modelled by itself."""
+    outcomes = _Outcomes(sample, seed)
+    members, weights = outcomes.weighed(pooled)
+    # The sample's order is pseudo-random, so its first rows are a fair subsample.
+    people = sample.take(np.arange(min(len(sample), _PEOPLE)))
+    folds, z = assign_folds(people, seed), outcomes.columns[:_PEOPLE]
+    pairs = zip(members.values(), weights, strict=True)
+    effects = np.sum([w * outcomes.effects(member, z) for member, w in pairs if w > 0], axis=0)
+    return OutcomeBlend(
+        _of_covariates(people, effects.mean(axis=0), folds),
+        dict(zip(members, weights.tolist(), strict=True)),
+        partial(_fold_models, people, effects, folds),
+    )
+
+
 def by_outcome_models(
     study: Study, estimator: Estimator | None = None, fit: Fit | None = None
 ) -> Fit:
     """A fit that the outcome models predict for. A method's own, if given, stays to explain."""
-    outcomes = _Outcomes(study)
-    members, weights = outcomes.weighed()
-    # The sample's order is pseudo-random, so its first rows are a fair subsample.
-    people = study.sample.take(np.arange(min(len(study.sample), _PEOPLE)))
-    folds, z = assign_folds(people, study.settings.seed), _columns(people)
-    pairs = zip(members.values(), weights, strict=True)
-    effects = np.sum([w * outcomes.effects(member, z) for member, w in pairs if w > 0], axis=0)
-    own = _of_covariates(people, effects.mean(axis=0), folds)
-    shares = dict(zip(members, weights.tolist(), strict=True))
-    refits = partial(_fold_models, people, effects, folds)
+    own, shares, refits = outcome_blend(study.sample, study.settings.seed)
     if estimator is None or fit is None:
         baseline = study.baseline(own.effects(study.sample.x))
         return Fit(own, baseline, extras=Extras(members=shares), fold_models=partial(refits, None))
