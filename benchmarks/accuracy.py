@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 import itrstats as itr
-from benchmarks import common, ordinary, peers
+from benchmarks import common, kinds, ordinary, peers
 from benchmarks.designs import TWELVE, design
 from itrstats.simulate import Simulation
 
@@ -28,9 +28,11 @@ DESIGNS: dict[str, Draw] = {
     )
     for shape, confounded in TWELVE
 }
+KINDS: dict[str, Draw] = {name: partial(kinds.draw, name) for name in kinds.DESIGNS}
+_EVERY = DESIGNS | KINDS
 PEERS = ("grf", "dbarts", "forest")
 #: The peers take several times as long as the default, so they get only the first data sets.
-_WITH_PEERS = 10
+_WITH_PEERS, _IF_LARGE = 10, {"advertiser": 3}
 
 
 def error(predicted: object, truth: pd.Series) -> float:
@@ -45,8 +47,9 @@ def interval_score(lower: np.ndarray, upper: np.ndarray, truth: np.ndarray) -> f
 
 def peer_errors(study: Simulation, new: Simulation, seed: int) -> dict[str, float]:
     found, truth = {}, new.effect()
-    for name in PEERS:
-        estimate, *limits = peers.ask(name, study, new.data, seed).reshape(-1, len(truth))
+    for peer in getattr(study, "peers", PEERS):
+        estimate, *limits = peers.ask(peer, study, new.data, seed).reshape(-1, len(truth))
+        name = peer.split("_")[0]
         found[name] = error(estimate, truth)
         if limits:
             found[f"{name} score"] = interval_score(*limits, truth.to_numpy())
@@ -55,18 +58,24 @@ def peer_errors(study: Simulation, new: Simulation, seed: int) -> dict[str, floa
 
 @cache
 def _average(name: str) -> float:
-    return float(DESIGNS[name](0, n=200_000).effect().mean())
+    """Over everyone; or with an offer, over those who take it up, who are the compliers."""
+    data = (study := _EVERY[name](0, n=200_000)).data
+    return float(study.effect(data[data["treat"] == 1] if "offer" in data else data).mean())
 
 
 def _run(name: str, with_peers: range, seed: int) -> dict:
-    study, new = DESIGNS[name](seed), DESIGNS[name](0, n=1000)
+    """Of several arms, the last is judged against the reference."""
+    study, new = _EVERY[name](seed), _EVERY[name](0, n=1000)
     with warnings.catch_warnings(record=True) as heard:
         warnings.simplefilter("always", UserWarning)
-        res, truth = itr.fit(study.formula, study.data), new.effect()
-        limits, average = res.predict_interval(new.data).dropna(), res.ate().iloc[0]
+        res = itr.fit(study.formula, study.data, **getattr(study, "options", {}))
+        limits, average = res.predict_interval(new.data), res.ate().iloc[len(study.choices) - 2]
+    if len(study.choices) > 2:
+        limits = limits[limits["contrast"] == average.name]
+    limits, truth = limits.dropna(), new.effect()
     lower, upper, known = (*limits[["lower", "upper"]].to_numpy().T, truth[limits.index].to_numpy())
     return {
-        "default": error(res.predict(new.data), truth),
+        "default": error(pd.DataFrame(res.predict(new.data)).iloc[:, -1], truth),
         "one effect": error(np.full(len(truth), average["estimate"]), truth),
         "default score": interval_score(lower, upper, known),
         "covers": np.mean((lower <= known) & (known <= upper)),
@@ -78,19 +87,26 @@ def _run(name: str, with_peers: range, seed: int) -> dict:
 
 def _against(runs: pd.DataFrame, ours: str, theirs: list[str]) -> tuple[float, str]:
     """The ratio to the best of the peers, on the data sets that they saw."""
+    theirs = [name for name in theirs if name in runs]
     runs = runs.dropna(subset=theirs)
     best = runs[runs[theirs].mean().idxmin()]
     ratio = runs[ours].mean() / best.mean()
     return ratio, f"{ratio:.2f} ({(runs[ours] - ratio * best).sem() / best.mean():.2f})"
 
 
+def _figure(values: pd.Series) -> str:
+    return common.mean(values, 2 + int(values.mean() < 2) + int(values.mean() < 0.015))
+
+
 def designs(arguments: Namespace) -> None:
-    first = range(arguments.seed, arguments.seed + _WITH_PEERS)
+    def first(name: str) -> range:
+        return range(arguments.seed, arguments.seed + _IF_LARGE.get(name, _WITH_PEERS))
+
     names = ["default", *PEERS, "one effect"]
     scores = ["default score", "grf score", "dbarts score"]
     studies = {
-        name: common.replicate(partial(_run, name, first), arguments, 25, name)
-        for name in DESIGNS
+        name: common.replicate(partial(_run, name, first(name)), arguments, 10, name)
+        for name in _EVERY
         if common.chosen(arguments, name)
     }
     for title, columns, theirs, shares in (
@@ -100,7 +116,7 @@ def designs(arguments: Namespace) -> None:
         ratios, rows = [], []
         for name, runs in studies.items():
             ratio, shown = _against(runs, columns[0], theirs)
-            figures = [common.mean(runs[one], 3 if runs[one].mean() < 2 else 2) for one in columns]
+            figures = [_figure(runs[one]) if one in runs else "" for one in columns]
             rows.append([name, *figures, shown, *(common.percent(runs[one]) for one in shares)])
             ratios.append(ratio)
         header = [title, *(one.removesuffix(" score") for one in columns), "against the best peer"]

@@ -96,6 +96,16 @@ def _predictions(seed: int) -> float:
     return interval_score(limits["lower"], limits["upper"], study.effect())
 
 
+def _blend_error(draw: Callable[..., itr.simulate.Simulation], seed: int) -> float:
+    study, new = draw(seed=seed), draw(seed=0)
+    return error(itr.fit(study.formula, study.data).predict(new.data), new.effect())
+
+
+def _blend_time(seed: int) -> float:
+    study = design("wave", 1000, seed)
+    return common.cpu_time(partial(itr.fit, study.formula, study.data))
+
+
 class Safeguard(NamedTuple):
     name: str
     #: The value at which it does nothing.
@@ -152,6 +162,21 @@ SAFEGUARDS = {
         _OFF,
         f"{_POWER}, five weak modifiers",
         partial(_power, lambda d: 0.15 * d.a * d.filter(like="x").sum(axis=1)),
+    ),
+    "methods.ensemble.blending._EVIDENT": Safeguard(
+        "evident heterogeneity",
+        _NEVER,
+        "RMSE of the effect, Nie and Wager D",
+        partial(_blend_error, partial(ordinary.draw, "Nie and Wager D")),
+    ),
+    "methods.ensemble.blending._LIKELY": Safeguard(
+        "a curve is left",
+        _NEVER,
+        "RMSE of the effect, 100 columns",
+        partial(_blend_error, partial(ordinary.draw, "100 columns")),
+    ),
+    "methods.ensemble.blending._BEHIND": Safeguard(
+        "a member is behind", _NEVER, "CPU seconds, a wave", _blend_time
     ),
     "answers.people.pointwise._POOLED": Safeguard(
         "pooled variance of predictions", _OFF, "their interval score", _predictions

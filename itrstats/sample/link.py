@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from itrstats._utils import linalg
 from itrstats._utils.arrays import Floats
 
 #: Cumulative hazards at the horizon, in falling order, that span every restricted mean.
@@ -23,6 +24,11 @@ class OutcomeLink:
     #: If so, whether it is a length of time, and whether the hazard raises it.
     of_time: bool = False
     adverse: bool = False
+
+    def binds(self, outcome: Floats, weights: Floats) -> bool:
+        """Whether there is a ceiling, or 0 lies within two standard deviations of the mean."""
+        near = linalg.mean(outcome, weights) < 2 * linalg.spread(outcome, weights)
+        return bool(near or np.isfinite(self.ceiling))
 
     def variance(self, means: Floats) -> Floats:
         """Of a count, or of an event, with each mean, up to a common factor."""

@@ -29,14 +29,11 @@ _ONE_FOLD = 20_000
 _ONE_FOLD_VALUES = 2_000_000
 #: The share of the loss that judges members singly, which keeps noise from earning weight.
 _CAUTION = 0.2
-#: Costly members are worth their time if trees earn this weight, or a curve is this likely.
-_NOTABLE_WEIGHT, _LIKELY = 0.2, 0.8
-#: The posterior chance of a linear modifier that is beyond doubt.
-_CLEAR = 0.99
+# The three gates. `benchmarks/constants.py` takes each one out.
 #: Heterogeneity is evident once held-out predictions bear it out by this many standard errors.
 _EVIDENT = 5.0
-#: Prices guard against noise, and then fall to this share. From 0 to 0.5 it hardly matters.
-_DISCOUNT = 0.25
+#: Costly members are worth their time if the cheap ones leave a curve with this posterior chance.
+_LIKELY = 0.8
 #: A costly member is given up if it is so many standard errors behind after one fold. From 1.5 up,
 #: that costs no accuracy.
 _BEHIND = 1.5
@@ -118,8 +115,8 @@ class Blender:
             return np.ones(1)
         (rows, effects), problem = self.held_out(names, without), self.problem
         columns = np.einsum("mnk,nk->nm", effects, problem.study.treatment_residual[rows])
-        prices = np.array([self.members[name].price for name in names])
-        prices *= _DISCOUNT if self.evident else 1
+        # Prices guard against noise passing for heterogeneity, which is then no longer a danger.
+        prices = np.array([0.0 if self.evident else self.members[name].price for name in names])
         shared = (problem.centred[rows], problem.weights[rows], _CAUTION)
         return blend_weights(columns, *shared, prices, problem.sample.take(rows))
 
@@ -184,25 +181,22 @@ class Blender:
         return _z(problem, apart * (problem.centred - residual @ constant)) > _EVIDENT
 
     def worth_fitting(self, eager: bool = False) -> list[str]:
-        """The cheap members, and the costly ones too if trees or curves find something left.
+        """The cheap members, and the rest if heterogeneity is evident or a curve is left.
 
-        For one contrast, evident heterogeneity is reason enough, unless the rows are so many that
-        anything left would be found. If ``eager``, so is a clear linear modifier, and no member
-        has to be `_promising`.
+        In a large study only the curve counts, since anything left would be found. If ``eager``,
+        no member has to be `_promising`.
         """
         cheap = [name for name, member in self.members.items() if not member.costly]
-        if len(cheap) == len(self.members) or (eager and clearly_varies(self.problem)):
-            return list(self.members)
+        if len(cheap) == len(self.members):
+            return cheap
         (rows, effects), weights = self.held_out(cheap), self.weights(cheap)
         left = self.problem.take(rows).without(np.tensordot(weights, effects, 1))
-        if not (
-            dict(zip(cheap, weights, strict=True)).get("effect_bart", 0) > _NOTABLE_WEIGHT
-            or (effects.shape[2] == 1 and not self.large and self.heterogeneity_is_evident(cheap))
-            or sparse(left, True).chance > _LIKELY
-        ):
-            return cheap
-        first = left.centred[self.folds[rows] == 0]
-        return [n for n in self.members if eager or n in cheap or self._promising(n, first)]
+        # Several contrasts multiply the costly members' time, and gain no accuracy from this.
+        small = effects.shape[2] == 1 and not self.large
+        if (small and self.heterogeneity_is_evident(cheap)) or sparse(left, True).chance > _LIKELY:
+            first = left.centred[self.folds[rows] == 0]
+            return [n for n in self.members if eager or n in cheap or self._promising(n, first)]
+        return cheap
 
     def _promising(self, name: str, rival: Floats) -> bool:
         """Unless its residuals in the first fold are plainly larger than the ``rival`` ones."""
@@ -237,7 +231,3 @@ def can_cross_validate(problem: BlendProblem, count: int) -> bool:
     folds = assign_folds(sample, problem.given.settings.seed)
     pairs = combinations(range(folds.max() + 1), count)
     return all(np.ptp(sample.assigned[~np.isin(folds, pair)]) > 0 for pair in pairs)
-
-
-def clearly_varies(problem: BlendProblem) -> bool:
-    return sparse(problem).chance > _CLEAR

@@ -8,7 +8,7 @@ from functools import partial
 
 from itrstats._utils.checks import check_choice
 from itrstats.errors import DataError
-from itrstats.methods.ensemble.blending import Blender, can_cross_validate, clearly_varies
+from itrstats.methods.ensemble.blending import Blender, can_cross_validate
 from itrstats.methods.ensemble.extrapolation import by_outcome_models
 from itrstats.methods.ensemble.members import (
     MEMBERS,
@@ -26,7 +26,7 @@ from itrstats.options import Trait, option
 
 _SIMPLE, _AVERAGED = ("constant", "ratio", "linear"), "averaged"
 #: What a method is blended with.
-_COMPANIONS = (*_SIMPLE, "steps", "smooth", "process", "effect_bart", "boosting", "arm_indices")
+_COMPANIONS = (*_SIMPLE, "steps", "smooth", "process", "effect_bart", "arm_indices")
 
 
 @dataclass(frozen=True)
@@ -102,9 +102,6 @@ def blended(study: Study, estimator: Estimator, fit: Fit) -> Fit:
         reason = "none: an arm or dose is too rare to cross-validate"
         return replace(fit, details={**fit.details, "Blend": reason})
     members = {name: method_member(estimator, fit), **_suited(_COMPANIONS, study)}
-    if fit.model.dimension and clearly_varies(problem):
-        # Its price is for not shrinking to a constant, which no longer counts against it.
-        members[name] = replace(members[name], price=0.0)
     model, weights, refits = _blend(Blender(problem, members, name, {(name, ()): fit.model}))
     extras = replace(fit.extras, members=weights)
     return replace(fit, blend=model, extras=extras, fold_models=refits)

@@ -42,6 +42,8 @@ class BlendProblem:
     risk: MeanOutcome | None = None
     link: OutcomeLink | None = None
     slopes: Floats | None = None
+    #: Whether the link's bounds shape the outcome, as they do a count's and not a blood pressure's.
+    near_bounds: bool = False
 
     @classmethod
     def of(cls, given: Study, guess: EffectModel | None = None) -> BlendProblem:
@@ -63,7 +65,8 @@ class BlendProblem:
         steadied, columns = sample.outcome - explained @ effect, np.column_stack(means)
         mean = columns @ blend_weights(columns, steadied, sample.weights, 0.0)
         precision = _precision(study, steadied - mean, link and link.variance(means[-1]))
-        return cls(given, study, sample.outcome - mean, precision, risk, link, slopes)
+        near = link is not None and link.binds(sample.outcome, sample.weights)
+        return cls(given, study, sample.outcome - mean, precision, risk, link, slopes, near)
 
     @property
     def sample(self) -> Sample:
@@ -83,8 +86,8 @@ class BlendProblem:
         given = self.given.take(rows)
         study = given if self.study is self.given else self.study.take(rows)
         slopes = None if self.slopes is None else self.slopes[rows]
-        own = (self.centred[rows], self.precision[rows], self.risk, self.link, slopes)
-        return BlendProblem(given, study, *own)
+        own = {"centred": self.centred[rows], "precision": self.precision[rows], "slopes": slopes}
+        return replace(self, given=given, study=study, **own)
 
     def on_link(self, share: float) -> tuple[BlendProblem, LinkScale]:
         """The same least squares for ``effects(x) / scale(x)``, and that scale.

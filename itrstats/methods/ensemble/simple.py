@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -27,8 +27,9 @@ from itrstats.sample import Sample
 
 #: The most coefficients that a sparse model takes: terms of the covariates times the treatment's.
 _MOST_COEFFICIENTS = 1500
-#: The prior odds of the link against the difference, where an outcome has both.
-_LINK_ODDS = 3.0
+#: The prior odds of the link against the difference. A ceiling on the mean makes a common
+#: difference less plausible. From 3 to 20, the mean error over outcomes with a link changes by 1%.
+_LINK_ODDS, _BOUNDED_ODDS = 3.0, 10.0
 #: Steps are sought up to so many rows times terms. With more, held-out error can judge trees.
 _STEPPED_VALUES = 10_000
 #: Steps with less than this share of the predictions' variance are left out.
@@ -62,16 +63,22 @@ def _linked(fit: Fitter, problem: BlendProblem, share: float) -> EffectModel:
     return LinkedModel(fit(scaled), scale)
 
 
-def link_chance(problem: BlendProblem) -> float:
-    """The posterior chance that the effect is simple on the link, and not as a difference."""
-    if problem.link is None:
-        return 0.0
-    return _second_chance(problem, [linear(problem), _linked(linear, problem, 1.0)])
+def on_both_scales(fit: Fitter, problem: BlendProblem) -> EffectModel:
+    """A sparse model of the difference and one on the link, averaged by their posterior odds."""
+    return fit(problem) if problem.link is None else _both(fit, problem)
+
+
+def _both(fit: Fitter, problem: BlendProblem) -> Blend:
+    models = fit(problem), _linked(fit, problem, 1.0)
+    chance = _link_chance(problem, models)
+    return Blend(np.array([1 - chance, chance]), models)
 
 
 def on_link(fit: Fitter, problem: BlendProblem) -> EffectModel:
-    """A member's fit on the outcome's link, as far as the data bear that scale out."""
-    return fit(problem) if problem.link is None else _linked(fit, problem, link_chance(problem))
+    """A slower member's one fit: on the link, as far as `linear` bears that scale out."""
+    if not problem.near_bounds:
+        return fit(problem)
+    return _linked(fit, problem, float(_both(linear, problem).weights[1]))
 
 
 def _kinds(sample: Sample, features: Features) -> Kinds:
@@ -174,8 +181,9 @@ def steps(problem: BlendProblem) -> EffectModel:
     return sparse(problem, stepped=True).model
 
 
-def _second_chance(problem: BlendProblem, models: list[EffectModel]) -> float:
-    """The posterior chance of the second model against the first. They are equally complex."""
+def _link_chance(problem: BlendProblem, models: Sequence[EffectModel]) -> float:
+    """The posterior chance of the second model, on the link, against its like as a difference."""
+    assert problem.link is not None
     x, residual, weights = problem.sample.x, problem.study.treatment_residual, problem.weights
     first, second = (linalg.row_dot(residual, model.effects(x)) for model in models)
     apart, left = second - first, problem.centred - (first + second) / 2
@@ -184,7 +192,8 @@ def _second_chance(problem: BlendProblem, models: list[EffectModel]) -> float:
         problem.sample.errors(weights * apart * left)[:, None], problem.sample.units
     )
     noise = (pulls**2).sum() / (weights @ apart**2 + 1e-300) + 1e-300
-    log_odds = np.log(_LINK_ODDS) + weights @ (apart * left) / noise
+    prior = _LINK_ODDS if np.isinf(problem.link.ceiling) else _BOUNDED_ODDS
+    log_odds = np.log(prior) + weights @ (apart * left) / noise
     return float(Loss.LOGISTIC.mean(np.clip(log_odds, -30, 30)))
 
 
@@ -194,9 +203,14 @@ def smooth(problem: BlendProblem) -> EffectModel:
 
 def shares(stepped: bool, problem: BlendProblem) -> dict[str, float]:
     """The posterior chances of the simpler models within `linear`, or within `steps`."""
-    linked, found = link_chance(problem), {}
-    _, chance, step = sparse(problem.on_link(linked)[0] if linked else problem, False, stepped)
-    found["constant"] = (1 - linked) * (1 - chance)
-    if linked:
-        found["ratio"] = linked * (1 - chance)
-    return found | {"linear": max(chance - step, 0.0)} | ({"steps": step} if stepped else {})
+    found = {"constant": (plain := sparse(problem, stepped=stepped))}
+    chances = np.ones(1)
+    if problem.link is not None:
+        scaled, scale = problem.on_link(1.0)
+        found["ratio"] = sparse(scaled, stepped=stepped)
+        linked = _link_chance(problem, [plain.model, LinkedModel(found["ratio"].model, scale)])
+        chances = np.array([1 - linked, linked])
+    varies, steps = np.array([[one.chance, one.stepped] for one in found.values()]).T
+    parts = dict(zip(found, (chances * (1 - varies)).tolist(), strict=True))
+    parts["linear"] = max(float(chances @ (varies - steps)), 0.0)
+    return parts | ({"steps": float(chances @ steps)} if stepped else {})
