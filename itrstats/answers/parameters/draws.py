@@ -26,6 +26,8 @@ class BootstrapDraws:
     df: float
     #: Which parameters have a p-value.
     tested: Bools | bool = True
+    #: Which have an interval. Resampling repeats a lone row's error, or a model's guess, unseen.
+    measured: Bools | bool = True
 
     @property
     def frame(self) -> pd.DataFrame:
@@ -39,6 +41,8 @@ class BootstrapDraws:
         if method == "percentile":
             tails = [(1 - level) / 2, (1 + level) / 2]
             table["lower"], table["upper"] = np.quantile(self.values, tails, axis=0)
+        for name in ("se", "lower", "upper"):
+            table[name] = np.where(self.measured, table[name], np.nan)
         return table.assign(pvalue=np.where(self.tested, table["pvalue"], np.nan))
 
 

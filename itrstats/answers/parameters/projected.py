@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from itrstats._utils import linalg
@@ -9,6 +11,7 @@ from itrstats._utils.arrays import Bools, Floats, Ints
 from itrstats._utils.parallel import single_threaded
 from itrstats.answers.heterogeneity.regression import Regressors, project_within
 from itrstats.answers.parameters.modifiers import material
+from itrstats.answers.parameters.uncompared import uncompared
 from itrstats.design.redundancy import Screen
 from itrstats.fitted.analysis import Analysis
 from itrstats.fitted.answer import answer
@@ -67,6 +70,16 @@ def projection_of_scores(analysis: Analysis, source: Source) -> Estimates:
         sources = [analysis.encoder.sources[j] for j in used]
         contrasts = analysis.naming.contrasts().matrix
         return project_within(source, analysis.roles, contrasts, columns, sources)[0]
+
+
+def where_compared(analysis: Analysis, estimates: Estimates) -> Estimates:
+    """Without the standard errors of what only a level that lacks an arm could tell."""
+    used, sample = projection_columns(analysis), analysis.sample
+    terms = [analysis.encoder.recipes[j].term for j in used]
+    with single_threaded():
+        unknown = uncompared(sample, sample.x[:, used], terms, analysis.naming.contrasts().matrix)
+    covariance = np.where(unknown[:, None] | unknown, np.nan, estimates.covariance)
+    return replace(estimates, covariance=covariance)
 
 
 def projection_of(effects: Floats, sample: Sample, used: Ints) -> Floats:

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from itrstats._utils.arrays import Floats, Ints
+from itrstats._utils.arrays import Bools, Floats, Ints
 from itrstats._utils.checks import draw_options
 from itrstats._utils.draws import Draws, run_draws
 from itrstats._utils.progress import working
@@ -40,6 +40,7 @@ def bootstrap_draws(
     seed: int | None = None,
 ) -> BootstrapDraws:
     params = interval_table(analysis)["estimate"]
+    measured: Bools | bool = True
     if analysis.projects:
         held_out = (
             None if analysis.lacks_overlap else shrunk(analysis.scored, analysis.cross.effects)
@@ -50,6 +51,7 @@ def bootstrap_draws(
         found = refit_draws(scored, refit, reps, n_jobs, seed, "bootstrap")
         whole = parameter_estimates(analysis).estimates
         values = for_all_rows(analysis, np.array(found.values), whole)
+        measured = np.isfinite(whole.se) | analysis.lacks_overlap
         count = len(found.values) + found.failures.total()
         selected = partial(_blend_selections, analysis, count, n_jobs, seed)
     else:
@@ -58,7 +60,9 @@ def bootstrap_draws(
         chosen = [analysis.variables(active) for _, active in found.values]
         selected = partial(_shares, chosen, analysis.encoder.variables)
     failed, df = found.failures.total(), analysis.sample.freedom()
-    return BootstrapDraws(failed, found.interrupted, params, values, selected, df, tested(analysis))
+    return BootstrapDraws(
+        failed, found.interrupted, params, values, selected, df, tested(analysis), measured
+    )
 
 
 def _shares(chosen: list[list[str]], variables: tuple[str, ...]) -> pd.Series:

@@ -20,6 +20,7 @@ from itrstats.answers.parameters.projected import (
     projection_columns,
     projection_of,
     projection_of_scores,
+    where_compared,
 )
 from itrstats.answers.parameters.refitted import projected_columns
 from itrstats.errors import DataError
@@ -95,7 +96,8 @@ def _projection(analysis: Analysis) -> Parameters:
         values = projection_of(analysis.effects(sample.x) @ contrasts.matrix.T, sample, used)
         return Parameters(_OF_THE_FIT, names, _bare(values))
     title = _OF_THE_EFFECT + " on the modifiers, taken as given" * needs_selection(analysis)
-    return Parameters(title, names, projection_of_scores(analysis, analysis.source))
+    estimates = projection_of_scores(analysis, analysis.source)
+    return Parameters(title, names, where_compared(analysis, estimates))
 
 
 def _leaf_effects(analysis: Analysis) -> Parameters:

@@ -128,3 +128,18 @@ def test_a_level_that_was_not_compared_is_not_the_reference():
         res = itr.fit("y ~ x1 + g | a", df)
     assert list(res.params.index) == ["Intercept", "x1", "g[T.w]", "g[T.z]"]
     assert (abs(res.params - [1, 0, 0, 3]) < 3.5 * res.bse).all()
+
+
+@pytest.mark.parametrize(
+    ("label", "unknown"),
+    [("w", ["g[T.w]"]), ("b", ["Intercept", "g[T.u]", "g[T.v]"])],
+)
+def test_a_small_level_with_one_arm_has_no_interval(label, unknown):
+    df = trial(200, lambda df: 1.0).assign(g=np.tile(list("uv"), 100))
+    treated = df.index[df.a == 1][:5]
+    df.loc[treated, "g"] = label
+    df.loc[treated, "y"] += 3  # prognosis, which nothing can tell from an effect
+    res = itr.fit("y ~ x1 + g | a", df, propensity=0.5)
+    for table in (res.tidy(), reloaded(res).tidy(), res.bootstrap(3).tidy()):
+        for column in COLUMNS[1:]:
+            assert list(table.index[table[column].isna()]) == unknown
