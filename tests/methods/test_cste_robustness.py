@@ -108,3 +108,24 @@ def test_two_stages(level):
     truth = (expit(data.x1.to_numpy()[:, None] + later) - expit(later)).mean(axis=1)
     assert "x1" in res.stages[0].modifiers and "x2" in res.stages[1].modifiers
     assert np.mean((res.stages[0].predict() - truth) ** 2) < 0.4 * np.mean(truth**2)
+
+
+@pytest.mark.parametrize("seed", [111, 134, 7009])
+def test_correlated_modifiers_among_hundreds_keep_their_equal_shares(seed):
+    """In these draws the penalty's own solution leaves out one or two of the three."""
+    study = itr.simulate.guo_zhou_ma(1, p=500, seed=seed)
+    res = itr.cste(study.formula, study.data)
+    shares = res.params / np.linalg.norm(res.params)
+    assert_allclose(shares[["x1", "x2", "x3"]].abs(), 3**-0.5, atol=0.2)
+    new = itr.simulate.guo_zhou_ma(1, p=500).data
+    u = (new.x1 + new.x2 + new.x3) / 3**0.5
+    assert np.mean((res.predict(new, scale="log_odds") - u * (1 - u))[abs(u) < 1.7] ** 2) < 0.3
+
+
+def test_the_selected_terms_get_their_maximum_likelihood_estimates():
+    data = draw(2, 4000, lambda d: d.x1 - d.x2 + d.x3 + d.a * (d.x1 + d.x2 / 2))
+    res = itr.cste("y ~ x1 + x2 + x3 | a", data, link="linear")
+    logit = smf.logit("y ~ x3 + (x1 + x2) * a", data).fit(disp=0)
+    expected = logit.params[["a", "x1:a", "x2:a"]].to_numpy() @ [np.ones(4000), data.x1, data.x2]
+    assert res.modifiers == ["x1", "x2"]
+    assert_allclose(res.predict(scale="log_odds"), expected, atol=0.005)

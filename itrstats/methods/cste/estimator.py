@@ -20,6 +20,7 @@ from itrstats.methods.cste import supplement
 from itrstats.methods.cste.curve import backfit, extreme_value_band, pointwise_se
 from itrstats.methods.cste.links import CERTAIN
 from itrstats.methods.cste.problem import PENALTIES, LogisticProblem, State
+from itrstats.methods.cste.refit import refit
 from itrstats.models.base import Estimator, Fit, column_option
 from itrstats.models.extras import Extras, PenaltyPath
 from itrstats.models.index import IndexModel, constant_model, report_indices
@@ -27,6 +28,7 @@ from itrstats.models.links import Constant, Curve, curve_grid
 from itrstats.models.logistic import LogisticModel
 from itrstats.nuisance.balancing import averaged_over_adjust
 from itrstats.nuisance.folds import assign_folds
+from itrstats.nuisance.propensity import PropensityModel
 from itrstats.nuisance.study import Settings, Study
 from itrstats.sample import Sample
 
@@ -38,6 +40,25 @@ class _Selection(NamedTuple):
     restarts: list[int]
     #: The penalty that was chosen, and the middle one, as multiples of that.
     penalties: Floats
+    #: Whether one index described the baseline.
+    one_index: bool
+
+
+class _Candidate(NamedTuple):
+    #: With the weights that the problem uses.
+    sample: Sample
+    problem: LogisticProblem
+    state: State
+    #: The penalty at which it is to be polished.
+    level: float = 0.0
+
+    def moved_to(self, sample: Sample, problem: LogisticProblem) -> _Candidate:
+        """The same indices in another problem."""
+        directions = problem.from_own_units(self.problem.in_own_units(self.state.directions))
+        return _Candidate(sample, problem, problem.state(directions))
+
+
+_Check = Callable[[_Candidate], _Candidate]
 
 
 @dataclass(frozen=True)
@@ -78,28 +99,58 @@ class Cste(Estimator):
         penalty = paths.middle_penalty(problem) if self.penalty else 0.0
         return paths.first_state(problem, penalty, restarts)
 
-    def _start(
-        self, study: Study, restarts: Sequence[int]
-    ) -> tuple[Sample, LogisticProblem, State, list[int]]:
-        """The paper's problem, or if its baseline does not fit, one with the shared models."""
-        # Plain logistic regression is left as its users know it.
-        plain = self.link == "linear" and self.penalty is None
+    def _start(self, study: Study, made: _Selection | None) -> tuple[_Candidate, _Check, list[int]]:
+        """The paper's problem at its first state, and the test of its baseline."""
         weighted = study if self.link == "linear" else averaged_over_adjust(study)
         sample = weighted.sample.observed()
         problem = self._problem(sample)
-        state, gained = self._first_state(problem, restarts)
-        if plain:
-            return sample, problem, state, gained
+        state, gained = self._first_state(
+            problem, paths.RESTARTS if made is None else made.restarts
+        )
+        first = _Candidate(sample, problem, state)
+        # Plain logistic regression is left as its users know it.
+        if (self.link == "linear" and self.penalty is None) or (made and made.one_index):
+            return first, lambda candidate: candidate, gained
         rows = np.flatnonzero(study.sample.known)
-        propensity = weighted.propensity.take(rows)
         risk, folds = study.baseline().held_out[rows], study.learners.folds[rows]
+        return (
+            first,
+            partial(self._supplemented, risk, weighted.propensity.take(rows), folds),
+            gained,
+        )
+
+    def _supplemented(
+        self, risk: Floats, propensity: PropensityModel, folds: Ints, plain: _Candidate
+    ) -> _Candidate:
+        """The same, or if its baseline does not fit, one with the shared models."""
+        sample, problem, state, _ = plain
         columns = supplement.candidates(problem, state, risk, propensity, folds)
         if not supplement.lacks_fit(problem, state, columns, sample.units):
-            return sample, problem, state, gained
+            return plain
         weights = sample.weights * supplement.overlap_weights(propensity, sample.assigned)
         sample = replace(sample, weights=weights / weights.mean())
-        directions, problem = problem.in_own_units(state.directions), self._problem(sample, columns)
-        return sample, problem, problem.state(problem.from_own_units(directions)), gained
+        return plain.moved_to(sample, self._problem(sample, columns))
+
+    def _refitted(self, candidate: _Candidate) -> _Candidate:
+        confirm = self.criterion == "bic" and not (self.exempt or self.anchor)
+        state, level = refit(candidate.problem, candidate.state, confirm)
+        return candidate._replace(state=state, level=level)
+
+    def _restarted(self, chosen: _Candidate, plain: _Candidate, checked: _Check) -> _Candidate:
+        """A supplemented solution, refitted from the paper's model, whose test is then repeated.
+
+        The first state often fails the test only for want of a variable. The shared models then
+        stand in for it, and for part of the effect, so that true modifiers seem too weak to keep.
+        """
+        if chosen.problem is plain.problem or not chosen.state.directions[0].any():
+            return self._refitted(chosen)
+        effect = chosen.moved_to(plain.sample, plain.problem).state.directions[0]
+        start = plain.problem.state(np.array([effect, plain.state.directions[1]]))
+        second = self._refitted(plain._replace(state=start))
+        if not second.state.directions[0].any():
+            return self._refitted(chosen)
+        tested = checked(second)
+        return second if tested is second else self._refitted(tested)
 
     def fit(self, study: Study) -> Fit:
         self._check(study.sample.observed())
@@ -126,15 +177,12 @@ class Cste(Estimator):
             )
 
     def _fit(self, study: Study, errors: bool, made: _Selection | None = None) -> Fit:
-        sample, problem, state, gained = self._start(
-            study, paths.RESTARTS if made is None else made.restarts
-        )
+        plain, checked, gained = self._start(study, made)
+        sample, problem, state, _ = candidate = checked(plain)
         people = study.sample.observed()
         table = backfitted = None
-        level = chosen = 0.0
+        chosen = 0.0
         details = {"Links": self.link, "Penalty": "none"}
-        if problem.supplement.shape[1]:
-            details["Main effect"] = "one index and the shared models"
         if self.penalty is not None:
             middle = paths.middle_penalty(problem)
             path = paths.trace(problem, state, None if made is None else made.penalties * middle)
@@ -143,16 +191,18 @@ class Cste(Estimator):
                 scores = self._cross_validate(sample, problem, path, study.settings)
             # Of equal solutions, the one with the largest penalty.
             best = int(np.argmax(scores <= scores.min() + 1e-3))
-            state, chosen = problem.state(path.directions[best]), path.penalties[best] / middle
+            candidate = candidate._replace(state=problem.state(path.directions[best]))
+            chosen = path.penalties[best] / middle
             table = _as_table(problem, path, sample, {self.criterion: scores}, best)
             details["Penalty"] = f"{self.penalty.upper()} by {self.criterion.upper()}"
-            prices = problem.prices
-            state = paths.settle(problem, state)
-            if self.criterion == "bic" and not (self.exempt or self.anchor):
-                state = paths.confirm(problem, state)
-            level = paths.admit_weak_terms(problem, state, prices)
+            candidate = (
+                self._refitted(candidate) if made else self._restarted(candidate, plain, checked)
+            )
+        sample, problem, state, level = candidate
         state = problem.solve(state, level, self.max_iter, 1e-5 if problem.linear else 0.02)
-        directions = problem.in_own_units(state.directions)
+        if problem is not plain.problem:
+            details["Main effect"] = "one index and the shared models"
+        direction = problem.in_own_units(state.directions[0])
         covariance = None
         if state.directions[0].any():
             curve = backfit(state, sample, self.bandwidth)
@@ -164,15 +214,16 @@ class Cste(Estimator):
                 backfitted = curve
                 details["Bandwidth"] = f"{curve.bandwidth:.3g} SD"
             inner = _covariance(problem, state, sample) if errors else None
-            ratios, covariance = self._report(people, problem.centre, directions[0], link, inner)
+            ratios, covariance = self._report(people, problem.centre, direction, link, inner)
         else:
             ratios = constant_model(sample.x.shape[1], state.links.coefficients[0][:, 0])
-        model = _with_baseline(ratios, problem, state, directions[1], people)
+        model = _with_baseline(ratios, problem, state, people)
         extras = Extras(prognostic=model.prognostic, path=table, backfitted=backfitted)
         cautions = _SEPARATED if np.mean(np.abs(state.links.log_odds) > CERTAIN) > 0.2 else ()
         baseline = study.baseline(model.effects(study.sample.x))
         fit = Fit(model, baseline, covariance, state.converged, details, extras, cautions)
-        return replace(fit, choices=_Selection(gained, np.unique([chosen, 1.0])[::-1]))
+        penalties = np.unique([chosen, 1.0])[::-1]
+        return replace(fit, choices=_Selection(gained, penalties, problem is plain.problem))
 
     def _cross_validate(
         self, sample: Sample, problem: LogisticProblem, path: paths.Path, settings: Settings
@@ -252,7 +303,7 @@ def _as_table(
 
 def _covariance(problem: LogisticProblem, state: State, sample: Sample) -> Floats:
     """The sandwich for the selected terms of the effect's index, as if they had been named."""
-    working, design, hessian, tangent = problem.curvature(state)
+    working, design, hessian, (tangent, _) = problem.curvature(state)
     shares = design @ linalg.inverse(hessian)
     leverage = np.minimum(linalg.row_dot(shares, design) * working.information, 0.8)
     own = shares[:, : tangent.shape[1]] * (working.residual / np.sqrt(1 - leverage))[:, None]
@@ -262,9 +313,14 @@ def _covariance(problem: LogisticProblem, state: State, sample: Sample) -> Float
 
 
 def _with_baseline(
-    ratios: IndexModel, problem: LogisticProblem, state: State, direction: Floats, sample: Sample
+    ratios: IndexModel, problem: LogisticProblem, state: State, sample: Sample
 ) -> LogisticModel:
-    index, width = state.indices[1], sample.x.shape[1]
+    direction, scatter, width = state.directions[1], np.zeros(1), sample.x.shape[1]
+    if problem.supplement.shape[1]:
+        direction, added = supplement.absorbed(problem, state)
+        fifths = np.array_split(np.argsort(added), 5)
+        scatter = np.array([linalg.mean(added[part], sample.weights[part]) for part in fifths])
+    index, direction = direction @ problem.columns, problem.in_own_units(direction)
     link: Constant | Curve = Constant(state.links.coefficients[1][:, 0])
     if direction.any():
         grid = np.array([-1e3, 1e3]) if problem.linear else curve_grid(index)
@@ -277,15 +333,6 @@ def _with_baseline(
         expected[used] = line[1:]
         leftovers = linalg.quantile(
             index - x[:, 1:] @ line[1:], np.arange(0.025, 1, 0.05), sample.weights
-        )
-    scatter = np.zeros(1)
-    if problem.supplement.shape[1]:
-        added = problem.supplement @ state.links.supplement
-        scatter = np.array(
-            [
-                linalg.mean(added[part], sample.weights[part])
-                for part in np.array_split(np.argsort(added), 5)
-            ]
         )
     return LogisticModel(
         **vars(ratios),

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from itrstats._utils import linalg
-from itrstats._utils.arrays import Floats
+from itrstats._utils.arrays import Floats, Ints
 from itrstats.methods.cste.links import quasi_deviance
 from itrstats.methods.cste.problem import LogisticProblem, State
 from itrstats.sample import Sample
@@ -18,22 +18,27 @@ N_PENALTIES = 30
 RESTARTS = (1, 0, 1)
 _CANDIDATES, _SINGLE_STARTS = 12, 3
 #: Rounds and tolerance along the path; the chosen solution is then polished.
-_ROUGH = (4, 0.1)
+ROUGH = (4, 0.1)
+
+
+def term_price(rows: int, candidates: int | Ints) -> Floats:
+    """What a term must gain in Wang, Li and Leng's modified BIC.
+
+    Among few candidates it pays no more than Akaike's price and Foster and George's 2 log p.
+    """
+    modified = np.log(rows) * np.log(np.log(np.maximum(candidates, 10)))
+    return np.minimum(modified, 2 + 2 * np.log(candidates))
 
 
 def bic(problem: LogisticProblem, state: State) -> float:
-    """Wang, Li and Leng's modified BIC, with the links' degrees of freedom at Akaike's price.
-
-    Among few columns a term pays no more than Akaike's price and Foster and George's 2 log p.
-    """
-    rows, width = len(problem.outcome), len(problem.columns)
-    price = min(np.log(rows) * np.log(np.log(max(width, 10))), 2 + 2 * np.log(width))
+    """The terms at their price, and the links' degrees of freedom at Akaike's."""
+    price = term_price(len(problem.outcome), len(problem.columns))
     counts = problem.inflation[:, problem.groups][state.directions != 0]
     links = 2 * state.links.freedom * counts.max(initial=problem.inflation.min())
     return float(problem.relaxed_deviance(state) + price * counts.sum() + links)
 
 
-def _noise_level(problem: LogisticProblem, expected: float) -> float:
+def noise_level(problem: LogisticProblem, expected: float) -> float:
     """The penalty that lets about so many idle terms into each index."""
     from scipy.special import ndtri
 
@@ -66,7 +71,7 @@ def _curved_start(problem: LogisticProblem, state: State, part: int) -> State:
 
 
 def middle_penalty(problem: LogisticProblem) -> float:
-    return _noise_level(problem, 0.2)
+    return noise_level(problem, 0.2)
 
 
 def first_state(
@@ -83,57 +88,6 @@ def first_state(
             state = rival
             gained.append(part)
     return state, gained
-
-
-def settle(problem: LogisticProblem, state: State) -> State:
-    """Lift the penalty from the chosen terms, and shut the problem to all others.
-
-    First the modifiers may join the baseline on weaker evidence than other terms needed: there
-    are few of them, and a main effect that is left out passes for an interaction.
-    """
-    chosen = (problem.group_norms(state.directions) > 0) | (problem.prices == 0)
-    candidates = np.array([np.zeros_like(chosen[0]), chosen[0]])
-    problem.prices = np.where(chosen, 0, np.where(candidates, problem.prices, np.inf))
-    state = problem.solve(state, 1.5 / np.sqrt(len(problem.outcome)), 8, 0.1)
-    problem.prices[(problem.group_norms(state.directions) == 0) & ~chosen] = np.inf
-    return state
-
-
-def confirm(problem: LogisticProblem, state: State) -> State:
-    """Empty the effect's index, unless it still pays its price beside its own main effects."""
-    modifiers = problem.group_norms(state.directions)[0] > 0
-    if not modifiers.any():
-        return state
-    kept = problem.prices.copy()
-    problem.prices[1, modifiers] = 0
-    whole = problem.solve(state, 0.0, *_ROUGH)
-    problem.prices[0] = np.inf
-    rival = problem.solve(problem.state(whole.directions * [[0], [1]]), 0.0, *_ROUGH)
-    if bic(problem, rival) < bic(problem, whole):
-        return rival
-    problem.prices = kept
-    return state
-
-
-def admit_weak_terms(problem: LogisticProblem, state: State, prices: Floats) -> float:
-    """If the effect has an index, open it to further terms at ``prices``; give their penalty.
-
-    A missed modifier then costs more than an idle one. These terms stay penalized, so an idle one
-    is shrunk to almost nothing. None enters on less evidence than a z value of 2.
-    """
-    problem.prices = np.where(np.isfinite(problem.prices), 0, np.inf)
-    if state.directions[0].any():
-        # A term that is correlated with those in the model has a small score for its z value.
-        working, design, hessian, _ = problem.curvature(state)
-        weighted = working.slopes[0] * working.information
-        crossed = problem.columns @ (design * weighted[:, None])
-        whole = np.einsum(
-            "pn,pn,n->p", problem.columns, problem.columns, weighted * working.slopes[0]
-        )
-        left = whole - linalg.row_dot(crossed @ linalg.inverse(hessian), crossed)
-        spreads = np.sqrt(np.bincount(problem.groups, np.maximum(left, 0.01)) / problem.sizes)
-        problem.prices[0] = np.minimum(problem.prices[0], prices[0] * spreads)
-    return max(_noise_level(problem, 2), 2 / np.sqrt(len(problem.outcome)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -165,14 +119,14 @@ def trace(
         entering = problem.group_norms(problem.gradient(problem.working(problem.empty())))
         staying = problem.group_norms(problem.working(start).coefficients)
         largest = max(1.05 * (np.maximum(entering, staying) / prices).max(), 1.5 * middle)
-        penalties = np.geomspace(largest, _noise_level(problem, 6), N_PENALTIES)
+        penalties = np.geomspace(largest, noise_level(problem, 6), N_PENALTIES)
     directions = np.zeros((len(penalties), *start.directions.shape))
     deviances, bics, errors = np.full((3, len(penalties)), np.nan)
     split = int(np.sum(penalties > middle))
     for steps in (range(split, len(penalties)), range(split - 1, -1, -1)):
         state, score = start, bic(problem, start)
         for step in steps:
-            last, state = state, problem.solve(state, penalties[step], *_ROUGH)
+            last, state = state, problem.solve(state, penalties[step], *ROUGH)
             score = score if state is last else bic(problem, state)
             directions[step], deviances[step] = state.directions, state.links.deviance
             bics[step] = score

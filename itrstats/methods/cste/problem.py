@@ -205,19 +205,22 @@ class LogisticProblem:
             change += (after - before) @ design
         return coefficients, change
 
-    def curvature(self, state: State) -> tuple[Working, Floats, Floats, Floats]:
-        """Everything free on the state's own terms: the columns, their Hessian, and the tangent.
+    def curvature(
+        self, state: State, free: Bools | None = None
+    ) -> tuple[Working, Floats, Floats, list[Floats]]:
+        """Everything free on the state's own terms: the columns, their Hessian, and the tangents.
 
-        The first columns turn the effect's direction along the tangent's columns.
+        The first columns turn each direction along its tangent's columns. ``free`` (2 x columns)
+        may add terms to an index that has some.
         """
         working, links = self.working(state), state.links
         tangents, columns = [], []
         for part, direction in enumerate(state.directions):
-            used = np.flatnonzero(direction)
+            used = np.flatnonzero(direction if free is None else free[part])
             tangent = np.zeros((len(direction), max(len(used) - 1, 0)))
             if len(used):
                 tangent[used] = starts.complement(direction[used])
-                scale = working.coefficients[part, used[0]] / direction[used[0]]
+                scale = np.linalg.norm(working.coefficients[part]) / np.linalg.norm(direction)
                 columns.append(
                     (self.columns[used].T @ tangent[used]) * (scale * working.slopes[part, :, None])
                 )
@@ -225,7 +228,18 @@ class LogisticProblem:
         design = np.hstack([*columns, links.columns])
         hessian = linalg.gram(design, working.information)
         hessian[-len(links.penalty) :, -len(links.penalty) :] += links.penalty / len(design)
-        return working, design, hessian, tangents[0]
+        return working, design, hessian, tangents
+
+    def newton(self, state: State, free: Bools) -> tuple[Floats, Floats]:
+        """The ``free`` coefficients after one step without the penalty, and their covariance."""
+        from scipy.linalg import block_diag
+
+        working, design, hessian, tangents = self.curvature(state, free)
+        tangent = block_diag(*tangents)[free.ravel()]
+        turns = tangent.shape[1]
+        inverse = linalg.inverse(hessian)[:turns, :turns]
+        step = inverse @ (design[:, :turns].T @ working.residual)
+        return state.directions[free] + tangent @ step, tangent @ inverse @ tangent.T / len(design)
 
     def relaxed_deviance(self, state: State) -> float:
         """To second order, the deviance of these terms once the penalty is lifted."""

@@ -73,3 +73,18 @@ def overlap_weights(propensity: PropensityModel, assigned: Ints) -> Floats:
     # Stabilized, so that unequal shares alone cost nothing.
     inverse = propensity.probabilities.mean(axis=0) / propensity.probabilities
     return inverse[np.arange(len(assigned)), assigned] / inverse.sum(axis=1)
+
+
+def absorbed(problem: LogisticProblem, state: State) -> tuple[Floats, Floats]:
+    """The baseline's direction once it takes up what it can of the supplement, and what is left.
+
+    New people have no supplement. A variable's coefficient may only offset that variable's part in
+    it, and would then misstate their risks.
+    """
+    links, direction = state.links, state.directions[1].copy()
+    added, used = problem.supplement @ links.supplement, np.flatnonzero(direction)
+    turns = problem.columns[used].T * links.evaluate(1, state.indices[1], 1)
+    step = linalg.least_squares(linalg.with_intercept(turns), added, problem.weights)
+    direction[used] += step[1:]
+    moved = links.evaluate(1, direction[used] @ problem.columns[used])
+    return direction, added + (links.evaluate(1, state.indices[1]) - moved)[:, 0]
