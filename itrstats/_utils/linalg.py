@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from itrstats._utils.arrays import Floats, Ints
+from itrstats._utils.arrays import Bools, Floats, Ints
 
 
 def mean(values: Floats, weights: Floats) -> Floats:
@@ -140,3 +140,10 @@ def fences(x: Floats) -> Floats:
     # In a column that is mostly one value, the others say too little of what is usual.
     reach = np.where(upper > lower, 4 * (high - low), np.inf)
     return np.array([low - reach, high + reach])
+
+
+def left_open(gram: Floats, back: Floats) -> Bools:
+    """Which coefficients ``back @ b`` a regression with this Gram matrix does not determine."""
+    values, vectors = np.linalg.eigh(gram)
+    free = back @ vectors[:, values <= 1e-11 * values[-1]]
+    return np.asarray(np.linalg.norm(free, axis=1) > 1e-6 * np.linalg.norm(back, axis=1))

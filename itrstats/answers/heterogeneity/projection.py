@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import hashlib
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from itrstats._utils import linalg
 from itrstats._utils.arrays import Bools, Floats, Ints
 from itrstats._utils.checks import check_level
 from itrstats._utils.parallel import single_threaded
@@ -27,9 +29,10 @@ from itrstats.formula.encoding import columns_of, learn_encoder, nulls_handled
 from itrstats.formula.expressions import resolve
 from itrstats.formula.frame import Table, listing, missing_by_column, read_columns
 from itrstats.formula.parsing import Factor, parse_terms, split
+from itrstats.partitions.groups import groups_query
 from itrstats.scores.evaluation import require_overlap
 from itrstats.scores.means import comparable
-from itrstats.scores.source import Grouped, Part, Source
+from itrstats.scores.source import Grouped, Part, Query, Source
 
 _QUARTILES = 4
 
@@ -79,12 +82,17 @@ def projection(
     source, text = analysis.source, terms_text("What to project on", terms)
     parsed = _read(analysis, text, caller_namespace())
     variables = columns_of(factor for term in parsed for factor in term)
-    for grouping, labels in grouped(analysis, variables, _QUARTILES, "A term"):
-        _check_groups(grouping, labels, contrasts.matrix)
+    groups = grouped(analysis, variables, _QUARTILES, "A term")
+    unmatched = [_check_groups(*one, contrasts.matrix) for one in groups]
     columns, encoder, lacking = _encode(source, parsed, variables)
     with single_threaded():
         found, count = project_within(
             source, analysis.roles, contrasts.matrix, columns, encoder.sources
+        )
+    if any(one.any() for one in unmatched):
+        unknown = _uncompared(analysis, variables, unmatched, columns)
+        found = replace(
+            found, covariance=np.where(unknown[:, None] | unknown, np.nan, found.covariance)
         )
     if lacking:
         total = int(source.evaluation.counts.sum())
@@ -120,16 +128,38 @@ def _read(analysis: Analysis, text: str, namespace: Mapping[str, Any]) -> Terms:
     return [tuple(resolved[factor] for factor in term) for term in parsed.terms]
 
 
-def _check_groups(grouping: Grouped, labels: pd.Index, contrasts: Floats) -> None:
-    """A variable must be fit to define subgroups, since a projection compares them."""
+def _check_groups(grouping: Grouped, labels: pd.Index, contrasts: Floats) -> Bools:
+    """Contrasts x groups: which groups lack an arm. A projection compares them, so it warns."""
     groups, name = grouping.codes, labels.name
     known = [comparable(grouping.scores.sample, one, groups, len(labels)) for one in contrasts]
-    lacking = ~np.all(known, axis=0) & (np.bincount(groups, minlength=len(labels)) > 0)
+    lacking = ~np.array(known) & (np.bincount(groups, minlength=len(labels)) > 0)
     if lacking.any():
         warn(
-            f"The treatments cannot be compared where {name} is {listing(labels[lacking])}, so "
-            "the projection rests there on the outcome model. Merge levels, or leave it out."
+            f"The treatments cannot be compared where {name} is "
+            f"{listing(labels[lacking.any(axis=0)])}, so the projection rests there on the "
+            "outcome model. Merge levels, or leave it out."
         )
+    return lacking
+
+
+def _uncompared(
+    analysis: Analysis, variables: tuple[str, ...], lacking: list[Bools], columns: Regressors
+) -> Bools:
+    """Contrast by contrast, the coefficients that only the groups that lack an arm could tell."""
+    from scipy.linalg import block_diag
+
+    queries = [groups_query(analysis, one, _QUARTILES, "A term")[0] for one in variables]
+
+    def grams(part: Part) -> list[Floats]:
+        basis = columns.orthonormal(part)[0]
+        aside = [one[:, query.read(part)[0]] for one, query in zip(lacking, queries, strict=True)]
+        return [basis[rows].T @ basis[rows] for rows in ~np.any(aside, axis=0)]
+
+    key = ("uncompared", columns.key, *(one.tobytes() for one in lacking))
+    back = block_diag(1, columns.basis)
+    back[0] -= columns.centre @ back[1:]
+    found = analysis.source.total(Query(key, grams, None, variables))
+    return np.concatenate([linalg.left_open(gram, back) for gram in found])
 
 
 def _complete(

@@ -34,11 +34,9 @@ def _undetermined(x: Floats, rows: Bools) -> Bools:
         return np.zeros(1 + x.shape[1], bool)
     centre, scale = linalg.standardize(x, np.ones(len(x)))
     scaled = linalg.with_intercept((x[rows] - centre) / scale)
-    values, vectors = np.linalg.eigh(scaled.T @ scaled)
-    back = np.eye(len(values))
+    back = np.eye(scaled.shape[1])
     back[0, 1:] = -centre / scale
-    free = back @ vectors[:, values <= 1e-11 * values[-1]]
-    return np.asarray(np.linalg.norm(free, axis=1) > 1e-6 * np.linalg.norm(back, axis=1))
+    return linalg.left_open(scaled.T @ scaled, back)
 
 
 def uncompared(sample: Sample, x: Floats, terms: Sequence[Hashable], contrasts: Floats) -> Bools:

@@ -140,6 +140,8 @@ def test_a_small_level_with_one_arm_has_no_interval(label, unknown):
     df.loc[treated, "g"] = label
     df.loc[treated, "y"] += 3  # prognosis, which nothing can tell from an effect
     res = itr.fit("y ~ x1 + g | a", df, propensity=0.5)
-    for table in (res.tidy(), reloaded(res).tidy(), res.bootstrap(3).tidy()):
+    with pytest.warns(UserWarning, match="cannot be compared"):
+        projected = res.projection()
+    for table in (res.tidy(), reloaded(res).tidy(), res.bootstrap(3).tidy(), projected):
         for column in COLUMNS[1:]:
             assert list(table.index[table[column].isna()]) == unknown
