@@ -7,6 +7,8 @@ strong term among weak ones is hardly shrunk.
 
 from __future__ import annotations
 
+from functools import reduce
+from operator import add
 from typing import NamedTuple
 
 import numpy as np
@@ -43,6 +45,9 @@ class _Sums(NamedTuple):
     def of(cls, terms: Floats, y: Floats, trust: Floats, weights: Floats) -> _Sums:
         return cls(linalg.gram(terms, trust), (trust * y) @ terms, trust @ y**2, weights.sum())
 
+    def plus(self, other: _Sums) -> _Sums:
+        return _Sums(*map(add, self, other))
+
 
 def fold_coefficients(
     terms: Floats, blocks: Ints, y: Floats, weights: Floats, folds: Ints, link: Loss
@@ -59,9 +64,9 @@ def fold_coefficients(
         working, trust = _linearized(terms, blocks, y, weights, link)
     rows = [folds == fold for fold in range(folds.max() + 1)]
     parts = [_Sums.of(terms[own], working[own], trust[own], weights[own]) for own in rows]
-    whole, found = _Sums(*map(sum, zip(*parts, strict=True))), []
+    found = []
     for part in parts:
-        others = _Sums(*(total - own for total, own in zip(whole, part, strict=True)))
+        others = reduce(_Sums.plus, (one for one in parts if one is not part))
         found.append(_fit(others, blocks, _start(blocks, others.people), _UPDATES)[0])
     return np.transpose(found) + flat * np.eye(len(blocks), 1)
 

@@ -162,12 +162,14 @@ class _Outcomes:
     def __init__(self, whole: Sample, seed: int) -> None:
         kept = thin(whole, _ROWS)[0]
         self.sample = sample = whole.take(kept)
-        self.link = natural_link(whole)
+        self.link, seen = natural_link(whole), whole.observed().outcome
+        # A mean that nobody was seen to have may lie outside the outcomes' range, by as much as an
+        # effect may, though not outside the link's.
+        low, high = seen.min() - np.ptp(seen), seen.max() + np.ptp(seen)
+        self.limits = {Loss.LOGISTIC: (0, 1), Loss.POISSON: (0, high)}.get(self.link, (low, high))
         size = float(np.sqrt(linalg.mean(sample.outcome**2, sample.weights)))
         #: What outcomes are divided by, so that a log link's steps are the same in any units.
         self.unit = size if size and self.link is not Loss.LOGISTIC else 1.0
-        seen = whole.observed().outcome
-        self.limits = min(seen.min(), whole.outcome.min()), max(seen.max(), whole.outcome.max())
         #: The terms of each arm, or of each of a grid of doses.
         self.choices = Inputs.with_terms(kept[:0], sample.treatment).coding
         self._centre, self._whitener = linalg.whiten(self.choices, np.ones(len(self.choices)))
@@ -243,7 +245,8 @@ class _Outcomes:
         weights = sample.weights.copy()
         for own in self.arms:
             weights[own] /= weights[own].sum()
-        members, columns = {}, {}
+        members: dict[str, _Member] = {}
+        columns: dict[str, Floats] = {}
         for apart in (False,) if pooled or not self._separable() else (False, True):
             smooth = self._smooth(apart)
             columns |= {name: self.held_out(member) for name, member in smooth.items()}
