@@ -5,10 +5,12 @@ from collections.abc import Iterator
 from functools import cache, partial
 
 import numpy as np
+from scipy.special import expit
 
 import itrstats as itr
 from benchmarks import common, ordinary, peers
 from benchmarks.inference import decided
+from benchmarks.ordinary import _nothing, _study
 
 CONFOUNDED = list(ordinary.DESIGNS)[:8]
 #: grf takes most of the time, so it gets every so many of the data sets.
@@ -61,6 +63,66 @@ def regions(arguments: Namespace) -> None:
     print(f"A false region under confounding by thresholds, %: {common.percent(runs['region'])}")
 
 
+def three_way(rng, n=1000):
+    """100 columns. A product of three drives treatment and outcome, and no part of it shows."""
+    x = rng.standard_normal((n, 100))
+
+    def driver(x):
+        return np.tanh(x[:, :3].prod(axis=1))
+
+    chance = expit(0.4 * x[:, 3] + 1.2 * driver(x))
+    return _study(rng, x, lambda x: x[:, 3] + 1.5 * driver(x), _nothing, chance)
+
+
+def points(rng, n=1500):
+    """A clinical score, with a point for each of three criteria."""
+    x = rng.standard_normal((n, 8))
+
+    def score(x):
+        return 1.0 * (x[:, 0] > 0.5) + (x[:, 1] < -0.3) * (x[:, 2] > 0) - (np.abs(x[:, 3]) > 1)
+
+    chance = expit(1.3 * score(x) - 0.3)
+    return _study(rng, x, lambda x: 0.5 * x[:, 6] + 1.5 * score(x), _nothing, chance)
+
+
+def six_cut_offs(rng, n=1000):
+    """Any of three overlapping criteria, on six columns, all but decides the treatment."""
+    x = rng.standard_normal((n, 10))
+
+    def sick(x):
+        return ((x[:, 0] > 0.5) & (x[:, 1] > -0.3)) | (x[:, 2] < -1) | (x[:, 3:6] > 0).all(axis=1)
+
+    chance = np.where(sick(x), 0.8, 0.2)
+    return _study(rng, x, lambda x: 0.5 * x[:, 6] + 2 * sick(x), _nothing, chance)
+
+
+#: No effect, and one awkward function behind both the treatment and the outcome.
+SHARED = {
+    "three-way product": three_way,
+    "thresholds": ordinary.thresholds,
+    "points": points,
+    "six cut-offs": six_cut_offs,
+}
+
+
+def _null(name: str, seed: int) -> dict:
+    study = SHARED[name](np.random.default_rng(seed))
+    res = common.scored(study.formula, study.data)
+    ours = res.ate().iloc[0]
+    covers, region = ours["lower"] <= 0 <= ours["upper"], decided(res.band()) > 0
+    return {"bias": ours["estimate"], "se": ours["se"], "covers": covers, "region": region}
+
+
+def shared(arguments: Namespace) -> None:
+    def row(name: str) -> list[str]:
+        runs = common.replicate(partial(_null, name), arguments, 100, name)
+        rates = common.percents(runs[["covers", "region"]])
+        return [name, common.mean(runs["bias"]), f"{runs['se'].mean():.3f}", *rates]
+
+    header = ["design", "bias", "standard error", "covers, %", "false region, %"]
+    common.show(header, (row(name) for name in SHARED if common.chosen(arguments, name)))
+
+
 def _width(name: str, seed: int) -> dict:
     study = ordinary.draw(name, seed)
     ours = common.scored(study.formula, study.data).ate()["se"].item()
@@ -104,4 +166,5 @@ def studies(arguments: Namespace) -> None:
 
 
 if __name__ == "__main__":
-    common.main(__doc__, {part.__name__: part for part in (designs, regions, randomized, studies)})
+    parts = (designs, regions, shared, randomized, studies)
+    common.main(__doc__, {part.__name__: part for part in parts})
