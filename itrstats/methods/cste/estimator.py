@@ -44,7 +44,8 @@ class _Selection(NamedTuple):
     one_index: bool
 
 
-class _Candidate(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class _Candidate:
     #: With the weights that the problem uses.
     sample: Sample
     problem: LogisticProblem
@@ -123,7 +124,7 @@ class Cste(Estimator):
         self, risk: Floats, propensity: PropensityModel, folds: Ints, plain: _Candidate
     ) -> _Candidate:
         """The same, or if its baseline does not fit, one with the shared models."""
-        sample, problem, state, _ = plain
+        sample, problem, state = plain.sample, plain.problem, plain.state
         columns = supplement.candidates(problem, state, risk, propensity, folds)
         if not supplement.lacks_fit(problem, state, columns, sample.units):
             return plain
@@ -134,7 +135,7 @@ class Cste(Estimator):
     def _refitted(self, candidate: _Candidate) -> _Candidate:
         confirm = self.criterion == "bic" and not (self.exempt or self.anchor)
         state, level = refit(candidate.problem, candidate.state, confirm)
-        return candidate._replace(state=state, level=level)
+        return replace(candidate, state=state, level=level)
 
     def _restarted(self, chosen: _Candidate, plain: _Candidate, checked: _Check) -> _Candidate:
         """A supplemented solution, refitted from the paper's model, whose test is then repeated.
@@ -146,7 +147,7 @@ class Cste(Estimator):
             return self._refitted(chosen)
         effect = chosen.moved_to(plain.sample, plain.problem).state.directions[0]
         start = plain.problem.state(np.array([effect, plain.state.directions[1]]))
-        second = self._refitted(plain._replace(state=start))
+        second = self._refitted(replace(plain, state=start))
         if not second.state.directions[0].any():
             return self._refitted(chosen)
         tested = checked(second)
@@ -178,12 +179,13 @@ class Cste(Estimator):
 
     def _fit(self, study: Study, errors: bool, made: _Selection | None = None) -> Fit:
         plain, checked, gained = self._start(study, made)
-        sample, problem, state, _ = candidate = checked(plain)
+        candidate = checked(plain)
         people = study.sample.observed()
         table = backfitted = None
         chosen = 0.0
         details = {"Links": self.link, "Penalty": "none"}
         if self.penalty is not None:
+            sample, problem, state = candidate.sample, candidate.problem, candidate.state
             middle = paths.middle_penalty(problem)
             path = paths.trace(problem, state, None if made is None else made.penalties * middle)
             scores = path.bics
@@ -191,15 +193,16 @@ class Cste(Estimator):
                 scores = self._cross_validate(sample, problem, path, study.settings)
             # Of equal solutions, the one with the largest penalty.
             best = int(np.argmax(scores <= scores.min() + 1e-3))
-            candidate = candidate._replace(state=problem.state(path.directions[best]))
+            candidate = replace(candidate, state=problem.state(path.directions[best]))
             chosen = path.penalties[best] / middle
             table = _as_table(problem, path, sample, {self.criterion: scores}, best)
             details["Penalty"] = f"{self.penalty.upper()} by {self.criterion.upper()}"
             candidate = (
                 self._refitted(candidate) if made else self._restarted(candidate, plain, checked)
             )
-        sample, problem, state, level = candidate
-        state = problem.solve(state, level, self.max_iter, 1e-5 if problem.linear else 0.02)
+        sample, problem = candidate.sample, candidate.problem
+        tolerance = 1e-5 if problem.linear else 0.02
+        state = problem.solve(candidate.state, candidate.level, self.max_iter, tolerance)
         if problem is not plain.problem:
             details["Main effect"] = "one index and the shared models"
         direction = problem.in_own_units(state.directions[0])

@@ -94,7 +94,8 @@ def _exchange(problem: LogisticProblem, state: State, chosen: Bools, prices: Flo
     values, covariance = _eliminate(values, covariance, keys, charges * among_few * ~chosen)
     present = np.isin(np.arange(prices.size), keys[values != 0]).reshape(prices.shape)
     # What is only prognostic stays, since it may be a confounder.
-    costs = np.where(present[::-1], among_few, [[term_price(rows, len(groups))], [0.0]])
+    alone = np.array([[term_price(rows, len(groups))], [0.0]])
+    costs = np.where(present[::-1], among_few, alone)
     values, _ = _eliminate(values, covariance, keys, charges * costs)
     directions = np.zeros(offered.shape)
     directions[offered] = values
