@@ -32,7 +32,7 @@ KINDS: dict[str, Draw] = {name: partial(kinds.draw, name) for name in kinds.DESI
 _EVERY = DESIGNS | KINDS
 PEERS = ("grf", "dbarts", "forest")
 #: The peers take several times as long as the default, so they get only the first data sets.
-_WITH_PEERS, _IF_LARGE = 10, {"advertiser": 3}
+_WITH_PEERS, _IF_LARGE = 10, {"advertiser": 2}
 
 
 def error(predicted: object, truth: pd.Series) -> float:

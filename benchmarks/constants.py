@@ -1,4 +1,4 @@
-"""Each safeguard of the nuisance models and the inference, taken out where it should matter."""
+"""Each safeguard of the nuisance models, the blend and the inference, taken out in turn."""
 
 from argparse import Namespace
 from collections.abc import Callable
