@@ -64,7 +64,8 @@ class BlendProblem:
         effect = linalg.least_squares(explained, sample.outcome - means[0], sample.weights)
         steadied, columns = sample.outcome - explained @ effect, np.column_stack(means)
         mean = columns @ blend_weights(columns, steadied, sample.weights, 0.0)
-        precision = _precision(study, steadied - mean, link and link.variance(means[-1]))
+        variance = None if link is None else link.variance(means[-1])
+        precision = _precision(study, steadied - mean, variance)
         near = link is not None and link.binds(sample.outcome, sample.weights)
         return cls(given, study, sample.outcome - mean, precision, risk, link, slopes, near)
 
@@ -86,8 +87,10 @@ class BlendProblem:
         given = self.given.take(rows)
         study = given if self.study is self.given else self.study.take(rows)
         slopes = None if self.slopes is None else self.slopes[rows]
-        own = {"centred": self.centred[rows], "precision": self.precision[rows], "slopes": slopes}
-        return replace(self, given=given, study=study, **own)
+        centred, precision = self.centred[rows], self.precision[rows]
+        return replace(
+            self, given=given, study=study, centred=centred, precision=precision, slopes=slopes
+        )
 
     def on_link(self, share: float) -> tuple[BlendProblem, LinkScale]:
         """The same least squares for ``effects(x) / scale(x)``, and that scale.
