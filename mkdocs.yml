@@ -106,6 +106,7 @@ nav:
       - benchmarks/accuracy.md
       - benchmarks/public.md
       - benchmarks/inference.md
+      - benchmarks/crossings.md
       - benchmarks/confounding.md
       - benchmarks/outcomes.md
       - benchmarks/planning.md
