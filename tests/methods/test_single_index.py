@@ -62,7 +62,7 @@ def test_the_direction_minimizes_the_profiled_squares():
 
 def test_a_linear_link_matches_least_squares_and_its_robust_errors():
     data = itr.simulate.ghosh(3, 3000, seed=4).data
-    res = itr.fit("y ~ x1 + x2 | treat", data, anchor="x1", bandwidth=50, propensity=0.5)
+    res = itr.single_index("y ~ x1 + x2 | treat", data, anchor="x1", bandwidth=50, propensity=0.5)
     ols = smf.ols("y ~ (x1 + x2) * treat", data).fit(cov_type="HC1")
     names = ["x1:treat", "x2:treat"]
     first, second = ols.params[names]
