@@ -194,11 +194,11 @@ def test_a_factorial_trial_is_shown_its_four_arms():
 @pytest.mark.slow
 def test_a_dose_that_the_site_decides_names_the_site():
     data = study().assign(mg=lambda d: np.sqrt(d.site))
-    with pytest.warns(UserWarning) as heard:
-        res = itr.fit("y ~ x | mg", data, adjust="C(site)", **QUICK)
-    assert any("mg does not vary within site" in str(one.message) for one in heard)
-    with pytest.raises(itr.DataError, match="no overlap"):
-        res.ate()
+    with (
+        pytest.warns(UserWarning, match="mg does not vary within site"),
+        pytest.raises(itr.DataError, match=r"blocks \(site\) have a mg that does not vary"),
+    ):
+        itr.fit("y ~ x | mg", data, adjust="C(site)", **QUICK)
 
 
 def test_a_long_tailed_dose_has_overlap():

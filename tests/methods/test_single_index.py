@@ -34,7 +34,7 @@ def test_other_estimators_agree_with_the_truth(estimator, design):
         study = itr.simulate.ghosh(1, seed=2)  # it cannot see design 5's even links
     res = itr.single_index(study.formula, study.data, anchor="x1", estimator=estimator)
     assert abs(res.params["x2"] + 1) < min(4 * res.bse["x2"], 0.25)
-    assert res.params["x2"] != itr.fit(study.formula, study.data, anchor="x1").params["x2"]
+    assert res.params["x2"] != itr.single_index(study.formula, study.data, anchor="x1").params["x2"]
 
 
 @pytest.mark.slow
@@ -87,11 +87,21 @@ def test_order_and_units_change_nothing(names, factor, seed):
     data = STUDY.data.sample(frac=1, random_state=seed)
     data = data.assign(x2=data.x2 * factor + 100, y=data.y * 10 + 3)
     data["treat"] = data.treat.map({0: "control", 1: "drug"})
-    res = itr.fit(f"y ~ {' + '.join(names)} | treat", data)
-    # The search for the Gaussian process's lengths magnifies rounding. The effects spread over 100.
-    assert_allclose(res.predict().sort_index(), 10 * FIT.predict(), atol=1e-3)
-    assert res.params["x2"] * factor == pytest.approx(FIT.params["x2"], rel=1e-6)
-    assert res.bse["x2"] * abs(factor) == pytest.approx(FIT.bse["x2"], rel=1e-5)
+    formula = f"y ~ {' + '.join(names)} | treat"
+    own, before = itr.single_index(formula, data), itr.single_index(STUDY.formula, STUDY.data)
+    assert_allclose(own.predict().sort_index(), 10 * before.predict(), atol=1e-6)
+    assert own.params["x2"] * factor == pytest.approx(before.params["x2"], rel=1e-6)
+    assert own.bse["x2"] * abs(factor) == pytest.approx(before.bse["x2"], rel=1e-5)
+    members = ["constant", "linear", "steps", "smooth", "effect_bart", "arm_indices"]
+    assert_allclose(
+        itr.ensemble(formula, data, members=members).predict().sort_index(),
+        10 * itr.ensemble(STUDY.formula, STUDY.data, members=members).predict(),
+        atol=1e-6,
+    )
+    # The search for the Gaussian process's lengths stops early, and so magnifies rounding.
+    res, wanted = itr.fit(formula, data), 10 * FIT.predict()
+    assert_allclose(res.predict().sort_index(), wanted, atol=wanted.std() / 500)
+    assert res.params["x2"] * factor == pytest.approx(10 * FIT.params["x2"], rel=1e-3)
 
 
 @pytest.mark.slow
@@ -116,7 +126,7 @@ def test_adjust_removes_confounding_and_stays_out_of_the_rule():
     data["a"] = rng.random(2000) < 1 / (1 + np.exp(-data.z))
     data["y"] = 3 * data.z + data.a * data.x1 + rng.normal(size=2000)
     res = itr.fit("y ~ x1 + x2 | a", data, adjust="z")
-    assert res.modifiers == ["x1", "x2"]
+    assert res.modifiers == ["x1"]
     assert abs(res.predict(data[["x1", "x2"]]).mean()) < 0.2
     assert itr.fit("y ~ x1 + x2 | a", data).predict().mean() > 2
 
