@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from itrstats._utils import linalg
-from itrstats._utils.arrays import Floats, Ints
+from itrstats._utils.arrays import Bools, Floats, Ints
 from itrstats._utils.checks import check_level
 from itrstats.sample.rows import Sample
 
@@ -45,6 +45,11 @@ class Estimates:
 
     def with_variance(self, added: Floats) -> Estimates:
         return Estimates(self.values, self.covariance + np.diag(added), self.df)
+
+    def without_errors(self, unknown: Bools) -> Estimates:
+        """The same values, of which the ``unknown`` have no standard error."""
+        covariance = np.where(unknown[:, None] | unknown, np.nan, self.covariance)
+        return Estimates(self.values, covariance, self.df)
 
     @property
     def se(self) -> Floats:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import hashlib
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -90,10 +89,7 @@ def projection(
             source, analysis.roles, contrasts.matrix, columns, encoder.sources
         )
     if any(one.any() for one in unmatched):
-        unknown = _uncompared(analysis, variables, unmatched, columns)
-        found = replace(
-            found, covariance=np.where(unknown[:, None] | unknown, np.nan, found.covariance)
-        )
+        found = found.without_errors(_uncompared(analysis, variables, unmatched, columns))
     if lacking:
         total = int(source.evaluation.counts.sum())
         warn(
@@ -146,8 +142,6 @@ def _uncompared(
     analysis: Analysis, variables: tuple[str, ...], lacking: list[Bools], columns: Regressors
 ) -> Bools:
     """Contrast by contrast, the coefficients that only the groups that lack an arm could tell."""
-    from scipy.linalg import block_diag
-
     queries = [groups_query(analysis, one, _QUARTILES, "A term")[0] for one in variables]
 
     def grams(part: Part) -> list[Floats]:
@@ -156,10 +150,8 @@ def _uncompared(
         return [basis[rows].T @ basis[rows] for rows in ~np.any(aside, axis=0)]
 
     key = ("uncompared", columns.key, *(one.tobytes() for one in lacking))
-    back = block_diag(1, columns.basis)
-    back[0] -= columns.centre @ back[1:]
     found = analysis.source.total(Query(key, grams, None, variables))
-    return np.concatenate([linalg.left_open(gram, back) for gram in found])
+    return np.concatenate([linalg.left_open(gram, columns.back) for gram in found])
 
 
 def _complete(

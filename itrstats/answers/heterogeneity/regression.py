@@ -48,6 +48,15 @@ class Regressors:
         rooted = (x - centre) * np.sqrt(weights / weights.sum())[:, None]
         return cls(key, names, read, centre, np.linalg.inv(np.linalg.qr(rooted, mode="r")))
 
+    @property
+    def back(self) -> Floats:
+        """From coefficients of the `orthonormal` columns to the intercept and the user's."""
+        from scipy.linalg import block_diag
+
+        back: Floats = block_diag(1.0, self.basis)
+        back[0, 1:] = -self.centre @ self.basis
+        return back
+
     def orthonormal(self, part: Part) -> tuple[Floats, Ints]:
         """For every row, with zeros where it lacks the columns; and 1 for those that have them."""
         (x, rows), count = self.read(part), len(part.scores.residual)
@@ -69,8 +78,6 @@ class _Lines(NamedTuple):
 
 
 def _fit_lines(source: Source, contrasts: Floats, columns: Regressors) -> _Lines:
-    from scipy.linalg import block_diag
-
     require_overlap(source.study)
     key = (columns.key, *contrasts.ravel())
 
@@ -86,8 +93,7 @@ def _fit_lines(source: Source, contrasts: Floats, columns: Regressors) -> _Lines
             "merge levels."
         )
     rotation = np.linalg.inv(np.linalg.cholesky(gram / mass)).T
-    slopes, back = rotation.T @ products / mass, block_diag(1, columns.basis) @ rotation
-    back[0] -= columns.centre @ back[1:]
+    slopes, back = rotation.T @ products / mass, columns.back @ rotation
 
     def errors(part: Part) -> tuple[Any, ...]:
         basis, known = columns.orthonormal(part)

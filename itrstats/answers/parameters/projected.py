@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 import numpy as np
 
 from itrstats._utils import linalg
@@ -78,8 +76,7 @@ def where_compared(analysis: Analysis, estimates: Estimates) -> Estimates:
     terms = [analysis.encoder.recipes[j].term for j in used]
     with single_threaded():
         unknown = uncompared(sample, sample.x[:, used], terms, analysis.naming.contrasts().matrix)
-    covariance = np.where(unknown[:, None] | unknown, np.nan, estimates.covariance)
-    return replace(estimates, covariance=covariance)
+    return estimates.without_errors(unknown)
 
 
 def projection_of(effects: Floats, sample: Sample, used: Ints) -> Floats:
