@@ -24,6 +24,11 @@ class Decisions:
     #: The share of the rows in which they are followed. The others, by lot, get the reference.
     share: float = 1.0
 
+    @property
+    def terms(self) -> Floats:
+        """Each row's mean terms."""
+        return self.share * self.scores.sample.treatment.terms(self.chosen)
+
 
 def held_out_decisions(cross: CrossFit, policy: Policy) -> Decisions:
     sample = cross.study.sample

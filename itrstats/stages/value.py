@@ -12,6 +12,7 @@ import numpy as np
 
 from itrstats._utils import linalg
 from itrstats._utils.arrays import Floats, Ints
+from itrstats.answers.decisions.comparator import best_of
 from itrstats.answers.decisions.policy_value import value_table
 from itrstats.models.base import Estimator, Fit
 from itrstats.nuisance.study import Study
@@ -124,11 +125,17 @@ def sequence_values(
     first, sign = steps[0].scores, steps[0].study.settings.required_sign
     values = np.column_stack([rule, *fixed, *other])
     own = np.eye(values.shape[1])
-    best = -1 if other else 1 + np.argmax(sign * linalg.mean(values[:, 1:], first.weights))
-    mix = np.column_stack([own[0], 0 * own[0], *own[1:], sign * (own[0] - own[best])])
-    columns = values @ mix
-    columns[:, 1] = outcome
-    table = value_table(first, columns, max(step.allowance for step in steps))
+
+    def choose(means: Floats) -> Floats:
+        return own[np.full(len(means), -1) if other else 1 + means[:, 1:].argmax(axis=1)]
+
+    personal = any(np.ptp(step.chosen[step.rows]) > 0 for step in steps)
+    best = best_of(first, sign * values, choose, personal)
+    shares = linalg.mean(best.shares, first.weights)
+    mix = np.column_stack([own[0], 0 * own[0], *own[1:], sign * (own[0] - shares)])
+    gain = sign * (rule - linalg.row_dot(values, best.shares))
+    columns = np.column_stack([rule, outcome, values[:, 1:], gain])
+    table = value_table(first, columns, max(step.allowance for step in steps), best.variance)
     regimes = [
         tuple(step.chosen for step in steps),
         *product(*choices),

@@ -12,7 +12,8 @@ from itrstats._utils import linalg
 from itrstats._utils.arrays import Floats, Ints
 from itrstats._utils.parallel import each, single_threaded
 from itrstats._utils.text import text
-from itrstats.answers.decisions.policy_value import lottery, net
+from itrstats.answers.decisions.comparator import comparator
+from itrstats.answers.decisions.policy_value import net
 from itrstats.errors import DataError
 from itrstats.fitted.analysis import Analysis
 from itrstats.fitted.evaluated import EvaluatedRows
@@ -117,10 +118,11 @@ def group_table(
     """Each group's effect beside its prediction, and what the rule gains there."""
     cross, policy, count = judged.source.cross, judged.policy(limits), len(labels)
     scores, contrasts = cross.scores, judged.analysis.naming.contrasts()
-    chosen, shares = policy.decide(cross.effects, scores.weights), lottery(scores, policy)
+    chosen = policy.decide(cross.effects, scores.weights)
+    own, other = policy.treatment.terms(chosen), comparator(scores, policy, chosen).shares
 
     def gain(one: Evaluation) -> Floats:
-        return policy.sign * (net(one, policy, (chosen, 1)) - net(one, policy, *shares))[:, None]
+        return policy.sign * (net(one, policy, own) - net(one, policy, other))[:, None]
 
     members = [groups == group for group in range(count)]
     parts = [overall(scores).mean(gain, rows[:, None]) for rows in members]

@@ -12,9 +12,9 @@ import pandas as pd
 from itrstats._utils.arrays import Ints
 from itrstats._utils.checks import check_level
 from itrstats._utils.text import number, text
+from itrstats.answers.decisions.comparator import best_single
 from itrstats.answers.decisions.given_rules import decisions_of_rules
 from itrstats.answers.decisions.policy_value import (
-    best_single,
     gains_by_recommendation,
     rule_value,
     spending_curve,
@@ -151,7 +151,9 @@ def value(
         The rows ``"rule"``, ``"observed"``, ``"all <arm>"`` for each arm, and ``"gain"``, with
         the columns ``estimate``, ``se``, ``lower``, ``upper`` and ``pvalue``. The gain is the
         improvement of the rule over the best single arm, and a positive gain favours the rule
-        whatever the ``goal``. Only its p-value tests a comparison.
+        whatever the ``goal``. That arm is chosen without the rows on which it is judged, so among
+        close arms the gain exceeds the difference between the rows. Only its p-value tests a
+        comparison.
 
     Examples
     --------
