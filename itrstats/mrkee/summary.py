@@ -11,7 +11,7 @@ from itrstats.documents.tables import estimate_passage
 from itrstats.fitted.cache import USUAL_LEVEL
 from itrstats.mrkee.analysis import CurveAnalysis
 from itrstats.mrkee.estimator import ESTIMATORS
-from itrstats.report.contents import GOALS
+from itrstats.report.facts import GOALS
 
 _ASSUMED = {
     "mr": "given the working models' variables, and at least one of those models to be right",

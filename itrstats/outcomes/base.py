@@ -18,6 +18,7 @@ from itrstats.formula.frame import Table, listing, missing_by_column
 from itrstats.formula.misreads import text_advice
 from itrstats.formula.transforms import Categories
 from itrstats.outcomes.incomplete import PartlyMissing
+from itrstats.outcomes.wording import POINTS, Labels, Wording, name_and_unit
 from itrstats.sample import Incomplete, Sample
 
 #: A fit's options that describe its outcome, by name. None stands for one that was not given.
@@ -149,6 +150,14 @@ class Outcome:
     def quantity(self) -> str:
         """What effects are differences of, for a sentence."""
         return f"the mean of {self.name}"
+
+    def display_name(self, labels: Labels) -> str | None:
+        """That of the outcome as written. A column's would give ``log(y)`` the unit of ``y``."""
+        return labels.get((self.name,), labels.get((self.expression.name,)))
+
+    def wording(self, labels: Labels) -> Wording:
+        name, unit = name_and_unit(self.display_name(labels), self.name)
+        return Wording(f"mean {name}", POINTS if unit == "%" else unit)
 
     def facts(self, sample: Sample, total: float) -> list[tuple[str, str]]:
         """Its lines in a summary's first table. ``total`` is its sum over the whole study."""

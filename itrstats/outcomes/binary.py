@@ -10,6 +10,7 @@ from itrstats.errors import DataError
 from itrstats.formula.frame import Table
 from itrstats.outcomes.base import Outcome
 from itrstats.outcomes.continuous import Continuous
+from itrstats.outcomes.wording import POINTS, Labels, Wording
 from itrstats.sample import Sample, is_binary
 
 
@@ -44,6 +45,13 @@ class Binary(Outcome):
     @property
     def quantity(self) -> str:
         return f"the probability that {self.name} = {self.label}"
+
+    def wording(self, labels: Labels) -> Wording:
+        name, event = self.display_name(labels), labels.get((self.name, self.label))
+        if event is None and name is not None:
+            # Only 1 or True can be taken to mean that what the name says has happened.
+            event = name if self.event in (None, 1) else f"{name} = {self.label}"
+        return Wording(f"the probability of {event}" if event else self.quantity, POINTS, 100)
 
     def facts(self, sample: Sample, total: float) -> list[tuple[str, str]]:
         return [("Event", f"{self.label} ({total:.0f} rows)")]

@@ -13,12 +13,14 @@ import pandas as pd
 
 from itrstats._utils.arrays import Bools, Floats
 from itrstats._utils.checks import check_choice
+from itrstats._utils.text import text
 from itrstats.errors import DataError, FormulaError
 from itrstats.formula.expressions import Expression, Memory
 from itrstats.formula.factors import as_numbers, as_values
 from itrstats.formula.frame import Table, listing
 from itrstats.outcomes.base import Observed, Options, Outcome
 from itrstats.outcomes.incomplete import CensoredTimes
+from itrstats.outcomes.wording import POINTS, Labels, Wording, name_and_unit
 from itrstats.sample import FollowUp, Incomplete, Sample
 
 #: The estimands that count the event, and so still have a meaning when other causes compete.
@@ -209,6 +211,35 @@ class Censored(Outcome):
     def quantity(self) -> str:
         kinds = {"survival": "probability of", "incidence": "cumulative"}
         return f"the {kinds.get(self.estimand, 'restricted mean')} {self.name}"
+
+    def event_name(self, labels: Labels) -> str:
+        status = self.columns[-1]
+        return labels.get((status, text(self.event)), "the event")
+
+    def wording(self, labels: Labels) -> Wording:
+        # A time that the formula computes, as in Surv(days / 7, dead), has not its column's unit.
+        first = re.escape(self.columns[0])
+        plain = re.match(rf"Surv\(\s*(\w+\s*=\s*)?`?{first}`?\s*,", self.expression.name)
+        label = self.display_name(labels) or (labels.get(self.columns[:1]) if plain else None)
+        name, unit = name_and_unit(label, "survival")
+        # "Disease-free survival" can stand in the sentence, and "Follow-up" cannot.
+        if name.casefold().endswith("survival"):
+            name = name[0].lower() + name[1:] if name[1:] == name[1:].lower() else name
+        else:
+            name = "survival"
+        end = f"{self.horizon:,g} {unit}" if unit else f"time {self.horizon:,g}"
+        event = self.event_name(labels)
+        subject = {
+            "mean": f"mean {name} to {end}",
+            "survival": f"the probability of {name} past {end}",
+            "incidence": f"the cumulative incidence of {event} by {end}",
+            "time_lost": f"mean time lost to {event} up to {end}",
+        }[self.estimand]
+        if self.restricted_mean:
+            return Wording(
+                subject, unit or "time units", more="longer", less="shorter", horizon=end
+            )
+        return Wording(subject, POINTS, 100, horizon=end)
 
     def notes(self, incomplete: Incomplete | None, absent: Bools) -> list[str]:
         assert incomplete is not None and incomplete.follow_up is not None

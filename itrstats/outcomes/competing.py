@@ -5,11 +5,13 @@ from __future__ import annotations
 from numbers import Real
 from typing import Any
 
+from itrstats._utils.text import text
 from itrstats.errors import DataError
 from itrstats.formula.expressions import Expression
 from itrstats.formula.frame import Table, listing
 from itrstats.outcomes.base import Options, Outcome
 from itrstats.outcomes.censored import ADVERSE, Censored
+from itrstats.outcomes.wording import Labels
 
 _MOST_CAUSES = 12
 
@@ -44,6 +46,9 @@ class Competing(Censored):
     @property
     def fixed_options(self) -> Options:
         return {"estimand": self.estimand}
+
+    def event_name(self, labels: Labels) -> str:
+        return labels.get((self.columns[-1], text(self.event)), cause_name(self.event))
 
     def caveats(self) -> list[str]:
         others = ", ".join(map(cause_name, self.competing))

@@ -29,6 +29,7 @@ from itrstats.formula.levels import items_of
 from itrstats.formula.transforms import Categories
 from itrstats.outcomes.base import Options, Outcome
 from itrstats.outcomes.continuous import Continuous
+from itrstats.outcomes.wording import Labels, Wording
 from itrstats.sample import Sample
 
 #: As for a treatment, more distinct numbers than this are an amount, unless they step by 1.
@@ -105,6 +106,10 @@ class Ordered(Outcome):
     @property
     def fixed_options(self) -> Options:
         return {"utility": dict(zip(self.levels, self.utility, strict=True))}
+
+    def wording(self, labels: Labels) -> Wording:
+        name = self.display_name(labels) or self.name
+        return Wording(f"the mean {'grade' if self.counted else 'utility'} of {name}")
 
     def facts(self, sample: Sample, total: float) -> list[tuple[str, str]]:
         pairs = zip(self.levels, self.utility, strict=True)

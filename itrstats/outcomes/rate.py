@@ -14,7 +14,10 @@ from itrstats.formula.factors import as_numbers
 from itrstats.formula.frame import OptionColumn, Table
 from itrstats.outcomes.base import Observed, Options, Outcome, missing_notes
 from itrstats.outcomes.incomplete import TimesAtRisk
+from itrstats.outcomes.wording import Labels, Wording, name_and_unit
 from itrstats.sample import Incomplete, Sample
+
+_TIMES = ("hours", "days", "weeks", "months", "years")
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -89,6 +92,13 @@ class Rate(Outcome):
     @property
     def quantity(self) -> str:
         return f"the rate of {self.name}"
+
+    def wording(self, labels: Labels) -> Wording:
+        time = self.exposure.name if self.exposure.in_data else "time"
+        time, unit = name_and_unit(labels.get((time,)), time)
+        per = f"per {unit.removesuffix('s')}" if unit.endswith(_TIMES) else f"per unit of {time}"
+        name = self.display_name(labels) or self.expression.name
+        return Wording(f"the rate of {name}", per)
 
     def facts(self, sample: Sample, total: float) -> list[tuple[str, str]]:
         assert sample.incomplete is not None and sample.incomplete.exposure is not None

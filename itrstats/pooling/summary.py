@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import pandas as pd
 
-from itrstats._utils.text import listed, p_cell, p_value, text, with_interval
+from itrstats._utils.text import listed, p_cell, p_value, text
 from itrstats.answers.averages.ate import ate
 from itrstats.answers.compliers.compliers import population_of
 from itrstats.answers.decisions.value import value as rule_value
@@ -19,6 +19,7 @@ from itrstats.errors import DataError
 from itrstats.pooling.imputations import Imputations
 from itrstats.report.conclusion import NEUTRAL
 from itrstats.report.trials import averages_by_contrast
+from itrstats.report.words import Words
 
 
 def _with_fmi(title: str, table: pd.DataFrame, level: float) -> Tabular:
@@ -34,7 +35,7 @@ def _rule(pooled: Imputations, level: float) -> tuple[str, list[Tabular]]:
     shown = "improves" if gain["lower"] > 0 else "is not shown to improve"
     said = (
         f"The pooled rule {shown} on the best single treatment: its gain is "
-        f"{with_interval(gain, level)}."
+        f"{Words(pooled.first).estimate(gain, level)}."
     )
     value = value.assign(pvalue=value["pvalue"].where(value.index == "gain"))
     return said, [_with_fmi("Mean outcome under each policy (cross-fitted)", value, level)]
@@ -43,11 +44,10 @@ def _rule(pooled: Imputations, level: float) -> tuple[str, list[Tabular]]:
 def document(pooled: Imputations, level: float) -> Document:
     first, effects = pooled.first, pooled.answer(ate, level=level)
     pvalue = pooled.answer(test_heterogeneity).pvalue
-    naming, outcome, contrasts = first.naming, first.roles.outcome, first.naming.contrasts()
+    outcome, contrasts = first.roles.outcome, first.naming.contrasts()
     tests = pooled.answer(interactions).sort_values("pvalue")
-    said = averages_by_contrast(first, effects, level) or [
-        f"The average effect of {naming.name} = {text(choice)} against {text(contrasts.reference)} "
-        f"on {outcome.quantity} is {with_interval(row, level)}."
+    said = averages_by_contrast(Words(first), effects, level) or [
+        f"{Words(first).comparison(choice, row, level)}."
         for choice, (_, row) in zip(contrasts.choices, effects.iterrows(), strict=True)
     ]
     subject = f"the effect, on the absolute scale, differs between people ({p_value(pvalue)})"

@@ -6,7 +6,7 @@ from typing import cast
 
 import pandas as pd
 
-from itrstats._utils.text import listed, number, p_value, percent, text, with_interval
+from itrstats._utils.text import listed, number, p_value, percent
 from itrstats.answers.averages.ate import contrast_table
 from itrstats.answers.compliers.compliers import population_of
 from itrstats.answers.findings import Finding, Findings, assigned_groups
@@ -14,6 +14,7 @@ from itrstats.answers.heterogeneity.spread import spread_bound
 from itrstats.fitted.networks import holders
 from itrstats.fitted.scales import scale_words
 from itrstats.report.trials import averages_by_contrast, between_sentences
+from itrstats.report.words import Words
 from itrstats.sample import Dose
 
 NEUTRAL = "No goal was given, so no treatment is favoured. To choose one, fit with goal=."
@@ -24,47 +25,42 @@ _POOLED = (
 )
 
 
-def about_value(table: pd.DataFrame, sign: int, level: float, single: str) -> str:
+def about_value(table: pd.DataFrame, words: Words, level: float, single: str) -> str:
     """Whether the rule beats the best ``single`` choice for all."""
     gain = table.loc["gain"]
     if gain["lower"] > 0:
         return (
-            f"Following the fitted rule improves the mean outcome by {with_interval(gain, level)} "
-            f"over the best single {single} for everyone."
+            f"Following the fitted rule improves the mean outcome by "
+            f"{words.estimate(gain, level)} over the best single {single} for everyone."
         )
-    best = (sign * table["estimate"].iloc[2:-1]).idxmax()
+    best = (words.analysis.sign * table["estimate"].iloc[2:-1]).idxmax()
     return (
         f"The fitted rule is not shown to improve on one {single} for everyone. "
         f"Of those listed, '{best}' has the best estimate."
     )
 
 
-def _averages(found: Findings) -> list[str]:
+def _averages(found: Findings, words: Words) -> list[str]:
     if holders(found.analysis):
         table = contrast_table(found.analysis, level=found.level)
-        return averages_by_contrast(found.analysis, table, found.level)
-    naming, people = found.analysis.naming, population_of(found.analysis)
-    contrasts, outcome, whom = (
-        naming.contrasts(),
-        found.analysis.roles.outcome.quantity,
-        people.among,
-    )
+        return averages_by_contrast(words, table, found.level)
+    contrasts, people = found.analysis.naming.contrasts(), population_of(found.analysis)
+    whom = people.among
     if found.analysis.with_gaps:
         whom = f"{whom or ' among those'} who can be compared"
     return [
-        f"The average effect of {naming.name} = {text(choice)} against "
-        f"{text(contrasts.reference)} on {outcome}{whom} is {with_interval(row, found.level)}."
+        f"{words.comparison(choice, row, found.level, whom)}."
         for choice, (_, row) in zip(contrasts.choices, found.ate.iterrows(), strict=True)
-    ] + people.described(found.level)
+    ] + people.described(found.level, words.estimate)
 
 
-def _not_ruled_out(found: Findings) -> str:
+def _not_ruled_out(found: Findings, words: Words) -> str:
     bound = spread_bound(found.analysis, found.level).max()
     if not bound < float("inf"):
         return "With so many covariates, the data cannot rule out even large differences."
     return (
         f"The data cannot rule out effects that vary with a standard deviation of up to "
-        f"{number(bound, 2)} (upper {100 * found.level:g}% confidence bound, for variation that "
+        f"{words.amount(bound)} (upper {100 * found.level:g}% confidence bound, for variation that "
         "is linear in the covariates)."
     )
 
@@ -73,14 +69,14 @@ def _scale(found: Findings) -> str:
     return found.analysis.roles.outcome.difference_name
 
 
-def _varies_with(found: Findings) -> str:
-    if not (named := found.modifiers):
+def _varies_with(found: Findings, words: Words) -> str:
+    if not (named := list(map(words.names.variable, found.modifiers))):
         return ", although no single variable is significant on its own."
     more = [f"{len(named) - 4} more"] if len(named) > 4 else []
     return f", with {listed(named[:4] + more)} (adjusted for multiple testing)."
 
 
-def _follows_risk(found: Findings) -> str:
+def _follows_risk(found: Findings, words: Words) -> str:
     assert found.quarters is not None and found.constant_ratio is not None
     ratio = scale_words(found.analysis, found.constant_ratio)
     said = (
@@ -88,8 +84,10 @@ def _follows_risk(found: Findings) -> str:
         f"{p_value(found.trend)})"
     )
     if len(found.ate) == 1:
-        low, high = (number(one, 2) for one in found.quarters["estimate"].iloc[[0, -1]])
-        said += f", from {low} in the lowest quarter to {high} in the highest"
+        low, high = found.quarters["estimate"].iloc[[0, -1]]
+        said += (
+            f", from {words.amount(low)} in the lowest quarter to {words.bare(high)} in the highest"
+        )
     said += f", as one {ratio} for all would make it. The {ratio} is not shown to vary"
     return (
         f"{said}."
@@ -98,14 +96,14 @@ def _follows_risk(found: Findings) -> str:
     )
 
 
-def _heterogeneity(found: Findings) -> str:
+def _heterogeneity(found: Findings, words: Words) -> str:
     p, scale = p_value(found.pvalue), _scale(found)
     if found.finding is Finding.TOO_LITTLE:
         return f"The study is too small to tell whether {scale} differs between people ({p})."
     if found.finding is Finding.NO_SIGN:
         return (
             f"There is no evidence that {scale} differs between people ({p}). "
-            f"{_not_ruled_out(found)}"
+            f"{_not_ruled_out(found, words)}"
         )
     if found.finding is Finding.BETWEEN_BLOCKS:
         return (
@@ -114,9 +112,9 @@ def _heterogeneity(found: Findings) -> str:
             "modifying it, so a rule that uses it may not hold in another: see validate(by=)."
         )
     if found.finding is Finding.FOLLOWS_RISK:
-        return _follows_risk(found)
+        return _follows_risk(found, words)
     if found.differs:
-        return f"{scale.capitalize()} differs between people ({p}){_varies_with(found)}"
+        return f"{scale.capitalize()} differs between people ({p}){_varies_with(found, words)}"
     other = "the rule's estimated gain" if found.gains else "the band"
     return (
         f"The evidence that {scale} differs between people is borderline: the overall test is not "
@@ -125,18 +123,19 @@ def _heterogeneity(found: Findings) -> str:
     )
 
 
-def _where(found: Findings, number_: int, verdict: str) -> str:
+def _where(found: Findings, words: Words, number_: int, verdict: str) -> str:
     """Who is in a contrast's regions of one verdict, in the covariates' own units."""
     band = found.band
     if band.along.name in ("index", "effect", "everyone"):
-        words = found.who(number_, verdict)
-        return f" (mostly those with {words})" if words else ""
-    regions, name = band.regions, band.along.label
+        who = found.who(number_, verdict)
+        return f" (mostly those with {words.conditions(who)})" if who else ""
+    regions, name = band.regions, words.axis(band.along)
     own = regions[
         (regions["contrast"] == found.ate.index[number_]) & (regions["verdict"] == verdict)
     ]
     if band.along.levels is not None:
-        return f" ({name} = {' or '.join(map(text, own['start']))})"
+        levels = (words.names.level(band.along.label, one) for one in own["start"])
+        return f" ({name} = {' or '.join(levels)})"
     ranges = (
         dict.fromkeys(number(end, 3) for end in row) for row in own[["start", "end"]].to_numpy()
     )
@@ -144,7 +143,7 @@ def _where(found: Findings, number_: int, verdict: str) -> str:
     return f" ({name} {' or '.join(spans)})"
 
 
-def _band(found: Findings) -> list[str]:
+def _band(found: Findings, words: Words) -> list[str]:
     naming, people, said = found.analysis.naming, population_of(found.analysis).name, []
     contrasts, name = naming.contrasts(), f"{100 * found.level:g}% simultaneous confidence band"
     for place, (shares, average) in enumerate(
@@ -154,14 +153,14 @@ def _band(found: Findings) -> list[str]:
             (verdict if found.analysis.has_goal else f"a {verdict} outcome")
             + f" for {percent(share)}"
             + f" of {people}" * (not shares[:k].any())
-            + _where(found, place, verdict)
+            + _where(found, words, place, verdict)
             for k, (verdict, share) in enumerate(zip(found.shares.columns, shares, strict=True))
             if share > 0
         ]
         start = f"The {name}"
         if len(found.ate) > 1:
-            choice, reference = text(contrasts.choices[place]), text(contrasts.reference)
-            start = f"For {naming.name} = {choice} against {reference}, the {name}"
+            choice, reference = contrasts.choices[place], words.short_arm(contrasts.reference)
+            start = f"For {words.arm(choice)} against {reference}, the {name}"
         if shown:
             said.append(f"{start} shows {' and '.join(shown)}.")
         elif average.pvalue < 1 - found.level:
@@ -171,25 +170,25 @@ def _band(found: Findings) -> list[str]:
     return said
 
 
-def _shares(found: Findings, omitted: float | None = None) -> str:
+def _shares(found: Findings, words: Words, omitted: float | None = None) -> str:
     naming = found.analysis.naming
     return listed(
         [
-            f"{naming.name} = {text(arm)} for {percent(share)}"
+            f"{words.arm(arm)} for {percent(share)}"
             for code, (arm, share) in enumerate(zip(naming.arms, found.recommended, strict=True))
             if share and code != omitted
         ]
     )
 
 
-def _on_average(found: Findings) -> str:
+def _on_average(found: Findings, words: Words) -> str:
     """The treatment with the best estimate, and how the fitted rule stands to it."""
     analysis, naming = found.analysis, found.analysis.naming
     label = naming.arms[int(found.best)] if naming.arms else number(found.best, 3)
     alone = bool((found.chosen == found.best).all()) and not found.opposed
     said = (
         f"Taking a {'higher' if analysis.sign > 0 else 'lower'} outcome as better, the estimates "
-        f"favour {naming.name} = {text(label)} {'for everyone' if alone else 'on average'}"
+        f"favour {words.arm(label)} {'for everyone' if alone else 'on average'}"
     )
     if not naming.arms:
         within = ", among the doses that enough people had" * bool(
@@ -197,31 +196,32 @@ def _on_average(found: Findings) -> str:
         )
         return f"{said}{within}; tailoring the dose is not shown to improve on it."
     if found.close:
-        said += f", although it is not clearly better than {listed(list(map(text, found.close)))}"
+        close = listed(list(map(words.short_arm, found.close)))
+        said += f", although it is not clearly better than {close}"
     if (found.chosen == found.best).all():
         return f"{said}, and the fitted rule gives it to all."
     if found.gains:
         return (
-            f"{said}. The fitted rule recommends {_shares(found, found.best)}, and gains "
-            f"{with_interval(found.value.loc['gain'], found.level)} by that in this study."
+            f"{said}. The fitted rule recommends {_shares(found, words, found.best)}, and gains "
+            f"{words.estimate(found.value.loc['gain'], found.level)} by that in this study."
         )
     return (
-        f"{said}. The fitted rule recommends {_shares(found, found.best)}, and is not shown to "
-        "gain by that."
+        f"{said}. The fitted rule recommends {_shares(found, words, found.best)}, and is not shown "
+        "to gain by that."
     )
 
 
-def _tailored(found: Findings) -> str:
+def _tailored(found: Findings, words: Words) -> str:
     naming, gain = found.analysis.naming, found.value.loc["gain"]
     rule = (
-        f"The fitted rule recommends {_shares(found)}"
+        f"The fitted rule recommends {_shares(found, words)}"
         if naming.arms
         else "The fitted rule tailors the dose"
     )
     single = "arm" if naming.arms else "dose"
     if found.gains:
         said = (
-            f"{rule}, and gains {with_interval(gain, found.level)} over the best single {single}."
+            f"{rule}, and gains {words.estimate(gain, found.level)} over the best single {single}."
         )
         if naming.arms and not (found.opposed or found.crosses):
             said += (
@@ -230,21 +230,23 @@ def _tailored(found: Findings) -> str:
             )
         return said
     return (
-        f"{rule}. Its gain over the best single {single}, {with_interval(gain, found.level)}, is "
+        f"{rule}. Its gain over the best single {single}, {words.estimate(gain, found.level)}, is "
         "less certain than the band, since it also counts the people whose effect is near zero."
     )
 
 
-def conclusion(found: Findings) -> list[str]:
-    between = between_sentences(found.analysis, found.level)
-    said = [*_averages(found), *between, _heterogeneity(found)]
+def conclusion(found: Findings, words: Words | None = None) -> list[str]:
+    words = words or Words(found.analysis)
+    between = between_sentences(words, found.level)
+    said = [*_averages(found, words), *between, _heterogeneity(found, words)]
     if not (found.uniform or found.finding is Finding.FOLLOWS_RISK):
-        said += _band(found)
+        said += _band(found, words)
         if between or found.analysis.source.cuts_blocks:
             said.append(_POOLED)
     if not found.analysis.has_goal:
         return [*said, NEUTRAL]
-    said.append(_tailored(found) if found.finding is Finding.DIFFERENT_ARMS else _on_average(found))
+    advice = _tailored if found.finding is Finding.DIFFERENT_ARMS else _on_average
+    said.append(advice(found, words))
     if assigned_groups(found.analysis) is not None:
         said[-1] += " Whole clusters were assigned, so this rule gives each one arm: see per=."
     return said

@@ -2,192 +2,49 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from itrstats._utils.checks import check_level
 from itrstats._utils.parallel import single_threaded
-from itrstats._utils.text import number, p_cell, shortlist, text
+from itrstats._utils.text import number, p_cell, text
 from itrstats.answers.averages.ate import contrast_table, relative_effect
 from itrstats.answers.band.effect_band import EffectBand
 from itrstats.answers.compliers.compliers import population_of
-from itrstats.answers.diagnostics.characteristics import is_trial
 from itrstats.answers.findings import (
     Finding,
     Findings,
-    arm_sizes,
-    cluster_count,
-    imbalance,
-    misfitted,
     other_populations,
-    outcome_total,
-    unlike_the_average,
 )
 from itrstats.answers.heterogeneity.dependence import dependence_ends, leading_contrast
 from itrstats.answers.heterogeneity.importance import importance_shares
 from itrstats.answers.heterogeneity.interactions import interactions
 from itrstats.answers.parameters.bootstrap import Bootstrap, draws_of
 from itrstats.answers.parameters.draws import BootstrapDraws
-from itrstats.answers.parameters.extras import leaf_rules, members, prognostic
+from itrstats.answers.parameters.extras import leaf_rules, members
 from itrstats.answers.parameters.modifiers import MATERIAL, material
 from itrstats.answers.parameters.tidy import has_own_index, parameter_estimates, parameter_table
 from itrstats.answers.parameters.tree import outline
 from itrstats.answers.survival.competing import other_causes
-from itrstats.documents.document import DETAILS, Document, Facts, Passage, Prose, Tabular
+from itrstats.documents.document import Document, Passage, Prose, Tabular
 from itrstats.documents.summary import Summary
 from itrstats.documents.tables import estimate_passage
 from itrstats.errors import DataError
-from itrstats.fitted.analysis import Analysis, idle
+from itrstats.fitted.analysis import Analysis
 from itrstats.fitted.answer import answer
 from itrstats.fitted.cache import USUAL_LEVEL, keyed
 from itrstats.fitted.scales import scale_words
-from itrstats.learners.base import N_FOLDS
 from itrstats.methods.ensemble import Ensemble
 from itrstats.methods.ensemble.extrapolation import OUTCOME_MODELS
-from itrstats.nuisance.weights import MOST_BALANCED
 from itrstats.report.conclusion import conclusion
+from itrstats.report.facts import fact_passages, misfit_notes, note_passages
 from itrstats.report.trials import between_passages
-from itrstats.sample import Dose
-
-GOALS = {1: "maximize", -1: "minimize", None: "not given"}
-
-
-def fact_passages(analysis: Analysis) -> list[Facts]:
-    design = analysis.design
-    formula = design.formula if len(design.formula) <= 300 else design.formula[:297] + "..."
-    heading = [("Formula", formula), ("No. observations", str(analysis.nobs))]
-    if analysis.with_gaps:
-        heading.append(("Rows compared", f"{analysis.evaluation.counts.sum():.0f}"))
-    return [
-        Facts(heading, "heading"),
-        Facts(_study_facts(analysis), "participants"),
-        *_model_facts(analysis),
-    ]
-
-
-def _study_facts(analysis: Analysis) -> list[tuple[str, str]]:
-    design, dose = analysis.design, analysis.naming.treatment
-    pairs = [
-        ("Outcome", design.outcome_name),
-        *design.roles.outcome.facts(analysis.sample, outcome_total(analysis)),
-        ("Treatment", design.treatment_name),
-    ]
-    if isinstance(dose, Dose):
-        pairs += [("Doses", dose.description), ("Reference", f"{dose.reference:.4g}")]
-    else:
-        sizes = zip(design.arms, arm_sizes(analysis), strict=True)
-        arms = ", ".join(f"{text(arm)} ({size})" for arm, size in sizes)
-        pairs += [("Arms (rows)", arms), ("Reference", text(design.arms[0]))]
-    pairs += population_of(analysis).facts()
-    pairs.append(("Goal", GOALS[analysis.settings.sign]))
-    pairs += analysis.source.facts()
-    if adjusted := [one for one in design.adjust_columns if one not in design.roles.block_columns]:
-        pairs.append(("Also adjusted for", shortlist(adjusted)))
-    return pairs + design.sampling_facts(analysis.fitted, partial(cluster_count, analysis))
-
-
-def _model_facts(analysis: Analysis) -> list[Facts]:
-    """A summary of the default fit leaves the details to the report, unless one is unusual."""
-    study, fit, own = analysis.study, analysis.fit, analysis.method_explains
-    by_formula = "propensity" in study.sample.working and not study.propensity.constant
-    main = [
-        ("Method", analysis.model_name),
-        ("Propensity", "by formula" if by_formula else study.propensity.name),
-        *_members(analysis),
-    ]
-    details = [("Baseline", analysis.cross.scores.outcome_model), *_other_models(analysis)]
-    if own:
-        details += fit.details.items()
-        if fit.extras.prognostic is not None:
-            details.append(("Prognostic", shortlist(prognostic(analysis)) or "none"))
-        details.append(("Converged", "yes" if fit.converged else "NO"))
-    chosen = study.settings.baseline is not None or set(study.sample.working) - {"propensity"}
-    faded = study.propensity.balanced and study.sample.confounders.shape[1] > MOST_BALANCED
-    brief = not (own or chosen or faded)
-    return [Facts(main, "methods"), Facts(details, DETAILS if brief else "methods")]
-
-
-def _members(analysis: Analysis) -> list[tuple[str, str]]:
-    if analysis.fit.extras.members is None or "Members" in analysis.fit.details:
-        return []
-    weights = members(analysis)
-    shown = weights[weights >= 0.005]
-    return [("Blend", ", ".join(f"{name} {w:.2f}" for name, w in shown.items()))]
-
-
-def _other_models(analysis: Analysis) -> list[tuple[str, str]]:
-    repeats, pairs = analysis.cross.scores.repeats, []
-    if models := analysis.sample.loss_models:
-        pairs.append((analysis.roles.outcome.loss_name, "; ".join(models)))
-    if analysis.study.propensity.balanced and analysis.source.calibrates:
-        columns = analysis.sample.confounders.shape[1]
-        how = "calibrated" if columns <= MOST_BALANCED else f"partly calibrated ({columns} columns)"
-        pairs.append(("Inverse weights", how))
-    times = "" if repeats is None else f", {len(repeats)} times"
-    return [*pairs, ("Cross-fitting", f"{N_FOLDS} folds{times}")]
-
-
-def _imbalance(analysis: Analysis) -> list[str]:
-    balance = imbalance(analysis)
-    if not (names := list(dict.fromkeys(balance.index))):
-        return []
-    return [
-        f"After weighting, the arms still differ in {shortlist(names)}, by up to "
-        f"{balance.max():.2f} standard deviations. See diagnostics(), and try another propensity=."
-    ]
-
-
-def _misfit(analysis: Analysis) -> list[str]:
-    if not (strayed := misfitted(analysis)):
-        return []
-    model = f"model of {analysis.method}" if analysis.method_explains else "blend"
-    doubtful = "" if analysis.projects else "params, "
-    return [
-        f"The fitted effects do not average to the doubly robust effect ({shortlist(strayed)}"
-        f"), so the {model} does not suit these data. Do not rely on {doubtful}"
-        "predict() or recommend(); itr.compare() may find a method that does better."
-    ]
-
-
-def _by_exposure(analysis: Analysis, level: float) -> list[str]:
-    if not (means := unlike_the_average(analysis, level)):
-        return []
-    listed = shortlist([f"{mean:.3g} for {label}" for label, mean in means.items()])
-    return [
-        "Averages and values are total counts over total exposure, so people count by their "
-        "exposure, which the treatment may also change. Predictions and the rule concern each "
-        f"person's own rate. With everyone counted once, the effect on that is {listed}."
-    ]
-
-
-def note_passages(analysis: Analysis, more: Sequence[str] = ()) -> list[Prose]:
-    fit, counts = analysis.fit, not idle(analysis.fit, analysis.method, analysis.reason)
-    said = [*analysis.design.notes, *analysis.study.cautions(), *fit.cautions * counts]
-    said += [*_imbalance(analysis), *population_of(analysis).assumptions()]
-    if analysis.design.n_dropped and is_trial(analysis):
-        said.append(
-            "Randomized participants were left out, so this is not an analysis by intention to "
-            "treat."
-            + " Pass missing='keep' to keep those whose treatment is known."
-            * (analysis.roles.missing == "drop")
-        )
-    own = analysis.method_explains and not analysis.projects
-    if own and fit.extras.path is not None and fit.model.active.any():
-        said.append("Intervals for the method's coefficients take its selection as given.")
-    if counts and not fit.converged:
-        said.append("The fit did not converge: its estimates and standard errors are in doubt.")
-    chosen = f"method='auto' chose {analysis.method}: {analysis.reason}."
-    parts = {
-        "notes": [*said, *more],
-        "methods": [chosen] if analysis.reason and analysis.method_explains else [],
-    }
-    return [Prose("Notes", part, kind=kind) for kind, part in parts.items() if part]
+from itrstats.report.words import ENDS, Words, interval_cells
 
 
 def region_passage(band: EffectBand) -> Tabular:
@@ -227,34 +84,30 @@ def dependence_passage(analysis: Analysis, most: int = 3) -> Tabular:
     return Tabular(f"What the predicted effect{of} depends on", header, rows, "model")
 
 
-def risk_passage(analysis: Analysis, quarters: pd.DataFrame, level: float) -> Tabular:
-    contrasts, relative = analysis.naming.contrasts(), analysis.roles.outcome.relative
+def risk_passage(words: Words, quarters: pd.DataFrame, level: float) -> Tabular:
+    contrasts, relative = words.analysis.naming.contrasts(), words.analysis.roles.outcome.relative
     assert relative is not None
-
-    def interval(*values: float) -> str:
-        return (
-            "{} ({}, {})".format(*(number(one, 2) for one in values))
-            if np.isfinite(values).all()
-            else ""
-        )
-
-    several = len(contrasts.labels) > 1
-    names = dict(zip(contrasts.labels, map(text, contrasts.choices), strict=True))
+    several, arms = len(contrasts.labels) > 1, list(map(words.short_arm, contrasts.choices))
+    names = dict(zip(contrasts.labels, arms, strict=True))
+    differences = interval_cells(quarters[ENDS], words.outcome.factor)
+    ratios = interval_cells(quarters[["ratio", "ratio_lower", "ratio_upper"]], None)
     rows = [
         [
             f"{names[row.contrast]} " * several + str(row.Index),
             f"{row.reference_events:.0f}/{row.reference_people:.0f}",
             f"{row.treated_events:.0f}/{row.treated_people:.0f}",
-            interval(row.estimate, row.lower, row.upper),
-            interval(row.ratio, row.ratio_lower, row.ratio_upper),
+            *cells,
         ]
-        for row in quarters.itertuples()
+        for row, *cells in zip(quarters.itertuples(), differences, ratios, strict=True)
     ]
-    arms = [text(contrasts.reference), "this arm" if several else text(contrasts.choices[0])]
-    header = [*arms, "difference", scale_words(analysis, relative[1])]
+    header = [words.short_arm(contrasts.reference), "this arm" if several else arms[0]]
+    header += ["difference", scale_words(words.analysis, relative[1])]
     title = (
         f"Events/people and effects ({100 * level:g}% CI) by quarter of baseline risk, lowest first"
     )
+    # A summary's title has one line, and the unit of time is plain from its conclusion.
+    if words.outcome.factor != 1 or words.names.names:
+        title += f". Differences are{words.in_unit}" * bool(words.in_unit)
     return Tabular(title, header, rows, "risk")
 
 
@@ -383,13 +236,20 @@ def summary_document(
     check_level(level)
     key, compute = (
         keyed("summary", (level,), (USUAL_LEVEL,)),
-        partial(_document, analysis, level, bootstrap),
+        partial(_document, Words(analysis), level, bootstrap),
     )
     with single_threaded():
         return analysis.cache.get(key, compute, bootstrap is None)
 
 
-def _document(analysis: Analysis, level: float, bootstrap: BootstrapDraws | None) -> Document:
+def worded_summary(words: Words) -> Document:
+    """The usual summary, whose conclusion has the display names. It needs the rows."""
+    with single_threaded():
+        return _document(words, USUAL_LEVEL, None)
+
+
+def _document(words: Words, level: float, bootstrap: BootstrapDraws | None) -> Document:
+    analysis = words.analysis
     others, remarks = other_populations(analysis, level), list[str]()
     populations = [] if others is None else [estimate_passage(_BETTER_OVERLAP, others, level)]
     heading = "Conclusion"
@@ -401,7 +261,7 @@ def _document(analysis: Analysis, level: float, bootstrap: BootstrapDraws | None
         )
     else:
         found, causes = Findings.of(analysis, level), other_causes(analysis, level)
-        opening, remarks = conclusion(found), _misfit(analysis) + _by_exposure(analysis, level)
+        opening, remarks = conclusion(found, words), misfit_notes(analysis, level)
         heading += f": {found.finding.value[0].lower()}{found.finding.value[1:]}"
         opening += [*analysis.roles.outcome.caveats(), *(causes.remarks if causes else [])]
         passages = [
@@ -409,7 +269,7 @@ def _document(analysis: Analysis, level: float, bootstrap: BootstrapDraws | None
             *([estimate_passage(causes.title, causes.table, level)] if causes else []),
             *populations,
             *between_passages(analysis, level),
-            *([] if found.quarters is None else [risk_passage(analysis, found.quarters, level)]),
+            *([] if found.quarters is None else [risk_passage(words, found.quarters, level)]),
             *_structure(found, bootstrap),
         ]
         if analysis.has_goal:

@@ -13,12 +13,12 @@ from itrstats.fitted.cache import USUAL_LEVEL, keyed
 from itrstats.report.conclusion import about_value
 from itrstats.report.contents import (
     NO_OVERLAP,
-    fact_passages,
     model_passages,
-    note_passages,
     summary_title,
     value_passage,
 )
+from itrstats.report.facts import fact_passages, note_passages
+from itrstats.report.words import Words
 from itrstats.stages.analysis import StagedAnalysis
 
 _LAST_ONLY = "Effects on the competing causes are estimated for the last decision only."
@@ -54,7 +54,7 @@ def _document(staged: StagedAnalysis, level: float) -> Document:
     else:
         value = staged.value(level=level)
         passages.append(value_passage(value, level))
-        closing = [about_value(value, staged.stages[0].sign, level, "sequence")]
+        closing = [about_value(value, Words(staged.stages[0]), level, "sequence")]
     if caveats := staged.stages[0].roles.outcome.caveats():
         closing += [*caveats, _LAST_ONLY]
     title = f"{summary_title(staged.stages[0])}, {len(staged.stages)} stages"

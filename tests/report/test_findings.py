@@ -155,7 +155,7 @@ def test_a_trials_report_suits_a_trial(one_odds_ratio):
         and "Baseline characteristics by arm" in page
     )
     assert f"{data.x1[data.a == 1].std():.3g})" in page
-    assert page.index("<svg") < page.index("The average effect of") < page.index('id="overlap"')
+    assert page.index("<svg") < page.index("percentage points lower") < page.index('id="overlap"')
 
 
 def test_a_column_named_risk_wins():

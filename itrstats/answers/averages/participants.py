@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -123,7 +124,7 @@ class Participants:
     def facts(self) -> list[tuple[str, str]]:
         return []
 
-    def described(self, level: float) -> list[str]:
+    def described(self, level: float, effect: Callable[[pd.Series, float], str]) -> list[str]:
         """For a conclusion: who they are."""
         return []
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -127,7 +128,7 @@ class Compliers(Participants):
         said = "full compliance" if strength > 1e12 else f"first-stage F = {strength:.1f}"
         return [("Instrument", f"{self.assignment.name} ({said})")]
 
-    def described(self, level: float) -> list[str]:
+    def described(self, level: float, effect: Callable[[pd.Series, float], str]) -> list[str]:
         table, naming, name = self._offer_table(level), self.analysis.naming, self.assignment.name
         # The offer is the level at which more people take the treatment.
         other, offered = map(text, self.assignment.arms[:: 1 if self.offer().values[1] > 0 else -1])
@@ -135,7 +136,7 @@ class Compliers(Participants):
             f"Compliers are those who would take {naming.name} = {text(naming.arms[1])} with "
             f"{name} = {offered} and not with {name} = {other}. Their share of the participants is "
             f"{with_interval(table.loc['compliance'], level)}. The effect of the offer itself, "
-            f"over all participants, is {with_interval(table.loc['intention to treat'], level)}."
+            f"over all participants, is {effect(table.loc['intention to treat'], level)}."
         ]
 
     def assumptions(self) -> list[str]:
