@@ -87,7 +87,7 @@ def learn_model_columns(
     (covariates, adjusters), matrices, set_aside = learn_columns(
         encoders, table, wide=wide, spare=spare, where="the formula"
     )
-    if not covariates.columns:
+    if plan.covariates and not covariates.columns:
         raise DataError(
             f"No covariate is left after setting aside {with_reasons(set_aside)}. The effect can "
             "only vary with a covariate that varies, so add one."

@@ -209,10 +209,10 @@ def _covariates_and_adjusters(
     held = set(_variables(adjusters))
     parsed = parse_terms(middle, columns, [name for name in free if name not in held])
     covariates = reader.bind(parsed, "the covariates")
-    if not covariates:
+    if not covariates and middle != "1":
         raise FormulaError(
-            "The formula has no covariates, so the effect has nothing to vary with. Name at "
-            f"least one, as in '{left} ~ x1 + x2 | {right}'."
+            "The formula has no covariates left. Name at least one, as in "
+            f"'{left} ~ x1 + x2 | {right}', or write '{left} ~ 1 | {right}' for one effect for all."
         )
     modifiers = set(_variables(covariates))
     if named.has_dot:

@@ -21,6 +21,7 @@ from itrstats.fitted.networks import fit_network, has_different_arms
 from itrstats.fitted.options import make_estimator, settings_of
 from itrstats.fitted.support import compare_where_possible
 from itrstats.formula.limits import check_size
+from itrstats.methods.comparators.estimators import ConstantEffect
 from itrstats.methods.ensemble import blended
 from itrstats.methods.table import METHODS
 from itrstats.nuisance.balancing import with_known_propensity
@@ -33,6 +34,7 @@ from itrstats.sample import Dose
 
 #: The p-value below which a polynomial's lack of fit is warned of, and not only noted.
 _CLEAR_MISFIT = 0.001
+_KINDS = METHODS | {ConstantEffect.name: ConstantEffect}
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,7 +67,7 @@ class Fitter:
 
         def wide(shape: Shape) -> bool:
             shapes.append(shape)
-            kind = METHODS[self.choose(shape, history is not ONLY_DECISION)[0]]
+            kind = _KINDS[self.choose(shape, history is not ONLY_DECISION)[0]]
             if kind.most_columns is not None:
                 fix = "Use fewer terms, or method='spas', which selects among them."
                 what = f"covariate columns for {kind.name}"
@@ -97,12 +99,11 @@ class Fitter:
         own: Mapping[str, Any],
         by_design: bool = False,
     ) -> Analysis:
-        kind = METHODS[method]
+        kind = _KINDS[method]
         if reason_not := obstacle(kind, design):
             able = [name for name, other in METHODS.items() if not obstacle(other, design)]
-            raise DataError(
-                f"{method} cannot be fitted: {reason_not} These can: {', '.join(able)}."
-            )
+            fix = f"These can: {', '.join(able)}." if able else "Use itr.fit with its default."
+            raise DataError(f"{method} cannot be fitted: {reason_not} {fix}")
         estimator = with_named_models(make_estimator(kind, own, design.encoder), design)
         design = with_dose_shape(design, shared.seed)
         comparison = compare_where_possible(design, settings_of(shared, design), True, by_design)
@@ -117,7 +118,7 @@ class Fitter:
             comparison = compare_where_possible(design, settings_of(shared, design), narrow=False)
             fitted = estimator.fit(comparison.study.checked())
         study, compared = comparison.study, comparison.compared
-        if self.blends(shared) and not kind.blends:
+        if self.blends(shared) and not kind.blends and kind is not ConstantEffect:
             fitted = blended(study, estimator, fitted)
         if self.blends(shared) or kind.blends:
             comparison = comparison.levelled()
@@ -145,7 +146,7 @@ class Fitter:
         self, design: Design, shape: Shape, shared: Shared, own: Mapping[str, Any]
     ) -> Analysis:
         method, reason = self.choose(shape, False)
-        for option in fields(METHODS[method]):  # type: ignore[arg-type]
+        for option in fields(_KINDS[method]):  # type: ignore[arg-type]
             if (
                 option.metadata.get("stages")
                 and own.get(option.name, option.default) != option.default

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from itrstats.design import Design, Shape
 from itrstats.fitted.requirements import Requirement, kinds_of
+from itrstats.methods.comparators.estimators import ConstantEffect
 from itrstats.methods.table import METHODS
 from itrstats.models.base import Estimator
 
@@ -20,6 +21,8 @@ _METHODS = {
 
 def automatic(shape: Shape, staged: bool) -> tuple[str, str]:
     """The method that ``"auto"`` stands for, and why."""
+    if not shape.columns:
+        return ConstantEffect.name, "there are no covariates"
     if staged:
         if not shape.arms:
             return "spas", "there are several stages, and one of them is a dose"
@@ -40,6 +43,8 @@ def obstacle(kind: type[Estimator], design: Design) -> str | None:
     # The plain comparators of `compare` take any study.
     if kind.name in _METHODS and (reason := _METHODS[kind.name].refusal(kinds[::-1])):
         return reason
+    if kind is not ConstantEffect and not design.sample.x.shape[1]:
+        return "it needs a covariate for the effect to vary with."
     if kind.most_columns is not None and design.sample.x.shape[1] > kind.most_columns:
         return f"it takes at most {kind.most_columns:,} covariate columns."
     if not kind.wide and width + design.sample.treatment.n_terms + 2 > rows:

@@ -145,6 +145,20 @@ class FoldModels(Average):
 
 
 @dataclass(frozen=True, eq=False)
+class Mean:
+    """The model of no columns."""
+
+    values: Floats
+    name, constant, rough = "mean", True, False
+
+    def predict(self, x: Floats) -> Floats:
+        return np.tile(self.values, (len(x), 1))
+
+    def held_out(self, x: Floats, folds: Ints) -> Floats:
+        return self.predict(x)
+
+
+@dataclass(frozen=True, eq=False)
 class Normalized:
     """Probabilities of classes, from a model of each one's indicator."""
 

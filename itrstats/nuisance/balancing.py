@@ -10,7 +10,7 @@ from itrstats._utils import linalg
 from itrstats._utils.arrays import Bools, Floats
 from itrstats.learners.logistic import softmax
 from itrstats.nuisance.crossfit import Learners
-from itrstats.nuisance.propensity import PropensityModel, arm_moments
+from itrstats.nuisance.propensity import PropensityModel, arm_moments, arm_shares
 from itrstats.nuisance.study import Study
 from itrstats.sample import Arms, Sample
 
@@ -25,8 +25,13 @@ def with_known_propensity(sample: Sample, seed: int) -> Sample:
     It may be all that is left of the variables by which the treatment was chosen.
     """
     known = sample.propensity
-    if known is None or np.ptp(known, axis=0).max() < 1e-12:
+    if known is None:
         return sample
+    if np.ptp(known, axis=0).max() < 1e-12:
+        if sample.confounders.shape[1]:
+            return sample
+        # The unadjusted analysis takes the arms' sizes as they came out.
+        return replace(sample, propensity=np.tile(arm_shares(sample), (len(sample), 1)))
     odds = np.log(known[:, 1:] / known[:, :1])
     missed = odds - Learners(sample, seed).regress("confounders", odds).held_out
     total = (linalg.spread(odds, sample.weights) ** 2).sum()

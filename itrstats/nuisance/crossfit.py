@@ -9,9 +9,10 @@ from typing import Any
 
 import numpy as np
 
+from itrstats._utils import linalg
 from itrstats._utils.arrays import Bools, Floats, Ints
 from itrstats.errors import DataError
-from itrstats.learners.base import CrossFitted, Training
+from itrstats.learners.base import CrossFitted, Mean, Training
 from itrstats.learners.external import as_learner
 from itrstats.learners.features import MAX_CURVED
 from itrstats.learners.smooth import Smooth
@@ -104,6 +105,10 @@ class Learners:
         return self._trainings[key]
 
     def _cross_fit(self, role: str, y: Floats, estimator: Any, classes: bool) -> Prediction:
+        if not _columns(self.sample, role).shape[1]:
+            # A mean cannot overfit, so every row takes part in it.
+            mean = Mean(linalg.mean(y, self.sample.weights))
+            return Prediction(mean.predict(y), OnSample(role, mean), mean.name, True)
         default = Smooth(plain=True) if role in self.sample.working else Stack()
         learner = default if estimator is None else as_learner(estimator)
         rows, training = self._training(role, learner.most_rows)

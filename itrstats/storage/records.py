@@ -35,6 +35,7 @@ from itrstats.learners.features import Family, Features
 from itrstats.learners.process import Process
 from itrstats.learners.ridge import FoldFits
 from itrstats.methods.cate_sdr import CateSdr
+from itrstats.methods.comparators.estimators import ConstantEffect
 from itrstats.methods.cste import Cste
 from itrstats.methods.ensemble import Ensemble
 from itrstats.methods.imave import Imave
@@ -124,6 +125,7 @@ _METHODS = {
     ),
     "spas": Record(Spas, "criterion gamma df regret ratio"),
     "ensemble": Record(Ensemble, "members"),
+    "constant": Record(ConstantEffect, ""),
 }
 _INDEX = "centre directions link basis origin anchored pivots"
 _EFFECT_MODELS = {
