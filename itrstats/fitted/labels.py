@@ -70,6 +70,12 @@ class Contrasts:
     def labels(self) -> list[str]:
         return [f"{text(choice)} - {text(self.reference)}" for choice in self.choices]
 
+    def labels_on(self, scale: str) -> list[str]:
+        """For display: a ratio is written as a quotient. The tables' keys are always `labels`."""
+        if not scale.endswith(("ratio", "odds")):
+            return self.labels
+        return [f"{text(choice)} / {text(self.reference)}" for choice in self.choices]
+
 
 @dataclass(frozen=True, eq=False)
 class Naming:

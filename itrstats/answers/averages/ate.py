@@ -122,8 +122,7 @@ def relative_effect(analysis: Analysis, scale: str, level: float = 0.95) -> pd.D
         ending = f" - {text(analysis.naming.arms[0])}"
         table = contrast_table(analysis, scale, level).dropna(subset="estimate")
         return table.rename(lambda label: f"{label.removesuffix(ending)} / {ending[3:]}")
-    contrasts = analysis.naming.contrasts()
-    labels = [f"{text(choice)} / {text(contrasts.reference)}" for choice in contrasts.choices]
+    labels = analysis.naming.contrasts().labels_on(scale)
     return average_table(analysis, scale, level).set_axis(labels)
 
 

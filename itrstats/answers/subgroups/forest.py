@@ -9,14 +9,15 @@ from contextlib import suppress
 import numpy as np
 import pandas as pd
 
+from itrstats._utils.anonymity import CROWD
 from itrstats.answers.heterogeneity.interactions import interactions
+from itrstats.answers.subgroups.groups import subgroup_queries
 from itrstats.answers.subgroups.subgroups import subgroups
 from itrstats.design.rows import FEWEST_ROWS
 from itrstats.errors import DataError, DataWarning
 from itrstats.fitted.analysis import Analysis
 from itrstats.fitted.answer import answer
 from itrstats.fitted.grouping import MOST_LEVELS, factor_variables
-from itrstats.partitions.groups import groups_query
 from itrstats.scores.source import Query
 
 MOST_VARIABLES = 8
@@ -40,7 +41,27 @@ def usual_variables(analysis: Analysis, top: int = MOST_VARIABLES) -> tuple[list
 def _queries(analysis: Analysis) -> Iterator[Query]:
     # What cannot be answered is refused again, with its reason, when it is really asked.
     with suppress(DataError):
-        yield from (groups_query(analysis, name, 4)[0] for name in usual_variables(analysis)[0])
+        for name in usual_variables(analysis)[0]:
+            yield from subgroup_queries(analysis, name, 4)
+
+
+def _without_small_counts(table: pd.DataFrame) -> pd.DataFrame:
+    """The counts by arm are blank where an arm has a few people, whose outcomes they would show.
+
+    So are those of the variable's next smallest group, or the totals would give them away.
+    """
+    counts = table.columns[table.columns.str.endswith(("_treated", "_reference"))]
+    if counts.empty:
+        return table
+    people = table[["n_treated", "n_reference"]]
+    small = ((people > 0) & (people < CROWD)).any(axis=1).to_numpy()
+    rows = table["n"].groupby(level=["variable", "group"], sort=False).ngroup().to_numpy()
+    # The contrasts share their reference, so a group is blank in all of them or in none.
+    hidden, names = np.isin(rows, rows[small]), table.index.get_level_values("variable")
+    for name in names[hidden].unique():
+        if len(others := np.flatnonzero((names == name) & ~hidden)):
+            hidden |= rows == rows[others[table["n"].iloc[others].argmin()]]
+    return table.assign(**{name: table[name].mask(hidden) for name in counts})
 
 
 @answer("forest", saves=True, asks_later=_queries)
@@ -53,4 +74,5 @@ def usual_subgroups(analysis: Analysis) -> tuple[pd.DataFrame, str, list[str]]:
     # A smaller group's effect would come near to showing single people's outcomes.
     hidden = (table["n"] < FEWEST_ROWS) | table["se"].isna()
     table.loc[hidden, ["estimate", "se", "lower", "upper", "pvalue"]] = np.nan
+    table = _without_small_counts(table)
     return table, note, list(dict.fromkeys(str(warning.message) for warning in caught))

@@ -2,9 +2,15 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from itrstats._utils.arrays import Floats, Ints
+from itrstats._utils.parallel import single_threaded
+from itrstats.answers.survival.cox_equation import log_hazard_scores
+from itrstats.nuisance.histories import Histories
+from itrstats.scores.adjustment import normalized_within, without_imbalance
 from itrstats.scores.estimates import Estimates
 from itrstats.scores.evaluation import Evaluation, require_overlap
 from itrstats.scores.means import comparable, has_events, log_scale, outcome_matrix, side_by_side
@@ -34,6 +40,21 @@ def log_ratios_by_group(
     )
     absorbed = [scores.absorbed_variance(loadings, groups[:, None] == k) for k in range(count)]
     return group_means(scores, values, groups, count).with_variance(np.hstack(absorbed)), values
+
+
+def log_hazard_ratios_by_group(
+    scores: Evaluation, histories: Histories, arm: int, groups: Ints, count: int, modelled: bool
+) -> tuple[Estimates, Floats]:
+    """As `log_ratios_by_group`. Groups that were not ``modelled`` are adjusted for."""
+    if not modelled:
+        histories = replace(
+            histories, inverse=normalized_within(scores.sample, histories.inverse, groups)
+        )
+    with single_threaded():
+        values = log_hazard_scores(histories, arm, groups, count)
+    if not modelled:
+        values = without_imbalance(scores.sample, values, histories.inverse, groups)
+    return group_means(scores, values, groups, count), values
 
 
 def group_means(scores: Evaluation, values: Floats, groups: Ints, count: int) -> Estimates:

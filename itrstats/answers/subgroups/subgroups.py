@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -10,26 +10,25 @@ import pandas as pd
 
 from itrstats._utils.arrays import Floats, Ints
 from itrstats._utils.checks import check_choice, check_count
-from itrstats._utils.parallel import single_threaded
 from itrstats._utils.text import text
 from itrstats.answers.averages.ate import average_table
-from itrstats.answers.band.along import along_of
-from itrstats.answers.subgroups.groups import grouped
-from itrstats.answers.subgroups.ratios import group_means, log_ratios_by_group
-from itrstats.answers.survival.cox_equation import log_hazard_scores
+from itrstats.answers.subgroups.groups import Subgrouping, by_arm, ranked, subgroupings
+from itrstats.answers.subgroups.groups import ranking_axes as ranking_axes
+from itrstats.answers.subgroups.groups import ranking_word as ranking_word
+from itrstats.answers.subgroups.ratios import log_hazard_ratios_by_group, log_ratios_by_group
 from itrstats.answers.survival.hazards import HAZARD_RATIOS, histories_of
 from itrstats.fitted.analysis import Analysis
 from itrstats.fitted.answer import Pooling, answer
-from itrstats.fitted.grouping import MISSING_LEVEL, names_in, stratifies
+from itrstats.fitted.grouping import MISSING_LEVEL, GroupingVariable, listed_variables, stratifies
 from itrstats.fitted.labels import clip_estimates, estimate_table, stack
 from itrstats.fitted.networks import pair_fits
 from itrstats.fitted.requirements import Requirement
 from itrstats.fitted.scales import HAZARD_RATIO, RATIOS, as_ratios, with_ratio_name
-from itrstats.partitions.axes import axis_query, scores_along
-from itrstats.scores.axis import Axis, effect_axis
+from itrstats.scores.adjustment import adjusted_for_groups, welch_freedom
+from itrstats.scores.axis import Axis
 from itrstats.scores.estimates import Estimates
 from itrstats.scores.evaluation import Evaluation
-from itrstats.scores.means import group_effects, quantile_groups, with_allowance
+from itrstats.scores.means import group_effects, with_allowance
 from itrstats.scores.score_tests import group_pvalue
 from itrstats.scores.source import Grouped, Source
 from itrstats.scores.totals import overall
@@ -58,12 +57,16 @@ def subgroups(
     """Estimate doubly robust average treatment effects within subgroups.
 
     Subgroups must be defined before treatment. The confidence intervals are not adjusted for
-    multiplicity. With ``strata``, an interaction is judged as in `interactions`.
+    multiplicity. With ``strata``, an interaction is judged as in `interactions`. If no variable
+    of the fit decides the groups, the scores are adjusted for them. Groups that follow the fit's
+    own `recommend` or `predict` are formed again from held-out predictions.
 
     Parameters
     ----------
-    by : str, list of str or array-like, optional
-        The name of a column, a list of names, or a value for each row. A numeric variable with
+    by : str, array-like, list or dict, optional
+        The name of a column, a formula's term such as ``"cut(age, c(0, 65, Inf))"`` or
+        ``"age >= 65"``, or a value for each row; or a list of any of those, or a dict of them
+        by display name. A numeric variable with
         more than 10 distinct values is cut at its quantiles. By default the subgroups are
         quantile groups of the effect as predicted without the participant's own outcome, for
         which ``"effect"`` also stands. ``"risk"`` gives quantile groups of the held-out outcome
@@ -82,12 +85,15 @@ def subgroups(
     Returns
     -------
     DataFrame
-        One row for each subgroup and ``contrast``, with the subgroup's size ``n`` and the
-        columns ``estimate``, ``se``, ``lower``, ``upper`` and ``pvalue``. Without ``by``,
-        a table of differences has ``predicted``, the subgroup's mean predicted effect, and one
-        by risk has ``baseline``, its mean expected outcome under the reference. With a
-        list of names, the index is the ``variable`` and its ``group`` as text, and
-        ``interaction`` is the p-value of a test that the variable's groups share one effect.
+        One row for each subgroup and ``contrast``, with the columns ``estimate``, ``se``,
+        ``lower``, ``upper`` and ``pvalue``, and the subgroup's size ``n``. With arms,
+        ``n_treated`` and ``n_reference`` count the people in the contrast's two, and
+        ``events_treated`` and ``events_reference`` their events, if the outcome has any. The
+        counts are not weighted. ``interaction`` is the p-value of a test that the variable's
+        groups share one effect. Without ``by``, a table of differences has ``predicted``, the
+        subgroup's mean predicted effect, and one by risk has ``baseline``, its mean expected
+        outcome under the reference. With a list or a dict, the index is the ``variable`` and its
+        ``group`` as text.
 
     Examples
     --------
@@ -114,33 +120,42 @@ def subgroups(
         # What the whole study cannot give, no group can.
         average_table(analysis, scale, dose=dose)
     measures = [Measure(analysis, one, scale, level) for one in contrasts.matrix]
-    if (word := ranking_word(analysis, by)) is not None:
-        axes = ranking_axes(analysis, word, contrasts.matrix)
-        analysis.source.prefetch(map(axis_query, axes))
-        tables = [
-            one.by_rank(analysis.source, axis, quantiles, word)[0]
-            for one, axis in zip(measures, axes, strict=True)
-        ]
-    elif (names := names_in(analysis.fitted, by)) is None:
-        [grouping] = grouped(analysis, [by], quantiles)
-        tables = [one.by_group(*grouping)[0] for one in measures]
-    else:
-        columns = [name for name in names if ranking_word(analysis, name) is None]
-        groupings = dict(zip(columns, grouped(analysis, columns, quantiles), strict=True))
-        tables = [one.by_variables(names, groupings, quantiles) for one in measures]
+    listed, tables = listed_variables(analysis.fitted, by) is not None, []
+    for measure, variables in zip(
+        measures, subgroupings(analysis, by, quantiles, contrasts.matrix), strict=True
+    ):
+        found = [measure.estimate(one) for one in variables]
+        parts = [measure.table(one) for one in found]
+        tables.append(_joined(variables, parts) if listed else parts[0])
     return with_ratio_name(analysis, scale, stack(contrasts.labels, tables))
 
 
-def ranking_word(analysis: Analysis, by: Any) -> str | None:
-    """``"risk"`` or ``"effect"``, if that is what ``by`` asks for. A column of that name wins."""
-    word = isinstance(by, str) and by in ("risk", "effect") and by not in analysis.source.header
-    return "effect" if by is None else by if word else None
+def _joined(variables: list[Subgrouping], tables: list[pd.DataFrame]) -> pd.DataFrame:
+    """One under another. A ranking's own column stays only if it is alone."""
+    named = {}
+    for one, table in zip(variables, tables, strict=True):
+        own = table.drop(columns=list(one.columns) * (len(tables) > 1), errors="ignore")
+        # As text, or one variable's True and another's 1 would become one label.
+        named[one.variable.name] = own.set_axis(own.index.astype(object).map(text))
+    return pd.concat(named, names=["variable", "group"])
 
 
-def ranking_axes(analysis: Analysis, word: str, contrasts: Floats) -> list[Axis]:
-    if word == "effect":
-        return [effect_axis(analysis.cross, contrast) for contrast in contrasts]
-    return along_of(analysis, analysis.model, word).axes(analysis.cross, contrasts)
+@dataclass(frozen=True, eq=False)
+class GroupEffects:
+    """One variable's effects. Ratios are given as their logarithms."""
+
+    subgrouping: Subgrouping
+    effects: Estimates
+    #: A value for each row, whose mean in a group is the group's effect and has its error.
+    values: Floats
+
+    @property
+    def grouping(self) -> Grouped:
+        return self.subgrouping.grouping
+
+    @property
+    def variable(self) -> GroupingVariable:
+        return self.subgrouping.variable
 
 
 @dataclass(frozen=True, eq=False)
@@ -152,66 +167,91 @@ class Measure:
     scale: str
     level: float
 
-    def effects(self, scores: Evaluation, groups: Ints, count: int) -> tuple[Estimates, Floats]:
-        """Each group's effect, and values for the rows whose means they are."""
-        analysis, contrast = self.analysis, self.contrast
-        if self.scale == HAZARD_RATIO:
-            arm = 1 + int(contrast.argmax())
-            with single_threaded():
-                values = log_hazard_scores(histories_of(analysis), arm, groups, count)
-            return group_means(scores, values, groups, count), values
-        if self.scale in RATIOS:
-            return log_ratios_by_group(scores, contrast, self.scale == "odds_ratio", groups, count)
-        effects = group_effects(scores, contrast, groups, count)
-        return effects, overall(scores).contrasted(contrast[None], groups)[:, 0]
+    @property
+    def arm(self) -> int:
+        return 1 + int(self.contrast.argmax())
 
-    def table(self, effects: Estimates, labels: pd.Index, sizes: Ints) -> pd.DataFrame:
+    def effects(
+        self, scores: Evaluation, groups: Ints, count: int, modelled: bool = True
+    ) -> tuple[Estimates, Floats]:
+        """Each group's effect, and values for the rows whose means they are.
+
+        The scores are adjusted for the groups, unless the fit has ``modelled`` those already.
+        """
+        contrast = self.contrast
+        if self.scale == HAZARD_RATIO:
+            histories = histories_of(self.analysis)
+            effects, values = log_hazard_ratios_by_group(
+                scores, histories, self.arm, groups, count, modelled
+            )
+        else:
+            own = scores if modelled else adjusted_for_groups(scores, groups)
+            if self.scale in RATIOS:
+                odds = self.scale == "odds_ratio"
+                effects, values = log_ratios_by_group(own, contrast, odds, groups, count)
+            else:
+                effects = group_effects(own, contrast, groups, count)
+                values = overall(own).contrasted(contrast[None], groups)[:, 0]
+        if not modelled:
+            effects = replace(
+                effects, df=np.minimum(effects.df, welch_freedom(scores, contrast, groups, count))
+            )
+        return effects, values
+
+    def estimate(self, one: Subgrouping) -> GroupEffects:
+        scores, groups, _ = one.grouping
+        count = len(one.variable.labels)
+        effects, values = self.effects(scores, groups, max(count, groups.max() + 1), one.modelled)
+        if one.allowance > 1:
+            effects = with_allowance(effects, self.effects(scores, 0 * groups, 1)[0], one.allowance)
+        df = np.broadcast_to(effects.df, effects.values.shape)[:count]
+        effects = Estimates(effects.values[:count], effects.covariance[:count, :count], df)
+        return GroupEffects(one, effects, values)
+
+    def shown(self, effects: Estimates, labels: pd.Index) -> pd.DataFrame:
+        """Estimates as the user sees them."""
         table = estimate_table(effects, labels, self.level)
         if self.scale in RATIOS:
-            return as_ratios(table).assign(n=sizes)
-        return clip_estimates(table, *self.analysis.roles.outcome.differences).assign(n=sizes)
+            return as_ratios(table)
+        return clip_estimates(table, *self.analysis.roles.outcome.differences)
+
+    def _brief_table(self, found: GroupEffects) -> pd.DataFrame:
+        (scores, groups, _), labels = found.grouping, found.variable.labels
+        table = self.shown(found.effects, labels)
+        table = table.assign(
+            n=scores.sizes(groups, len(labels))[: len(labels)], **found.subgrouping.columns
+        )
+        # The predictions are differences.
+        return table.drop(columns=["predicted"] * (self.scale in RATIOS), errors="ignore")
+
+    def table(self, found: GroupEffects) -> pd.DataFrame:
+        table, (scores, groups, _) = self._brief_table(found), found.grouping
+        people = by_arm(scores.sample, scores.counts, groups, len(table))
+        for name, counts in (("n", people), ("events", found.subgrouping.events)):
+            if counts is not None:
+                whole = (
+                    counts.round().astype(np.intp)
+                    if name == "n" or np.allclose(counts, counts.round())
+                    else counts
+                )
+                table[f"{name}_treated"], table[f"{name}_reference"] = whole[:, [self.arm, 0]].T
+        return table.assign(interaction=self._interaction(found))
+
+    def _interaction(self, found: GroupEffects) -> float:
+        """The p-value of a test that the groups with an estimate share one effect."""
+        (scores, groups, _), variable = found.grouping, found.variable
+        tested = np.flatnonzero(~np.isnan(found.effects.se) & (variable.labels != MISSING_LEVEL))
+        rows = np.flatnonzero(np.isin(groups, tested))
+        # To draw the groups' means together is to multiply the variance of their differences.
+        drawn = (1 - found.subgrouping.allowance**-0.5) * found.effects.values[groups[rows]]
+        fixed = any(stratifies(self.analysis.roles, name) for name in variable.sources)
+        return group_pvalue(
+            found.values[rows] - drawn, groups[rows], scores.sample.take(rows), fixed
+        )
 
     def by_rank(
         self, source: Source, axis: Axis, quantiles: int, word: str
     ) -> tuple[pd.DataFrame, Grouped, Floats]:
         """By quantile of an axis. Also gives the groups, and the values whose means are theirs."""
-        scores, axis = scores_along(source, axis)
-        order = self.analysis.roles.outcome.risk_sign if word == "risk" else 1
-        groups = quantile_groups(order * axis.honest, scores.weights, quantiles)
-        sizes, count = scores.sizes(groups), groups[~np.isnan(axis.honest)].max() + 1
-        effects, values = self.effects(scores, groups, len(sizes))
-        effects = with_allowance(effects, self.effects(scores, 0 * groups, 1)[0], axis.allowance)
-        labels = pd.Index([f"Q{k + 1}" for k in range(len(sizes))], name="quantile")
-        table = self.table(effects, labels, sizes)
-        if word != "effect" or self.scale not in RATIOS:
-            own = axis.honest if axis.expected is None else axis.expected.effects
-            means = np.bincount(groups, scores.weights * own) / np.bincount(groups, scores.weights)
-            table["baseline" if word == "risk" else "predicted"] = means
-        return table.iloc[:count], Grouped(scores, groups, ()), values
-
-    def by_group(self, grouping: Grouped, labels: pd.Index) -> tuple[pd.DataFrame, Floats]:
-        effects, values = self.effects(grouping.scores, grouping.codes, len(labels))
-        return self.table(
-            effects, labels, grouping.scores.sizes(grouping.codes, len(labels))
-        ), values
-
-    def by_variables(
-        self, names: list[str], groupings: dict[str, tuple[Grouped, pd.Index]], quantiles: int
-    ) -> pd.DataFrame:
-        """Each variable's groups, with a test that those with an estimate share one effect."""
-        tables = {}
-        for name in names:
-            if name in groupings:
-                # As text, or one variable's True and another's 1 would become one label.
-                grouping, labels = groupings[name]
-                table, values = self.by_group(grouping, labels.astype(object).map(text))
-            else:
-                [axis] = ranking_axes(self.analysis, name, self.contrast[None])
-                table, grouping, values = self.by_rank(self.analysis.source, axis, quantiles, name)
-                table = table.drop(columns=["baseline", "predicted"], errors="ignore")
-            tested = np.flatnonzero(table["se"].notna() & (table.index != MISSING_LEVEL))
-            rows = np.flatnonzero(np.isin(grouping.codes, tested))
-            known = values[rows], grouping.codes[rows], grouping.scores.sample.take(rows)
-            fixed = stratifies(self.analysis.roles, name)
-            tables[name] = table.assign(interaction=group_pvalue(*known, fixed))
-        return pd.concat(tables, names=["variable", "group"])
+        found = self.estimate(ranked(self.analysis, source, axis, quantiles, word))
+        return self._brief_table(found), found.grouping, found.values
