@@ -34,7 +34,7 @@ def rate_scores(sample: Sample, seed: int) -> Sample:
                 "it with another, or leave it out."
             )
         times = incomplete.exposure[rows] * seen
-        factors[rows] = times / _expected(part, times, seed)
+        factors[rows] = times / expected_exposure(part, times, seed)
         at_risk = part.take(np.flatnonzero(seen))
         weights = at_risk.weights * times[seen]
         learners = Learners(replace(at_risk, weights=weights / weights.mean()), seed)
@@ -43,7 +43,7 @@ def rate_scores(sample: Sample, seed: int) -> Sample:
     return replace(sample, outcome=outcome, incomplete=replace(incomplete, factors=factors))
 
 
-def _expected(sample: Sample, times: Floats, seed: int) -> Floats:
+def expected_exposure(sample: Sample, times: Floats, seed: int) -> Floats:
     """The mean time: a model of its logarithm, which keeps it positive, times what that leaves."""
     if np.ptp(times) == 0:
         return times

@@ -36,7 +36,7 @@ from itrstats.fitted.people import extrapolated
 from itrstats.fitted.policy import Limits, make_policy
 from itrstats.fitted.provenance import description
 from itrstats.fitted.requirements import Requirement
-from itrstats.fitted.scales import as_ratios
+from itrstats.fitted.scales import RATIOS, as_ratios
 from itrstats.formula.frame import as_frame, listing
 from itrstats.pooling.rubin import missing_information, pooled_pvalues, rubin, rubin_jointly
 from itrstats.scores.score_tests import deviate
@@ -121,7 +121,7 @@ class Imputations:
                 return self._recommend(options.pop("new"), Limits(**options))
             case Pooling.VALUE:
                 return self._value(**options)
-        return self._table(ask, level)
+        return self._table(ask, level, options.get("scale") in RATIOS)
 
     def _table(self, ask: Ask, level: float, ratios: bool = False) -> pd.DataFrame:
         """An estimate table, with ``df`` and the fraction of missing information, ``fmi``."""

@@ -133,6 +133,13 @@ class Sample(SamplingDesign):
         return np.nan_to_num(self.incomplete.known), self.incomplete.amounts
 
     @property
+    def times_at_risk(self) -> Floats:
+        """Of a rate, in the rows whose count is known; for any other outcome, 1."""
+        if self.incomplete is None or self.incomplete.exposure is None:
+            return np.ones(len(self))
+        return self.incomplete.amounts
+
+    @property
     def counted(self) -> tuple[Floats, Floats] | None:
         """The counts and the exposures, if the averages are ratios of their totals."""
         return None if self.incomplete is None else self.incomplete.counted

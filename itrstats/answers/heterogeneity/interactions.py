@@ -15,6 +15,7 @@ from itrstats.answers.heterogeneity.modifier_tests import (
     modifier_queries,
     modifier_tests,
 )
+from itrstats.answers.heterogeneity.relative import RatioSource, is_relative, ratio_scores
 from itrstats.fitted.absent import require
 from itrstats.fitted.analysis import Analysis
 from itrstats.fitted.answer import Pooling, answer, has_overlap
@@ -69,9 +70,20 @@ def tests_of_variables(analysis: Analysis) -> ModifierTests:
         return modifier_tests(analysis.source, tested_variables(analysis))
 
 
+def tests_of_ratios(analysis: Analysis, scale: str) -> ModifierTests:
+    source = RatioSource(known_study=analysis.study, ratios=ratio_scores(analysis, scale))
+    with single_threaded():
+        return analysis.cache.get(
+            ("ratio_tests", scale), lambda: modifier_tests(source, tested_variables(analysis))
+        )
+
+
 @answer("interactions", saves=True)
 def _interactions(analysis: Analysis) -> pd.DataFrame:
-    tests = tests_of_variables(analysis)
+    return _table(analysis, tests_of_variables(analysis))
+
+
+def _table(analysis: Analysis, tests: ModifierTests) -> pd.DataFrame:
     return pd.DataFrame(
         {"statistic": deviate(tests.pvalues), "pvalue": tests.pvalues, "adjusted": tests.adjusted},
         pd.Index(analysis.encoder.variables, name="variable"),
@@ -79,7 +91,7 @@ def _interactions(analysis: Analysis) -> pd.DataFrame:
 
 
 @answer(pools=Pooling.TESTS)
-def interactions(analysis: Analysis) -> pd.DataFrame:
+def interactions(analysis: Analysis, scale: str = "difference") -> pd.DataFrame:
     """Test each variable for an interaction with the treatment.
 
     Each is a robust score test of one variable by itself, over all the arms or doses, and does
@@ -89,6 +101,13 @@ def interactions(analysis: Analysis) -> pd.DataFrame:
 
     With ``strata``, a person's variable is judged within the blocks, and one that is constant
     within them is judged between them.
+
+    Parameters
+    ----------
+    scale : {"difference", "ratio", "risk_ratio", "odds_ratio", "hazard_ratio"}
+        The scale on which the effect is constant under the null hypothesis. The default is the
+        difference. A ratio is that among people with the same covariates, as in a Poisson,
+        logistic or Cox regression that includes them.
 
     Returns
     -------
@@ -105,4 +124,6 @@ def interactions(analysis: Analysis) -> pd.DataFrame:
     >>> list(table.index), list(table.columns)
     (['x1', 'x2'], ['statistic', 'pvalue', 'adjusted'])
     """
+    if is_relative(scale):
+        return _table(analysis, tests_of_ratios(analysis, scale))
     return _interactions(analysis).copy()

@@ -14,6 +14,7 @@ from itrstats._utils.arrays import Bools, Floats, Ints
 from itrstats._utils.checks import check_level
 from itrstats._utils.parallel import single_threaded
 from itrstats.answers.heterogeneity.regression import Regressors, for_every_row, project_within
+from itrstats.answers.heterogeneity.relative import is_relative, ratio_scores
 from itrstats.answers.subgroups.groups import grouped
 from itrstats.design.plan import Terms, terms_text
 from itrstats.design.redundancy import Screen
@@ -23,13 +24,16 @@ from itrstats.fitted.analysis import Analysis
 from itrstats.fitted.answer import Pooling, answer
 from itrstats.fitted.grouping import factor_variables
 from itrstats.fitted.labels import estimate_table, stack
+from itrstats.fitted.scales import as_ratios
 from itrstats.formula import Encoder, caller_namespace
 from itrstats.formula.encoding import columns_of, learn_encoder, nulls_handled
 from itrstats.formula.expressions import resolve
 from itrstats.formula.frame import Table, listing, missing_by_column, read_columns
 from itrstats.formula.parsing import Factor, parse_terms, split
 from itrstats.partitions.groups import groups_query
+from itrstats.scores.estimates import Estimates
 from itrstats.scores.evaluation import require_overlap
+from itrstats.scores.log_ratios import RatioScores
 from itrstats.scores.means import comparable
 from itrstats.scores.source import Grouped, Part, Query, Source
 
@@ -38,7 +42,12 @@ _QUARTILES = 4
 
 @answer(pools=Pooling.ESTIMATES)
 def projection(
-    analysis: Analysis, terms: Any = ".", level: float = 0.95, *, dose: Any = None
+    analysis: Analysis,
+    terms: Any = ".",
+    level: float = 0.95,
+    *,
+    dose: Any = None,
+    scale: str = "difference",
 ) -> pd.DataFrame:
     """Estimate the best linear projection of the treatment effect on some terms.
 
@@ -58,13 +67,18 @@ def projection(
     dose : float or list of float, optional
         For a continuous treatment, the doses to compare with the reference. The default is the
         quartiles of the observed doses.
+    scale : {"difference", "ratio", "risk_ratio", "odds_ratio", "hazard_ratio"}
+        The default is the difference. For a ratio, what is projected is the logarithm of the
+        ratio among people with the same covariates, with each row weighted by its information.
 
     Returns
     -------
     DataFrame
         For each ``contrast``, a row for the intercept and for each column of the terms, with
         ``estimate``, ``se``, ``lower``, ``upper`` and ``pvalue``. The intercept is the
-        projected effect where every column is 0.
+        projected effect where every column is 0. On a ratio scale the table holds ratios, not
+        their logarithms: the intercept is a ratio, each other row is the factor on it for one
+        unit of that column, and the p-values test a value of 1.
 
     Examples
     --------
@@ -75,6 +89,7 @@ def projection(
     ['Intercept', 'x1', 'x2']
     """
     check_level(level)
+    ratios = ratio_scores(analysis, scale) if is_relative(scale) else None
     require(analysis.sample)
     require_overlap(analysis.study)
     contrasts = analysis.naming.contrasts(dose)
@@ -85,9 +100,16 @@ def projection(
     unmatched = [_check_groups(*one, contrasts.matrix) for one in groups]
     columns, encoder, lacking = _encode(source, parsed, variables)
     with single_threaded():
-        found, count = project_within(
-            source, analysis.roles, contrasts.matrix, columns, encoder.sources
-        )
+        if ratios is None:
+            found, count = project_within(
+                source, analysis.roles, contrasts.matrix, columns, encoder.sources
+            )
+        else:
+            found, count = _project_ratios(analysis, ratios, columns, encoder)
+            unmatched = [
+                _without_events(analysis, ratios, *one) | lacks
+                for one, lacks in zip(groups, unmatched, strict=True)
+            ]
     if any(one.any() for one in unmatched):
         found = found.without_errors(_uncompared(analysis, variables, unmatched, columns))
     if lacking:
@@ -98,8 +120,33 @@ def projection(
         )
     index = pd.Index(["Intercept", *encoder.columns], name="term")
     table = estimate_table(found, np.tile(index, len(contrasts.labels)), level)
+    table = table if ratios is None else as_ratios(table)
     starts = range(0, len(table), len(index))
     return stack(contrasts.labels, [table.iloc[k : k + len(index)].set_axis(index) for k in starts])
+
+
+def _project_ratios(
+    analysis: Analysis, ratios: RatioScores, columns: Regressors, encoder: Encoder
+) -> tuple[Estimates, int]:
+    """Each contrast has its own weights. Only the covariances within a contrast are kept."""
+    from scipy.linalg import block_diag
+
+    ratios, parts = ratios.along(columns.orthonormal(analysis.source)[0]), []
+    for contrast in analysis.naming.contrasts().matrix:
+        source = analysis.source.standing_for_all(scores=ratios.evaluation(contrast))
+        part, count = project_within(
+            source, analysis.roles, contrast[None], columns, encoder.sources
+        )
+        parts.append(part)
+    values, df = np.hstack([one.values for one in parts]), np.hstack([one.df for one in parts])
+    return Estimates(values, block_diag(*(one.covariance for one in parts)), df), count
+
+
+def _without_events(
+    analysis: Analysis, ratios: RatioScores, grouping: Grouped, labels: pd.Index
+) -> Bools:
+    """Contrasts x groups: where the ratio is 0 or infinite."""
+    return ~ratios.has_ratio(analysis.naming.contrasts().matrix, grouping.codes, len(labels))
 
 
 def _read(analysis: Analysis, text: str, namespace: Mapping[str, Any]) -> Terms:

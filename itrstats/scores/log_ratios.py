@@ -1,0 +1,140 @@
+"""Each row's score and information for the log ratio among people with its covariates.
+
+A score is the outcome's residual times the arm's departure from its mean, in which each arm counts
+by its propensity times its information. An error in the model of the outcome or of the propensity
+then has no first-order effect. The tests, the projection and the band all rest on these.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from itrstats._utils import linalg
+from itrstats._utils.arrays import Bools, Floats, Ints
+from itrstats.nuisance.likelihoods import Likelihood
+from itrstats.nuisance.linear_predictor import fit_arms, under_own_arm
+from itrstats.nuisance.study import Study
+from itrstats.scores.evaluation import Evaluation, Statistic
+from itrstats.scores.score_tests import Residuals, ScoreSums, pool_units
+
+
+@dataclass(frozen=True, eq=False)
+class RatioScores:
+    likelihood: Likelihood
+    #: Rows x arms: the linear predictor at which the scores are taken.
+    by_arm: Floats
+    residual: Floats
+    #: Rows x terms; and rows x terms x terms, their expected slope in the log ratios.
+    scores: Floats
+    information: Floats
+    #: The mean of the residual's slope over the arms.
+    slope: Floats
+
+    @classmethod
+    def of(cls, likelihood: Likelihood, by_arm: Floats) -> RatioScores:
+        terms, chances = likelihood.sample.terms, likelihood.study.propensity.probabilities
+        (residual, slope), scores = np.zeros((2, len(terms))), np.zeros(terms.shape)
+        unit = np.eye(terms.shape[1])
+        information = np.zeros((len(terms), *unit.shape))
+        for left, slopes in likelihood.periods(under_own_arm(likelihood, by_arm), by_arm):
+            parts = np.maximum(chances * slopes, 1e-100)
+            total = parts.sum(axis=1)
+            shares = parts[:, 1:] / total[:, None]
+            scores += (terms - shares) * left[:, None]
+            information += parts[:, 1:, None] * (unit - shares[:, None, :])
+            residual, slope = residual + left, slope + total
+        # A row whose outcome is all but certain gets next to no weight, but not none.
+        information += 1e-10 * slope.mean() * unit
+        return cls(likelihood, by_arm, residual, scores, information, slope)
+
+    def along(self, columns: Floats) -> RatioScores:
+        """About a fit in which the log ratios are linear in these columns.
+
+        One step from a constant ratio would fall short of a ratio that varies much.
+        """
+        main = self.by_arm.mean(axis=1)
+        by_arm = fit_arms(self.likelihood, main, np.column_stack([main, columns]), columns)
+        return self.of(self.likelihood, by_arm)
+
+    def has_ratio(self, contrasts: Floats, groups: Ints, count: int) -> Bools:
+        """Contrasts x groups: whether the ratio is neither 0 nor infinite."""
+        found = self.likelihood.has_events(groups, count)
+        return (found[:, :1] & found[:, 1:][:, contrasts.argmax(axis=1)]).T
+
+    @property
+    def residuals(self) -> Residuals:
+        """For the score tests of one ratio for everyone."""
+        sample, ones = self.likelihood.sample, np.ones(len(self.slope))
+        pools = pool_units(sample.units)
+        pearson = self.residual**2 / self.slope
+        return _RatioResiduals(
+            outcome=ones,
+            treatment=self.scores,
+            instrument=self.scores,
+            weights=sample.weights * self.likelihood.shown,
+            pools=pools,
+            count=int(pools.max()) + 1,
+            covariance=self.information * pearson[:, None, None],
+            copies=sample.copies,
+            information=self.information,
+            dispersion=pearson * self.likelihood.shown * (not self.likelihood.knows_variance),
+        )
+
+    def evaluation(self, contrast: Floats) -> Evaluation:
+        """Its effects' means are log ratios, and its weights allow for a contrast's information."""
+        study, inverse = self.likelihood.study, np.linalg.inv(self.information)
+        steps = np.einsum("ijk,ik->ij", inverse, self.scores)
+        precision = self.likelihood.shown / (inverse @ contrast @ contrast)
+        weights = study.sample.weights * precision
+        sample = replace(study.sample, weights=weights / weights.mean(), incomplete=None)
+        fitted = self.by_arm[:, 1:] - self.by_arm[:, :1]
+        chances = study.propensity.mean
+        pulls = np.einsum("ijk,ik->ij", inverse, sample.terms - chances) @ contrast
+        return _RatioEvaluation(
+            Study(sample, study.settings, study.propensity),
+            self.by_arm[:, 0],
+            fitted + steps,
+            self.residual,
+            precision=np.ones(steps.shape),
+            pulls=pulls,
+        )
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class _RatioResiduals(Residuals):
+    """A score adds up over periods, so it stands whole in the place of the ``instrument``."""
+
+    information: Floats
+    #: Squared Pearson residuals, or zeros if they could only add noise to the weights.
+    dispersion: Floats
+
+    @property
+    def sizes(self) -> Floats:
+        """The scores are already weighted by their information."""
+        return np.sqrt(self.dispersion)
+
+    def sums(self, columns: Floats) -> ScoreSums:
+        counts, total, totals, gram, short = super().sums(columns)
+        weighted = linalg.with_intercept(columns).T * self.weights
+        expected = weighted @ self.information.reshape(len(columns), -1)
+        return counts, total, totals, expected.reshape(gram.shape), short
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class _RatioEvaluation(Evaluation):
+    #: About what a residual of 1 adds to each row's score for the contrast.
+    pulls: Floats
+
+    def hidden_variance(
+        self,
+        statistic: Statistic,
+        shares: Floats | None = None,
+        *,
+        loadings: Floats | None = None,
+        about: Floats | None = None,
+    ) -> Floats:
+        """Only the blocks' part: the allowance for rare outcomes is that of a difference."""
+        weights = (self.shares() if shares is None else shares) * self.pulls[:, None]
+        return np.zeros(weights.shape[1]) + self.sample.absorbed_variance(self.residual, weights)
