@@ -58,6 +58,7 @@ nav:
       - formulas.md
       - results.md
       - heterogeneity.md
+      - shrinkage.md
       - band.md
       - rules.md
       - power.md
@@ -106,6 +107,7 @@ nav:
       - benchmarks/accuracy.md
       - benchmarks/public.md
       - benchmarks/inference.md
+      - benchmarks/subgroups.md
       - benchmarks/crossings.md
       - benchmarks/confounding.md
       - benchmarks/outcomes.md

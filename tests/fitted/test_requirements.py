@@ -54,7 +54,7 @@ STUDIES = {
 _TIMES = "hazard_ratio survival_curves"
 _NOT_ON_DASK = (
     "risk_quarters target_frame row_values spending short_rule paper_band saved_rows stages pool "
-    "baseline"
+    "baseline shrunken"
 )
 _NO_EVENTS = f"odds_ratio nnt {_TIMES} other_causes cste"
 #: Written out here, and not taken from the package. Everything else must be answered.
@@ -120,6 +120,7 @@ CALLS = {
     "survival_curves": lambda r: r.plot("survival").lines[0].get_ydata(),
     "other_causes": partial(in_summary, "any cause"),
     "subgroup_ratios": lambda r: r.subgroups("x1", quantiles=2, scale="ratio"),
+    "shrunken": lambda r: r.subgroups(["x1", "x2"], quantiles=2, shrink=True),
     "risk_quarters": partial(in_summary, "quarter of baseline risk"),
     "target": lambda r: r.ate(target="overlap"),
     "target_frame": lambda r: r.ate(target=held_out()),

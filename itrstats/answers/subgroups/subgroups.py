@@ -16,6 +16,7 @@ from itrstats.answers.subgroups.groups import Subgrouping, by_arm, ranked, subgr
 from itrstats.answers.subgroups.groups import ranking_axes as ranking_axes
 from itrstats.answers.subgroups.groups import ranking_word as ranking_word
 from itrstats.answers.subgroups.ratios import log_hazard_ratios_by_group, log_ratios_by_group
+from itrstats.answers.subgroups.shrinkage import SHRINKAGE, PlainEffects, shrunken
 from itrstats.answers.survival.hazards import HAZARD_RATIOS, histories_of
 from itrstats.fitted.analysis import Analysis
 from itrstats.fitted.answer import Pooling, answer
@@ -53,6 +54,7 @@ def subgroups(
     quantiles: int = 4,
     dose: Any = None,
     scale: str = "difference",
+    shrink: bool = False,
 ) -> pd.DataFrame:
     """Estimate doubly robust average treatment effects within subgroups.
 
@@ -81,6 +83,11 @@ def subgroups(
     scale : {"difference", "ratio", "risk_ratio", "odds_ratio", "hazard_ratio"}
         The effect measure, as in `ate`; by default the difference. The interaction is tested
         on the same scale. A ratio is NaN in a subgroup in which an arm has no events.
+    shrink : bool, default False
+        Draw the estimates and intervals towards the overall effect, as far as the data support,
+        by one hierarchical model of all the variables. ``estimate`` and ``se`` are then a
+        posterior mean and standard deviation, and ``pvalue`` agrees with their interval: it is no
+        test of the subgroup's own data. ``interaction`` is unchanged.
 
     Returns
     -------
@@ -109,8 +116,11 @@ def subgroups(
     """
     check_count("quantiles", quantiles, 2)
     check_choice("scale", scale, ("difference", *RATIOS))
+    check_choice("shrink", shrink, (False, True))
+    if shrink:
+        SHRINKAGE.check(analysis.kinds)
     if fits := pair_fits(analysis).values():
-        options = {"quantiles": quantiles, "dose": dose, "scale": scale}
+        options = {"quantiles": quantiles, "dose": dose, "scale": scale, "shrink": shrink}
         return pd.concat([subgroups(fit, by, level, **options) for fit in fits])
     contrasts = analysis.naming.contrasts(dose)
     if scale == HAZARD_RATIO:
@@ -125,7 +135,7 @@ def subgroups(
         measures, subgroupings(analysis, by, quantiles, contrasts.matrix), strict=True
     ):
         found = [measure.estimate(one) for one in variables]
-        parts = [measure.table(one) for one in found]
+        parts = measure.shrunken_tables(found) if shrink else list(map(measure.table, found))
         tables.append(_joined(variables, parts) if listed else parts[0])
     return with_ratio_name(analysis, scale, stack(contrasts.labels, tables))
 
@@ -236,6 +246,17 @@ class Measure:
                 )
                 table[f"{name}_treated"], table[f"{name}_reference"] = whole[:, [self.arm, 0]].T
         return table.assign(interaction=self._interaction(found))
+
+    def shrunken_tables(self, found: list[GroupEffects]) -> list[pd.DataFrame]:
+        """Each variable's `table`, whose counts and test stay the plain ones."""
+        plain = [PlainEffects(one.effects, one.grouping.codes, one.values) for one in found]
+        effects = shrunken(plain, found[0].grouping.scores.sample, logs=self.scale in RATIOS)
+        return [
+            self.table(one).assign(
+                **self.shown(own, pd.RangeIndex(len(own.values))).to_dict("list")
+            )
+            for one, own in zip(found, effects, strict=True)
+        ]
 
     def _interaction(self, found: GroupEffects) -> float:
         """The p-value of a test that the groups with an estimate share one effect."""
