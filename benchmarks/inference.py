@@ -40,8 +40,12 @@ def band_covers(res: itr.Results, population: itr.simulate.Simulation, band: itr
     """Whether it holds the population's mean effect at every value of the default axis."""
     frame, effect = band.frame, population.effect()
     place = res.index if band.along == "index" else res.predict
-    column = band.along in res.modifiers
-    index = population.data[band.along] if column else place(population.data)
+    if band.along == "risk":
+        index = res.predict_outcome(population.data).iloc[:, 0]
+    elif band.along in population.data:
+        index = population.data[band.along]
+    else:
+        index = place(population.data)
     if len(frame) == 1:
         truth = np.array([effect.mean()])
     elif index.nunique() <= len(frame):

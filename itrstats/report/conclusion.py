@@ -126,7 +126,7 @@ def _heterogeneity(found: Findings, words: Words) -> str:
 def _where(found: Findings, words: Words, number_: int, verdict: str) -> str:
     """Who is in a contrast's regions of one verdict, in the covariates' own units."""
     band = found.band
-    if band.along.name in ("index", "effect", "everyone"):
+    if band.along.name in ("index", "effect"):
         who = found.who(number_, verdict)
         return f" (mostly those with {words.conditions(who)})" if who else ""
     regions, name = band.regions, words.axis(band.along)
@@ -161,7 +161,9 @@ def _band(found: Findings, words: Words) -> list[str]:
         if len(found.ate) > 1:
             choice, reference = contrasts.choices[place], words.short_arm(contrasts.reference)
             start = f"For {words.arm(choice)} against {reference}, the {name}"
-        if shown:
+        if found.band.averages[place]:
+            said.append(f"{start} tells no {people} apart, and so adds nothing to the average.")
+        elif shown:
             said.append(f"{start} shows {' and '.join(shown)}.")
         elif average.pvalue < 1 - found.level:
             said.append(f"{start} is too wide to say in whom the average effect arises.")
@@ -185,10 +187,9 @@ def _on_average(found: Findings, words: Words) -> str:
     """The treatment with the best estimate, and how the fitted rule stands to it."""
     analysis, naming = found.analysis, found.analysis.naming
     label = naming.arms[int(found.best)] if naming.arms else number(found.best, 3)
-    alone = bool((found.chosen == found.best).all()) and not found.opposed
     said = (
         f"Taking a {'higher' if analysis.sign > 0 else 'lower'} outcome as better, the estimates "
-        f"favour {words.arm(label)} {'for everyone' if alone else 'on average'}"
+        f"favour {words.arm(label)} on average"
     )
     if not naming.arms:
         within = ", among the doses that enough people had" * bool(

@@ -199,8 +199,8 @@ def _structure(found: Findings, bootstrap: BootstrapDraws | None) -> list[Passag
         )
     if not found.uniform:
         shown = [dependence_passage(analysis)] if analysis.blended else []
-        regions = region_passage(found.band)
-        return [interaction_passage(analysis), *shown, *_rule_passages(analysis), table, regions]
+        regions = [] if all(found.band.averages) else [region_passage(found.band)]
+        return [interaction_passage(analysis), *shown, *_rule_passages(analysis), table, *regions]
     if has_own_index(analysis) and bootstrap is None:
         # An index that does not exist has no coefficients for intervals to cover.
         table = replace(table, header=table.header[:1], rows=[row[:2] for row in table.rows])

@@ -18,8 +18,14 @@ ADDED_FIELDS: dict[str, Node] = {
 }
 ADDED_VALUES: dict[tuple[str, str], Node] = {
     ("rule", "method"): {"projects": False},
-    # An index's coefficients were tested whether or not the effect varied.
-    ("rule", "answers"): {"index_is_tested": True},
+    ("rule", "answers"): {
+        # An index's coefficients were tested whether or not the effect varied.
+        "index_is_tested": True,
+        # A blend with one effect for all had the average's interval for its band.
+        "averages_flat_fits": True,
+        # The summary's band made no allowance for the choice of its axis.
+        "shown_allowance": 1.0,
+    },
     ("rule", "rows"): {"compared": None},
 }
 REWRITTEN: dict[str, Callable[[Node], Node]] = {"condition": with_labels_as_read}

@@ -93,13 +93,20 @@ def test_curve_is_the_band(two):
     assert "papers" in two.plot(method="paper").get_title()
 
 
-def test_curve_along_a_column_keeps_to_where_people_are():
+def test_curve_along_a_column_shows_the_whole_band():
     data = frame().assign(treat=np.arange(400) % 2)
     data = data.assign(skewed=np.exp(2 * data["a"]), side=np.where(data["a"] > 0, "up", "down"))
     res = itr.single_index("y ~ a + b | treat", data)
     ax = res.plot(along="skewed")
     assert ax.get_xlabel() == "skewed"
-    assert 1 < ax.get_xlim()[1] / data["skewed"].quantile(0.95) < 1.5
+    outline = drawn(ax, "limits")[0].get_paths()[0].vertices
+    across, up = ax.transLimits.transform(outline).T
+    assert 0 <= across.min() < across.max() <= 1 and 0.13 < up.min() < up.max() < 0.93
+    ax = res.plot(along="log(skewed)", margin=0.5)
+    labels = [float(tick.get_text()) for tick in ax.get_xticklabels()]
+    assert len(labels) >= 5 and ax.get_xlabel().startswith("skewed")
+    assert_allclose(ax.get_xticks(), np.log(labels), atol=0.02)
+    assert_allclose(drawn(ax, "margin")[0].get_ydata(), 0.5)
     assert [tick.get_text() for tick in res.plot(along="side").get_xticklabels()] == ["down", "up"]
 
 

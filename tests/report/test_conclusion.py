@@ -26,7 +26,7 @@ def test_a_constant_effect_gets_one_arm_and_no_index(goal, arm):
     said, value = words(res), res.value()["estimate"]
     assert said.index("Conclusion") < said.index("Formula")
     assert "no sign that the effect varies" in said and "cannot rule out" in said
-    assert f"favour treat = {arm} for everyone, and the fitted rule gives it to all" in said
+    assert f"favour treat = {arm} on average, and the fitted rule gives it to all" in said
     assert "Index" not in said and "0%" not in said
     assert value["rule"] == pytest.approx(value[f"all {arm}"]) and value["gain"] == 0
 

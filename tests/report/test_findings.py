@@ -66,7 +66,7 @@ def test_no_sentence_contradicts_another_a_table_or_the_rule(seed):
         chosen, gain = res.recommend(**per), res.value(**per).loc["gain"]
     conclusion, differs = said.split("---")[0], res.test_heterogeneity().pvalue < 0.05
     assert "describes the data" not in said
-    if favoured := re.search(r"favour a = (\S+) for everyone", conclusion):
+    if favoured := re.search(r"favour a = (\S+) on average(?=[^.]*gives it to all)", conclusion):
         assert np.allclose(chosen, float(favoured[1]), rtol=0.01, atol=0.001)
         assert "different treatments" not in conclusion
     for arm, share in re.findall(r"a = (\d) for (\d+)%", conclusion):
@@ -89,7 +89,7 @@ def test_no_sentence_contradicts_another_a_table_or_the_rule(seed):
 def test_harm_is_named_in_the_variables_own_units():
     res = itr.fit("y ~ . | a", trial(800, lambda d: 0.2 + 0.6 * d.x2), propensity=0.5)
     said = words(res)
-    assert "different people need different treatments" in said and "for everyone" not in said
+    assert "different people need different treatments" in said and "gives it to all" not in said
     assert re.search(r"harm for \d+% \(x2 from -\S+ to -", said)
     assert len(str(res.summary()).splitlines()) <= 45
     panel = res.plot()

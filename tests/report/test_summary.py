@@ -41,7 +41,7 @@ def test_a_narrow_interval_far_from_zero_keeps_its_digits():
 
 def test_the_conclusion_follows_the_truth(two_arms, binary, separated):
     assert "with x1 (adjusted" in words(two_arms) and "need different" in words(two_arms)
-    assert "no sign that the effect varies" in words(binary) and "= 1 for everyone" in words(binary)
+    assert "no sign that the effect varies" in words(binary) and "= 1 on average" in words(binary)
     assert "no overlap" in words(separated) and "doubly robust" not in words(separated)
 
 

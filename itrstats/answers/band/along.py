@@ -21,6 +21,8 @@ from itrstats.errors import DataError
 from itrstats.fitted.absent import require
 from itrstats.fitted.analysis import Analysis
 from itrstats.fitted.answer import answer, has_overlap
+from itrstats.fitted.terms import VariableTerm, term_expression
+from itrstats.formula.expressions import Expression
 from itrstats.formula.frame import as_frame, read_series
 from itrstats.models.base import EffectModel
 from itrstats.models.risk import MeanOutcome
@@ -58,6 +60,15 @@ class Along(ABC):
     @property
     def levels(self) -> pd.Index | None:
         """A factor's levels, whose positions are 0, 1, and so on."""
+        return None
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        """The user's columns that it reads, beside the formula's."""
+        return ()
+
+    def own_units(self) -> pd.Series | None:
+        """If it rises or falls with one column: that column's values, by rising position."""
         return None
 
     @abstractmethod
@@ -120,6 +131,8 @@ class _Effect(Along):
 
 
 class _Everyone(Along):
+    """The one interval that a file of format 2 or 3 holds for a fit with `one_effect`."""
+
     @property
     def label(self) -> str:
         return "Average effect"
@@ -134,6 +147,12 @@ class _Everyone(Along):
     def axes(self, cross: CrossFit, contrasts: Floats) -> list[Axis]:
         place = np.zeros(len(cross.folds))
         return [Axis(place, place, 0.0, True)] * len(contrasts)
+
+
+@answer("averages_flat_fits", saves=True)
+def _averages_flat_fits(analysis: Analysis) -> bool:
+    """Whether the fit was read from a file whose axis is `_Everyone`, given `one_effect`."""
+    return False
 
 
 @answer(when=lambda one: one.fit.blend is not None and has_overlap(one), saves="one_effect")
@@ -179,44 +198,67 @@ def _unseen_risk(model: MeanOutcome, part: Part) -> Floats:
 
 
 @dataclass(frozen=True, eq=False)
-class _Column(Along):
-    column: str
+class _Variable(Along):
+    """A column, or a formula's term."""
+
+    term: VariableTerm
     categories: pd.Index | None
 
     @property
     def label(self) -> str:
-        return self.column
+        return self.term.text
 
     @property
     def levels(self) -> pd.Index | None:
         return self.categories
 
+    @property
+    def columns(self) -> tuple[str, ...]:
+        return self.term.columns
+
+    def own_units(self) -> pd.Series | None:
+        if self.term.is_column or len(self.columns) > 1 or self.categories is not None:
+            return None
+        frame = self.analysis.source.preview(list(self.columns))[0]
+        values = read_series(frame, self.columns[0])
+        if not _is_number(values):
+            return None
+        places = _positions(None, self.term.values(frame))
+        pairs = pd.Series(_positions(None, values), places, name=self.columns[0])
+        pairs = pairs[~np.isnan(places)].dropna().drop_duplicates().sort_index()
+        monotone = pairs.is_monotonic_increasing or pairs.is_monotonic_decreasing
+        return pairs if monotone and pairs.index.is_unique and len(pairs) > 1 else None
+
     def positions(self, new: Any, x: Floats, contrast: Floats) -> Floats:
         frame = self.analysis.fitted.data if new is None else as_frame(new)
-        if self.column not in frame:
-            raise DataError(f"The band runs along {self.column!r}. Add that column to these rows.")
-        return _positions(self.categories, read_series(frame, self.column))
+        for name in self.columns:
+            if name not in frame:
+                raise DataError(f"The band runs along {name!r}. Add that column to these rows.")
+        return _positions(self.categories, self.term.values(frame))
 
     def people(self, contrast: Floats) -> tuple[Floats, Floats]:
-        frame, rows, weights = self.analysis.source.preview([self.column])
-        return _positions(self.categories, read_series(frame, self.column))[rows], weights
+        frame, rows, weights = self.analysis.source.preview(list(self.columns))
+        return _positions(self.categories, self.term.values(frame))[rows], weights
 
     def axes(self, cross: CrossFit, contrasts: Floats) -> list[Axis]:
-        values, name, categories = self.people(contrasts[0])[0], self.column, self.categories
+        values, term, categories = self.people(contrasts[0])[0], self.term, self.categories
         if np.isnan(values).all():
-            raise DataError(f"{self.column!r} is missing in every row. Choose another column.")
+            raise DataError(f"{term.text!r} is missing in every row. Choose another column.")
 
         def place(part: Part) -> Floats:
-            return _positions(categories, read_series(part.data[0], name))[part.data[1]]
+            return _positions(categories, term.values(part.data[0]))[part.data[1]]
 
-        placement = Placement(("column", name), place, columns=(name,))
+        placement = Placement(("column", term.text), place, columns=term.columns)
         axis = Axis(values, values, 0.0, categories is not None, None, placement)
+        name, units = term.columns[0], self.own_units()
         modelled = name in self.analysis.encoder.variables and self.model is self.analysis.model
-        if not (modelled and self.model.stepped) or is_factor(self.analysis, name):
+        stepped = modelled and self.model.stepped and (term.is_column or units is not None)
+        if not stepped or is_factor(self.analysis, name):
             return [axis] * len(contrasts)
         # A spline would blur the steps that trees have found.
         grid = np.unique(np.nanquantile(values, np.linspace(0, 1, 101), method="nearest"))
-        effects = partial_dependence(self.analysis, name, pd.Series(grid)) @ contrasts.T
+        at = grid if units is None else np.interp(grid, units.index, units)
+        effects = partial_dependence(self.analysis, name, pd.Series(at)) @ contrasts.T
 
         def guarded(number: int) -> Axis:
             curve: Any = partial(np.interp, xp=grid, fp=effects[:, number])
@@ -224,7 +266,7 @@ class _Column(Along):
             def expect(part: Part) -> Floats:
                 return np.nan_to_num(curve(place(part)))
 
-            own = replace(placement, key=("column", name, *contrasts[number]), expect=expect)
+            own = replace(placement, key=(placement.key, *contrasts[number]), expect=expect)
             return replace(
                 axis, expected=Expected(np.nan_to_num(curve(values)), curve), placement=own
             )
@@ -249,56 +291,77 @@ def _positions(categories: pd.Index | None, values: pd.Series) -> Floats:
     return np.where(np.isfinite(numbers), numbers, np.nan)
 
 
-def along_of(
-    analysis: Analysis, model: EffectModel, along: Any = "index", shaped: bool = False
-) -> Along:
-    """The three words win over columns of those names, which are reached in backquotes.
-
-    ``shaped`` asks for the model's axis even if the fit is as good as `one_effect`.
-    """
+def along_of(analysis: Analysis, model: EffectModel, along: Any = "index") -> Along:
+    """The three words win over columns of those names, which are reached in backquotes."""
     if not isinstance(along, str):
         raise TypeError(
-            "along must be 'index', 'effect', 'risk' or a column's name, not "
+            "along must be 'index', 'effect', 'risk', a column's name or a formula's term, not "
             f"{type(along).__name__}. Put other values in a column of the data before fitting."
         )
+    fitted = along in ("index", "effect")
     if (
-        along in ("index", "effect")
+        fitted
         and model is analysis.model
-        and not shaped
+        and _averages_flat_fits(analysis)
         and one_effect(analysis)
     ):
         return _Everyone(analysis, model, "everyone")
     if along == "index" and model.dimension == 1:
         return _Index(analysis, model, along)
-    if along in ("index", "effect"):
+    if fitted:
         return _Effect(analysis, model, "effect")
-    require(analysis.sample)
     if along == "risk":
         return _Risk(analysis, model, along)
-    data, roles = analysis.source.header, analysis.roles
+    require(analysis.sample)
+    term, values = _learned_term(analysis, along)
+    name = along if along != "everyone" else f"`{along}`"
+    return _Variable(analysis, model, name, term, _levels(values))
+
+
+def _learned_term(analysis: Analysis, along: str) -> tuple[VariableTerm, pd.Series]:
+    """With its values in the fitted rows."""
+    data = analysis.source.header
     name = along[1:-1] if along not in data and along[:1] == along[-1:] == "`" else along
-    if name not in data:
+    name = name if name in data else along
+    if name not in data and name.isidentifier():
         hint = suggestion(name, [*_WORDS, *map(str, data.columns)])
         raise DataError(
-            f"along must be 'index', 'effect', 'risk' or a column of the data, not {along!r}.{hint}"
+            "along must be 'index', 'effect', 'risk', a column of the data or a formula's term, "
+            f"not {along!r}.{hint}"
         )
-    if role := roles.role_of(name):
-        raise DataError(
-            f"along is the {role}, {name}. Effects are unbiased only along what was settled "
-            "before the treatment, so name a covariate."
-        )
-    levels = _levels(read_series(analysis.source.preview([name])[0], name))
-    return _Column(analysis, model, along if along != "everyone" else f"`{along}`", name, levels)
+    columns = list(term_expression(name, data, "along").columns)
+    for column in columns:
+        if role := analysis.roles.role_of(column):
+            raise DataError(
+                f"along is the {role}, {column}. Effects are unbiased only along what was settled "
+                "before the treatment, so name a covariate."
+            )
+    frame = analysis.source.preview(columns)[0]
+    term = VariableTerm.learn(name, frame, "along")
+    values = term.values(frame)
+    if not term.is_column and _is_number(values):
+        known = np.all([read_series(frame, column).notna() for column in columns], axis=0)
+        if lost := np.count_nonzero(known & np.isnan(_positions(None, values))):
+            raise DataError(
+                f"{name} is not a finite number in {lost:,} rows, which the band would leave out. "
+                "Change the term; for the logarithm of a column with zeros, use log(x + 1)."
+            )
+    return term, values
 
 
 def along_column(analysis: Analysis, name: str, levels: pd.Index | None) -> Along:
     """Also for a rule that was saved without its rows."""
     quoted = f"`{name}`" if name in (*_WORDS, "everyone") else name
-    return _Column(analysis, analysis.model, quoted, name, levels)
+    term = VariableTerm(name, Expression(name, (name,)), {})
+    return _Variable(analysis, analysis.model, quoted, term, levels)
+
+
+def _is_number(values: pd.Series) -> bool:
+    return pd.api.types.is_numeric_dtype(values) and not pd.api.types.is_bool_dtype(values)
 
 
 def _levels(values: pd.Series) -> pd.Index | None:
-    if pd.api.types.is_numeric_dtype(values) and not pd.api.types.is_bool_dtype(values):
+    if _is_number(values):
         return None
     levels = pd.Index(list(pd.factorize(values, sort=True)[1]), dtype=object)
     if len(levels) > _MOST_LEVELS:

@@ -34,11 +34,17 @@ class SimultaneousBand:
         """
         return self._band.level
 
+    @property
+    def _notes(self) -> list[str]:
+        return []
+
     def __repr__(self) -> str:
-        return f"{self._band.title}\n{self._band.regions.to_string(index=False)}"
+        table = self._band.regions.to_string(index=False)
+        return "\n".join([self._band.title, table, *self._notes])
 
     def _repr_html_(self) -> str:
-        return f"<p><b>{self._band.title}</b></p>{self._band.regions.to_html(index=False)}"
+        notes = "".join(f"<p>{note}</p>" for note in self._notes)
+        return f"<p><b>{self._band.title}</b></p>{self._band.regions.to_html(index=False)}{notes}"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -60,6 +66,28 @@ class Band(SimultaneousBand):
     _band: EffectBand
 
     @property
+    def _notes(self) -> list[str]:
+        band = self._band
+        notes = [f'"{verdict}": {meaning}' for verdict, meaning in band.meanings.items()]
+        notes = [f"Verdicts are against the margin ({'; '.join(notes)})."] if notes else []
+        if band.chosen:
+            notes.append("The data chose the axis, and the band is widened to allow for that.")
+        if any(band.averages):
+            notes.append("Where the axis has one value, the verdict is only about the average.")
+        return notes
+
+    @property
+    def margin(self) -> float | None:
+        """The value with which the verdicts compare the effect.
+
+        Returns
+        -------
+        float or None
+            The margin as it was given, or None if the verdicts are against no effect.
+        """
+        return self._band.margin
+
+    @property
     def method(self) -> str:
         """The way in which the band was constructed.
 
@@ -78,8 +106,8 @@ class Band(SimultaneousBand):
         Returns
         -------
         str
-            ``"index"``, ``"effect"``, ``"risk"`` or the name of a column; or ``"everyone"``, if
-            the band is one interval for the average effect.
+            ``"index"``, ``"effect"``, ``"risk"``, the name of a column, or a term. It is
+            ``"everyone"`` for a file of an earlier format that holds one interval for the average.
         """
         return self._band.along.name
 
@@ -147,10 +175,10 @@ class Band(SimultaneousBand):
         >>> set(band.classify()) <= {"benefit", "harm", "undecided"}
         True
         """
-        band, column = self._band, getattr(self._band.along, "column", None)
+        band = self._band
         # Workers are sent the fit without its rows, and put that back in the band.
         bare = _with_fit(band, Absent("workers"))
-        return by_row(partial(_classify, bare), band.analysis, new, [column] if column else ())
+        return by_row(partial(_classify, bare), band.analysis, new, list(band.along.columns))
 
     def plot(self, ax: Any = None) -> Any:
         """Plot the effect curve, its band, the regions and the distribution of participants.
@@ -205,6 +233,7 @@ def band(
     along: str | None = None,
     dose: Any = None,
     scale: str = "difference",
+    margin: float | None = None,
 ) -> Band:
     """Compute a simultaneous confidence band for the treatment effect along an axis.
 
@@ -221,18 +250,25 @@ def band(
         regions of benefit or harm that do not exist; for ``cste`` it is the extreme-value band.
     along : str, optional
         The axis: ``"index"``; ``"effect"``, the predicted effect; ``"risk"``, the outcome
-        expected under the reference treatment; or the name of a numeric or categorical column
-        that was measured before treatment. If the fit has no single index, ``"index"`` means
-        ``"effect"``. If a blend predicts next to the same effect for everyone, both give one
-        interval for the average effect. The default fit's band runs along the summary's axis,
-        which is the predicted effect or the one variable that carries it. For a method that
-        was asked for by name, the papers' bands and the log odds, the default is ``"index"``.
+        expected under the reference treatment; or a numeric or categorical column that was
+        measured before treatment, by its name or in a formula's term such as ``"log(er + 1)"``.
+        If the fit has no single index, ``"index"`` means ``"effect"``. The default fit's band runs
+        along the summary's axis, which is the predicted effect, the one variable that carries it,
+        or the risk if the predictions hardly vary; it is widened to allow for that choice. For a
+        method that was asked for by name, the papers' bands and the log odds, the default is
+        ``"index"``.
     dose : float or list of float, optional
         For a continuous treatment, the doses to compare with the reference. The default is the
         quartiles of the observed doses.
     scale : {"difference", "log_odds", "hazard_ratio"}, default "difference"
         The scale of the effect: a difference in the units of the outcome; for ``cste``, a log
         odds ratio; or, for a censored outcome, the logarithm of the hazard ratio.
+    margin : float, optional
+        The effect that the verdicts are against, in place of no effect: a least worthwhile
+        effect, or a margin of non-inferiority. It has the effect's own units and sign, and on a
+        ratio scale it is a ratio. ``"benefit"`` then means better than the margin, and ``"harm"``
+        worse than it. For a risk of death, -0.02 asks who gains more than two percentage points,
+        and 0.02 who loses less than two. Every contrast has the same margin.
 
     Returns
     -------
@@ -250,4 +286,4 @@ def band(
     >>> res.band(along="x1").along
     'x1'
     """
-    return Band(chosen_band(analysis, level, method, dose, scale, along))
+    return Band(chosen_band(analysis, level, method, dose, scale, along).against(margin))

@@ -15,8 +15,8 @@ from itrstats._utils.text import text
 from itrstats.answers.band.effect_band import EffectBand, histograms
 from itrstats.answers.band.histogram import Histogram
 from itrstats.answers.band.shown import chosen_band, shown_band
-from itrstats.answers.band.simultaneous import ContrastBand
 from itrstats.answers.band.tables import band_frame
+from itrstats.answers.band.ticks import round_ticks
 from itrstats.answers.findings import known_headline
 from itrstats.fitted.analysis import Analysis
 from itrstats.fitted.cache import USUAL_LEVEL
@@ -37,9 +37,12 @@ def band_plot(
     along: str | None = None,
     dose: Any = None,
     scale: str = "difference",
+    margin: float | None = None,
 ) -> Any:
-    if along not in (None, "index") or scale == "hazard_ratio" or not analysis.lacks_overlap:
-        return plot_band(chosen_band(analysis, level, method, dose, scale, along), ax)
+    needs_band = along not in (None, "index") or scale == "hazard_ratio" or margin is not None
+    if needs_band or not analysis.lacks_overlap:
+        band = chosen_band(analysis, level, method, dose, scale, along)
+        return plot_band(band.against(margin), ax)
     check_level(level)
     check_choice("method", method, ("honest", "paper"))
     contrasts = analysis.naming.contrasts(dose)
@@ -48,7 +51,7 @@ def band_plot(
     for (panel, look, name), people in zip(
         canvas.series(contrasts.labels), histograms(analysis, dose, scale), strict=True
     ):
-        _population(canvas, panel, look, people, analysis.dimension == 1)
+        _population(canvas, panel, look, people, analysis.dimension == 1, people.edges)
         at, effect = people.at, people.effect
         style = look.line if len(at) > 12 else look.point
         canvas.key(panel.plot(at, effect, gid="fitted", **style)[0], "fitted curve", name)
@@ -74,15 +77,15 @@ def plot_band(band: EffectBand, ax: Any = None, headline: str | None = None) -> 
     canvas = Canvas(ax, len(names), sharey=True)
     tables = marks.by_contrast(band_frame(names, band.parts))
     regions = marks.by_contrast(band.numeric_regions)
-    pooled = along.name in ("effect", "everyone") and all(
-        len(part.grid) == 1 for part in band.parts
-    )
-    series, heights = list(canvas.series(names)), []
+    pooled = along.name in ("effect", "index", "risk", "everyone") and all(band.averages)
+    series, heights = list(canvas.series(names)), [np.array([band.threshold])]
     for (panel, look, _), part, people in zip(series, band.parts, band.populations, strict=True):
-        heights.append(_heights(part, people))
+        heights += [part.estimate, part.lower, part.upper]
         if not pooled:
-            _population(canvas, panel, look, people, along.name != "effect")
+            _population(canvas, panel, look, people, along.name != "effect", part.grid)
     low, high = _frame(canvas, np.concatenate(heights), len(names) if canvas.overlaid else 1)
+    units, meanings = along.own_units(), band.meanings
+    ends = band.parts[0].grid[[0, -1]]
     for (panel, look, name), part in zip(series, band.parts, strict=True):
         # An infinite limit runs to the edge of the picture.
         table, stretches = tables[name].replace({-np.inf: low, np.inf: high}), regions[name]
@@ -92,6 +95,11 @@ def plot_band(band: EffectBand, ax: Any = None, headline: str | None = None) -> 
             stretches = stretches.assign(start=0, end=1)
         elif along.levels is not None:
             _name_levels(panel, along.levels)
+        elif units is not None:
+            panel.set_xticks(*round_ticks(units, *ends))
+        if band.margin is not None:
+            line = panel.axhline(band.threshold, color=GREY, linestyle="--", zorder=1, gid="margin")
+            canvas.key(line, f"margin of {band.margin:g}")
         if part.discrete and not pooled:
             canvas.key(marks.intervals(panel, table["index"], table, look), "estimate", name)
         else:
@@ -104,28 +112,16 @@ def plot_band(band: EffectBand, ax: Any = None, headline: str | None = None) -> 
             stretches,
             part.discrete and not pooled,
             along.levels is not None,
+            meanings,
         )
     _confine(canvas)
     title = f"{marks.heading(analysis, names)}\n{band.title}"
     if headline:
         title = f"{headline}\n{marks.heading(analysis, names)}, {band.title}"
-    label = (
-        "The average over everyone: the fit finds next to no variation" if pooled else along.label
-    )
+    label = along.label if units is None else f"{units.name}, spaced as {along.label}"
+    if pooled:
+        label = "The average over everyone: this axis tells nobody apart"
     return canvas.finish(title, label, marks.effect_label(analysis, band.scale))
-
-
-def _heights(part: ContrastBand, people: Histogram) -> Floats:
-    """What must be in view: the estimate, and the limits where nine people in ten are."""
-    shown = (part.grid >= people.edges[0]) & (part.grid <= people.edges[-1])
-    if part.discrete:
-        bars = np.clip(np.searchsorted(people.edges, part.grid) - 1, 0, len(people.mass) - 1)
-        common = people.mass[bars] >= 0.1 * people.mass.sum() / len(part.grid)
-    else:
-        below = np.r_[0, np.cumsum(people.mass)] / people.mass.sum()
-        near, far = np.interp([0.05, 0.95], below, people.edges)
-        common = (part.grid >= near) & (part.grid <= far)
-    return np.r_[part.estimate[shown], part.lower[common], part.upper[common]]
 
 
 def _name_levels(ax: Axes, levels: pd.Index) -> None:
@@ -135,9 +131,11 @@ def _name_levels(ax: Axes, levels: pd.Index) -> None:
     ax.set_xlim(-0.5, len(names) - 0.5)
 
 
-def _population(canvas: Canvas, ax: Axes, look: Look, people: Histogram, shared: bool) -> None:
+def _population(
+    canvas: Canvas, ax: Axes, look: Look, people: Histogram, shared: bool, grid: Floats
+) -> None:
     """Draw the axis's histogram: once, if the contrasts share the axis and a panel."""
-    span = people.edges[0], people.edges[-1]
+    span = min(people.edges[0], grid[0]), max(people.edges[-1], grid[-1])
     if look.number:
         ax.set_xlim(min(span[0], ax.get_xlim()[0]), max(span[1], ax.get_xlim()[1]))
     else:
@@ -170,7 +168,7 @@ def _frame(canvas: Canvas, heights: Floats, rows: int) -> tuple[float, float]:
 
 
 def _confine(canvas: Canvas) -> None:
-    """Keep wide limits out of the histogram and the verdicts."""
+    """Keep infinite limits out of the histogram and the verdicts."""
     for ax in canvas.axes:
         room = Rectangle((0, _FLOOR), 1, canvas.ceiling - _FLOOR, transform=ax.transAxes)
         for area in ax.collections:
@@ -179,7 +177,13 @@ def _confine(canvas: Canvas) -> None:
 
 
 def _verdicts(
-    canvas: Canvas, ax: Axes, row: int, regions: pd.DataFrame, discrete: bool, levels: bool
+    canvas: Canvas,
+    ax: Axes,
+    row: int,
+    regions: pd.DataFrame,
+    discrete: bool,
+    levels: bool,
+    meanings: dict[str, str],
 ) -> None:
     """A strip along the top, with each region's share of the people."""
     left, right = ax.get_xlim()
@@ -193,7 +197,7 @@ def _verdicts(
         width = end - start + 2 * slack
         box = Rectangle((start - slack, bottom), width, 0.85 * height, **VERDICTS[verdict])
         box.set(transform=place, linewidth=0.6, gid=verdict, zorder=6)
-        canvas.key(ax.add_artist(box), verdict)
+        canvas.key(ax.add_artist(box), meanings.get(verdict, verdict))
         middle = bottom + 0.42 * height
         near, far = max(start - slack, left), min(end + slack, right)
         if far - near > 0.09 * (right - left):

@@ -4,11 +4,13 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from functools import partial
+from numbers import Real
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from itrstats._utils.arrays import Floats
 from itrstats._utils.checks import check_choice, check_level
 from itrstats._utils.parallel import single_threaded
 from itrstats.answers.band.along import Along, along_of
@@ -24,7 +26,7 @@ from itrstats.fitted.cache import USUAL_LEVEL, keyed
 from itrstats.fitted.labels import Contrasts
 from itrstats.fitted.people import extrapolated
 from itrstats.fitted.requirements import Requirement
-from itrstats.fitted.scales import HAZARD_RATIO, counts_events, hazard_name
+from itrstats.fitted.scales import HAZARD_RATIO, RATIOS, counts_events, hazard_name
 from itrstats.partitions.axes import axis_query, scores_along
 from itrstats.scores.axis import axis_values, fitted_along
 
@@ -51,6 +53,10 @@ class EffectBand:
     stretches: tuple[Regions, ...]
     #: If it is a band that a saved file holds, the name of its `populations` there.
     saved: str | None
+    #: Whether it is widened because the data chose its axis.
+    chosen: bool = False
+    #: What the verdicts compare the effect with, as the user gave it; None for no effect.
+    margin: float | None = None
 
     @property
     def title(self) -> str:
@@ -60,6 +66,39 @@ class EffectBand:
         if self.method == "paper":
             return f"{title}, as in the papers: drawn on the data that chose the index"
         return title
+
+    @property
+    def averages(self) -> list[bool]:
+        """For each contrast, whether the axis tells nobody apart, so that it has one interval."""
+        return [len(part.grid) == 1 for part in self.parts]
+
+    @property
+    def threshold(self) -> float:
+        """The `margin` on the scale of the limits."""
+        if self.margin is None:
+            return 0.0
+        return float(np.log(self.margin)) if self.scale in RATIOS else self.margin
+
+    @property
+    def meanings(self) -> dict[str, str]:
+        """What each decided verdict says of the effect, if there is a `margin`."""
+        if self.margin is None:
+            return {}
+        what = "ratio" if self.scale in RATIOS else "effect"
+        return {
+            verdict_words(sign, self.sign): f"{what} {side} {self.margin:g}"
+            for sign, side in ((1, "above"), (-1, "below"))
+        }
+
+    def against(self, margin: Any) -> EffectBand:
+        """The same limits, with verdicts against this margin."""
+        if margin is None:
+            return self
+        _check_margin(self.analysis, margin, self.scale)
+        require(self.analysis.sample)
+        band = replace(self, margin=float(margin))
+        parts = [part.against(band.threshold) for part in self.parts]
+        return replace(band, stretches=_stretches(self.along, parts, self.contrasts.matrix))
 
     @property
     def sign(self) -> int | None:
@@ -104,10 +143,27 @@ class EffectBand:
         columns, decided = [], ~extrapolated(self.analysis, new, x, "They are undecided.")
         for part, contrast in zip(self.parts, self.contrasts.matrix, strict=True):
             positions = self.along.positions(new, x, contrast)
-            verdicts = verdict_words(decided * part.verdicts(positions), self.sign)
+            signs = part.against(self.threshold).verdicts(positions)
+            verdicts = verdict_words(decided * signs, self.sign)
             columns.append(np.where(np.isnan(positions), None, verdicts))
         table = pd.DataFrame(np.column_stack(columns), rows, list(self.contrasts.choices))
         return table.iloc[:, 0].rename("verdict") if len(columns) == 1 else table
+
+
+def _check_margin(analysis: Analysis, margin: Any, scale: str) -> None:
+    if isinstance(margin, bool) or not isinstance(margin, Real) or not np.isfinite(float(margin)):
+        raise ValueError(f"margin must be a finite number, not {margin!r}.")
+    if scale in RATIOS and margin <= 0:
+        raise ValueError(
+            f"On this scale margin is a ratio, such as 0.8 or 1.3, and not {margin!r}. "
+            "Do not take its logarithm."
+        )
+    most = np.ptp(analysis.roles.outcome.bounds)
+    if scale == "difference" and abs(float(margin)) >= most:
+        raise ValueError(
+            f"margin is {margin!r}, but an effect lies between {-most:g} and {most:g}. Give it in "
+            "the outcome's units, such as 0.05 for a risk of 5 percentage points."
+        )
 
 
 def labelled_band(
@@ -117,7 +173,9 @@ def labelled_band(
     dose: Any = None,
     scale: str = "difference",
     along: str = "index",
+    allowed: float = 1.0,
 ) -> EffectBand:
+    """``allowed`` is this axis's share of the chance of error, if the data chose it."""
     check_choice("method", method, ("honest", "paper"))
     check_level(level)
     contrasts = analysis.naming.contrasts(dose)
@@ -129,18 +187,20 @@ def labelled_band(
     # Hazard ratios are drawn along the axes of the fit's own effect.
     model = analysis.model if scale == HAZARD_RATIO else analysis.model_on(scale)
     axis, default = along_of(analysis, model, along), along_of(analysis, model).name
-    usual = (USUAL_LEVEL, "honest", analysis.naming.contrasts().choices, "difference", default)
-    key = keyed("band", (level, method, contrasts.choices, scale, axis.name), usual)
-    found = analysis.cache.get(key, partial(compute_band, axis, contrasts, level, method, scale))
+    usual = (USUAL_LEVEL, "honest", analysis.naming.contrasts().choices, "difference", default, 1.0)
+    key = keyed("band", (level, method, contrasts.choices, scale, axis.name, allowed), usual)
+    compute = partial(compute_band, axis, contrasts, level, method, scale, allowed)
+    found = analysis.cache.get(key, compute)
     saved = "populations" if key == "band" else None
-    return EffectBand(analysis, level, method, scale, axis, contrasts, *found, saved)
+    return EffectBand(analysis, level, method, scale, axis, contrasts, *found, saved, allowed < 1)
 
 
 def compute_band(
-    along: Along, contrasts: Contrasts, level: float, method: str, scale: str
+    along: Along, contrasts: Contrasts, level: float, method: str, scale: str, allowed: float
 ) -> tuple[tuple[ContrastBand, ...], tuple[Regions, ...]]:
     analysis, sample = along.analysis, along.analysis.sample
     require(sample)
+    level += (1 - level) * (1 - allowed)
     with single_threaded():
         own, hazard = None, scale == HAZARD_RATIO
         if method == "paper" and along.name == "index" and not hazard:
@@ -173,11 +233,14 @@ def compute_band(
         )
         for s in parts
     ]
-    regions = tuple(
+    return tuple(parts), _stretches(along, parts, contrasts.matrix)
+
+
+def _stretches(along: Along, parts: list[ContrastBand], contrasts: Floats) -> tuple[Regions, ...]:
+    return tuple(
         part.regions(*along.people(contrast), along.levels is None)
-        for part, contrast in zip(parts, contrasts.matrix, strict=True)
+        for part, contrast in zip(parts, contrasts, strict=True)
     )
-    return tuple(parts), regions
 
 
 def histograms(analysis: Analysis, dose: Any = None, scale: str = "difference") -> list[Histogram]:

@@ -35,9 +35,9 @@ def histogram(
     """It spans a ``grid`` of groups too."""
     known = ~np.isnan(positions)
     positions, weights = positions[known], weights[known]
-    # A long thin tail would squeeze everyone else into a corner.
     low, near, far, high = linalg.quantile(positions, np.array([0.01, 0.05, 0.95, 0.99]), weights)
-    if far > near:
+    if curve is not None and far > near:
+        # A long thin tail would squeeze everyone else into a corner. Under a band it must be shown.
         low, high = max(low, near - (far - near) / 3), min(high, far + (far - near) / 3)
     whole = (positions % 1 == 0).all()
     if grid is not None:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -18,6 +18,8 @@ from itrstats.scores.totals import overall
 from itrstats.smoothing.bins import FEW_VALUES
 
 _DRAWS = 10_000
+#: With fewer than 50 of the draws beyond it, a quantile's tail is uncertain by over a seventh.
+_FAR_LEVEL = 1 - 50 / _DRAWS
 _MANY_POINTS, _SAME = 300, 0.99
 #: Predictions are put in the fewest clumps that leave this share of their variance within them.
 _WITHIN_CLUMPS, _MOST_CLUMPS = 0.1, 5
@@ -32,6 +34,11 @@ class ContrastBand:
     lower: Floats
     upper: Floats
     discrete: bool
+
+    def against(self, value: float) -> ContrastBand:
+        """The band of the effect less this value."""
+        lower, upper = self.lower - value, self.upper - value
+        return replace(self, estimate=self.estimate - value, lower=lower, upper=upper)
 
     def verdicts(self, positions: Floats) -> Floats:
         """1 where the effect is surely positive, -1 where surely negative, else 0."""
@@ -86,6 +93,38 @@ def _zeros(grid: Floats, values: Floats) -> Floats:
     return grid[at] + np.diff(grid)[at] * values[at] / (values[at] - values[at + 1])
 
 
+def _drawn_maximum(correlation: Floats, level: float, seed: int, effort: float) -> float:
+    """A quantile of the largest of some correlated normal deviates, in absolute value."""
+    kept = [0]
+    for point in range(1, len(correlation)):
+        # Among many points, one that is all but its neighbour adds nothing to the maximum.
+        if len(correlation) <= _MANY_POINTS or correlation[kept[-1], point] < _SAME:
+            kept.append(point)
+    values, vectors = np.linalg.eigh(correlation[np.ix_(kept, kept)])
+    # The symmetric root gives the same draws whatever signs the eigenvectors come with.
+    root = (vectors * np.sqrt(np.maximum(values, 0))) @ vectors.T
+    draws = np.random.default_rng(seed).standard_normal((round(_DRAWS * effort), len(kept))) @ root
+    return float(np.quantile(np.abs(draws).max(axis=1), level))
+
+
+def _bounded_maximum(neighbours: Floats, level: float) -> float:
+    """An upper bound on that quantile, from each point's correlation with the next.
+
+    A curve that passes a limit starts beyond it, or crosses it between two neighbours. The chance
+    of each crossing is twice Owen's T. Far in the tail a second one is rare, so this is tight.
+    """
+    from scipy.optimize import brentq
+    from scipy.special import ndtr, owens_t
+
+    near = np.minimum(np.abs(neighbours), 1)
+    slopes = np.sqrt((1 - near) / (1 + near))
+
+    def excess(limit: float) -> float:
+        return float(2 * (ndtr(-limit) + 2 * owens_t(limit, slopes).sum()) - (1 - level))
+
+    return float(brentq(excess, 0, 40))
+
+
 def sup_t(
     operator: Floats,
     totals: Any,
@@ -110,16 +149,11 @@ def sup_t(
     if bias is not None:
         covariance = covariance + bias @ bias.T
     se = np.sqrt(np.maximum(np.diagonal(covariance), 1e-300))
-    correlation, kept = covariance / np.outer(se, se), [0]
-    for point in range(1, len(se)):
-        # Among many points, one that is all but its neighbour adds nothing to the maximum.
-        if len(se) <= _MANY_POINTS or correlation[kept[-1], point] < _SAME:
-            kept.append(point)
-    values, vectors = np.linalg.eigh(correlation[np.ix_(kept, kept)])
-    # The symmetric root gives the same draws whatever signs the eigenvectors come with.
-    root = (vectors * np.sqrt(np.maximum(values, 0))) @ vectors.T
-    draws = np.random.default_rng(seed).standard_normal((round(_DRAWS * effort), len(kept))) @ root
-    critical = np.quantile(np.abs(draws).max(axis=1), level)
+    correlation = covariance / np.outer(se, se)
+    if level > _FAR_LEVEL:
+        critical = _bounded_maximum(np.diagonal(correlation, 1), level)
+    else:
+        critical = _drawn_maximum(correlation, level, seed, effort)
     # A standard error that rests on a few large errors is itself noisy (Satterthwaite).
     scaled = operator * (se > 1e-100)[:, None] / se[:, None]
     fourth = np.square(np.square(scaled)) @ np.asarray(totals.power(4).sum(axis=0)).ravel()

@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
-from scipy import stats
+from scipy import sparse, stats
 
 import itrstats as itr
-from itrstats.answers.band.simultaneous import simultaneous
+from itrstats.answers.band.simultaneous import simultaneous, sup_t
 from itrstats.answers.band.smoothing import smooth_scores
 
 
@@ -68,22 +68,56 @@ def test_rows_with_no_position_take_no_part(res, data):
     assert band.regions["share"].sum() == pytest.approx(0.98 * data.patchy.notna().mean(), abs=0.01)
 
 
-@pytest.mark.slow
-def test_one_predicted_effect_gives_one_interval(data, tmp_path):
-    # Each person appears under both arms with the same noise, so no covariate modifies the effect.
-    twins = pd.concat([data.head(300).assign(a=arm) for arm in (0, 1)], ignore_index=True)
-    res = itr.fit("y ~ x1 + x2 | a", twins.assign(y=twins.x1 + 0.2 * twins.a + twins.noise))
-    band = res.band()
-    assert band.along == "everyone"
-    assert (band.classify() == "benefit").all()
-    columns = ["estimate", "lower", "upper"]
-    assert_allclose(band.frame[columns], res.ate()[columns], atol=0.005)
-    res.save(tmp_path / "rule.itr")
-    assert (itr.load(tmp_path / "rule.itr").band().classify(twins) == "benefit").all()
+def test_a_term_is_the_column_that_it_computes(res, data):
+    # The term keeps the mean and the spread of the fitted rows.
+    band, plain = res.band(along="scale(x1)"), res.band(along="x1")
+    assert band.along == "scale(x1)"
+    assert_allclose(band.frame[["lower", "upper"]], plain.frame[["lower", "upper"]], atol=1e-6)
+    new = data[data.x1 > 0.5]
+    assert band.classify(new).equals(plain.classify(new))
+    assert_allclose(res.band(along="log(exp(x1))").frame["upper"], plain.frame["upper"], atol=1e-6)
+    thirds = res.band(along="cut(x1, c(-Inf, -0.5, 0.5, Inf))").frame
+    assert_allclose(thirds["upper"], res.band(along="site").frame["upper"][[2, 0, 1]], atol=0.01)
+    assert res.band(along="exp(patchy)").classify().isna().equals(data.patchy.isna())
+
+
+@pytest.mark.parametrize("goal", ["maximize", "minimize"])
+def test_verdicts_turn_at_the_margin(data, goal):
+    res = itr.ensemble("y ~ x1 + x2 | a", data, members=["linear"], goal=goal)
+    band, plain = res.band(along="x1", margin=0.7), res.band(along="x1")
+    assert band.margin == 0.7 and plain.margin is None
+    assert band.frame.equals(plain.frame)
+    above, below = ("benefit", "harm") if goal == "maximize" else ("harm", "benefit")
+    regions, verdicts = band.regions.set_index("verdict"), band.classify()
+    # The effect is x1 itself.
+    assert 0.4 < regions.loc[below, "end"] < 0.7 < regions.loc[above, "start"] < 1
+    assert data.x1[verdicts == below].max() < 0.7 < data.x1[verdicts == above].min()
+    shares = verdicts.value_counts(normalize=True)
+    assert_allclose(regions["share"][[above, below]], shares[[above, below]])
+    assert f'"{above}": effect above 0.7' in repr(band)
+
+
+def test_a_margin_needs_no_goal_and_serves_every_arm():
+    rng, n = np.random.default_rng(0), 3000
+    frame = pd.DataFrame({"x": rng.integers(2, size=n), "a": rng.integers(3, size=n)})
+    frame["y"] = 1 * (rng.random(n) < 0.1 + frame.a * (0.1 + 0.3 * frame.x))
+    res = itr.ensemble("y ~ x | a", frame, members=["linear"], propensity=1 / 3)
+    verdicts = res.band(along="x", margin=0.6).classify({"x": [0, 1]})
+    assert verdicts.to_numpy().tolist() == [["lower", "lower"], ["lower", "higher"]]
+    for margin, words in ((5, "percentage points"), (np.nan, "finite"), ("0.1", "finite")):
+        with pytest.raises(ValueError, match=words):
+            res.band(margin=margin)
 
 
 @pytest.mark.parametrize(
-    ("along", "words"), [("y", "the outcome"), ("a", "the treatment"), ("efect", "'effect'\\?")]
+    ("along", "words"),
+    [
+        ("y", "the outcome"),
+        ("a", "the treatment"),
+        ("efect", "'effect'\\?"),
+        ("x1 + exp(y)", "the outcome"),
+        ("log(x1)", "not a finite number in \\d+ rows"),
+    ],
 )
 def test_unusable_axes_are_refused(res, along, words):
     with pytest.raises(itr.DataError, match=words):
@@ -106,6 +140,19 @@ def test_other_axes_are_saved_only_with_the_rows(res, data, tmp_path):
     for along in ("effect", "risk", "site"):
         with pytest.raises(ValueError, match="data=True"):
             rule.band(along=along)
+
+
+@pytest.mark.parametrize("level", [0.99, 0.999, 0.99999])
+def test_far_tails_have_the_critical_values_of_scheffe_and_sidak(level):
+    def critical(operator):
+        count = operator.shape[1]
+        totals = sparse.csr_array(np.tile(np.eye(count), (5000, 1)) / 5000**0.5)
+        return sup_t(operator, totals, level, 0)
+
+    angles = np.linspace(0, np.pi, 70)
+    line = np.column_stack([np.cos(angles), np.sin(angles)])
+    assert_allclose(critical(line), stats.chi.ppf(level, 2), rtol=0.025)
+    assert_allclose(critical(np.eye(6)), stats.norm.ppf((1 + level ** (1 / 6)) / 2), rtol=0.025)
 
 
 @pytest.mark.parametrize("size", [1, 10])

@@ -61,7 +61,8 @@ def test_the_modifiers_and_the_band_are_those_of_the_predictions(three_arms):
         assert "single_index" not in repr(one)
         assert one.method == "single_index"
         pd.testing.assert_frame_equal(one.tidy(0.9), res.tidy(0.9))
-    pd.testing.assert_frame_equal(res.band().frame, res.band(along="x0").frame)
+    # A third of the 5% goes to the variables, and there are three.
+    pd.testing.assert_frame_equal(res.band().frame, res.band(1 - 0.05 / 9, along="x0").frame)
     figure = res.plot("curve").figure
     assert "x0" in [figure.get_supxlabel(), *(one.get_xlabel() for one in figure.axes)]
     plt.close(figure)
@@ -82,7 +83,7 @@ def test_the_bootstrap_selects_the_blends_modifiers(three_arms):
 def test_one_effect_for_all_has_no_modifiers(noise):
     res = itr.fit("y ~ . | a", noise, propensity=0.5)
     assert res.modifiers == []
-    assert res.band().along == "everyone"
+    assert len(res.band().frame) > 1
     res.report(page := io.StringIO())
     assert "chose single_index" not in page.getvalue()
 

@@ -153,6 +153,12 @@ def test_the_band_calls_a_lower_hazard_a_benefit(marked):
     assert list(inside) == list(band.frame["upper"] < 0)
     assert band.classify(pd.DataFrame({"marker": [0.7], "noise": 0})).item() == "benefit"
     assert_allclose(line(band.plot(), "estimate")[0][:, 1], band.frame["estimate"])
+    lenient = marked.band(scale=SCALE, along="marker", margin=1.3)
+    found = lenient.regions.set_index("verdict").loc["benefit"]
+    inside = band.frame["index"].between(found["start"], found["end"])
+    assert list(inside) == list(np.exp(band.frame["upper"]) < 1.3)
+    with pytest.raises(ValueError, match="margin is a ratio"):
+        marked.band(scale=SCALE, along="marker", margin=-0.2)
 
 
 @pytest.mark.slow
