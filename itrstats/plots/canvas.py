@@ -8,6 +8,7 @@ from contextvars import ContextVar
 from typing import Any
 
 import numpy as np
+from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.transforms import offset_copy
@@ -15,8 +16,26 @@ from matplotlib.transforms import offset_copy
 from itrstats.plots.style import LITERAL, SMALL, Look
 
 _PANEL = (3.7, 3.3)
+#: In points: two columns of a journal, and a page that leaves room for a caption. 180 by 230 mm.
+PAGE_WIDTH, PAGE_HEIGHT = 510.0, 651.0
 #: Whether new figures are for a report: as narrow as a page, and unknown to pyplot's windows.
 ON_PAGE = ContextVar("on_page", default=False)
+
+
+class VectorFigure(Figure):
+    """Its words stay text in a PDF or an SVG, in the kind of font that publishers accept."""
+
+    def savefig(self, *arguments: Any, **options: Any) -> None:
+        with rc_context({"svg.fonttype": "none", "pdf.fonttype": 42, "ps.fonttype": 42}):
+            super().savefig(*arguments, **options)
+
+
+def new_figure(inches: tuple[float, float], layout: Any = "constrained") -> Figure:
+    if ON_PAGE.get():
+        return Figure(inches, layout=layout)
+    from matplotlib import pyplot
+
+    return pyplot.figure(figsize=inches, layout=layout, FigureClass=VectorFigure)
 
 
 def given_axes(ax: Any) -> list[Axes]:
@@ -57,6 +76,8 @@ class Canvas:
         self.overlaid = len(self.axes) < count
         #: The share of a panel's height that a legend inside it may use.
         self.ceiling = 1.0
+        #: The points beneath a panel that its axis and any table take up.
+        self.depth = 36.0
         self._keys: dict[str, Any] = {}
 
     def panel(self, number: int) -> Axes:
@@ -114,7 +135,7 @@ class Canvas:
                 *entries,
                 loc="upper center",
                 bbox_to_anchor=(0.5, 0),
-                bbox_transform=offset_copy(first.transAxes, figure, y=-36, units="points"),
+                bbox_transform=offset_copy(first.transAxes, figure, y=-self.depth, units="points"),
                 ncols=3,
                 fontsize=SMALL,
                 frameon=False,
@@ -126,13 +147,11 @@ class Canvas:
 def _new_axes(count: int, columns: int | None, height: float | None, sharey: bool) -> list[Axes]:
     columns = columns or (2 if count == 4 else min(count, 3))
     if ON_PAGE.get():
-        make, columns, height = Figure, 1 + (count > 3), height or (3.2 if count == 1 else 2.7)
-    else:
-        from matplotlib.pyplot import figure as make  # type: ignore[assignment]
+        columns, height = 1 + (count > 3), height or (3.2 if count == 1 else 2.7)
     rows = -(-count // columns)
     width = max(6.6, _PANEL[0] * columns + 0.6)
     size = width, rows * (height or (4.0 if count == 1 else _PANEL[1])) + 0.9
-    figure = make(figsize=size, layout="constrained")
+    figure = new_figure(size)
     if ON_PAGE.get():
         # Stacked, one panel's axis label would read as part of the next one's title.
         figure.set_layout_engine("constrained", hspace=0.08)

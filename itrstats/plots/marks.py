@@ -12,18 +12,21 @@ from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
 from itrstats._utils.arrays import Floats, Ints
 from itrstats._utils.checks import check_count
 from itrstats.fitted.analysis import Analysis
-from itrstats.fitted.scales import HAZARD_RATIO, RATIOS, hazard_name, scale_words
+from itrstats.fitted.display import OWN_NAMES, DisplayNames
+from itrstats.fitted.scales import HAZARD_RATIO, RATIOS, scale_words
 from itrstats.plots.style import GREY, LITERAL, SMALL, Look
 
 MOST_POINTS = 2000
 MOST_ROWS = 30
 
 
-def effect_label(analysis: Analysis, scale: str = "difference") -> str:
-    if scale == HAZARD_RATIO:
-        return f"Log {hazard_name(analysis)}"
+def effect_label(
+    analysis: Analysis, scale: str = "difference", names: DisplayNames = OWN_NAMES
+) -> str:
+    if scale in RATIOS:
+        return f"Log {scale_words(analysis, scale)}"
     units = " (log odds ratio)" if scale == "log_odds" else ""
-    return f"Effect on {analysis.naming.outcome}{units}"
+    return f"Effect on {names.outcome(analysis)}{units}"
 
 
 def effect_axis(ax: Axes, scale: str) -> None:
@@ -41,10 +44,10 @@ def effect_axis(ax: Axes, scale: str) -> None:
     ax.xaxis.set_minor_locator(NullLocator())
 
 
-def scale_label(analysis: Analysis, scale: str) -> str:
+def scale_label(analysis: Analysis, scale: str, names: DisplayNames = OWN_NAMES) -> str:
     if scale not in RATIOS:
-        return effect_label(analysis)
-    of = "" if scale == HAZARD_RATIO else f" for {analysis.naming.outcome}"
+        return effect_label(analysis, names=names)
+    of = "" if scale == HAZARD_RATIO else f" for {names.outcome(analysis)}"
     return scale_words(analysis, scale).capitalize() + of
 
 
@@ -52,13 +55,15 @@ def axis_label(analysis: Analysis) -> str:
     return "Index" if analysis.dimension == 1 else "Predicted effect"
 
 
-def subject(analysis: Analysis, contrasts: list[str]) -> str:
+def subject(analysis: Analysis, contrasts: list[str], names: DisplayNames = OWN_NAMES) -> str:
     """The treatment's name, and the contrast if no panel or legend will name it."""
-    return analysis.naming.name + (f": {contrasts[0]}" if len(contrasts) == 1 else "")
+    return names.variable(analysis.naming.name) + (
+        f": {contrasts[0]}" if len(contrasts) == 1 else ""
+    )
 
 
-def heading(analysis: Analysis, contrasts: list[str]) -> str:
-    return f"Effect of {subject(analysis, contrasts)}"
+def heading(analysis: Analysis, contrasts: list[str], names: DisplayNames = OWN_NAMES) -> str:
+    return f"Effect of {subject(analysis, contrasts, names)}"
 
 
 def percent(level: float) -> str:

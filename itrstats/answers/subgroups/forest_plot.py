@@ -2,26 +2,28 @@
 
 from __future__ import annotations
 
+import warnings
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from matplotlib.axes import Axes
 
-from itrstats._utils.checks import check_count
+from itrstats._utils.checks import check_choice, check_count
 from itrstats._utils.text import number, p_cell
-from itrstats.answers.averages.ate import average_table
+from itrstats.answers.averages.ate import contrast_table
 from itrstats.answers.subgroups.forest import MOST_VARIABLES, usual_variables
+from itrstats.answers.subgroups.plot_names import contrast_arms, contrast_name, named_variables
+from itrstats.answers.subgroups.shrinkage import MOST_GROUPS, SHRINKAGE
 from itrstats.answers.subgroups.subgroups import subgroups as subgroup_table
+from itrstats.errors import DataWarning
 from itrstats.fitted.analysis import Analysis
-from itrstats.fitted.grouping import names_in
-from itrstats.fitted.scales import RATIOS
+from itrstats.fitted.display import OWN_NAMES, DisplayNames
+from itrstats.fitted.scales import HAZARD_RATIO, RATIOS, counts_events
 from itrstats.plots import marks
-from itrstats.plots.canvas import Canvas, height_for, name_rows
-from itrstats.plots.style import INK, LITERAL, SMALL
+from itrstats.plots.forest import Forest, ForestPanel, TextColumn, draw_forest
 
-#: Inches for a panel with its two columns of text.
-_WIDTH = 7.4
+_LIMITS = ["estimate", "lower", "upper"]
 
 
 def forest_plot(
@@ -34,15 +36,32 @@ def forest_plot(
     top: int | None = None,
     dose: Any = None,
     scale: str = "difference",
+    shrink: bool | None = None,
+    labels: Any = None,
 ) -> Any:
+    check_choice("shrink", shrink, (None, False, True))
+    names, note = DisplayNames.of(labels), ""
     if top is not None:
         check_count("top", top)
         if by is not None:
             raise ValueError("top= limits the default variables. Give it or by=, not both.")
-    top = top or MOST_VARIABLES
-    names, note = usual_variables(analysis, top) if by is None else (_named(analysis, by), "")
-    table = subgroup_table(analysis, names, level, quantiles=quantiles, dose=dose, scale=scale)
-    return plot_forest(analysis, table, note, ax, level, dose, scale)
+    if by is None:
+        by, note = usual_variables(analysis, top or MOST_VARIABLES)
+
+    by, names = named_variables(analysis, by, names)
+    table = partial(
+        subgroup_table, analysis, by, level, quantiles=quantiles, dose=dose, scale=scale
+    )
+    plain, shrunk = table(), None
+    if shrink is None:
+        groups = plain["contrast"].value_counts().max()
+        shrink = len(by) > 1 and groups <= MOST_GROUPS and SHRINKAGE.holds(analysis.kinds)
+    if shrink:
+        with warnings.catch_warnings():
+            # The plain table has given them.
+            warnings.simplefilter("ignore", DataWarning)
+            shrunk = table(shrink=True)
+    return plot_forest(analysis, plain, note, ax, level, dose, scale, names=names, shrunk=shrunk)
 
 
 def plot_forest(
@@ -53,96 +72,97 @@ def plot_forest(
     level: float = 0.95,
     dose: Any = None,
     scale: str = "difference",
+    *,
+    names: DisplayNames = OWN_NAMES,
+    shrunk: pd.DataFrame | None = None,
 ) -> Any:
-    tables = marks.by_contrast(subgroups)
-    # Each variable's groups hold all the rows.
-    rows = next(iter(tables.values()))["n"].groupby(level="variable").sum().max()
-    overall = average_table(analysis, scale, level, dose=dose).assign(n=rows)
-    lines = {name: _lines(overall.loc[name], table) for name, table in tables.items()}
-    count = len(next(iter(lines.values())))
-    decimals = _decimals(pd.concat(lines), scale)
-    canvas = Canvas(ax, len(lines), columns=min(len(lines), 3), height=height_for(count))
-    for panel, look, name in canvas.series(list(lines)):
-        table = lines[name]
-        at = np.arange(count) + marks.dodge(look, len(lines) if canvas.overlaid else 1)
-        points = marks.intervals(panel, at, table, look, across=True)
-        canvas.key(points, f"effect, {marks.percent(level)} interval", name)
-        colour = look.colour if canvas.overlaid else INK
-        average = overall.loc[name, "estimate"]
-        mean = panel.axvline(average, color=colour, linestyle=":", linewidth=1, gid="average")
-        canvas.key(mean, "average effect")
-        marks.effect_axis(panel, scale)
-        name_rows(panel, list(table["label"]))
-        for label, heads in zip(panel.get_yticklabels(), table["heads"], strict=True):
-            label.set_fontweight("bold" if heads else "normal")
-        if not canvas.overlaid:
-            _column(
-                panel,
-                8,
-                f"{'Ratio' if scale in RATIOS else 'Effect'} ({marks.percent(level)} CI)",
-                _intervals(table, decimals),
-            )
-            _column(panel, 140, "Interaction p", [p_cell(p) for p in table["interaction"]])
-    if canvas.overlaid:
-        # One Axes has no room for every contrast's limits.
-        pvalues = np.column_stack([table["interaction"] for table in lines.values()])
-        cells = ["" if np.isnan(row).all() else ", ".join(map(p_cell, row)) for row in pvalues]
-        _column(canvas.panel(0), 8, "Interaction p", cells)
-    if canvas.own:
-        figure: Any = canvas.panel(0).figure
-        figure.set_figwidth(1 + _WIDTH * min(len(lines), 3))
-    title = f"{marks.heading(analysis, list(tables))}, by subgroup{note}"
-    return canvas.finish(title, marks.scale_label(analysis, scale))
-
-
-def _named(analysis: Analysis, by: Any) -> list[str]:
-    names = [by] if isinstance(by, str) else names_in(analysis.fitted, by)
-    if names is None:
-        raise ValueError(
-            "The forest plot takes the names of columns, as in by=['sex', 'age']. For a value for "
-            "each row, use plot('subgroups')."
+    """``shrunk`` has the same rows as ``subgroups``."""
+    overall = contrast_table(analysis, scale, level, dose=dose)
+    lines = {
+        contrast: _lines(overall.loc[contrast], table, names)
+        for contrast, table in marks.by_contrast(subgroups).items()
+    }
+    decimals, panels = _decimals(pd.concat(lines), scale), []
+    measure = "Ratio" if scale in RATIOS else "Difference"
+    interval = f"({marks.percent(level)} CI)"
+    for contrast, rows in lines.items():
+        drawn_in = None
+        arms = [names.arm(analysis, arm) for arm in contrast_arms(analysis, contrast, dose)]
+        after = [(f"{measure}\n{interval}", _intervals(rows, decimals))]
+        if shrunk is not None:
+            own = shrunk[shrunk["contrast"] == contrast]
+            drawn_in = _lines(pd.Series(np.nan, _LIMITS), own, names)
+            after += [(f"Shrunken\n{interval}", _intervals(drawn_in, decimals, ""))]
+        after += [("Interaction\np", [p_cell(p) for p in rows["interaction"]])]
+        name, sides = (
+            contrast_name(analysis, contrast, scale, names),
+            _sides(analysis, scale, *arms),
         )
-    return names
+        panels.append(ForestPanel(name, rows, drawn_in, _counts(rows, arms), after, sides))
+    title = f"{marks.heading(analysis, [one.name for one in panels], names)}, by subgroup{note}"
+    axis = marks.scale_label(analysis, scale, names)
+    return draw_forest(Forest(panels, title, axis, scale in RATIOS, level), ax)
 
 
-def _lines(overall: pd.Series, table: pd.DataFrame) -> pd.DataFrame:
+def _sides(analysis: Analysis, scale: str, arm: str, reference: str) -> tuple[str, str]:
+    if not analysis.has_goal:
+        return f"Lower with {arm}", f"Higher with {arm}"
+    # Survival, unlike an incidence, falls as the hazard rises.
+    falls = scale == HAZARD_RATIO and not counts_events(analysis)
+    left, right = (arm, reference) if (analysis.sign > 0) == falls else (reference, arm)
+    return f"Favours {left}", f"Favours {right}"
+
+
+def _lines(overall: pd.Series, table: pd.DataFrame, names: DisplayNames) -> pd.DataFrame:
     """A row for each line of the plot: everyone, and then each variable above its groups."""
-
-    def line(label: str, row: pd.Series, heads: bool) -> dict[str, Any]:
-        limits = row[["estimate", "lower", "upper"]].to_dict()
-        return {"label": f"{label} (n = {int(row['n']):,})", "heads": heads, **limits}
-
-    lines = [line("All", overall, True)]
-    for name, groups in table.groupby(level="variable", sort=False):
-        lines.append({"label": name, "heads": True, "interaction": groups["interaction"].iloc[0]})
-        lines += [line(group, row, False) for (_, group), row in groups.iterrows()]
+    counts = list(table.filter(regex="^(n$|n_|events_)"))
+    variables = list(table.groupby(level="variable", sort=False))
+    # Each variable's groups hold all the rows, though some may hide a count.
+    totals = pd.DataFrame([groups[counts].sum(skipna=False) for _, groups in variables]).max()
+    lines = [{"label": "All", "heads": True, **overall[_LIMITS], **totals}]
+    for name, groups in variables:
+        test = groups["interaction"].iloc[0] if "interaction" in groups else np.nan
+        lines.append({"label": names.variable(name), "heads": True, "interaction": test})
+        lines += [
+            {"label": names.level(name, group), "heads": False, **row}
+            for (_, group), row in groups[_LIMITS + counts].iterrows()
+        ]
     return pd.DataFrame(lines)
+
+
+def _counts(rows: pd.DataFrame, arms: list[str]) -> list[TextColumn]:
+    """Events and participants in each arm, as far as the table has them."""
+
+    def cells(*columns: str) -> list[str]:
+        return [
+            "" if np.isnan(row).any() else "/".join(f"{count:,.0f}" for count in row)
+            for row in rows[list(columns)].to_numpy(float)
+        ]
+
+    if "n_treated" not in rows:
+        return [("n", cells("n"))]
+    kinds = ["events", "n"] if "events_treated" in rows else ["n"]
+    return [
+        (f"{arm}\n{'/'.join(kinds)}", cells(*(f"{kind}_{role}" for kind in kinds)))
+        for arm, role in zip(arms, ("treated", "reference"), strict=True)
+    ]
 
 
 def _decimals(table: pd.DataFrame, scale: str) -> int:
     """Those that give a typical interval's width two significant digits."""
     width = (table["upper"] - table["lower"]).median()
-    decimals = max(1 - int(np.floor(np.log10(width / 2))), 0) if width > 0 else 2
+    decimals = max(1 - int(np.floor(np.log10(width / 2))), 0) if 0 < width < np.inf else 2
     return max(decimals, 2 * (scale in RATIOS))
 
 
-def _intervals(table: pd.DataFrame, decimals: int) -> list[str]:
+def _intervals(table: pd.DataFrame, decimals: int, lacking: str = "not estimable") -> list[str]:
     def show(value: float) -> str:
-        return f"{value:.{decimals}f}" if decimals < 5 and abs(value) < 1e6 else number(value, 3)
+        shown = f"{value:.{decimals}f}" if decimals < 5 and abs(value) < 1e6 else number(value, 3)
+        return shown.replace("-", "\N{MINUS SIGN}")
 
     return [
         f"{show(row.estimate)} ({show(row.lower)}, {show(row.upper)})"
         if np.isfinite(row.lower)
-        else ("" if row.heads else "not estimable")
+        else ("" if row.heads else lacking)
         for row in table.itertuples()
     ]
-
-
-def _column(panel: Axes, points: float, heading: str, cells: list[str]) -> None:
-    """Text beside each row, this far to the right of the panel."""
-    style: dict[str, Any] = {"xytext": (points, 0), "textcoords": "offset points", **LITERAL}
-    panel.annotate(heading, (1, 1), xycoords="axes fraction", size=SMALL, weight="bold", **style)
-    for row, cell in enumerate(cells):
-        if cell:
-            where = ("axes fraction", "data")
-            panel.annotate(cell, (1, row), xycoords=where, size=SMALL, va="center", **style)

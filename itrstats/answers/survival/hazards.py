@@ -80,11 +80,15 @@ def _scores(analysis: Analysis, target: Target | None) -> Floats:
     return values
 
 
+def curve_times(seen: Histories) -> Floats:
+    return np.linspace(0, seen.follow_up.horizon, _STEPS + 1)
+
+
 @answer("survival_curves", needs=SURVIVAL_CURVES, saves=True)
 def survival_curves(analysis: Analysis) -> tuple[Floats, Floats, Floats]:
     """Times; and the chance of the event by then under each arm and the rule, with its error."""
     seen = histories_of(analysis)
-    times = np.linspace(0, seen.follow_up.horizon, _STEPS + 1)
+    times = curve_times(seen)
     seen = replace(seen, ends=np.union1d(seen.ends, times))
     with single_threaded():
         means, se = incidence_curves(
