@@ -16,6 +16,7 @@ from itrstats.design.cautions import (
 )
 from itrstats.design.columns import choose_flags, learn_model_columns
 from itrstats.design.design import Design, Roles, assemble, order_keys
+from itrstats.design.flow import count_flow
 from itrstats.design.instrument import Instrument
 from itrstats.design.leaks import check_outcome_copies, set_aside_leaks
 from itrstats.design.locating import Located, check_roles, locate_roles
@@ -106,6 +107,7 @@ def build_design(
     refuse_imputations(design)
     design = merge_visits(merge_repeats(design, table), table)
     check_outcome_copies(design)
+    design = replace(design, flow=count_flow(design, read.columns))
     return set_aside_leaks(design.noting(allocation_notes(design, table)), table)
 
 

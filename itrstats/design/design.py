@@ -197,6 +197,8 @@ class Design:
     notes: tuple[str, ...]
     #: With a frequency: `places`, since a row of ``data`` may have several in the sample.
     pieces: Ints | None = None
+    #: By arm, the rows that were given and dropped: see `count_flow`. A file keeps it as an answer.
+    flow: pd.DataFrame | None = None
 
     @property
     def places(self) -> Ints:

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
 from itrstats._utils.text import text
 from itrstats.fitted.analysis import Analysis
+from itrstats.fitted.labels import Naming
 
 
 @dataclass(frozen=True)
@@ -25,6 +27,8 @@ class DisplayNames:
 
     @classmethod
     def of(cls, labels: Any) -> DisplayNames:
+        if isinstance(labels, cls):
+            return labels
         labels = {} if labels is None else labels
         if not (isinstance(labels, Mapping) and all(isinstance(v, str) for v in labels.values())):
             raise TypeError(
@@ -43,14 +47,57 @@ class DisplayNames:
     def level(self, variable: Any, level: Any) -> str:
         return self.names.get((text(variable), text(level)), self.variable(level))
 
+    def column(self, name: Any) -> str:
+        """A column of the model's matrix, such as ``sex[T.F]``, or else a variable."""
+        found = re.fullmatch(r"(?:C\((\w+)\)|(.+?))\[(?:T\.)?(.+)\]", text(name))
+        if found is None:
+            return self.variable(name)
+        variable, level = found[1] or found[2], found[3]
+        shown = self.variable(variable), self.level(variable, level)
+        return self.variable(name) if shown == (variable, level) else " = ".join(shown)
+
+    def short_arm(self, treatment: str, arm: Any) -> str:
+        """Where the treatment's name is known already."""
+        return self.codes.get(arm, self.level(treatment, arm))
+
+    def named_arm(self, treatment: str, arm: Any) -> str:
+        """An arm without a display name comes with the treatment's, as in "rx = Obs"."""
+        shown = self.short_arm(treatment, arm)
+        return f"{self.variable(treatment)} = {shown}" if shown == text(arm) else shown
+
+    def contrast(self, naming: Naming, label: str, joint: str = " - ") -> str:
+        """From a table's label for it, as a difference or as a ratio. Any other stays as it is."""
+        reference = naming.contrasts().reference
+        if not label.endswith((f" - {text(reference)}", f" / {text(reference)}")):
+            return label
+        own = label[: -len(f" - {text(reference)}")]
+        # If the strata hold different arms, the main fit does not know them all.
+        arm = next((one for one in naming.arms if text(one) == own), own)
+        return joint.join(self.short_arm(naming.name, one) for one in (arm, reference))
+
     def arm(self, analysis: Analysis, arm: Any) -> str:
         """An arm or a dose. A bare code means little, so it comes with the treatment's name."""
         treatment = analysis.naming.name
-        shown = self.codes.get(arm, self.level(treatment, arm))
+        shown = self.short_arm(treatment, arm)
         bare = shown == text(arm) and not isinstance(arm, str)
         return f"{self.variable(treatment)} = {shown}" if bare else shown
 
+    def axis(self, analysis: Analysis, label: str) -> str:
+        """From the label of a band's axis."""
+        naming = analysis.naming
+        if not label.startswith(f"Expected {naming.outcome} with "):
+            return self.variable(label)
+        reference = self.named_arm(naming.name, naming.contrasts().reference)
+        return f"Expected {self.outcome(analysis)} with {reference}"
+
     def outcome(self, analysis: Analysis) -> str:
-        """By its name in the summary, or as the formula has it."""
+        """By its name in the summary, or as the formula has it. A time keeps its horizon."""
+        said, plain = (analysis.roles.outcome.wording(one) for one in (self.names, {}))
+        if said.horizon and said != plain and (analysis.naming.outcome,) not in self.names:
+            return said.subject.removeprefix("the ")
         own, written = analysis.naming.outcome, analysis.roles.outcome.expression.name
         return self.names.get((own,), self.names.get((written,), own))
+
+
+#: Everything keeps its own name.
+OWN_NAMES = DisplayNames()

@@ -13,6 +13,7 @@ from itrstats._utils.progress import shows_progress
 from itrstats.answers.band.band import SimultaneousBand
 from itrstats.answers.parameters.bootstrap import Bootstrap, draws_of
 from itrstats.documents.summary import Summary
+from itrstats.fitted.display import DisplayNames
 from itrstats.mrkee.analysis import CurveAnalysis
 from itrstats.mrkee.band import MeanBand, mean_band
 from itrstats.mrkee.storage import CURVE, write_curve
@@ -421,9 +422,14 @@ class CurveResults(ParameterTable, Exportable):
         """
         return Summary(curve_document(self._analysis, level, draws_of(bootstrap)))
 
-    def _page(self) -> Page:
+    def _page(self, subgroups: Any, names: DisplayNames) -> Page:
         from itrstats.mrkee.report import page
 
+        if subgroups is not None or names != DisplayNames():
+            raise ValueError(
+                "The report of mrkee takes neither subgroups= nor labels=. Rename the columns "
+                "before the fit, or fit 'y ~ x | treat' by another method."
+            )
         return page(self._analysis)
 
     def _save(self, path: files.Target, data: bool) -> None:

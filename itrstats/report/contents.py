@@ -47,8 +47,10 @@ from itrstats.report.trials import between_passages
 from itrstats.report.words import ENDS, Words, interval_cells
 
 
-def region_passage(band: EffectBand) -> Tabular:
-    show: Callable[[Any], str] = number if band.along.levels is None else text
+def region_passage(words: Words, band: EffectBand) -> Tabular:
+    show: Callable[[Any], str] = (
+        number if band.along.levels is None else partial(words.names.level, band.along.label)
+    )
     regions, levels = list(band.regions.itertuples()), all(part.discrete for part in band.parts)
     ends = [[show(row.start), show(row.end)] for row in regions]
     if levels:
@@ -58,10 +60,8 @@ def region_passage(band: EffectBand) -> Tabular:
         for r, pair in zip(regions, ends, strict=True)
     ]
     word = band.along.name in ("index", "effect", "everyone", "risk")
-    title = (
-        f"Regions of {'the ' + band.along.label.lower() if word else band.along.label}: "
-        f"{band.title}"
-    )
+    axis = words.axis(band.along)
+    title = f"Regions of {'the ' + axis[0].lower() + axis[1:] if word else axis}: {band.title}"
     return Tabular(
         title, [*(["at"] if levels else ["from", "to"]), "verdict", "share"], rows, "band"
     )
@@ -199,7 +199,7 @@ def _structure(found: Findings, bootstrap: BootstrapDraws | None) -> list[Passag
         )
     if not found.uniform:
         shown = [dependence_passage(analysis)] if analysis.blended else []
-        regions = [] if all(found.band.averages) else [region_passage(found.band)]
+        regions = [] if all(found.band.averages) else [region_passage(Words(analysis), found.band)]
         return [interaction_passage(analysis), *shown, *_rule_passages(analysis), table, *regions]
     if has_own_index(analysis) and bootstrap is None:
         # An index that does not exist has no coefficients for intervals to cover.

@@ -16,6 +16,7 @@ from itrstats.documents.document import Facts
 from itrstats.errors import DataError
 from itrstats.fitted.analysis import Analysis
 from itrstats.fitted.cache import Cache
+from itrstats.fitted.display import DisplayNames
 from itrstats.fitted.provenance import provenance
 from itrstats.learners.base import N_FOLDS
 from itrstats.methods.ensemble.extrapolation import OUTCOME_MODELS
@@ -74,20 +75,20 @@ def stated(analysis: Analysis) -> dict[str, str]:
     return dict(pair for one in found if isinstance(one, Facts) for pair in one.pairs)
 
 
-def _model(stages: Sequence[Analysis]) -> list[str]:
+def _model(stages: Sequence[Analysis], shown: DisplayNames) -> list[str]:
     first = stages[0]
-    names, given = list(first.encoder.variables), "each decision's history"
+    names, given = list(map(shown.variable, first.encoder.variables)), "each decision's history"
     if len(stages) == 1:
         given = listed(names) if 0 < len(names) <= _MOST_NAMES else f"{len(names)} covariates"
-    treatments = listed([stage.naming.name for stage in stages])
+    treatments = listed([shown.variable(stage.naming.name) for stage in stages])
     said = [
         f"We estimated the conditional average treatment effect of {treatments} on "
-        f"{first.naming.outcome} as a function of {given}.",
+        f"{shown.outcome(first)} as a function of {given}.",
     ]
     if first.method_explains:
         said.append(f"We used {_MODELS.get(first.method, first.method)}.")
     if adjusted := stated(first).get("Also adjusted for"):
-        said.append(f"We also adjusted for {adjusted}.")
+        said.append(f"We also adjusted for {', '.join(map(shown.column, adjusted.split(', ')))}.")
     if len(stages) == 1 and first.blended:
         weights = members(first)
         parts = [
@@ -193,8 +194,8 @@ def _sensitivity(analysis: Analysis) -> list[str]:
     ]
 
 
-def sentences(stages: Sequence[Analysis]) -> list[str]:
-    return [*_model(stages), *_data(stages), *_inference(stages)]
+def sentences(stages: Sequence[Analysis], names: DisplayNames) -> list[str]:
+    return [*_model(stages, names), *_data(stages), *_inference(stages)]
 
 
 def methods(

@@ -152,7 +152,11 @@ def _plain(item: Item) -> str:
             return f"<dl>{body}</dl>"
         case Prose(title, paragraphs, verbatim):
             lines = "".join(f"<li>{escape(one)}</li>\n" for one in paragraphs)
-            body = _plain(Code("\n".join(paragraphs))) if verbatim else f"<ul>{lines}</ul>"
+            body = (
+                _plain(Code("\n".join(paragraphs)))
+                if verbatim
+                else f"<ul>{lines}</ul>" * bool(lines)
+            )
             return (f"<h4>{escape(title)}</h4>" if title else "") + body
     return f"<p>{escape(str(item))}</p>"
 

@@ -72,6 +72,11 @@ WORKS = {
         "Rubin D, van der Laan MJ (2007). A doubly robust censoring unbiased transformation. The "
         "International Journal of Biostatistics 3(1)."
     ),
+    "Schandelmaier et al. 2020": (
+        "Schandelmaier S, Briel M, Varadhan R, and others (2020). Development of the Instrument to "
+        "assess the Credibility of Effect Modification Analyses (ICEMAN) in randomized controlled "
+        "trials and meta-analyses. Canadian Medical Association Journal 192(32), E901-E906."
+    ),
     "Sun 2019": (
         "Sun Y (2019). Novel Flexible Statistical Methods for Missing Data Problems and "
         "Personalized Health Care. PhD dissertation, University of Michigan."

@@ -16,10 +16,13 @@ from itrstats.report.words import Words
 BETWEEN = "between"
 
 
-def strata_words(words: Words) -> str:
+def strata_names(words: Words) -> list[str]:
     strata = words.analysis.roles.strata
-    names = (words.names.variable(one.name) if one.in_data else "given" for one in strata)
-    return f"strata ({', '.join(names)})"
+    return [words.names.variable(one.name) if one.in_data else "given" for one in strata]
+
+
+def strata_words(words: Words) -> str:
+    return f"strata ({', '.join(strata_names(words))})"
 
 
 def averages_by_contrast(words: Words, table: pd.DataFrame, level: float) -> list[str]:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -13,9 +13,13 @@ import pandas as pd
 from itrstats._utils.arrays import Floats
 from itrstats._utils.text import number, text
 from itrstats.answers.band.along import Along
+from itrstats.answers.subgroups.credibility import subgroup_scales
+from itrstats.documents.document import Facts, Prose, Tabular
 from itrstats.fitted.analysis import Analysis
 from itrstats.fitted.display import DisplayNames
+from itrstats.fitted.scales import scale_words
 from itrstats.outcomes.wording import Wording
+from itrstats.report.page import Item
 
 ENDS = ["estimate", "lower", "upper"]
 
@@ -67,26 +71,69 @@ class Words:
     def reference(self) -> str:
         return self.arm(self.analysis.naming.contrasts().reference)
 
+    @property
+    def scales(self) -> list[str]:
+        return subgroup_scales(self.analysis)
+
+    def factor(self, scale: str) -> float | None:
+        """For `interval_cells`."""
+        return self.outcome.factor if scale == "difference" else None
+
+    def scale(self, scale: str) -> str:
+        return scale_words(self.analysis, scale)
+
+    def measure(self, scale: str) -> str:
+        """The scale with its unit."""
+        return self.scale(scale) + self.in_unit * (scale == "difference")
+
     def short_arm(self, arm: Any) -> str:
-        """Where the treatment's name is known already."""
-        return self.names.codes.get(arm, self.names.level(self.analysis.naming.name, arm))
+        return self.names.short_arm(self.analysis.naming.name, arm)
 
     def arm(self, arm: Any) -> str:
-        """An arm without a display name comes with the treatment's, as in "rx = Obs"."""
-        shown = self.short_arm(arm)
-        return f"{self.treatment} = {shown}" if shown == text(arm) else shown
+        return self.names.named_arm(self.analysis.naming.name, arm)
 
     def contrast(self, label: str, joint: str = " - ") -> str:
-        """From a table's label for it."""
-        reference = self.analysis.naming.contrasts().reference
-        own = label.removesuffix(f" - {text(reference)}")
-        arm = next((one for one in self.analysis.naming.arms if text(one) == own), own)
-        return f"{self.short_arm(arm)}{joint}{self.short_arm(reference)}"
+        return self.names.contrast(self.analysis.naming, label, joint)
+
+    def label(self, label: str) -> str:
+        """What a row of a summary's table is called: a contrast, a policy or a model's column."""
+        naming = self.analysis.naming
+        for joint in (" - ", " / "):
+            if label.endswith(f"{joint}{text(naming.contrasts().reference)}"):
+                kind, colon, own = label.rpartition(": ") if ": " in label else ("", "", label)
+                return kind + colon + self.contrast(own, joint)
+        policies = {f"all {text(arm)}": f"all {self.short_arm(arm)}" for arm in naming.arms}
+        return policies.get(label) or self.names.column(label)
+
+    def note(self, note: str) -> str:
+        """A note names columns in a list of counts, such as "(age: 3, sex: 1)"."""
+        return re.sub(
+            r"(\(|\d, )([^(),:]+)(?=: \d)", lambda m: m[1] + self.names.variable(m[2]), note
+        )
+
+    def shown(self, item: Item) -> Item:
+        """A passage of the summary, with the display names."""
+        match item:
+            case Tabular(title, _, rows):
+                for label in self.analysis.naming.contrasts().labels:
+                    title = title.replace(f"({label})", f"({self.contrast(label)})")
+                rows = [[self.label(first), *cells] for first, *cells in rows]
+                return replace(item, title=title, rows=rows)
+            case Facts(pairs):
+                naming = self.analysis.naming
+                own = {
+                    "Outcome": self.names.outcome(self.analysis),
+                    "Treatment": self.treatment,
+                }
+                if naming.arms:
+                    own["Reference"] = self.short_arm(naming.arms[0])
+                return Facts([(name, own.get(name, value)) for name, value in pairs])
+            case Prose(_, paragraphs, False):
+                return replace(item, paragraphs=list(map(self.note, paragraphs)))
+        return item
 
     def axis(self, along: Along) -> str:
-        if along.label.startswith("Expected ") and along.name == "risk":
-            return f"{self.outcome.subject} expected with {self.reference}"
-        return self.names.variable(along.label)
+        return self.names.axis(self.analysis, along.label)
 
     def conditions(self, said: str) -> str:
         """From conditions on columns, such as "age > 60 and sex is F"."""
@@ -107,6 +154,15 @@ class Words:
         """To follow the word "difference"."""
         unit = self.outcome.unit
         return f" {unit}" if unit.startswith("per ") else f" in {unit}" * bool(unit)
+
+    @property
+    def of_tables(self) -> str:
+        """To end the title of a table that has the numbers of `ate` or `value`."""
+        return (
+            f",{self.in_unit}" * bool(self.in_unit)
+            if self.outcome.factor == 1
+            else ", as a proportion"
+        )
 
     def with_unit(self, shown: str) -> str:
         return f"{shown} {self.outcome.unit}".rstrip()

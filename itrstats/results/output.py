@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import Any
 
 from itrstats.answers.parameters.bootstrap import draws_of
 from itrstats.fitted.analysis import Analysis
+from itrstats.fitted.display import DisplayNames
 from itrstats.report import page
 from itrstats.storage import files
 
@@ -58,13 +60,13 @@ def plot(analysis: Analysis, kind: str | None = None, ax: Any = None, **options:
 class Exportable:
     """What the results of any fit can be written to."""
 
-    def _page(self) -> page.Page:
+    def _page(self, subgroups: Any, names: DisplayNames) -> page.Page:
         raise NotImplementedError
 
     def _save(self, path: files.Target, data: bool) -> None:
         raise NotImplementedError
 
-    def report(self, path: page.Target) -> None:
+    def report(self, path: page.Target, *, subgroups: Any = None, labels: Any = None) -> None:
         """Write the whole analysis as one HTML file that needs no network.
 
         The report opens with the conclusion of `summary`. It goes on to who was analysed, overlap
@@ -79,6 +81,12 @@ class Exportable:
         path : str, path-like or file object
             The file to write. An existing one is replaced only when the whole report is ready. A
             file object may be text or binary, and is left open.
+        subgroups : str, array-like, list or dict, optional
+            The protocol's subgroups, as `subgroups` takes them. They are marked as prespecified,
+            and all others as exploratory. They need the study's rows.
+        labels : dict, optional
+            Display names, by column, term, arm or ``(column, level)``. A unit in parentheses, as in
+            ``{"time": "Survival (days)"}``, is used in the sentences about that outcome.
 
         Returns
         -------
@@ -96,7 +104,7 @@ class Exportable:
         >>> "Conclusion" in file.getvalue()
         True
         """
-        page.write(path, self._page)
+        page.write(path, partial(self._page, subgroups, DisplayNames.of(labels)))
 
     def save(self, path: files.Target, data: bool = False) -> None:
         """Save the fitted rule, regime or curves to a file that `itrstats.load` can read.

@@ -45,6 +45,7 @@ from itrstats.answers.people.predictions import index, predict, supported
 from itrstats.answers.people.recommend import recommend
 from itrstats.answers.subgroups.subgroups import subgroups
 from itrstats.fitted.analysis import Analysis
+from itrstats.fitted.display import DisplayNames
 from itrstats.report.contents import summary
 from itrstats.report.page import Page
 from itrstats.results.binding import attribute, bind
@@ -96,10 +97,10 @@ class Results(ParameterTable, Exportable, GivesRule):
     def _as_rule(self) -> Analysis:
         return self._analysis
 
-    def _page(self) -> Page:
+    def _page(self, subgroups: Any, names: DisplayNames) -> Page:
         from itrstats.report.sections import page
 
-        return page(self._analysis)
+        return page(self._analysis, subgroups, names)
 
     def _save(self, path: files.Target, data: bool) -> None:
         files.save(path, "rule", partial(rule.write, self._analysis), data)

@@ -10,6 +10,7 @@ import pandas as pd
 
 from itrstats._utils.progress import shows_progress
 from itrstats.documents.summary import Summary
+from itrstats.fitted.display import DisplayNames
 from itrstats.report.page import Page
 from itrstats.results.output import Exportable
 from itrstats.results.results import Results
@@ -166,10 +167,14 @@ class StagedResults(Exportable):
         """
         return Summary(document(self._analysis, level))
 
-    def _page(self) -> Page:
+    def _page(self, subgroups: Any, names: DisplayNames) -> Page:
         from itrstats.stages.report import page
 
-        return page(self._analysis)
+        if subgroups is not None:
+            raise ValueError(
+                "Subgroups belong to one decision. Call stages[0].report(path, subgroups=...)."
+            )
+        return page(self._analysis, names)
 
     def _save(self, path: files.Target, data: bool) -> None:
         files.save(path, storage.KIND, partial(storage.write, self._analysis), data)

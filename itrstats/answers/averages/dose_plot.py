@@ -8,13 +8,21 @@ import numpy as np
 
 from itrstats.answers.averages.dose_curve import DOSE_CURVE, dose_curve
 from itrstats.fitted.analysis import Analysis
+from itrstats.fitted.display import OWN_NAMES, DisplayNames
 from itrstats.plots import marks
 from itrstats.plots.canvas import Canvas
 from itrstats.plots.style import GREY, Look
 from itrstats.sample import Dose
 
 
-def dose_plot(analysis: Analysis, ax: Any, rows: bool = True, *, level: float = 0.95) -> Any:
+def dose_plot(
+    analysis: Analysis,
+    ax: Any,
+    rows: bool = True,
+    names: DisplayNames = OWN_NAMES,
+    *,
+    level: float = 0.95,
+) -> Any:
     """Without ``rows``, no mark stands for one person."""
     naming, shape = analysis.naming, analysis.naming.treatment
     DOSE_CURVE.check(analysis.kinds)
@@ -38,5 +46,7 @@ def dose_plot(analysis: Analysis, ax: Any, rows: bool = True, *, level: float = 
         heights, place = np.full(len(given), 0.015), panel.get_xaxis_transform()
         (ticks,) = panel.plot(given, heights, gid="doses", transform=place, **rug)
         canvas.key(ticks, "doses given")
-    title = f"Mean of {naming.outcome} if everyone were given one dose"
-    return canvas.finish(title, naming.name, f"Mean of {naming.outcome}")
+    mean = f"Mean of {names.outcome(analysis)}"
+    return canvas.finish(
+        f"{mean} if everyone were given one dose", names.variable(naming.name), mean
+    )

@@ -10,6 +10,7 @@ from itrstats._utils.arrays import Floats
 from itrstats._utils.text import text
 from itrstats.answers.heterogeneity.dependence import is_factor
 from itrstats.design import Design
+from itrstats.design.flow import DROPPED, GIVEN
 from itrstats.design.rows import FEWEST_ROWS
 from itrstats.fitted.analysis import Analysis
 from itrstats.fitted.answer import answer, has_arms
@@ -71,6 +72,23 @@ def arm_counts(analysis: Analysis) -> pd.DataFrame:
     if (events := analysis.roles.outcome.events(sample)) is not None:
         columns["Events"] = events
     return pd.DataFrame({k: np.bincount(sample.assigned, one, count) for k, one in columns.items()})
+
+
+@answer("exclusions", needs=BASELINE_TABLE, saves=True)
+def exclusions(analysis: Analysis) -> pd.DataFrame | None:
+    """By arm, the rows that were given and those left out. Files of formats 1 to 3 lack it.
+
+    Beside those of `count_flow`, it has the rows that were left out for ``"other"`` reasons.
+    """
+    design = analysis.fitted
+    if (flow := design.flow) is None:
+        return None
+    arms = [text(arm) for arm in design.roles.assignment.arms]
+    fitted = pd.Series(np.bincount(design.sample.assigned[design.position], None, len(arms)), arms)
+    fitted = fitted.reindex(flow.columns, fill_value=0)
+    other = flow.loc[GIVEN] - flow.loc[DROPPED] - fitted
+    added = pd.DataFrame([other, fitted], pd.MultiIndex.from_product([["other", "fitted"], [""]]))
+    return pd.concat([flow, added])
 
 
 @answer(saves="nobs")

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
-from itrstats._utils.text import text
 from itrstats.answers.compliers.compliers import population_of
 from itrstats.answers.diagnostics.overlap import (
     EDGES,
@@ -17,6 +16,7 @@ from itrstats.answers.diagnostics.overlap import (
     propensity_shares,
 )
 from itrstats.fitted.analysis import Analysis
+from itrstats.fitted.display import OWN_NAMES, DisplayNames
 from itrstats.plots import marks
 from itrstats.plots.canvas import Canvas, height_for, name_axes, name_rows
 from itrstats.plots.style import GREY, Look
@@ -26,14 +26,18 @@ from itrstats.sample import Dose
 _BALANCED = 0.1
 
 
-def overlap_plot(analysis: Analysis, ax: Any, rows: bool = True) -> Any:
+def overlap_plot(
+    analysis: Analysis, ax: Any, rows: bool = True, names: DisplayNames = OWN_NAMES
+) -> Any:
     """Without ``rows``, no mark stands for one person."""
     naming = population_of(analysis).assignment
     title = "No overlap" if analysis.lacks_overlap else "Overlap"
     if isinstance(naming.treatment, Dose):
-        return _dose_overlap(analysis, naming.treatment, ax, title, rows)
+        return _dose_overlap(
+            analysis, naming.treatment, ax, title, rows, names.variable(naming.name)
+        )
     histograms, edges = propensity_shares(analysis), EDGES
-    arms = [f"{naming.name} = {text(arm)}" for arm in naming.arms]
+    arms = [names.named_arm(naming.name, arm) for arm in naming.arms]
     verb = population_of(analysis).verb
     # With two arms, one propensity says it all.
     targets = [1] if len(arms) == 2 else list(range(len(arms)))
@@ -53,9 +57,10 @@ def overlap_plot(analysis: Analysis, ax: Any, rows: bool = True) -> Any:
     return canvas.finish(f"{title} of the arms", y="Share of the arm")
 
 
-def _dose_overlap(analysis: Analysis, dose: Dose, ax: Any, title: str, rows: bool) -> Any:
+def _dose_overlap(
+    analysis: Analysis, dose: Dose, ax: Any, title: str, rows: bool, name: str
+) -> Any:
     """The nearer the doses are to the diagonal, the less the covariates leave to compare."""
-    name = analysis.naming.name
     if rows:
         shown = marks.thinned(analysis.sample.weights)
         cloud = expected_doses(analysis, dose)[shown], analysis.sample.assigned[shown]
@@ -75,9 +80,15 @@ def _dose_overlap(analysis: Analysis, dose: Dose, ax: Any, title: str, rows: boo
     )
 
 
-def balance_plot(analysis: Analysis, ax: Any, *, top: int = marks.MOST_ROWS) -> Any:
+def balance_plot(
+    analysis: Analysis, ax: Any, names: DisplayNames = OWN_NAMES, *, top: int = marks.MOST_ROWS
+) -> Any:
     found = comparability_tables(analysis)
-    tables = marks.by_contrast(found.balance)
+    naming = population_of(analysis).assignment
+    tables = {
+        names.contrast(naming, label): one
+        for label, one in marks.by_contrast(found.balance).items()
+    }
     sizes = np.array([t[["before", "after"]].abs().max(axis=1) for t in tables.values()])
     shown = marks.largest(sizes.max(axis=0), top)
     canvas = Canvas(ax, len(tables), height=height_for(len(shown)))
@@ -96,11 +107,11 @@ def balance_plot(analysis: Analysis, ax: Any, *, top: int = marks.MOST_ROWS) -> 
             guide = panel.axvline(limit, color=GREY, linestyle=":", linewidth=1)
             canvas.key(guide, f"±{_BALANCED}")
         marks.zero_line(panel, vertical=True)
-        name_rows(panel, list(tables[name].index[shown]))
-    naming = population_of(analysis).assignment
+        name_rows(panel, list(map(names.column, tables[name].index[shown])))
+    treatment = names.variable(naming.name)
     contrast = f": {next(iter(tables))}" if naming.arms and len(tables) == 1 else ""
-    title = f"Balance of {naming.name}{contrast}"
+    title = f"Balance of {treatment}{contrast}"
     if not found.has_overlap:
         title += "\nNo adjustment, for want of overlap"
-    measure = "Standardized difference" if naming.arms else f"Correlation with {naming.name}"
+    measure = "Standardized difference" if naming.arms else f"Correlation with {treatment}"
     return canvas.finish(title + marks.omitted(len(shown), sizes.shape[1]), measure)

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Iterator
 from contextlib import suppress
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,7 +14,7 @@ from itrstats.answers.heterogeneity.interactions import interactions
 from itrstats.answers.subgroups.groups import subgroup_queries
 from itrstats.answers.subgroups.subgroups import subgroups
 from itrstats.design.rows import FEWEST_ROWS
-from itrstats.errors import DataError, DataWarning
+from itrstats.errors import DataError, collected_warnings
 from itrstats.fitted.analysis import Analysis
 from itrstats.fitted.answer import answer
 from itrstats.fitted.grouping import MOST_LEVELS, factor_variables
@@ -64,15 +64,20 @@ def _without_small_counts(table: pd.DataFrame) -> pd.DataFrame:
     return table.assign(**{name: table[name].mask(hidden) for name in counts})
 
 
+def publishable(
+    analysis: Analysis, by: Any, scale: str = "difference", shrink: bool = False
+) -> pd.DataFrame:
+    """`subgroups` of a list or a dict, less what would come near to showing single people."""
+    table = subgroups(analysis, by, scale=scale, shrink=shrink)
+    hidden = (table["n"] < FEWEST_ROWS) | table["se"].isna()
+    table.loc[hidden, ["estimate", "se", "lower", "upper", "pvalue"]] = np.nan
+    return _without_small_counts(table)
+
+
 @answer("forest", saves=True, asks_later=_queries)
 def usual_subgroups(analysis: Analysis) -> tuple[pd.DataFrame, str, list[str]]:
     """For a report: their table, the title's note, and the warnings as sentences to print."""
     names, note = usual_variables(analysis)
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", DataWarning)
-        table = subgroups(analysis, names)
-    # A smaller group's effect would come near to showing single people's outcomes.
-    hidden = (table["n"] < FEWEST_ROWS) | table["se"].isna()
-    table.loc[hidden, ["estimate", "se", "lower", "upper", "pvalue"]] = np.nan
-    table = _without_small_counts(table)
-    return table, note, list(dict.fromkeys(str(warning.message) for warning in caught))
+    with collected_warnings() as cautions:
+        table = publishable(analysis, names)
+    return table, note, cautions
