@@ -13,8 +13,9 @@ from itrstats.learners.smooth import Smooth, SmoothFit
 from itrstats.nuisance.crossfit import Learners
 from itrstats.nuisance.likelihoods import Likelihood
 
-#: A predictor is exponentiated, so it goes no further than this many rows bear out.
-_FEW_ROWS = 5
+#: A predictor is exponentiated, so an outlier's goes only half as far again from the median as
+#: this many rows do. A normal tail stays within that, and holds much of what counts can tell.
+_FEW_ROWS, _REACH = 5, 1.5
 #: A floor on the working weights, as a share of their mean. It shortens the steps for rows of
 #: next to no risk, and does not move the point at which the steps end.
 _LEAST_WEIGHT = 0.02
@@ -77,4 +78,5 @@ def _step(likelihood: Likelihood, by_arm: Floats, learner: Learner | None) -> Fl
     ]
     values = np.mean(fits, axis=0)
     ranked, few = np.sort(values), min(_FEW_ROWS, len(values) // 10)
-    return values.clip(ranked[few], ranked[-1 - few])
+    middle = ranked[len(ranked) // 2]
+    return values.clip(*(middle + _REACH * (ranked[[few, -1 - few]] - middle)))

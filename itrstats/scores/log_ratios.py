@@ -64,11 +64,15 @@ class RatioScores:
         return (found[:, :1] & found[:, 1:][:, contrasts.argmax(axis=1)]).T
 
     @property
+    def _pearson(self) -> Floats:
+        """Squared. Times the information, it is a score's spread over the possible arms."""
+        return self.residual**2 / self.slope
+
+    @property
     def residuals(self) -> Residuals:
         """For the score tests of one ratio for everyone."""
         sample, ones = self.likelihood.sample, np.ones(len(self.slope))
         pools = pool_units(sample.units)
-        pearson = self.residual**2 / self.slope
         return _RatioResiduals(
             outcome=ones,
             treatment=self.scores,
@@ -76,18 +80,18 @@ class RatioScores:
             weights=sample.weights * self.likelihood.shown,
             pools=pools,
             count=int(pools.max()) + 1,
-            covariance=self.information * pearson[:, None, None],
+            covariance=self.information * self._pearson[:, None, None],
             copies=sample.copies,
             information=self.information,
-            dispersion=pearson * self.likelihood.shown * (not self.likelihood.knows_variance),
+            dispersion=self._pearson * self.likelihood.shown * (not self.likelihood.knows_variance),
         )
 
     def evaluation(self, contrast: Floats) -> Evaluation:
         """Its effects' means are log ratios, and its weights allow for a contrast's information."""
         study, inverse = self.likelihood.study, np.linalg.inv(self.information)
         steps = np.einsum("ijk,ik->ij", inverse, self.scores)
-        precision = self.likelihood.shown / (inverse @ contrast @ contrast)
-        weights = study.sample.weights * precision
+        variance = inverse @ contrast @ contrast
+        weights = study.sample.weights * self.likelihood.shown / variance
         sample = replace(study.sample, weights=weights / weights.mean(), incomplete=None)
         fitted = self.by_arm[:, 1:] - self.by_arm[:, :1]
         chances = study.propensity.mean
@@ -99,6 +103,7 @@ class RatioScores:
             self.residual,
             precision=np.ones(steps.shape),
             pulls=pulls,
+            shortfall=self._pearson * variance - (steps @ contrast) ** 2,
         )
 
 
@@ -126,6 +131,8 @@ class _RatioResiduals(Residuals):
 class _RatioEvaluation(Evaluation):
     #: About what a residual of 1 adds to each row's score for the contrast.
     pulls: Floats
+    #: That score's square over the arms that the row might have had, less its own square.
+    shortfall: Floats
 
     def hidden_variance(
         self,
@@ -135,6 +142,7 @@ class _RatioEvaluation(Evaluation):
         loadings: Floats | None = None,
         about: Floats | None = None,
     ) -> Floats:
-        """Only the blocks' part: the allowance for rare outcomes is that of a difference."""
-        weights = (self.shares() if shares is None else shares) * self.pulls[:, None]
-        return np.zeros(weights.shape[1]) + self.sample.absorbed_variance(self.residual, weights)
+        """The blocks' part; and what is not seen if chance gave the rarer arm too few events."""
+        sample, shares = self.sample, self.shares() if shares is None else shares
+        unseen = np.maximum(self.shortfall @ sample.errors(shares) ** 2, 0)
+        return unseen + sample.absorbed_variance(self.residual, shares * self.pulls[:, None])

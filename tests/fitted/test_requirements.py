@@ -54,7 +54,7 @@ STUDIES = {
 _TIMES = "hazard_ratio survival_curves"
 _NOT_ON_DASK = (
     "risk_quarters target_frame row_values spending short_rule paper_band saved_rows stages pool "
-    "baseline shrunken"
+    "baseline shrunken varying_ratios"
 )
 _NO_EVENTS = f"odds_ratio nnt {_TIMES} other_causes cste"
 #: Written out here, and not taken from the package. Everything else must be answered.
@@ -68,11 +68,12 @@ REFUSED = {
     "competing": "win_odds dose_curve",
     "rmst": "odds_ratio win_odds other_causes dose_curve cste",
     "arms": "win_odds dose_curve",
-    "dose": f"win_odds {_TIMES} risk_quarters gains spending baseline imave cate_sdr cste strl",
+    "dose": f"win_odds {_TIMES} risk_quarters gains spending baseline imave cate_sdr cste strl "
+    "varying_ratios",
     "instrument": f"win_odds {_TIMES} other_causes subgroup_ratios risk_quarters target "
-    "target_frame dose_curve stages cste",
+    "target_frame dose_curve stages cste varying_ratios",
     "earlier": f"odds_ratio nnt win_odds {_TIMES} other_causes risk_quarters held_out dose_curve "
-    "dask",
+    "dask varying_ratios",
     "dask": f"win_odds {_TIMES} other_causes dose_curve {_NOT_ON_DASK}",
     "dask rmst": f"{_NO_EVENTS} win_odds dose_curve {_NOT_ON_DASK}",
 }
@@ -121,6 +122,7 @@ CALLS = {
     "other_causes": partial(in_summary, "any cause"),
     "subgroup_ratios": lambda r: r.subgroups("x1", quantiles=2, scale="ratio"),
     "shrunken": lambda r: r.subgroups(["x1", "x2"], quantiles=2, shrink=True),
+    "varying_ratios": lambda r: r.projection("x1", scale="ratio"),
     "risk_quarters": partial(in_summary, "quarter of baseline risk"),
     "target": lambda r: r.ate(target="overlap"),
     "target_frame": lambda r: r.ate(target=held_out()),

@@ -118,8 +118,8 @@ class Band(SimultaneousBand):
         Returns
         -------
         str
-            ``"difference"``, ``"log_odds"``, or ``"hazard_ratio"``, for which the band holds the
-            logarithm of the hazard ratio.
+            ``"difference"``, ``"log_odds"``, or the name of a ratio, for which the band holds
+            its logarithm.
         """
         return self._band.scale
 
@@ -260,9 +260,10 @@ def band(
     dose : float or list of float, optional
         For a continuous treatment, the doses to compare with the reference. The default is the
         quartiles of the observed doses.
-    scale : {"difference", "log_odds", "hazard_ratio"}, default "difference"
-        The scale of the effect: a difference in the units of the outcome; for ``cste``, a log
-        odds ratio; or, for a censored outcome, the logarithm of the hazard ratio.
+    scale : {"difference", "ratio", "risk_ratio", "odds_ratio", "hazard_ratio", "log_odds"}
+        The default is a difference in the units of the outcome. For a ratio the band holds its
+        logarithm. The hazard ratio is that of everyone at a point of the axis, and the others
+        are among people with the same covariates. ``"log_odds"`` is ``cste``'s own model.
     margin : float, optional
         The effect that the verdicts are against, in place of no effect: a least worthwhile
         effect, or a margin of non-inferiority. It has the effect's own units and sign, and on a

@@ -20,6 +20,7 @@ from itrstats.answers.band.ticks import round_ticks
 from itrstats.answers.findings import known_headline
 from itrstats.fitted.analysis import Analysis
 from itrstats.fitted.cache import USUAL_LEVEL
+from itrstats.fitted.scales import RATIOS
 from itrstats.plots import marks
 from itrstats.plots.canvas import Canvas, fold
 from itrstats.plots.style import GREY, LITERAL, PALE, SMALL, VERDICTS, Look
@@ -39,7 +40,7 @@ def band_plot(
     scale: str = "difference",
     margin: float | None = None,
 ) -> Any:
-    needs_band = along not in (None, "index") or scale == "hazard_ratio" or margin is not None
+    needs_band = along not in (None, "index") or scale in RATIOS or margin is not None
     if needs_band or not analysis.lacks_overlap:
         band = chosen_band(analysis, level, method, dose, scale, along)
         return plot_band(band.against(margin), ax)

@@ -15,8 +15,10 @@ from itrstats._utils.checks import check_choice, check_level
 from itrstats._utils.parallel import single_threaded
 from itrstats.answers.band.along import Along, along_of
 from itrstats.answers.band.histogram import Histogram, histogram
+from itrstats.answers.band.ratio_band import ratio_band
 from itrstats.answers.band.simultaneous import ContrastBand, effect_band
 from itrstats.answers.band.tables import band_frame, region_table, verdict_words
+from itrstats.answers.heterogeneity.relative import ratio_scores
 from itrstats.answers.people.predictions import clip_limits
 from itrstats.answers.survival.cox_equation import hazard_band
 from itrstats.answers.survival.hazards import HAZARD_RATIOS, histories_of
@@ -26,7 +28,7 @@ from itrstats.fitted.cache import USUAL_LEVEL, keyed
 from itrstats.fitted.labels import Contrasts
 from itrstats.fitted.people import extrapolated
 from itrstats.fitted.requirements import Requirement
-from itrstats.fitted.scales import HAZARD_RATIO, RATIOS, counts_events, hazard_name
+from itrstats.fitted.scales import HAZARD_RATIO, RATIOS, counts_events, scale_words
 from itrstats.partitions.axes import axis_query, scores_along
 from itrstats.scores.axis import axis_values, fitted_along
 
@@ -61,8 +63,8 @@ class EffectBand:
     @property
     def title(self) -> str:
         title = f"{100 * self.level:g}% simultaneous band"
-        if self.scale == HAZARD_RATIO:
-            title += f" for the log {hazard_name(self.analysis)}"
+        if self.scale in RATIOS:
+            title += f" for the log {scale_words(self.analysis, self.scale)}"
         if self.method == "paper":
             return f"{title}, as in the papers: drawn on the data that chose the index"
         return title
@@ -179,13 +181,13 @@ def labelled_band(
     check_choice("method", method, ("honest", "paper"))
     check_level(level)
     contrasts = analysis.naming.contrasts(dose)
-    check_choice("scale", scale, ("difference", "log_odds", HAZARD_RATIO))
+    check_choice("scale", scale, ("difference", "log_odds", *RATIOS))
     if scale == HAZARD_RATIO:
         HAZARD_RATIOS.check(analysis.kinds)
     if method == "paper" or scale == "log_odds":
         _PAPER.check(analysis.kinds)
-    # Hazard ratios are drawn along the axes of the fit's own effect.
-    model = analysis.model if scale == HAZARD_RATIO else analysis.model_on(scale)
+    # Ratios are drawn along the axes of the fit's own effect.
+    model = analysis.model if scale in RATIOS else analysis.model_on(scale)
     axis, default = along_of(analysis, model, along), along_of(analysis, model).name
     usual = (USUAL_LEVEL, "honest", analysis.naming.contrasts().choices, "difference", default, 1.0)
     key = keyed("band", (level, method, contrasts.choices, scale, axis.name, allowed), usual)
@@ -202,18 +204,20 @@ def compute_band(
     require(sample)
     level += (1 - level) * (1 - allowed)
     with single_threaded():
-        own, hazard = None, scale == HAZARD_RATIO
-        if method == "paper" and along.name == "index" and not hazard:
+        own, relative = None, scale in RATIOS
+        if method == "paper" and along.name == "index" and not relative:
             own = analysis.estimator.paper_band(
                 analysis.study, analysis.fit, level, scale == "log_odds"
             )
         if own is None:
-            cross = analysis.cross if hazard else analysis.cross_on(scale)
+            cross = analysis.cross if relative else analysis.cross_on(scale)
             axes = along.axes(cross, contrasts.matrix)
             if method == "paper":
                 axes = [replace(axis, honest=axis.fitted, instability=0.0) for axis in axes]
-            if hazard:
+            if scale == HAZARD_RATIO:
                 parts = hazard_band(histories_of(analysis), axes, level)
+            elif relative:
+                parts = ratio_band(ratio_scores(analysis, scale), axes, contrasts.matrix, level)
             else:
                 source = analysis.source.standing_for_all(scores=cross.scores)
                 source.prefetch(map(axis_query, axes))
