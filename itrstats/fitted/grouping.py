@@ -63,7 +63,7 @@ def column_of(rows: Design | pd.DataFrame, by: Any, option: str = "by") -> pd.Se
     return pd.Series(read, values.index, read.dtype, values.name)
 
 
-def names_in(design: Design, by: Any) -> list[str] | None:
+def _names_in(design: Design, by: Any) -> list[str] | None:
     """The columns that ``by`` lists; None if it is one name, or a value for each row."""
     if not isinstance(by, list | tuple | pd.Index) or not all(isinstance(one, str) for one in by):
         return None
@@ -89,7 +89,7 @@ def listed_variables(design: Design, by: Any) -> dict[str, Any] | None:
         np.ndim(one) or callable(one) for one in by[:MOST_GROUPS]
     ):
         pairs = [(display_name(one) or f"variable {k}", one) for k, one in enumerate(by, 1)]
-    elif (names := names_in(design, by)) is not None:
+    elif (names := _names_in(design, by)) is not None:
         pairs = [(name, name) for name in names]
     else:
         return None

@@ -14,6 +14,7 @@ import numpy as np
 
 from itrstats._utils import linalg
 from itrstats._utils.arrays import Floats, Ints
+from itrstats.nuisance.histories import Histories
 from itrstats.sample import Arms, Sample
 from itrstats.scores.evaluation import Evaluation
 from itrstats.scores.totals import totals_of
@@ -21,6 +22,8 @@ from itrstats.scores.totals import totals_of
 #: The prior's standard deviation for the slope on the prediction. A slope of 0 says that the model
 #: is right within the group, and one of -1 that it is useless there.
 _SLOPE_SD = 1.0
+#: The same for the log of an arm's hazard. It only keeps that finite in an arm without events.
+_LEVEL_SD = 5.0
 
 
 def _members(groups: Ints) -> Iterator[Ints]:
@@ -155,7 +158,50 @@ def welch_freedom(scores: Evaluation, contrast: Floats, groups: Ints, count: int
     return np.maximum(found, 1)
 
 
-def normalized_within(sample: Sample, inverse: Floats, groups: Ints) -> Floats:
+def adjusted_histories(histories: Histories, groups: Ints) -> Histories:
+    """With the event's hazards recalibrated in each group, and weights that add up in each."""
+    sample, follow_up = histories.study.sample, histories.follow_up
+    whole, expected = np.zeros((len(sample), len(histories.models))), np.zeros(len(sample))
+    for arm, model in enumerate(histories.models):
+        for hazard in model.causes[0]:
+            rows, time = hazard.rows, np.minimum(follow_up.time[hazard.rows], follow_up.horizon)
+            whole[rows, arm] += hazard.cumulative(follow_up.horizon) / model.splits
+            expected[rows] += (
+                hazard.cumulative(time) * (sample.assigned[rows] == arm) / model.splits
+            )
+    logs, factors = np.log(np.maximum(whole.mean(axis=1), 1e-300)), np.ones(whole.shape)
+    arms, weights = (
+        np.eye(whole.shape[1])[sample.assigned],
+        sample.weights / linalg.mean(sample.weights / sample.copies, sample.copies),
+    )
+    for rows in _members(groups):
+        centred = logs[rows] - linalg.mean(logs[rows], weights[rows])
+        design = np.column_stack([arms[rows], centred])
+        found = _poisson(design, follow_up.causes[0][rows], expected[rows], weights[rows])
+        factors[rows] = np.exp(found[:-1] + found[-1] * centred[:, None])
+    models = []
+    for model, own in zip(histories.models, factors.T, strict=True):
+        event = [replace(one, risk=one.risk * own[one.rows]) for one in model.causes[0]]
+        models.append(replace(model, causes=[event, *model.causes[1:]]))
+    return replace(histories, models=models, inverse=_normalized(sample, histories.inverse, groups))
+
+
+def _poisson(design: Floats, events: Floats, expected: Floats, weights: Floats) -> Floats:
+    """The log factors on the ``expected`` events: each arm's level, and then the slope."""
+    from scipy.optimize import minimize
+
+    precision = np.r_[np.full(design.shape[1] - 1, _LEVEL_SD), _SLOPE_SD] ** -2
+
+    def loss(values: Floats) -> tuple[float, Floats]:
+        logs = design @ values
+        means = expected * np.exp(np.minimum(logs, 50))
+        total = weights @ (means - events * logs) + precision @ values**2 / 2
+        return total, (weights * (means - events)) @ design + precision * values
+
+    return np.asarray(minimize(loss, np.zeros(design.shape[1]), jac=True).x)
+
+
+def _normalized(sample: Sample, inverse: Floats, groups: Ints) -> Floats:
     """Inverse weights with which each arm of a group stands for exactly that group (Hajek)."""
     places = groups * (sample.assigned.max() + 1) + sample.assigned
     found = np.bincount(places, sample.weights * inverse)[places]
@@ -163,7 +209,7 @@ def normalized_within(sample: Sample, inverse: Floats, groups: Ints) -> Floats:
 
 
 def without_imbalance(sample: Sample, values: Floats, inverse: Floats, groups: Ints) -> Floats:
-    """Influence values, less the part that weights `normalized_within` the groups leave out."""
+    """Influence values, less the part that the weights of `adjusted_histories` leave out."""
     values = values.copy()
     for rows in _members(groups):
         own = sample.take(rows)

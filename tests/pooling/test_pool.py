@@ -95,8 +95,8 @@ def test_a_small_subgroup_keeps_its_own_degrees_of_freedom():
     data = pd.DataFrame({"x": rng.normal(size=400), "c": cluster, "a": cluster % 2})
     data = data.assign(few=cluster < 4, y=rng.normal(size=40)[cluster] + rng.normal(size=400))
     res = itr.ensemble("y ~ x | a", data, cluster="c", propensity=0.5, **QUICK)
-    # mice::pool.scalar(c(1, 1), c(1, 1), n = 4, k = 1)$df, and with n = 36
-    np.testing.assert_allclose(itr.pool([res, res]).subgroups("few")["df"], [33.158, 2], rtol=1e-3)
+    # mice::pool.scalar(c(1, 1), c(1, 1), n = 4, k = 2)$df, and with n = 36
+    np.testing.assert_allclose(itr.pool([res, res]).subgroups("few")["df"], [32.16, 1.2], rtol=1e-3)
     assert "df" not in res.subgroups("few")
 
 

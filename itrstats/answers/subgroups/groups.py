@@ -20,7 +20,7 @@ from itrstats.errors import DataWarning, warn
 from itrstats.fitted.analysis import Analysis
 from itrstats.fitted.grouping import GroupingVariable, determines, listed_variables
 from itrstats.fitted.terms import term_expression
-from itrstats.formula.frame import read_series
+from itrstats.formula.frame import read_columns
 from itrstats.outcomes.base import Outcome
 from itrstats.partitions.axes import axis_query, scores_along
 from itrstats.partitions.groups import groups_query
@@ -153,8 +153,15 @@ def _is_modelled(analysis: Analysis, query: Query, variable: GroupingVariable) -
     names = [name for name in names if name in query.columns or not query.columns]
     frame, rows, _ = source.preview(query.columns)
     [codes] = query.read(cast("Part", Source(read_data=lambda: (frame, rows))))
-    names.sort(key=lambda name: name not in variable.sources)
-    return any(determines(read_series(frame, name).iloc[rows], codes) for name in names)
+    columns = read_columns(frame, names).values()
+    # What decides the groups does so in any rows, and a few suffice to rule out most variables.
+    return any(
+        all(
+            determines(pd.Series(one[rows[part]]), codes[part])
+            for part in (slice(200), slice(None))
+        )
+        for one in columns
+    )
 
 
 def _subgrouping(

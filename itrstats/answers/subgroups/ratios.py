@@ -2,15 +2,13 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 import numpy as np
 
 from itrstats._utils.arrays import Floats, Ints
 from itrstats._utils.parallel import single_threaded
 from itrstats.answers.survival.cox_equation import log_hazard_scores
 from itrstats.nuisance.histories import Histories
-from itrstats.scores.adjustment import normalized_within, without_imbalance
+from itrstats.scores.adjustment import adjusted_histories, without_imbalance
 from itrstats.scores.estimates import Estimates
 from itrstats.scores.evaluation import Evaluation, require_overlap
 from itrstats.scores.means import comparable, has_events, log_scale, outcome_matrix, side_by_side
@@ -46,11 +44,8 @@ def log_hazard_ratios_by_group(
     scores: Evaluation, histories: Histories, arm: int, groups: Ints, count: int, modelled: bool
 ) -> tuple[Estimates, Floats]:
     """As `log_ratios_by_group`. Groups that were not ``modelled`` are adjusted for."""
-    if not modelled:
-        histories = replace(
-            histories, inverse=normalized_within(scores.sample, histories.inverse, groups)
-        )
     with single_threaded():
+        histories = histories if modelled else adjusted_histories(histories, groups)
         values = log_hazard_scores(histories, arm, groups, count)
     if not modelled:
         values = without_imbalance(scores.sample, values, histories.inverse, groups)

@@ -116,7 +116,7 @@ def test_unusable_terms_are_refused(plain, terms, message):
 def test_several_variables_stack_the_single_tables(plain):
     table = plain.subgroups(["flag", "code", "x1"])
     for name in ("flag", "code", "x1"):
-        own, alone = table.loc[name].drop(columns="interaction"), plain.subgroups(name)
+        own, alone = table.loc[name], plain.subgroups(name)
         assert list(own.index) == list(map(str, alone.index))
         pd.testing.assert_frame_equal(own.reset_index(drop=True), alone.reset_index(drop=True))
     assert table.loc["x1", "interaction"].max() < 1e-4
@@ -126,9 +126,9 @@ def test_several_variables_stack_the_single_tables(plain):
         plain.subgroups(["g", "sex"])
 
 
-@pytest.mark.parametrize("name", ["flag", "code"])
+@pytest.mark.parametrize("name", ["g", "x2 > 0"])
 def test_the_subgroups_test_is_the_robust_score_test(clustered, name):
-    data = scored(clustered)
+    data = scored(clustered).assign(**{"x2 > 0": DATA.x2 > 0})
     columns = pd.get_dummies(data[name], drop_first=True, dtype=float)
     columns -= np.average(columns, axis=0, weights=data.w)
     left = data.w * (data.score - np.average(data.score, weights=data.w))

@@ -168,9 +168,8 @@ def test_the_band_ignores_how_the_biomarker_is_scaled_and_matches_subgroups():
     between = np.interp(plain["index"], np.log(raw["index"]) / 2, raw["estimate"])
     assert_allclose(plain["estimate"], between, atol=0.03)
     halves = res.band(scale=SCALE, along="high")
-    assert_allclose(
-        np.exp(halves.frame["estimate"]), res.subgroups("high", scale=SCALE)["estimate"]
-    )
+    groups = res.subgroups("marker > 0", scale=SCALE)
+    assert_allclose(np.exp(halves.frame["estimate"]), groups["estimate"])
     assert list(halves.regions["verdict"]) == ["undecided", "benefit"]
 
 
