@@ -6,8 +6,8 @@ Lengths are in points. A panel's vertical axis counts lines of text from the top
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -28,6 +28,8 @@ _LEAST_PLOT, _MOST_NAME = 110.0, 105.0
 _LEADING, _LOOSEST = 1.22, 1.9
 #: An interval this many times as wide as the median may leave the axis, or it would cramp the rest.
 _WIDE = 2.5
+#: A column is given up only if the figure then comes within this factor of the page.
+_TOLERATED = 1.1
 _LIMITS = ["estimate", "lower", "upper"]
 _PLAIN: dict[str, Any] = {"color": INK, "marker": "s"}
 _SHRUNKEN: dict[str, Any] = {"color": Look().colour, "marker": "o", "markerfacecolor": "white"}
@@ -63,6 +65,11 @@ class Forest:
     def null(self) -> float:
         return float(self.ratios)
 
+    def narrowed(self) -> Forest:
+        """With the shrunken estimates as marks alone."""
+        panels = [replace(one, after=[one.after[0], one.after[-1]]) for one in self.panels]
+        return replace(self, panels=panels)
+
     def limits(self) -> Floats:
         """Of the axis, which all panels share."""
         rows = [one.rows for one in self.panels]
@@ -74,7 +81,7 @@ class Forest:
         held = np.append(ends[widths <= _WIDE * np.median(widths)] if len(ends) else [], 0)
         # Both sides of no effect are named, so both must be seen.
         span = np.ptp(held) or 1.0
-        limits = np.array([min(held.min(), -0.1 * span), max(held.max(), 0.1 * span)])
+        limits = np.array([min(held.min(), -0.15 * span), max(held.max(), 0.15 * span)])
         limits += 0.04 * span * np.array([-1, 1])
         return np.exp(limits) if self.ratios else limits
 
@@ -83,7 +90,7 @@ class Setting:
     """Where everything goes at one size of type, with variables above their groups or beside."""
 
     def __init__(self, forest: Forest, size: float, beside: bool) -> None:
-        self.size, self.beside, self.line = size, beside, _LEADING * size
+        self.forest, self.size, self.beside, self.line = forest, size, beside, _LEADING * size
         panels = forest.panels
         self.before = self._widths([one.before for one in panels])
         self.after = self._widths([one.after for one in panels])
@@ -93,7 +100,10 @@ class Setting:
         self.width = self.left + self.plot + sum(self.after) + 2 * _MARGIN
         self.title = wrap(forest.title, self.width - 2 * _MARGIN, _TITLE_SIZE)
         self.axis_name = wrap(forest.axis_name, self.plot + 2 * _MOST_NAME, size)
-        self.sides = [[wrap(side, _MOST_NAME, size) for side in one.sides] for one in panels]
+        # The words for each side run on beneath the columns of text.
+        ends = np.log(forest.limits()) if forest.ratios else forest.limits()
+        rooms = np.abs(ends) / np.ptp(ends) * self.plot + [self.left, sum(self.after)] - _GAP
+        self.sides = [list(map(wrap, one.sides, rooms, [size] * 2)) for one in panels]
         self.captions = [wrap(one.name, self.plot, size, True) for one in panels]
         headings = [self.heading(name) for one in panels for name, _ in one.before + one.after]
         headings += self.captions * (len(panels) > 1)
@@ -172,9 +182,8 @@ def draw_forest(forest: Forest, ax: Any) -> Any:
     """On a page of its own, or on the user's axes with the table around them."""
     if ax is not None:
         return _on_given_axes(forest, Canvas(ax, len(forest.panels)))
-    # Journals ask for type of 7 points or more.
-    choices = [Setting(forest, *one) for one in ((8, False), (7, False), (7, True))]
-    setting = min(choices, key=lambda one: (one.width > PAGE_WIDTH + 1, one.excess))
+    setting = _best_setting(forest)
+    forest = setting.forest
     figure = new_figure((setting.width / 72, setting.height / 72), "none")
     page, top = np.array([setting.width, setting.height] * 2), setting.height - setting.top
     for number, (*_, depth) in enumerate(setting.places):
@@ -188,6 +197,18 @@ def draw_forest(forest: Forest, ax: Any) -> Any:
     legend = {"ncols": len(keys), "fontsize": setting.size, "frameon": False, "borderpad": 0}
     figure.legend(keys.values(), keys, loc="lower center", **legend)
     return _with_title(figure, setting)
+
+
+def _best_setting(forest: Forest) -> Setting:
+    """The roomiest that fits the page, in type of at least 7 points. Else the page grows."""
+    tried = []
+    for way in ((forest, 8, False), (forest, 7, False), (forest, 7, True)):
+        tried.append(Setting(*way))
+        if tried[-1].excess == 1:
+            return tried[-1]
+    narrow = [Setting(forest.narrowed(), 7, beside) for beside in (False, True)]
+    tried += [one for one in narrow if one.excess < _TOLERATED]
+    return min(tried, key=lambda one: (one.width > PAGE_WIDTH + 1, one.excess))
 
 
 def _with_title(figure: Any, setting: Setting) -> Any:
@@ -207,8 +228,17 @@ def _on_given_axes(forest: Forest, canvas: Canvas) -> Any:
         return _overlaid(forest, canvas)
     setting = Setting(forest, 7, False)
     for number, (panel, _, _) in enumerate(canvas.series([one.name for one in forest.panels])):
-        for label, handle in _fill(panel, forest, setting, number).items():
-            canvas.key(handle, label)
+        keys = _fill(panel, forest, setting, number)
+    # Inside the axes, a legend would hide some row.
+    below = offset_copy(
+        panel.transAxes, cast(Any, panel.figure), y=-setting.foot - 6, units="points"
+    )
+    place: dict[str, Any] = {
+        "loc": "upper center",
+        "bbox_to_anchor": (0.5, 0),
+        "bbox_transform": below,
+    }
+    panel.legend(keys.values(), keys, fontsize=setting.size, frameon=False, **place)
     drawn = canvas.finish(forest.title, forest.axis_name)
     for panel in canvas.axes:
         panel.set_title(panel.get_title(), size="medium", pad=setting.head + 4, **LITERAL)
@@ -227,7 +257,12 @@ def _overlaid(forest: Forest, canvas: Canvas) -> Any:
         forest.panels, canvas.series([one.name for one in forest.panels]), strict=True
     ):
         style = {"color": look.colour, "marker": look.point["marker"]}
-        canvas.key(_intervals(ax, at + marks.dodge(look, count), one.rows, style, 4), name)
+        own = at + marks.dodge(look, count)
+        canvas.key(_intervals(ax, own, one.rows, style, 4), name)
+        if one.shrunken is not None:
+            style["markerfacecolor"] = "white"
+            points = _intervals(ax, own + 0.3 / count, one.shrunken, style, 4, "shrunken")
+            canvas.key(points, "shrunken (open)")
         _average(ax, one, look.colour)
     tests = zip(*(one.after[-1][1] for one in forest.panels), strict=True)
     column = forest.panels[0].after[-1][0], [", ".join(filter(None, row)) for row in tests]

@@ -155,6 +155,7 @@ def _by_subgroup(
     if canvas.own:
         figure: Any = canvas.panel(0).figure
         figure.set_figwidth(PAGE_WIDTH / 72)
+        figure.set_layout_engine("constrained", hspace=0.08)
     panels = canvas.series(titles)
     for codes, own in groupings:
         count = max(len(own), codes.max() + 1)
