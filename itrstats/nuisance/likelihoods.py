@@ -29,7 +29,7 @@ _SMALL_STEP = 1e-3
 
 
 @dataclass(frozen=True, eq=False)
-class Likelihood:
+class WorkingLikelihood:
     """Poisson's, for the logarithm of any mean. Only the mean need be right, not the variance."""
 
     study: Study
@@ -41,7 +41,7 @@ class Likelihood:
     knows_variance: ClassVar[bool] = False
 
     @classmethod
-    def of(cls, study: Study) -> Likelihood:
+    def of(cls, study: Study) -> WorkingLikelihood:
         """The response is the outcome, or the scores that stand for it."""
         sample = study.sample
         shown = expected_exposure(sample, sample.seen[1], study.settings.seed)
@@ -119,7 +119,7 @@ class Likelihood:
 
 
 @dataclass(frozen=True, eq=False)
-class RateLikelihood(Likelihood):
+class RateLikelihood(WorkingLikelihood):
     """Of the counts themselves, which are more precise than the scores that stand for rates."""
 
     #: Rows x arms: the time at risk to expect.
@@ -144,11 +144,11 @@ class RateLikelihood(Likelihood):
         yield self.residuals(predictor)[0], self.expected * self.cumulant(by_arm)[2]
 
 
-def log_linear(study: Study) -> Likelihood:
-    return (RateLikelihood if np.ptp(study.sample.times_at_risk) else Likelihood).of(study)
+def log_linear(study: Study) -> WorkingLikelihood:
+    return (RateLikelihood if np.ptp(study.sample.times_at_risk) else WorkingLikelihood).of(study)
 
 
-class LogisticLikelihood(Likelihood):
+class LogisticLikelihood(WorkingLikelihood):
     knows_variance = True
 
     @property
@@ -166,7 +166,7 @@ class LogisticLikelihood(Likelihood):
 
 
 @dataclass(frozen=True, eq=False)
-class CoxLikelihood(Likelihood):
+class CoxLikelihood(WorkingLikelihood):
     """Given the baseline hazard, the events up to the horizon are like Poisson counts."""
 
     histories: Histories

@@ -11,7 +11,7 @@ from itrstats._utils.arrays import Floats
 from itrstats.learners.base import CrossFitted, Learner, Training
 from itrstats.learners.smooth import Smooth, SmoothFit
 from itrstats.nuisance.crossfit import Learners
-from itrstats.nuisance.likelihoods import Likelihood
+from itrstats.nuisance.likelihoods import WorkingLikelihood
 
 #: A predictor is exponentiated, so an outlier's goes only half as far again from the median as
 #: this many rows do. A normal tail stays within that, and holds much of what counts can tell.
@@ -22,7 +22,7 @@ _LEAST_WEIGHT = 0.02
 
 
 @dataclass(frozen=True)
-class _Lines(Smooth):
+class _StraightLines(Smooth):
     def cross_fit(self, rows: Training, y: Floats, classes: bool = False) -> CrossFitted:
         return SmoothFit(self.ridge(rows, y).fit(y, curved=False), classes)
 
@@ -34,7 +34,9 @@ def standardized(columns: Floats, weights: Floats) -> Floats:
     return linalg.with_intercept((columns - centre) / scale)
 
 
-def fit_arms(likelihood: Likelihood, offset: Floats, main: Floats, modifiers: Floats) -> Floats:
+def fit_arms(
+    likelihood: WorkingLikelihood, offset: Floats, main: Floats, modifiers: Floats
+) -> Floats:
     """Rows x arms: the linear predictor, with these main effects and these interactions."""
     sample, weights = likelihood.sample, likelihood.weights
     main, modifiers = standardized(main, weights), standardized(modifiers, weights)
@@ -45,11 +47,11 @@ def fit_arms(likelihood: Likelihood, offset: Floats, main: Floats, modifiers: Fl
     return (offset + main @ shared)[:, None] + modifiers @ own.reshape(arms.shape[1], -1).T
 
 
-def under_own_arm(likelihood: Likelihood, by_arm: Floats) -> Floats:
+def under_own_arm(likelihood: WorkingLikelihood, by_arm: Floats) -> Floats:
     return by_arm[np.arange(len(by_arm)), likelihood.sample.assigned.astype(np.intp)]
 
 
-def linear_predictor(likelihood: Likelihood) -> Floats:
+def linear_predictor(likelihood: WorkingLikelihood) -> Floats:
     """Rows x arms, with one ratio for everyone.
 
     This is iteratively reweighted least squares, with each step cross-fitted by a learner. Lines
@@ -57,14 +59,14 @@ def linear_predictor(likelihood: Likelihood) -> Floats:
     """
     none = np.empty((len(likelihood.response), 0))
     by_arm = fit_arms(likelihood, np.full(len(none), likelihood.start), none, none)
-    for learner in (_Lines(), _Lines(), None):
+    for learner in (_StraightLines(), _StraightLines(), None):
         main = by_arm.mean(axis=1)
         proposed = _step(likelihood, by_arm, learner)
         by_arm = fit_arms(likelihood, main, np.column_stack([main, proposed]), none)
     return by_arm
 
 
-def _step(likelihood: Likelihood, by_arm: Floats, learner: Learner | None) -> Floats:
+def _step(likelihood: WorkingLikelihood, by_arm: Floats, learner: Learner | None) -> Floats:
     """The held-out fit to the working response. The default learner is averaged over splits."""
     sample, settings = likelihood.sample, likelihood.study.settings
     left, slope = likelihood.residuals(under_own_arm(likelihood, by_arm))

@@ -13,7 +13,7 @@ import numpy as np
 
 from itrstats._utils import linalg
 from itrstats._utils.arrays import Bools, Floats, Ints
-from itrstats.nuisance.likelihoods import Likelihood
+from itrstats.nuisance.likelihoods import WorkingLikelihood
 from itrstats.nuisance.linear_predictor import fit_arms, under_own_arm
 from itrstats.nuisance.study import Study
 from itrstats.scores.evaluation import Evaluation, Statistic
@@ -22,7 +22,7 @@ from itrstats.scores.score_tests import Residuals, ScoreSums, pool_units
 
 @dataclass(frozen=True, eq=False)
 class RatioScores:
-    likelihood: Likelihood
+    likelihood: WorkingLikelihood
     #: Rows x arms: the linear predictor at which the scores are taken.
     by_arm: Floats
     residual: Floats
@@ -33,7 +33,7 @@ class RatioScores:
     slope: Floats
 
     @classmethod
-    def of(cls, likelihood: Likelihood, by_arm: Floats) -> RatioScores:
+    def of(cls, likelihood: WorkingLikelihood, by_arm: Floats) -> RatioScores:
         terms, chances = likelihood.sample.terms, likelihood.study.propensity.probabilities
         (residual, slope), scores = np.zeros((2, len(terms))), np.zeros(terms.shape)
         unit = np.eye(terms.shape[1])

@@ -16,7 +16,12 @@ from itrstats.fitted.absent import require
 from itrstats.fitted.analysis import Analysis
 from itrstats.fitted.requirements import COLLECT, NOT_AT_EARLIER_STAGE, Requirement
 from itrstats.fitted.scales import HAZARD_RATIO, RATIOS
-from itrstats.nuisance.likelihoods import CoxLikelihood, Likelihood, LogisticLikelihood, log_linear
+from itrstats.nuisance.likelihoods import (
+    CoxLikelihood,
+    LogisticLikelihood,
+    WorkingLikelihood,
+    log_linear,
+)
 from itrstats.nuisance.linear_predictor import linear_predictor
 from itrstats.scores.evaluation import require_overlap
 from itrstats.scores.log_ratios import RatioScores
@@ -67,7 +72,7 @@ def _fit(analysis: Analysis, scale: str) -> RatioScores:
     return RatioScores.of(likelihood, linear_predictor(likelihood))
 
 
-def _likelihood(analysis: Analysis, scale: str) -> Likelihood:
+def _likelihood(analysis: Analysis, scale: str) -> WorkingLikelihood:
     if scale == HAZARD_RATIO:
         return CoxLikelihood.given(histories_of(analysis))
     if (analysis.sample.recorded < 0).any():
