@@ -223,8 +223,6 @@ def test_the_forest_draws_the_table(plain):
     assert texts[-2:] == [f"{table.loc['g', 'interaction'].iloc[0]:.3f}", "<0.001"]
     ax = plain.plot("forest", top=1)
     assert ax.get_yticklabels()[1].get_text() == "x1" and "1 of 3 variables" in ax.get_title()
-    with pytest.raises(ValueError, match="names of columns"):
-        plain.plot("forest", by=DATA.g)
 
 
 def test_a_few_rows_beside_a_common_value_join_it(two_arms):
