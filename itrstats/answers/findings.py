@@ -19,6 +19,7 @@ from itrstats.answers.band.shown import CARRIES, shown_band
 from itrstats.answers.band.tables import verdict_words
 from itrstats.answers.decisions.value import value
 from itrstats.answers.diagnostics.overlap import comparability_tables
+from itrstats.answers.heterogeneity.dependence import is_factor
 from itrstats.answers.heterogeneity.importance import importance_shares
 from itrstats.answers.heterogeneity.interactions import interactions
 from itrstats.answers.heterogeneity.overall import test_heterogeneity
@@ -200,30 +201,29 @@ class Findings:
 
     @cached_property
     def finding(self) -> Finding:
-        # A band or a gain would then credit to people's variables what belongs to their blocks.
-        if not self.differs and len(differing(self.analysis, self.level)):
-            by_risk = not self.crosses and self.constant_ratio
-            return Finding.FOLLOWS_RISK if by_risk else Finding.BETWEEN_BLOCKS
+        """The test decides whether the effect varies. The band and the gain only say how."""
+        if not self.differs:
+            return self._finding_without_variation()
         if not self.analysis.has_goal:
             return self._neutral_finding()
         arms = self.analysis.naming.arms
         departs = 1 - self.recommended[int(self.best)] if arms else float(np.ptp(self.chosen) > 0)
         uses_several = np.ptp(self.chosen) > 0
-        if uses_several and (self.gains or (self.opposed and (self.crosses or self.differs))):
+        if uses_several and (self.gains or self.opposed):
             return Finding.DIFFERENT_ARMS
         if not (self.opposed or self.crosses) and self.constant_ratio:
             return Finding.FOLLOWS_RISK
-        if not (self.differs or self.gains or self.crosses):
-            return Finding.TOO_LITTLE if self.too_little else Finding.NO_SIGN
         return Finding.ONE_ARM if departs < _FEW and not self.opposed else Finding.VARIES
 
     def _neutral_finding(self) -> Finding:
         if self.crosses:
             return Finding.CHANGES_SIGN
-        if self.constant_ratio:
-            return Finding.FOLLOWS_RISK
-        if self.differs:
-            return Finding.DIFFERS
+        return Finding.FOLLOWS_RISK if self.constant_ratio else Finding.DIFFERS
+
+    def _finding_without_variation(self) -> Finding:
+        if len(differing(self.analysis, self.level)):
+            by_risk = not self.crosses and self.constant_ratio
+            return Finding.FOLLOWS_RISK if by_risk else Finding.BETWEEN_BLOCKS
         return Finding.TOO_LITTLE if self.too_little else Finding.NO_SIGN
 
     @property
@@ -234,7 +234,7 @@ class Findings:
     def who(self, number: int, verdict: str) -> str | None:
         """Conditions that roughly pick out a contrast's region, if two variables carry the fit."""
         analysis, top = self.analysis, importance_shares(self.analysis).iloc[:2]
-        if top.sum() < CARRIES or not analysis.blended:
+        if top.sum() < CARRIES or not (analysis.blended or is_factor(analysis, top.index[0])):
             return None
         rows = np.arange(min(len(analysis.sample), 5000))
         frame = analysis.design.data.iloc[analysis.design.places[rows]]

@@ -16,7 +16,12 @@ _REPEATED_ROWS, _MOST_REPEATS = 3000, 5
 def split_seeds(rows: int, seed: int) -> list[int]:
     """The seed; and on small data, where one split is a matter of luck, those of other splits."""
     numbers = range(1, min(round(_REPEATED_ROWS / rows), _MOST_REPEATS))
-    return [seed, *(int(np.random.SeedSequence([seed, k]).generate_state(1)[0]) for k in numbers)]
+    return [seed, *(further_seed(seed, number) for number in numbers)]
+
+
+def further_seed(seed: int, number: int) -> int:
+    """Of a split, counted from the seed's own as 0."""
+    return int(np.random.SeedSequence([seed, number]).generate_state(1)[0]) if number else seed
 
 
 def unit_arms(sample: Sample) -> tuple[Ints, Ints]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import islice
 from typing import Any
@@ -62,7 +63,7 @@ def fit_propensity(learners: Learners, estimator: Any = None) -> PropensityModel
 
     The default model is averaged over repeated splits. The user's is fitted on one.
     """
-    first, sample = _fit_once(learners, estimator), learners.sample
+    first, sample = fit_once(learners, estimator), learners.sample
     if first.known or first.constant or first.name == BY_BLOCK:
         return first
     if estimator is not None:
@@ -71,9 +72,12 @@ def fit_propensity(learners: Learners, estimator: Any = None) -> PropensityModel
     if "propensity" in sample.working:
         return first
     others = islice(learners.repeats(), 1, None)
-    models = tuple(
-        replace(model, balanced=True) for model in (first, *(_fit_once(o, None) for o in others))
-    )
+    return mixture([first, *map(fit_once, others)])
+
+
+def mixture(fits: Sequence[PropensityModel]) -> PropensityModel:
+    """Of the default model's fits to several splits."""
+    models = tuple(replace(model, balanced=True) for model in fits)
     if len(models) == 1:
         return models[0]
     means = np.array([model.mean for model in models])
@@ -88,7 +92,7 @@ def fit_propensity(learners: Learners, estimator: Any = None) -> PropensityModel
     )
 
 
-def _fit_once(learners: Learners, estimator: Any) -> PropensityModel:
+def fit_once(learners: Learners, estimator: Any = None) -> PropensityModel:
     sample = learners.sample
     if sample.propensity is not None:
         return known_propensity(sample)

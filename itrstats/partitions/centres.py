@@ -74,7 +74,7 @@ class Centres(Centring):
     def centred(self, part: Part, columns: Floats, known: Bools) -> Floats:
         return np.where(self.traits, columns, self.departures(part, columns))
 
-    def sums(self, part: Part, columns: Floats, known: Bools, fixed: bool) -> ScoreSums:
+    def sums(self, part: Part, columns: Floats, counts: Floats, fixed: bool) -> ScoreSums:
         """A trait has the blocks as its units, on the terms of `Within.units_for`."""
         own = part.residuals
         if not self.traits.all():
@@ -84,4 +84,4 @@ class Centres(Centring):
         ):
             pools = self.blocks.places(part) % own.count
             own = replace(own, pools=pools, covariance=None, copies=1.0)
-        return own.sums(columns * known[:, None])
+        return own.sums(columns * counts[:, None])

@@ -11,6 +11,7 @@ from itrstats.answers.averages.ate import contrast_table
 from itrstats.answers.compliers.compliers import population_of
 from itrstats.answers.findings import Finding, Findings, assigned_groups
 from itrstats.answers.heterogeneity.spread import spread_bound
+from itrstats.answers.parameters.modifiers import modifiers
 from itrstats.fitted.networks import holders
 from itrstats.fitted.scales import scale_words
 from itrstats.report.trials import averages_by_contrast, between_sentences
@@ -90,7 +91,7 @@ def _follows_risk(found: Findings, words: Words) -> str:
         )
     said += f", as one {ratio} for all would make it. The {ratio} is not shown to vary"
     return (
-        f"{said}."
+        f"{said}. The overall test of one difference for all gives {p_value(found.pvalue)}."
         if found.differs
         else f"{said}, nor is the effect with any one covariate ({p_value(found.pvalue)})."
     )
@@ -113,14 +114,17 @@ def _heterogeneity(found: Findings, words: Words) -> str:
         )
     if found.finding is Finding.FOLLOWS_RISK:
         return _follows_risk(found, words)
-    if found.differs:
-        return f"{scale.capitalize()} differs between people ({p}){_varies_with(found, words)}"
-    other = "the rule's estimated gain" if found.gains else "the band"
-    return (
-        f"The evidence that {scale} differs between people is borderline: the overall test is not "
-        f"significant ({p}), although {other} suggests that it does. What follows needs confirming "
-        "in other data."
-    )
+    return f"{scale.capitalize()} differs between people ({p}){_varies_with(found, words)}"
+
+
+def _unconfirmed(found: Findings) -> list[str]:
+    """What a reader could take for variation, where the test finds none."""
+    if found.finding not in (Finding.NO_SIGN, Finding.TOO_LITTLE):
+        return []
+    if found.analysis.source.cuts_blocks:
+        return [_POOLED]
+    said = "The fit's predictions still differ between people, which may be chance."
+    return [said] if modifiers(found.analysis) else []
 
 
 def _where(found: Findings, words: Words, number_: int, verdict: str) -> str:
@@ -205,6 +209,8 @@ def _on_average(found: Findings, words: Words) -> str:
         return (
             f"{said}. The fitted rule recommends {_shares(found, words, found.best)}, and gains "
             f"{words.estimate(found.value.loc['gain'], found.level)} by that in this study."
+            + " The overall test does not confirm it, so it needs other data."
+            * (not found.differs)
         )
     return (
         f"{said}. The fitted rule recommends {_shares(found, words, found.best)}, and is not shown "
@@ -239,7 +245,7 @@ def _tailored(found: Findings, words: Words) -> str:
 def conclusion(found: Findings, words: Words | None = None) -> list[str]:
     words = words or Words(found.analysis)
     between = between_sentences(words, found.level)
-    said = [*_averages(found, words), *between, _heterogeneity(found, words)]
+    said = [*_averages(found, words), *between, _heterogeneity(found, words), *_unconfirmed(found)]
     if not (found.uniform or found.finding is Finding.FOLLOWS_RISK):
         said += _band(found, words)
         if between or found.analysis.source.cuts_blocks:

@@ -10,14 +10,13 @@ import numpy as np
 from itrstats._utils import linalg
 from itrstats._utils.arrays import Floats, Ints
 from itrstats.nuisance.propensity import riesz_weights
+from itrstats.nuisance.splitting import over_splits, unexplained
 from itrstats.nuisance.study import Study
 from itrstats.sample.rows import Sample
 from itrstats.scores.within import Within
 
 _CELLS = 1 << 22
 SMALLEST = 1e-300
-#: With more rows, the luck of one split into folds hardly moves a p-value.
-_FEW_ROWS = 600
 #: Rows by pool, the scores' total, the pools' parts in its error, and two Gram matrices: all add up
 #: over parts of the rows.
 ScoreSums = tuple[Ints, Floats, Floats, Floats, Floats]
@@ -92,19 +91,19 @@ class Residuals:
     copies: Floats | float = 1.0
 
     @classmethod
-    def of(cls, study: Study) -> Residuals:
-        """From the nuisance models alone, so that no method's choices enter."""
-        sample, treatment = study.sample, study.treatment_residual
+    def of(cls, study: Study, steady: bool = False) -> Residuals:
+        """From the nuisance models alone, so that no method's choices enter.
+
+        To be ``steady``, they are averaged over splits until the seed hardly matters.
+        """
+        sample = study.sample
         left = sample.outcome - study.baseline().held_out
-        constant = linalg.least_squares(treatment, left, sample.weights)
         # With the effect taken out first, a large one cannot magnify the propensity's errors.
-        models = study.outcome_models(
-            np.broadcast_to(constant, treatment.shape), repeat=len(sample) <= _FEW_ROWS
+        constant = linalg.least_squares(study.treatment_residual, left, sample.weights)
+        study, left = (
+            over_splits(study, constant) if steady else (study, unexplained(study, constant))
         )
-        study.release()
-        left = sample.outcome - sample.terms @ constant
-        left -= np.mean([model.held_out for model in models], axis=0)
-        left -= linalg.mean(left, sample.weights)
+        treatment, left = study.treatment_residual, left - linalg.mean(left, sample.weights)
         pools = pool_units(sample.units)
         typical = linalg.mean(study.propensity.covariance, sample.weights)
         found = cls.given(study, left, typical, pools, int(pools.max()) + 1)
@@ -132,6 +131,12 @@ class Residuals:
         covariance *= np.minimum(factors, 1)[:, None, None]
         parts = study.treatment_residual, instrument, sample.weights, pools, count
         return cls(left, *parts, covariance, sample.copies)
+
+    @property
+    def sizes(self) -> Floats:
+        """How large each row's score is, but for the luck of which arm it had."""
+        assert self.covariance is not None
+        return np.abs(self.outcome) * np.sqrt(np.trace(self.covariance, axis1=1, axis2=2))
 
     def in_units_of(self, sample: Sample) -> Residuals:
         """With larger units, whose own spread shows all of their error."""

@@ -90,8 +90,8 @@ class Range:
         return Range(np.fmin(self.low, other.low), np.fmax(self.high, other.high))
 
 
-#: A part's columns, and the rows in which they are known.
-Reader = Callable[[Part], tuple[Floats, Bools]]
+#: A part's columns, and how much each row counts: 0 or False where they are not known.
+Reader = Callable[[Part], tuple[Floats, Floats | Bools]]
 
 
 class Centring:
@@ -109,13 +109,13 @@ class Centring:
     def centred(self, part: Part, columns: Floats, known: Bools) -> Floats:
         return Within.of(part.study.sample).centred(columns, known)
 
-    def sums(self, part: Part, columns: Floats, known: Bools, fixed: bool) -> ScoreSums:
-        """For the test of one variable."""
-        within, residuals = Within.of(part.study.sample), part.residuals
+    def sums(self, part: Part, columns: Floats, counts: Floats, fixed: bool) -> ScoreSums:
+        """For the test of one variable, in which each row ``counts`` so much."""
+        within, residuals, known = Within.of(part.study.sample), part.residuals, counts > 0
         sample = within.judged(columns * known[:, None], fixed, known)
         if sample is not within.sample:
             residuals = residuals.in_units_of(sample)
-        return residuals.sums(within.variable(columns, known) * known[:, None])
+        return residuals.sums(within.variable(columns, counts) * counts[:, None])
 
 
 @dataclass(frozen=True, eq=False)
@@ -130,6 +130,8 @@ class Source:
     read_data: Callable[[], tuple[pd.DataFrame, Ints]] | None = None
     #: In place of the cross-fit's.
     known_scores: Evaluation | None = None
+    #: Whether its `residuals` are averaged over many splits into folds.
+    steady: bool = False
 
     #: Its columns in the table of support.
     kinds: ClassVar[tuple[str, ...]] = ()
@@ -180,7 +182,7 @@ class Source:
 
     @cached_property
     def residuals(self) -> Residuals:
-        return Residuals.of(self.study)
+        return Residuals.of(self.study, self.steady)
 
     @property
     def folds(self) -> Ints:

@@ -53,7 +53,7 @@ class Within:
             return columns
         return _departures(columns, self.sample.weights, self.codes)
 
-    def traits(self, columns: Floats, known: Bools | bool = True) -> Bools:
+    def traits(self, columns: Floats, known: Floats | Bools | bool = True) -> Bools:
         """The columns that are constant within blocks, where they are ``known``."""
         if self.codes is None:
             return np.zeros(columns.shape[1], bool)
@@ -61,7 +61,7 @@ class Within:
         apart = _departures(columns, weights, blocks_of(self.sample).codes)[weights > 0]
         return np.abs(apart).max(axis=0, initial=0) <= 1e-9 * np.abs(columns).max(axis=0)
 
-    def centred(self, columns: Floats, known: Bools | bool = True) -> Floats:
+    def centred(self, columns: Floats, known: Floats | Bools | bool = True) -> Floats:
         """Every block is moved to the study's mean, in all but the `traits`."""
         if self.codes is None or not np.any(known):
             return columns
@@ -69,7 +69,7 @@ class Within:
         moved = _departures(columns, weights, self.codes) + linalg.mean(columns, weights)
         return np.where(self.traits(columns, known), columns, moved)
 
-    def variable(self, columns: Floats, known: Bools | bool = True) -> Floats:
+    def variable(self, columns: Floats, known: Floats | Bools | bool = True) -> Floats:
         """As `centred`, for one variable: if it varies within blocks, only that counts."""
         traits = self.traits(columns, known)
         return columns if traits.all() else self.centred(columns, known) * ~traits

@@ -43,6 +43,16 @@ def test_clear_heterogeneity_names_its_variables_the_band_and_the_gain(varying):
     assert "over the best single arm" in said and "favour" not in said
 
 
-def test_answers_that_disagree_are_called_borderline(varying):
-    said = " ".join(conclusion(replace(Findings.of(varying._analysis, 0.95), pvalue=0.2)))
-    assert "borderline" in said and "one effect" not in said
+def test_neither_the_band_nor_the_gain_overrules_the_test(varying):
+    found = replace(Findings.of(varying._analysis, 0.95), pvalue=0.2)
+    said = " ".join(conclusion(found))
+    assert found.gains and found.crosses and found.uniform
+    assert "no evidence" in said and "does not confirm it" in said and "shows benefit" not in said
+
+
+def test_predictions_that_vary_without_evidence_are_put_down_to_chance():
+    study = design("linear", 200, 1)
+    res = itr.ensemble(study.formula, study.data, members=["linear"])
+    found = Findings.of(res._analysis, 0.95)
+    assert res.modifiers and "may be chance" in " ".join(conclusion(replace(found, pvalue=0.2)))
+    assert "may be chance" not in " ".join(conclusion(replace(found, pvalue=0.01)))

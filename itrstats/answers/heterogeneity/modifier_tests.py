@@ -10,6 +10,8 @@ import numpy as np
 
 from itrstats._utils import linalg
 from itrstats._utils.arrays import Bools, Floats, Ints
+from itrstats.answers.heterogeneity.precision import FURTHEST, Precision
+from itrstats.nuisance.splitting import can_repeat
 from itrstats.sample import Arms, Categorical, Sample
 from itrstats.scores.evaluation import require_overlap
 from itrstats.scores.score_tests import (
@@ -31,6 +33,10 @@ _SUM = 0.2
 #: With more contrasts than this, the arms are tested only all together.
 _MOST_PAIRED = 7
 _BATCH = 256
+#: One split can move a normal deviate by 0.3. Beyond these p-values that changes no verdict.
+_CLOSE = 0.0005, 0.5
+#: With so few rows, further splits cost little and move every variable's p-value.
+_FEW_ROWS = 600
 
 Directions = list[Floats | None]
 
@@ -46,8 +52,20 @@ class ModifierTests:
 
 
 def modifier_tests(source: Source, variables: Sequence[TestedVariable]) -> ModifierTests:
+    """Further splits into folds are paid for only where their luck could change what is said."""
+    require_overlap(source.study)
+    if not variables:
+        return ModifierTests(np.ones(0), np.ones(0), 1.0)
+    repeats = source.training_share == 1 and can_repeat(source.study)
+    if not repeats or len(source.study.sample) > _FEW_ROWS:
+        found = _modifier_tests(source, variables)
+        if not (repeats and _CLOSE[0] < found.pvalue < _CLOSE[1]):
+            return found
+    return _modifier_tests(replace(source, steady=True), variables)
+
+
+def _modifier_tests(source: Source, variables: Sequence[TestedVariable]) -> ModifierTests:
     study, count = source.study, len(variables)
-    require_overlap(study)
     tested = _all_tested(source, variables)
     source.prefetch(one.query for one in tested)
     scored = ((one, ModifierScores.of(source.total(one.query))) for one in tested)
@@ -55,7 +73,8 @@ def modifier_tests(source: Source, variables: Sequence[TestedVariable]) -> Modif
     # A trait of the blocks has fewer units than the study, and takes the first of their signs.
     units = max(len(first[1].totals), int(pool_units(study.sample.units).max()) + 1)
     units = max(units, tested[0].centring.extra_pools)
-    rng = np.random.default_rng([study.settings.seed, 7])
+    # The signs only work out an integral, so every seed gets the same ones.
+    rng = np.random.default_rng([0, 7])
     draws = round((1 + _DRAWS) * study.settings.effort) - 1
     bits = rng.integers(256, size=(units, -(-draws // 8)), dtype=np.uint8)
     signs = (2 * np.unpackbits(bits, axis=1, count=draws).view(np.int8) - 1).astype(np.float32)
@@ -120,34 +139,35 @@ class _Tested:
     scale: Floats
     #: For one number: the mean of its square, which is tested too.
     bend: float | None
+    precision: Precision
     centring: Centring = field(default_factory=Centring)
 
     @classmethod
-    def of(cls, sample: Sample, variable: TestedVariable) -> _Tested:
-        z, known = variable.read(sample.x)
-        z, weights = (z[known], sample.weights[known]) if known.any() else (z, sample.weights)
+    def of(cls, sample: Sample, variable: TestedVariable, precision: Precision) -> _Tested:
+        (z, known), weights = variable.read(sample.x), sample.weights * precision(sample.x)
+        z, weights = (z[known], weights[known]) if known.any() else (z, weights)
         centre, scale = linalg.standardize(z, weights)
         if z.shape[1] != 1 or not ((z > z.min()) & (z < z.max())).any():
-            return cls(variable, centre, scale, None)
-        return cls(
-            variable, centre, scale, linalg.mean(_square((z - centre) / scale), weights).item()
-        )
+            return cls(variable, centre, scale, None, precision)
+        bend = linalg.mean(_square((z - centre) / scale), weights).item()
+        return cls(variable, centre, scale, bend, precision)
 
     @property
     def query(self) -> Query:
         return Query(("modifier", *self.variable.columns), self.sums)
 
-    def read(self, part: Part) -> tuple[Floats, Bools]:
-        z, known = self.variable.read(part.study.sample.x)
-        z = (z - self.centre) / self.scale
-        return z if self.bend is None else np.hstack([z, _square(z) - self.bend]), known
+    def read(self, part: Part) -> tuple[Floats, Floats]:
+        z, known = self.variable.read(x := part.study.sample.x)
+        z, counts = (z - self.centre) / self.scale, known * self.precision(x)
+        return z if self.bend is None else np.hstack([z, _square(z) - self.bend]), counts
 
     def sums(self, part: Part) -> ScoreSums:
         return self.centring.sums(part, *self.read(part), self.variable.fixed)
 
 
 def _all_tested(source: Source, variables: Sequence[TestedVariable]) -> list[_Tested]:
-    tested = [_Tested.of(source.study.sample, one) for one in variables]
+    precision = Precision.of(source.study.sample, source.residuals)
+    tested = [_Tested.of(source.study.sample, one, precision) for one in variables]
     readers: dict[Hashable, Reader] = {one.query.key: one.read for one in tested}
     found = dict(zip(readers, source.centrings(readers), strict=True))
     return [replace(one, centring=found[one.query.key]) for one in tested]
@@ -155,7 +175,7 @@ def _all_tested(source: Source, variables: Sequence[TestedVariable]) -> list[_Te
 
 def _square(z: Floats) -> Floats:
     """It is capped, or a few far values would be all that it saw."""
-    return np.minimum(z**2, 6.25)
+    return np.minimum(z**2, FURTHEST**2)
 
 
 def modifier_queries(source: Source, variables: Sequence[TestedVariable]) -> list[Query]:

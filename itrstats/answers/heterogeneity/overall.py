@@ -8,12 +8,16 @@ import numpy as np
 
 from itrstats._utils import linalg
 from itrstats._utils.arrays import Bools, Floats
-from itrstats.answers.heterogeneity.interactions import tests_of_variables
+from itrstats.answers.heterogeneity.interactions import tests_of_ratios, tests_of_variables
+from itrstats.answers.heterogeneity.relative import is_relative
+from itrstats.answers.subgroups.risk import trend_pvalue, usual_quarters
+from itrstats.answers.trials.between import FURTHER, between_blocks, between_pvalues
 from itrstats.fitted.analysis import Analysis
 from itrstats.fitted.answer import Pooling, answer
 from itrstats.scores.evaluation import require_overlap
 from itrstats.scores.score_tests import deviate
 from itrstats.scores.source import Part, Query, Source
+from itrstats.scores.within import Within
 
 #: The share of the level for the held-out prediction, which finds what no one variable shows.
 _PREDICTION = 0.1
@@ -48,9 +52,14 @@ class HeterogeneityTest:
     pvalue: float
 
 
+def _combined(main: float, other: float, share: float) -> float:
+    """By Simes's rule with weights, which holds for tests that tend to reject together."""
+    return min(main / (1 - share), other / share, max(main, other))
+
+
 def heterogeneity_test(modifiers: float, prediction: float) -> HeterogeneityTest:
-    """Combine the p-values of the score tests and of the held-out prediction, by Bonferroni."""
-    pvalue = min(modifiers / (1 - _PREDICTION), prediction / _PREDICTION, 1.0)
+    """Combine the p-values of the score tests and of the held-out prediction."""
+    pvalue = _combined(modifiers, prediction, _PREDICTION)
     return HeterogeneityTest(float(deviate(pvalue)), pvalue)
 
 
@@ -103,19 +112,49 @@ def prediction_pvalue(source: Source) -> float:
     return float(stdtr(sample.freedom(), -statistic))
 
 
+def with_further_test(analysis: Analysis, pvalue: float) -> float:
+    """Share the level with the test of differences between blocks, or else of a trend with risk."""
+    if len(between := between_blocks(analysis)):
+        # By Holm's step: blocks that clearly differ give their share back.
+        return min(pvalue / (1 - FURTHER), max(pvalue, float(between_pvalues(between).min())), 1.0)
+    # Risk differs between blocks, so its trend is no comparison within them.
+    if Within.of(analysis.study.sample).codes is None and usual_quarters(analysis) is not None:
+        return _combined(pvalue, trend_pvalue(analysis), FURTHER)
+    return pvalue
+
+
 def _queries(analysis: Analysis) -> list[Query]:
     return [] if analysis.lacks_overlap else [prediction_query(analysis.source)]
 
 
-@answer("heterogeneity", saves=True, asks=_queries, pools=Pooling.TEST)
-def test_heterogeneity(analysis: Analysis) -> HeterogeneityTest:
+@answer("heterogeneity", saves=True, asks=_queries)
+def _test_of_differences(analysis: Analysis) -> HeterogeneityTest:
+    own = heterogeneity_test(
+        tests_of_variables(analysis).pvalue, prediction_pvalue(analysis.source)
+    )
+    pvalue = with_further_test(analysis, own.pvalue)
+    return HeterogeneityTest(float(deviate(pvalue)), pvalue)
+
+
+@answer(pools=Pooling.TEST)
+def test_heterogeneity(analysis: Analysis, scale: str = "difference") -> HeterogeneityTest:
     """Test the null hypothesis that the treatment effect is the same for everyone.
 
     The test combines three others: the largest of the score tests in `interactions`, which
     finds one modifier; their sum, which finds many small ones; and a test along the held-out
-    prediction, which finds other shapes. It is valid whatever the method selected. A large
-    p-value does not show that the effect is constant. With ``strata``, people are compared
-    within blocks, and the summary says separately whether the blocks differ.
+    prediction, which finds other shapes. For an event or a rate it adds a trend with baseline
+    risk. It is valid whatever the method selected, and the summary says that the effect varies
+    between people only if it rejects. A large p-value does not show that the effect is constant.
+    With ``strata``, people are compared within blocks, and the test shares its level with the
+    summary's test of whether the blocks differ.
+
+    Parameters
+    ----------
+    scale : {"difference", "ratio", "risk_ratio", "odds_ratio", "hazard_ratio"}
+        The scale on which the effect is the same under the null hypothesis. The default is the
+        difference. A ratio is that among people with the same covariates, as in a Poisson,
+        logistic or Cox regression that includes them. Its test leaves out the prediction, which
+        is of the difference.
 
     Returns
     -------
@@ -130,6 +169,7 @@ def test_heterogeneity(analysis: Analysis) -> HeterogeneityTest:
     >>> res.test_heterogeneity().pvalue < 0.05
     True
     """
-    return heterogeneity_test(
-        tests_of_variables(analysis).pvalue, prediction_pvalue(analysis.source)
-    )
+    if is_relative(scale):
+        pvalue = tests_of_ratios(analysis, scale).pvalue
+        return HeterogeneityTest(float(deviate(pvalue)), pvalue)
+    return _test_of_differences(analysis)

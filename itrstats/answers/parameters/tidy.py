@@ -23,6 +23,7 @@ from itrstats.answers.parameters.projected import (
     where_compared,
 )
 from itrstats.answers.parameters.refitted import projected_columns
+from itrstats.answers.trials.between import FURTHER
 from itrstats.errors import DataError
 from itrstats.fitted.analysis import Analysis, idle, warn_of_fit
 from itrstats.fitted.answer import answer
@@ -138,7 +139,8 @@ def index_is_tested(analysis: Analysis) -> bool:
     try:
         # The score tests need no refits, and often settle it.
         return not analysis.lacks_overlap and (
-            heterogeneity_test(tests_of_variables(analysis).pvalue, 1.0).pvalue < alpha
+            heterogeneity_test(tests_of_variables(analysis).pvalue, 1.0).pvalue
+            < alpha * (1 - FURTHER)
             or test_heterogeneity(analysis).pvalue < alpha
         )
     except DataError:

@@ -17,6 +17,9 @@ from itrstats.scores.means import group_effects
 from itrstats.scores.within import blocks_of
 
 _COLUMNS = ["count", "pvalue", "sd", "mean", "se"]
+#: The share of the level for variation that is not along a covariate: between blocks, or with risk.
+#: Any keeps the level, and this costs the covariates' tests at most 2.5 points of power.
+FURTHER = 0.15
 
 
 def _own_effects(scores: Evaluation, contrast: Floats) -> Estimates | None:
@@ -89,7 +92,12 @@ def in_a_new_block(analysis: Analysis, level: float) -> pd.DataFrame:
     return table.assign(**{name: end.clip(*limits) for name, end in ends.items()})
 
 
+def between_pvalues(table: pd.DataFrame) -> pd.Series:
+    """Adjusted by Bonferroni, for the contrasts and for the test of heterogeneity within blocks."""
+    return table["pvalue"] * len(table) / FURTHER
+
+
 def differing(analysis: Analysis, level: float) -> pd.DataFrame:
-    """The rows of `in_a_new_block` whose test is significant, by Bonferroni."""
+    """The rows of `in_a_new_block` whose adjusted test is significant."""
     table = in_a_new_block(analysis, level)
-    return table[table["pvalue"] * len(table) < 1 - level]
+    return table[between_pvalues(table) < 1 - level]
