@@ -47,11 +47,25 @@ class DisplayNames:
     def level(self, variable: Any, level: Any) -> str:
         return self.names.get((text(variable), text(level)), self.variable(level))
 
+    def with_aliases(self, columns: Mapping[str, str]) -> DisplayNames:
+        """Where a table calls a column by another name, the column's labels hold under that."""
+        added = {}
+        for alias, column in columns.items():
+            # A term that only cuts a column, such as "age >= 65", has groups in its units.
+            cuts = re.match(rf"cut\({re.escape(column)},|{re.escape(column)} *[<>]", alias)
+            added |= {
+                (alias, *key[1:]): shown
+                for key, shown in self.names.items()
+                if key[0] == column and (cuts or key[1:])
+            }
+        return DisplayNames({**added, **self.names}, self.codes)
+
     def column(self, name: Any) -> str:
         """A column of the model's matrix, such as ``sex[T.F]``, or else a variable."""
         found = re.fullmatch(r"(?:C\((\w+)\)|(.+?))\[(?:T\.)?(.+)\]", text(name))
         if found is None:
-            return self.variable(name)
+            flagged, flag, _ = text(name).partition(" (missing)")
+            return self.variable(flagged) + flag if flag else self.variable(name)
         variable, level = found[1] or found[2], found[3]
         shown = self.variable(variable), self.level(variable, level)
         return self.variable(name) if shown == (variable, level) else " = ".join(shown)
@@ -60,10 +74,12 @@ class DisplayNames:
         """Where the treatment's name is known already."""
         return self.codes.get(arm, self.level(treatment, arm))
 
-    def named_arm(self, treatment: str, arm: Any) -> str:
-        """An arm without a display name comes with the treatment's, as in "rx = Obs"."""
-        shown = self.short_arm(treatment, arm)
-        return f"{self.variable(treatment)} = {shown}" if shown == text(arm) else shown
+    def named_arm(self, naming: Naming, arm: Any) -> str:
+        """As in "rx = Obs", unless the arm has a display name, or is text beside one that has."""
+        peers = [arm, *naming.arms] if isinstance(arm, str) else [arm]
+        shown = self.short_arm(naming.name, arm)
+        named = any(self.short_arm(naming.name, one) != text(one) for one in peers)
+        return shown if named else f"{self.variable(naming.name)} = {shown}"
 
     def contrast(self, naming: Naming, label: str, joint: str = " - ") -> str:
         """From a table's label for it, as a difference or as a ratio. Any other stays as it is."""
@@ -87,7 +103,7 @@ class DisplayNames:
         naming = analysis.naming
         if not label.startswith(f"Expected {naming.outcome} with "):
             return self.variable(label)
-        reference = self.named_arm(naming.name, naming.contrasts().reference)
+        reference = self.named_arm(naming, naming.contrasts().reference)
         return f"Expected {self.outcome(analysis)} with {reference}"
 
     def outcome(self, analysis: Analysis) -> str:

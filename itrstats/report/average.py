@@ -43,14 +43,14 @@ def _beside_unadjusted(words: Words) -> list[Item]:
             adjusted, plain = contrast_table(analysis, scale), unadjusted(analysis, scale)
             cells = interval_cells(pd.concat([adjusted, plain])[ENDS], factor)
             rows += [
-                [f"{words.contrast(label, ' against ')}: {words.measure(scale)}", *pair]
+                [f"{words.own_arm(label)}: {words.measure(scale)}", *pair]
                 for label, *pair in zip(
                     adjusted.index, cells[: len(plain)], cells[len(plain) :], strict=True
                 )
             ]
     title = (
-        "The effect (95% CI) with and without adjustment. The unadjusted estimate compares the "
-        "same participants, and uses no covariates or strata."
+        f"The effect (95% CI) against {words.reference}, with and without adjustment. The "
+        "unadjusted estimate compares the same participants, with no covariates or strata."
     )
     return [Tabular(title, ["adjusted", "unadjusted"], rows)]
 

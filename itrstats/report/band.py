@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import partial
 
 from itrstats.answers.band.band_plot import default_plot
@@ -14,9 +15,10 @@ from itrstats.report.words import Words
 
 def band_figure(words: Words) -> Figure:
     return figure(
-        partial(default_plot, words.analysis, None),
+        partial(default_plot, words.analysis, None, shown=words.names),
         "The effect with its simultaneous confidence band. The strip at the top gives the "
-        "verdicts, and the share of people under each.",
+        "verdicts, and the share of people under each. Where the band is undecided it is too wide "
+        "to tell, which does not show that the effect is different there.",
     )
 
 
@@ -49,6 +51,9 @@ def band_section(words: Words, drawn: bool) -> list[Item]:
             " All the comparisons are covered together, so one can be undecided here although "
             "its own interval for the average excludes zero."
         )
+    if (found.regions.groupby("contrast")["share"].sum() < 1 - 1e-6).any():
+        title = f"{regions.title}. People beyond the band's ends are in no region."
+        regions = replace(regions, title=title)
     return [
         f"{axis} The band holds everywhere at once with 95% confidence. Where it lies wholly "
         f"{shows}, and where it includes zero it is undecided. It concerns the mean effect in "

@@ -22,10 +22,10 @@ from itrstats.report.words import Words
 def overlap_section(words: Words) -> list[Item]:
     analysis = words.analysis
     found, arms = comparability_tables(analysis), analysis.naming.arms
-    name = found.overlap.index.name
+    naming = population_of(analysis).assignment
     rows = [
         [
-            words.names.named_arm(name, row.Index) if arms else words.names.variable(name),
+            words.names.named_arm(naming, row.Index) if arms else words.treatment,
             f"{row.n:,}",
             f"{row.effective_n:,.0f}" if np.isfinite(row.effective_n) else "",
             " to ".join(dict.fromkeys(number(end, 2) for end in (row.lowest, row.highest))),
@@ -80,9 +80,10 @@ def balance_section(words: Words) -> list[Item]:
     measure = "standardized difference" if analysis.naming.arms else "correlation with the dose"
     before, after = (found.balance[name].abs() for name in ("before", "after"))
     worst = [words.names.column(one.idxmax()) for one in (before, after.fillna(0))]
-    said = f"The largest {measure} is {before.max():.2f}, for {worst[0]}, before adjustment"
-    if found.has_overlap:
-        said += f", and {after.max():.2f}, for {worst[1]}, after it"
+    said = f"The largest {measure} is {before.max():.2f}, for {worst[0]}"
+    # A known, constant propensity weights nobody.
+    if found.has_overlap and not np.allclose(before, after):
+        said += f", before weighting, and {after.max():.2f}, for {worst[1]}, after it"
     caption = (
         f"Each covariate's {measure}. Values between the dotted lines are customarily taken as "
         "balanced."

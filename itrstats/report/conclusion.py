@@ -15,7 +15,7 @@ from itrstats.answers.parameters.modifiers import modifiers
 from itrstats.fitted.networks import holders
 from itrstats.fitted.scales import scale_words
 from itrstats.report.trials import averages_by_contrast, between_sentences
-from itrstats.report.words import Words
+from itrstats.report.words import Words, rounded
 from itrstats.sample import Dose
 
 NEUTRAL = "No goal was given, so no treatment is favoured. To choose one, fit with goal=."
@@ -85,10 +85,9 @@ def _follows_risk(found: Findings, words: Words) -> str:
         f"{p_value(found.trend)})"
     )
     if len(found.ate) == 1:
-        low, high = found.quarters["estimate"].iloc[[0, -1]]
-        said += (
-            f", from {words.amount(low)} in the lowest quarter to {words.bare(high)} in the highest"
-        )
+        ends = words.outcome.factor * found.quarters["estimate"].iloc[[0, -1]]
+        low, high = (rounded([one], float(ends.abs().max()))[0] for one in ends)
+        said += f", from {words.with_unit(low)} in the lowest quarter to {high} in the highest"
     said += f", as one {ratio} for all would make it. The {ratio} is not shown to vary"
     return (
         f"{said}. The overall test of one difference for all gives {p_value(found.pvalue)}."

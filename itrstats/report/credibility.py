@@ -14,6 +14,7 @@ from itrstats.answers.subgroups.credibility import (
     SubgroupAnalyses,
 )
 from itrstats.documents.document import Facts, Prose, Tabular
+from itrstats.fitted.display import DisplayNames
 from itrstats.report.page import Heading, Item
 from itrstats.report.trials import strata_names, strata_words
 from itrstats.report.words import ENDS, Words, interval_cells
@@ -34,6 +35,11 @@ def protocol_columns(protocol: SubgroupAnalyses | None) -> set[str]:
     """The columns that a prespecified variable is made from alone."""
     divisions = protocol.divisions.values() if protocol else ()
     return {one.sources[0] for one in divisions if len(one.sources) == 1}
+
+
+def protocol_names(names: DisplayNames, protocol: SubgroupAnalyses | None) -> DisplayNames:
+    divisions = protocol.divisions.items() if protocol else ()
+    return names.with_aliases({k: one.sources[0] for k, one in divisions if len(one.sources) == 1})
 
 
 def _cut(division: Division, prespecified: bool) -> str:
@@ -58,15 +64,15 @@ def _comparison(words: Words, division: Division) -> str:
 
 
 def _tests(words: Words, found: SubgroupAnalyses, name: str) -> list[tuple[str, str]]:
-    pairs, several = [], found.tests["contrast"].nunique() > 1
-    for scale, own in found.tests[found.tests["variable"] == name].groupby("scale", sort=False):
-        said = [
-            f"{words.contrast(row.contrast, ' against ')}: " * several
-            + f"{p_value(row.pvalue)}, and {p_value(row.adjusted)} allowing for multiplicity."
-            for row in own.dropna().itertuples()
-        ]
-        pairs.append((f"Interaction, {words.scale(str(scale))}", " ".join(said) or "Not testable."))
-    return pairs
+    several = found.tests["contrast"].nunique() > 1
+    return [
+        (
+            f"Interaction, {words.scale(row.scale)}",
+            f"For {words.own_arm(row.contrast)}, " * several
+            + f"{p_value(row.pvalue)}, or {p_value(row.adjusted)} allowing for multiplicity.",
+        )
+        for row in found.tests[found.tests["variable"] == name].dropna().itertuples()
+    ]
 
 
 def _estimates(words: Words, found: SubgroupAnalyses, name: str) -> list[Item]:
@@ -81,12 +87,12 @@ def _estimates(words: Words, found: SubgroupAnalyses, name: str) -> list[Item]:
     several = first["contrast"].nunique() > 1
     rows = [
         [
-            f"{words.contrast(contrast, ' against ')}: " * several + words.names.level(name, group),
+            f"{words.own_arm(contrast)}: " * several + words.names.level(name, group),
             *row,
         ]
         for (group, contrast), *row in zip(first["contrast"].items(), *columns, strict=True)
     ]
-    title = f"The effect (95% CI) by {words.names.variable(name)}."
+    title = f"The effect (95% CI) against {words.reference}, by {words.names.variable(name)}."
     title += f" Differences are{words.in_unit}." * bool(words.in_unit)
     return [Tabular(title, header, rows)]
 
@@ -103,8 +109,7 @@ def _claim(
     if division := found.divisions.get(name):
         pairs.append(("Cut into groups", _cut(division, found is protocol)))
         pairs.append(("Comparison", _comparison(words, division)))
-    status = "prespecified" if found is protocol else "exploratory"
-    title = Prose(f"{words.names.variable(name)} ({status})", [])
+    title = Prose(words.names.variable(name), [])
     return [title, Facts(pairs), *_estimates(words, found, name)]
 
 

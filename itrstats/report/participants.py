@@ -25,7 +25,7 @@ from itrstats.report.page import Item, attempt
 from itrstats.report.words import Words
 
 
-def _rows(words: Words) -> list[Item]:
+def _rows(words: Words, by_arm: bool) -> list[Item]:
     analysis = words.analysis
     design, fitted, people = analysis.design, analysis.nobs, []
     if not isinstance(design.sample, Absent) and (counted := analysis.fitted.counted_rows):
@@ -46,7 +46,10 @@ def _rows(words: Words) -> list[Item]:
         rows.append(["\N{EM SPACE}in whom the treatments can be compared", f"{int(compared):,}"])
     several = ". A row can lack several values" if len(design.missing_counts) > 1 else ""
     said = [words.note(note) for note in design.notes if re.search(r"\brows?\b", note)]
-    notes = [Prose("", said)] if said else []
+    notes: list[Item] = [Prose("", said)] if said else []
+    if by_arm and len(rows) == 3 and not design.n_dropped:
+        # Everyone was analysed, as the table by arm shows.
+        return notes
     return [Tabular(f"Rows of the data{several}", ["rows"], rows), *notes]
 
 
@@ -91,7 +94,7 @@ def _baseline(words: Words) -> list[Item]:
     if not BASELINE_TABLE.holds(analysis.kinds):
         return []
     naming = population_of(analysis).assignment
-    header = {text(arm): names.named_arm(naming.name, arm) for arm in naming.arms}
+    header = {text(arm): names.named_arm(naming, arm) for arm in naming.arms}
     for (name, level), part in (
         characteristics(analysis).query("arm >= 0").groupby(["variable", "level"], sort=False)
     ):
@@ -106,11 +109,11 @@ def _baseline(words: Words) -> list[Item]:
 
 def participants_section(words: Words, facts: Sequence[Item]) -> list[Item]:
     by_arm = attempt("Baseline characteristics", partial(_baseline, words))
-    if any(isinstance(one, Tabular) for one in by_arm):
+    if counted := any(isinstance(one, Tabular) for one in by_arm):
         facts = [
             Facts([pair for pair in one.pairs if pair[0] != "Arms (rows)"])
             if isinstance(one, Facts)
             else one
             for one in facts
         ]
-    return [*_rows(words), *by_arm, *facts]
+    return [*_rows(words, counted), *by_arm, *facts]

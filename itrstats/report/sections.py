@@ -36,6 +36,7 @@ from itrstats.report.contents import (
     summary_title,
     worded_summary,
 )
+from itrstats.report.credibility import protocol_names
 from itrstats.report.methods import methods, sentences
 from itrstats.report.page import Figure, Heading, Item, Missing, Page, attempt, figure
 from itrstats.report.participants import participants_section
@@ -178,8 +179,8 @@ def _rule(words: Words, summary: Sections) -> list[Item]:
     return [*items, *summary["model"]]
 
 
-def _without_overlap(analysis: Analysis, summary: Sections) -> Sections:
-    draw = partial(band_plot, analysis, None)
+def _without_overlap(words: Words, summary: Sections) -> Sections:
+    draw = partial(band_plot, words.analysis, None, words.names)
     caption = "The fitted effect, which rests on the model of the outcome alone."
     return {
         "average": [Missing("The average effect in everyone", _NEEDS_OVERLAP), *summary["average"]],
@@ -209,7 +210,7 @@ def sections(words: Words, protocol: SubgroupAnalyses | None = None) -> Sections
         "methods": summary["methods"],
     }
     if analysis.lacks_overlap:
-        return found | _without_overlap(analysis, summary)
+        return found | _without_overlap(words, summary)
     drawn = None
     # Its own section says why a picture cannot be had.
     with suppress(DataError):
@@ -234,9 +235,9 @@ def subtitle(title: str, rows: int, sign: int | None) -> str:
 
 
 def page(analysis: Analysis, subgroups: Any, names: DisplayNames) -> Page:
-    words = Words(analysis, names)
     with single_threaded():
         protocol = None if subgroups is None else prespecified(analysis, subgroups)
+        words = Words(analysis, protocol_names(names, protocol))
         found = sections(words, protocol)
     found["methods"] = methods(
         [*sentences([analysis], names), *subgroup_methods(words, protocol)],

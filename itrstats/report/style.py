@@ -41,7 +41,7 @@ th, td { padding: .32rem .6rem; text-align: right; }
 td { white-space: nowrap; }
 thead { border-bottom: 1px solid #1c1f23; }
 thead th { font-weight: 600; vertical-align: bottom; }
-tbody th { min-width: 4.5rem; font-weight: 400; text-align: left; overflow-wrap: anywhere; }
+tbody th { min-width: 9rem; font-weight: 400; text-align: left; overflow-wrap: anywhere; }
 tbody tr + tr { border-top: 1px solid #e6e9ec; }
 .missing { padding: .6rem .9rem; border-left: 4px solid #b36b00; background: #fdf6ea;
   font-size: .92rem; }
@@ -53,6 +53,7 @@ tbody tr + tr { border-top: 1px solid #e6e9ec; }
   dl { grid-template-columns: minmax(0, 2fr) minmax(0, 3fr); }
   table { font-size: .78rem; }
   th, td { padding: .3rem .25rem; }
+  tbody th { min-width: 4.5rem; }
   td { white-space: normal; overflow-wrap: normal; }
   .hint { display: block; }
   /* A shadow marks an edge beyond which there is more to scroll to. */

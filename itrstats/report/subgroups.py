@@ -11,7 +11,12 @@ import pandas as pd
 from itrstats._utils.text import listed, p_cell, p_value
 from itrstats.answers.heterogeneity.interactions import interactions
 from itrstats.answers.heterogeneity.overall import test_heterogeneity
-from itrstats.answers.subgroups.credibility import SubgroupAnalyses, exploratory, usual_ratios
+from itrstats.answers.subgroups.credibility import (
+    BASELINE_RISK,
+    SubgroupAnalyses,
+    exploratory,
+    usual_ratios,
+)
 from itrstats.answers.subgroups.forest import usual_subgroups
 from itrstats.answers.subgroups.forest_plot import plot_forest
 from itrstats.design.rows import FEWEST_ROWS
@@ -51,14 +56,15 @@ def _forests(
     for contrast in by_contrast(plain["difference"]):
         for scale, table in plain.items():
             part = table[table["contrast"] == contrast]
+            unit = words.of_tables * (scale == "difference")
             hidden = part.filter(regex="^n_").isna().any(axis=None)
             caption = (
                 f"{kind} subgroups, {words.contrast(contrast, ' against ')}: the "
-                f"{words.scale(scale)}. The plain intervals and the p-values are not adjusted "
-                "for multiple testing."
+                f"{words.scale(scale)}{unit}. The plain intervals and the p-values are not "
+                "adjusted for multiple testing."
                 + f" No effect is shown for under {FEWEST_ROWS} rows."
                 * bool((part["n"] < FEWEST_ROWS).any())
-                + " Counts are blank where they would reveal a few people's outcomes."
+                + " Counts are blank where they could reveal a few people's outcomes."
                 * bool(hidden)
             )
             draw = partial(plot_forest, words.analysis, part, note, None, scale=scale)
@@ -73,17 +79,18 @@ def _test_table(words: Words, tests: pd.DataFrame, title: str) -> Tabular:
     rows = []
     for (name, contrast), own in tests.groupby(["variable", "contrast"], sort=False):
         cells = own.set_index("scale").reindex(scales)[["pvalue", "adjusted"]].to_numpy().ravel()
-        of = f": {words.contrast(str(contrast), ' against ')}" * several
+        of = f": {words.own_arm(str(contrast))}" * several
         rows.append([words.names.variable(name) + of, *map(p_cell, cells)])
     kinds = [f", {words.scale(scale)}" * (len(scales) > 1) for scale in scales]
     return Tabular(title, [p + kind for kind in kinds for p in ("p", "adjusted p")], rows)
 
 
 def _prespecified(words: Words, protocol: SubgroupAnalyses) -> list[Item]:
-    over = " and comparison" * (protocol.tests["contrast"].nunique() > 1)
+    several = protocol.tests["contrast"].nunique() > 1
+    of = f"each treatment, against {words.reference}" if several else "the treatment"
     title = (
-        "Prespecified tests of interaction with the treatment. The adjusted p-values allow for "
-        f"every variable{over} in the column, by Holm's method."
+        f"Prespecified tests of interaction with {of}. The adjusted p-values allow for every row "
+        "of the table, by Holm's method."
     )
     return [
         Heading("Prespecified subgroups"),
@@ -131,7 +138,7 @@ def _explored(analysis: Analysis) -> SubgroupAnalyses | None:
 def heterogeneity_section(
     words: Words, protocol: SubgroupAnalyses | None, risk: Sequence[Item], between: Sequence[Item]
 ) -> list[Item]:
-    explored = _explored(words.analysis)
+    explored, planned = _explored(words.analysis), BASELINE_RISK in protocol_columns(protocol)
     status = "No subgroup was given as prespecified, so all of these are exploratory."
     if protocol:
         status = "These analyses were not given as prespecified."
@@ -139,9 +146,10 @@ def heterogeneity_section(
         *attempt("The test of heterogeneity", partial(_test, words.analysis)),
         *between,
         *(_prespecified(words, protocol) if protocol else []),
+        *(risk if planned else []),
         Heading("Exploratory subgroups"),
         f"{status} What they suggest needs confirming in other data.",
-        *risk,
+        *([] if planned else risk),
         *attempt("Tests of interaction", partial(_interactions, words, explored)),
         *attempt("The forest plot", partial(_exploratory_forests, words, protocol)),
         *credibility_section(words, protocol, explored),
@@ -158,7 +166,7 @@ def protocol_sentence(words: Words, protocol: SubgroupAnalyses) -> str:
         for scale, names in clear
     ]
     scales = " or the ".join(map(words.scale, protocol.plain))
-    said = ", and ".join(found) or f"there is no evidence that the {scales} varies"
+    said = ", and ".join(found) or f"there is no evidence that the {scales} varies between them"
     return (
         f"In the prespecified subgroups ({count} variable{'s' * (count > 1)}), {said}, after "
         "allowing for multiple testing. Any other finding about who gains more is exploratory."

@@ -33,8 +33,10 @@ def rounded(values: Any, margin: float | None = None) -> list[str]:
     decimals = max(1 - int(np.floor(np.log10(margin))), 0)
     # A limit that rounded to zero would hide on which side of it the interval ends.
     return [
-        f"{one:,.{decimals}f}" if round(one, decimals) or not one else number(one, 1)
-        for one in values
+        f"{round(one, decimals) + 0.0:,.{decimals}f}"
+        if round(one, decimals) or not (one and place)
+        else np.format_float_positional(one, 1, fractional=False)
+        for place, one in enumerate(values)
     ]
 
 
@@ -90,10 +92,16 @@ class Words:
         return self.names.short_arm(self.analysis.naming.name, arm)
 
     def arm(self, arm: Any) -> str:
-        return self.names.named_arm(self.analysis.naming.name, arm)
+        return self.names.named_arm(self.analysis.naming, arm)
 
     def contrast(self, label: str, joint: str = " - ") -> str:
         return self.names.contrast(self.analysis.naming, label, joint)
+
+    def own_arm(self, label: str) -> str:
+        """A contrast without its reference."""
+        reference = self.short_arm(self.analysis.naming.contrasts().reference)
+        own = self.contrast(label).removesuffix(f" - {reference}")
+        return own if label != f"{own} - {reference}" else self.arm(own)
 
     def label(self, label: str) -> str:
         """What a row of a summary's table is called: a contrast, a policy or a model's column."""

@@ -14,7 +14,7 @@ from sklearn.linear_model import LogisticRegression
 import itrstats as itr
 from itrstats.documents.document import Prose, Tabular
 from itrstats.fitted.provenance import provenance
-from itrstats.report import sections
+from itrstats.report import subgroups
 from itrstats.report.page import SECTIONS
 from itrstats.report.references import WORKS
 
@@ -59,9 +59,7 @@ def undrawn(monkeypatch):
 
 def forest_of(figures):
     axes = (figure.axes[0] for figure in figures)
-    return next(
-        ax for ax in axes if any("All (n" in one.get_text() for one in ax.get_yticklabels())
-    )
+    return next(ax for ax in axes if "All" in [one.get_text() for one in ax.get_yticklabels()])
 
 
 def check(res, missing=(), saved=True):
@@ -83,7 +81,7 @@ def test_two_arms(two_arms, trial, undrawn):
     found = check(two_arms)
     assert by_section(report(two_arms)) == found
     treated = trial["a"].sum()
-    assert f"a = 0 a = 1 Analysed {len(trial) - treated} {treated}" in found["participants"]
+    assert f"Analysed {len(trial) - treated} {treated}" in found["participants"]
     assert f"a = 1 for {two_arms.recommend().sum()} " in found["rule"]
     assert "sensitivity" not in found
     assert 'itr.fit("y ~ x1 + x2 + x3 | a", data, propensity=0.5)' in found["methods"]
@@ -157,7 +155,7 @@ def test_a_curve(undrawn):
 
 
 def test_a_rule_of_format_version_1_says_what_it_lacks(undrawn):
-    lacking = ["participants", "overlap", "heterogeneity", "rule", "sensitivity", "methods"]
+    lacking = set(SECTIONS) - {"conclusion", "band"}
     found = check(itr.load(SAVED / "strl-v1.itr"), lacking, saved=False)
     assert "holds neither this answer nor the study's rows" in found["overlap"]
     assert "Fitted with itrstats 0.1.0" in found["methods"]
@@ -172,7 +170,7 @@ def test_a_large_dask_frame_is_counted_whole(later_trial, undrawn):
         found = check(itr.spas("y ~ x1 | a", data, propensity=0.5), saved=False)
     assert "Analysed 1,500" in found["participants"] and "random sample" in found["methods"]
     assert f"1 ({later_trial['a'].sum()})" in found["participants"]
-    assert "All (n = 1,500)" in [one.get_text() for one in forest_of(undrawn).get_yticklabels()]
+    assert f"{later_trial['a'].sum()}" in [one.get_text() for one in forest_of(undrawn).texts]
 
 
 def test_rows_are_accounted_for_and_none_is_shown(small, undrawn):
@@ -203,7 +201,7 @@ def test_rows_are_accounted_for_and_none_is_shown(small, undrawn):
         ")",
     ]
     forest = forest_of(undrawn)
-    single = [one.get_text() for one in forest.get_yticklabels()].index("True (n = 1)")
+    single = [one.get_text().strip() for one in forest.get_yticklabels()].index("True")
     (points,) = (line for line in forest.lines if line.get_gid() == "estimate")
     assert np.isnan(points.get_xdata()[single])
 
@@ -216,9 +214,9 @@ def test_a_text_file_of_any_encoding_gets_the_same_page(marked_up, tmp_path, und
     assert "治療" in named and html.unescape(latin) == html.unescape(named)
 
 
-@pytest.mark.parametrize("step", [(sections, "plot_forest"), (os, "fsync")])
+@pytest.mark.parametrize("step", [(subgroups, "plot_forest"), (os, "fsync")])
 def test_a_failure_leaves_the_old_file(marked_up, tmp_path, monkeypatch, step, undrawn):
-    def fail(*_):
+    def fail(*_, **__):
         raise OSError("No space left")
 
     path = tmp_path / "analysis.html"
@@ -241,7 +239,12 @@ def test_a_wrong_target_is_refused_with_the_fix(marked_up, tmp_path):
 
 
 def test_a_header_keeps_the_case_of_the_users_labels(trial, undrawn):
-    data = trial.assign(tx=trial["a"].map({0: "sk", 1: "tPA"}))
+    data = trial.assign(tx=trial["a"].map({0: "sk", 1: "tPA"}), event=trial["x1"] + trial["x3"] > 0)
     res = itr.ensemble("event ~ x1 | tx", data, members=["constant"], goal="minimize")
     found = by_section(report(res))
     assert "tx = sk tx = tPA" in found["participants"] and "sk tPA" in found["heterogeneity"]
+
+
+def test_a_risk_that_tells_nobody_apart_has_no_quarters(trial):
+    res = itr.ensemble("event ~ x1 | a", trial, members=["constant"], goal="minimize")
+    assert len(res.subgroups("risk")) == 1 and "quarter" not in res.summary().as_text()

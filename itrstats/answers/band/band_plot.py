@@ -11,7 +11,6 @@ from matplotlib.patches import Rectangle
 
 from itrstats._utils.arrays import Floats
 from itrstats._utils.checks import check_choice, check_level
-from itrstats._utils.text import text
 from itrstats.answers.band.effect_band import EffectBand, histograms
 from itrstats.answers.band.histogram import Histogram
 from itrstats.answers.band.shown import chosen_band, shown_band
@@ -20,6 +19,7 @@ from itrstats.answers.band.ticks import round_ticks
 from itrstats.answers.findings import known_headline
 from itrstats.fitted.analysis import Analysis
 from itrstats.fitted.cache import USUAL_LEVEL
+from itrstats.fitted.display import OWN_NAMES, DisplayNames
 from itrstats.fitted.scales import RATIOS
 from itrstats.plots import marks
 from itrstats.plots.canvas import Canvas, fold
@@ -32,6 +32,7 @@ _FLOOR, _ROW = 0.13, 0.065
 def band_plot(
     analysis: Analysis,
     ax: Any,
+    shown: DisplayNames = OWN_NAMES,
     *,
     level: float = 0.95,
     method: str = "honest",
@@ -47,10 +48,11 @@ def band_plot(
     check_level(level)
     check_choice("method", method, ("honest", "paper"))
     contrasts = analysis.naming.contrasts(dose)
-    canvas = Canvas(ax, len(contrasts.labels), sharey=True)
+    titles = [shown.contrast(analysis.naming, label) for label in contrasts.labels]
+    canvas = Canvas(ax, len(titles), sharey=True)
     heights = []
     for (panel, look, name), people in zip(
-        canvas.series(contrasts.labels), histograms(analysis, dose, scale), strict=True
+        canvas.series(titles), histograms(analysis, dose, scale), strict=True
     ):
         _population(canvas, panel, look, people, analysis.dimension == 1, people.edges)
         at, effect = people.at, people.effect
@@ -59,27 +61,34 @@ def band_plot(
         heights.append(effect)
     _frame(canvas, np.concatenate(heights), 0)
     title = (
-        f"{marks.heading(analysis, contrasts.labels)}\nNo band, for want of overlap: "
+        f"{marks.heading(analysis, titles, shown)}\nNo band, for want of overlap: "
         "the curve rests on the outcome's model alone"
     )
-    return canvas.finish(title, marks.axis_label(analysis), marks.effect_label(analysis, scale))
+    return canvas.finish(
+        title, marks.axis_label(analysis), marks.effect_label(analysis, scale, shown)
+    )
 
 
-def default_plot(analysis: Analysis, ax: Any, level: float = 0.95) -> Any:
+def default_plot(
+    analysis: Analysis, ax: Any, level: float = 0.95, shown: DisplayNames = OWN_NAMES
+) -> Any:
     """The summary's band, under its finding."""
     if analysis.lacks_overlap:
-        return band_plot(analysis, ax, level=level)
+        return band_plot(analysis, ax, shown, level=level)
     said = known_headline(analysis) if level == USUAL_LEVEL else None
-    return plot_band(shown_band(analysis, level), ax, said)
+    return plot_band(shown_band(analysis, level), ax, said, shown)
 
 
-def plot_band(band: EffectBand, ax: Any = None, headline: str | None = None) -> Any:
+def plot_band(
+    band: EffectBand, ax: Any = None, headline: str | None = None, shown: DisplayNames = OWN_NAMES
+) -> Any:
     analysis, names, along = band.analysis, band.contrasts.labels, band.along
     canvas = Canvas(ax, len(names), sharey=True)
     tables = marks.by_contrast(band_frame(names, band.parts))
     regions = marks.by_contrast(band.numeric_regions)
     pooled = along.name in ("effect", "index", "risk", "everyone") and all(band.averages)
-    series, heights = list(canvas.series(names)), [np.array([band.threshold])]
+    titles = [shown.contrast(analysis.naming, name) for name in names]
+    series, heights = list(canvas.series(titles)), [np.array([band.threshold])]
     for (panel, look, _), part, people in zip(series, band.parts, band.populations, strict=True):
         heights += [part.estimate, part.lower, part.upper]
         if not pooled:
@@ -87,15 +96,15 @@ def plot_band(band: EffectBand, ax: Any = None, headline: str | None = None) -> 
     low, high = _frame(canvas, np.concatenate(heights), len(names) if canvas.overlaid else 1)
     units, meanings = along.own_units(), band.meanings
     ends = band.parts[0].grid[[0, -1]]
-    for (panel, look, name), part in zip(series, band.parts, strict=True):
+    for (panel, look, name), own, part in zip(series, names, band.parts, strict=True):
         # An infinite limit runs to the edge of the picture.
-        table, stretches = tables[name].replace({-np.inf: low, np.inf: high}), regions[name]
+        table, stretches = tables[own].replace({-np.inf: low, np.inf: high}), regions[own]
         if pooled:
             panel.set(xlim=(0, 1), xticks=[])
             table = table.iloc[[0, 0]].assign(index=[0, 1])
             stretches = stretches.assign(start=0, end=1)
         elif along.levels is not None:
-            _name_levels(panel, along.levels)
+            _name_levels(panel, [shown.level(along.label, one) for one in along.levels])
         elif units is not None:
             panel.set_xticks(*round_ticks(units, *ends))
         if band.margin is not None:
@@ -116,17 +125,21 @@ def plot_band(band: EffectBand, ax: Any = None, headline: str | None = None) -> 
             meanings,
         )
     _confine(canvas)
-    title = f"{marks.heading(analysis, names)}\n{band.title}"
+    title = f"{marks.heading(analysis, titles, shown)}\n{band.title}"
     if headline:
-        title = f"{headline}\n{marks.heading(analysis, names)}, {band.title}"
-    label = along.label if units is None else f"{units.name}, spaced as {along.label}"
+        title = f"{headline}\n{marks.heading(analysis, titles, shown)}, {band.title}"
+    label = (
+        shown.axis(analysis, along.label)
+        if units is None
+        else f"{units.name}, spaced as {along.label}"
+    )
     if pooled:
         label = "The average over everyone: this axis tells nobody apart"
-    return canvas.finish(title, label, marks.effect_label(analysis, band.scale))
+    return canvas.finish(title, label, marks.effect_label(analysis, band.scale, shown))
 
 
-def _name_levels(ax: Axes, levels: pd.Index) -> None:
-    names = [fold(text(level), 20) for level in levels]
+def _name_levels(ax: Axes, levels: list[str]) -> None:
+    names = [fold(level, 20) for level in levels]
     upright = sum(map(len, names)) > 40
     ax.set_xticks(range(len(names)), names, rotation=90 * upright, fontsize=SMALL, **LITERAL)
     ax.set_xlim(-0.5, len(names) - 0.5)

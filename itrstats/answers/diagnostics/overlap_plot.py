@@ -37,7 +37,7 @@ def overlap_plot(
             analysis, naming.treatment, ax, title, rows, names.variable(naming.name)
         )
     histograms, edges = propensity_shares(analysis), EDGES
-    arms = [names.named_arm(naming.name, arm) for arm in naming.arms]
+    arms = [names.named_arm(naming, arm) for arm in naming.arms]
     verb = population_of(analysis).verb
     # With two arms, one propensity says it all.
     targets = [1] if len(arms) == 2 else list(range(len(arms)))

@@ -28,6 +28,8 @@ SUGGESTIVE = 0.1
 MOST_CLAIMS = 6
 #: An exploratory claim is shrunk with this many variables, to stay within `shrinkage.MOST_GROUPS`.
 _MOST_SHRUNK = 20
+#: Stands for the source of the groups of ``"risk"``, which is no column.
+BASELINE_RISK = "(baseline risk)"
 
 
 class Division(NamedTuple):
@@ -62,12 +64,14 @@ def subgroup_scales(analysis: Analysis) -> list[str]:
     return ["difference", *(one for one in (relative or ())[1:] if one in RATIOS)]
 
 
-def _tables(analysis: Analysis, by: Any, scales: Sequence[str], shrink: bool) -> dict[str, Any]:
+def _tables(
+    analysis: Analysis, by: Any, scales: Sequence[str], shrink: bool, saved: bool = True
+) -> dict[str, Any]:
     """Only the plain differences are refused. A study may be unable to give the others."""
     tables = {}
     for scale in scales if SHRINKAGE.holds(analysis.kinds) or not shrink else ():
         with suppress(*[DataError] * (shrink or scale != "difference")):
-            tables[scale] = publishable(analysis, by, scale, shrink)
+            tables[scale] = publishable(analysis, by, scale, shrink, saved)
     return tables
 
 
@@ -76,7 +80,8 @@ def _divisions(analysis: Analysis, by: Any) -> dict[str, Division]:
     for one in variables:
         blocks = blocks_of(one.grouping.scores.sample).codes
         between = np.ptp(blocks) > 0 and distinct_within(one.grouping.codes, blocks).max() == 1
-        found[one.variable.name] = Division(one.variable.sources, one.variable.cut, bool(between))
+        sources = (BASELINE_RISK,) if "baseline" in one.columns else one.variable.sources
+        found[one.variable.name] = Division(sources, one.variable.cut, bool(between))
     return found
 
 
@@ -104,7 +109,7 @@ def prespecified(analysis: Analysis, by: Any) -> SubgroupAnalyses:
     by = listed_variables(analysis.fitted, by) or {display_name(by) or "group": by}
     scales = subgroup_scales(analysis)
     with collected_warnings() as cautions:
-        plain = _tables(analysis, by, scales, shrink=False)
+        plain = _tables(analysis, by, scales, shrink=False, saved=False)
         shrunk, divisions = _tables(analysis, by, list(plain), True), _divisions(analysis, by)
     tests = _stacked({scale: _holm(table) for scale, table in plain.items()})
     claims = _below(tests, "pvalue", SUGGESTIVE)

@@ -45,10 +45,11 @@ def _queries(analysis: Analysis) -> Iterator[Query]:
             yield from subgroup_queries(analysis, name, 4)
 
 
-def _without_small_counts(table: pd.DataFrame) -> pd.DataFrame:
+def _without_small_counts(table: pd.DataFrame, saved: bool) -> pd.DataFrame:
     """The counts by arm are blank where an arm has a few people, whose outcomes they would show.
 
-    So are those of the variable's next smallest group, or the totals would give them away.
+    If the table is ``saved``, so are those of the variable's next smallest group, or the totals
+    would give them away.
     """
     counts = table.columns[table.columns.str.endswith(("_treated", "_reference"))]
     if counts.empty:
@@ -58,20 +59,20 @@ def _without_small_counts(table: pd.DataFrame) -> pd.DataFrame:
     rows = table["n"].groupby(level=["variable", "group"], sort=False).ngroup().to_numpy()
     # The contrasts share their reference, so a group is blank in all of them or in none.
     hidden, names = np.isin(rows, rows[small]), table.index.get_level_values("variable")
-    for name in names[hidden].unique():
+    for name in names[hidden].unique() if saved else ():
         if len(others := np.flatnonzero((names == name) & ~hidden)):
             hidden |= rows == rows[others[table["n"].iloc[others].argmin()]]
     return table.assign(**{name: table[name].mask(hidden) for name in counts})
 
 
 def publishable(
-    analysis: Analysis, by: Any, scale: str = "difference", shrink: bool = False
+    analysis: Analysis, by: Any, scale: str = "difference", shrink: bool = False, saved: bool = True
 ) -> pd.DataFrame:
     """`subgroups` of a list or a dict, less what would come near to showing single people."""
     table = subgroups(analysis, by, scale=scale, shrink=shrink)
     hidden = (table["n"] < FEWEST_ROWS) | table["se"].isna()
     table.loc[hidden, ["estimate", "se", "lower", "upper", "pvalue"]] = np.nan
-    return _without_small_counts(table)
+    return _without_small_counts(table, saved)
 
 
 @answer("forest", saves=True, asks_later=_queries)

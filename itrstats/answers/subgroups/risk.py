@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 
 from itrstats._utils import linalg
-from itrstats.answers.subgroups.subgroups import Measure, ranking_axes, subgroups
+from itrstats.answers.subgroups.groups import ranking_axes
+from itrstats.answers.subgroups.subgroups import Measure, subgroups
 from itrstats.errors import DataError, DataWarning
 from itrstats.fitted.analysis import Analysis
 from itrstats.fitted.answer import answer
@@ -49,6 +50,9 @@ def _quarters(analysis: Analysis, level: float) -> pd.DataFrame | None:
     for arm, contrast in enumerate(contrasts.matrix, 1):
         asked = analysis.source, axis, 4, "risk"
         table, groups, _ = Measure(analysis, contrast, "difference", level).by_rank(*asked)
+        if len(table) < 2:
+            # The model of risk tells nobody apart, and its one group is the average effect.
+            return None
         table = table.assign(ratio=np.nan, ratio_lower=np.nan, ratio_upper=np.nan)
         # A study with too few events has its differences shown alone.
         with suppress(DataError):
