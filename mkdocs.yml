@@ -54,6 +54,7 @@ nav:
       - coming-from.md
       - glossary.md
       - gallery.md
+      - figures.md
   - The analysis:
       - formulas.md
       - results.md
@@ -96,6 +97,7 @@ nav:
   - Vignettes:
       - Overview: vignettes/index.md
       - vignettes/trial.md
+      - vignettes/subgroups.md
       - vignettes/decision.md
       - vignettes/observational.md
       - vignettes/several_arms.md

@@ -204,10 +204,11 @@ def _best_setting(forest: Forest) -> Setting:
     tried = []
     for way in ((forest, 8, False), (forest, 7, False), (forest, 7, True)):
         tried.append(Setting(*way))
-        if tried[-1].excess == 1:
+        # Larger type is not worth cramping the intervals for.
+        if tried[-1].excess == 1 and (way[1] == 7 or tried[-1].plot >= 1.25 * _LEAST_PLOT):
             return tried[-1]
     narrow = [Setting(forest.narrowed(), 7, beside) for beside in (False, True)]
-    tried += [one for one in narrow if one.excess < _TOLERATED]
+    tried = tried[1:] + [one for one in narrow if one.excess < _TOLERATED]
     return min(tried, key=lambda one: (one.width > PAGE_WIDTH + 1, one.excess))
 
 
@@ -329,12 +330,15 @@ def _tick_label(value: float) -> str:
 def _ticks(limits: Floats, ratios: bool, setting: Setting) -> Floats:
     """The most round numbers that stand well apart, with no effect among them."""
     low, high = limits
-    ladders = [MaxNLocator(n, steps=[1, 2, 5, 10]).tick_values(low, high) for n in range(9, 1, -1)]
+    ladders: list[Any] = [
+        MaxNLocator(n, steps=[1, 2, 5, 10]).tick_values(low, high) for n in range(9, 1, -1)
+    ]
     if ratios:
         powers = np.arange(np.floor(np.log10(low)), np.log10(high) + 1)
         # Even steps suit only an axis so short that it is nearly linear.
         ladders = [one for one in ladders if high < 4 * low and np.isclose(one, 1).any()]
-        ladders += [np.outer(10**powers, steps).ravel() for steps in ((1, 2, 5), (1, 3))]
+        decades = (1, 1.5, 2, 3, 5, 7), (1, 2, 5), (1, 3)
+        ladders += [np.outer(10**powers, steps).ravel() for steps in decades]
         ladders += [10 ** powers[powers % stride == 0] for stride in (1, 2, 5, 10)]
     scaled: Any = np.log if ratios else np.asarray
 
@@ -343,7 +347,7 @@ def _ticks(limits: Floats, ratios: bool, setting: Setting) -> Floats:
         widest = text_width("\n".join(map(_tick_label, ticks)), setting.size)
         return bool((gaps >= widest + setting.size).all())
 
-    inside = (np.asarray(one)[(low <= one) & (one <= high)] for one in map(np.array, ladders))
+    inside = (one[(low <= one) & (one <= high)] for one in ladders)
     return max(filter(fits, inside), key=len, default=np.array([float(ratios)]))
 
 
@@ -387,7 +391,12 @@ def _intervals(
     known, colour = ~np.isnan(lower + 0 * estimate), style["color"]
     ends = np.clip([lower[known], upper[known]], low, high)
     ax.hlines(at[known], *ends, color=colour, linewidth=0.9, zorder=3, gid=f"{gid} limits")
-    mark = {"linestyle": "none", "markersize": size, "markeredgewidth": 0.8, "zorder": 4}
+    mark: dict[str, Any] = {
+        "linestyle": "",
+        "markersize": size,
+        "markeredgewidth": 0.8,
+        "zorder": 4,
+    }
     for edge, cut, arrow in ((low, lower < low, "<"), (high, upper > high, ">")):
         if cut.any():
             tips = np.full(cut.sum(), edge), at[cut]

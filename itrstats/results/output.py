@@ -23,18 +23,20 @@ def plot(analysis: Analysis, kind: str | None = None, ax: Any = None, **options:
         others are ``"spend"`` (with ``price=``), ``"covariate"`` (with ``by=``),
         ``"coefficients"``, ``"importance"``, ``"subgroups"``, ``"calibration"``, ``"qini"``,
         ``"overlap"``, ``"balance"`` and ``"bootstrap"``; ``"forest"`` for the subgroups of
-        several variables (with ``by=``); ``"contour"`` for several indices;
+        several variables (with ``by=`` and ``shrink=``); ``"contour"`` for several indices;
         ``"path"`` and (for ``spas``) ``"components"`` after variable selection; ``"tree"`` for
         a tree; ``"dose"`` for the mean outcome against a dose, with a simultaneous band;
         ``"shift"`` for each arm's distribution over the grades of an ordered outcome; and
-        ``"survival"`` for the adjusted survival curves of the arms and of the rule.
+        ``"survival"`` for the adjusted survival curves of the arms and of the rule, or of the
+        arms in each subgroup (with ``by=``), above the numbers at risk.
     ax : matplotlib.axes.Axes, optional
         The axes on which to draw. By default a new figure is created.
     **options
         Options of the chosen plot, such as ``by`` for ``"covariate"`` or ``bootstrap`` for
         ``"bootstrap"``. With ``others="mean"``, ``"covariate"`` moves one covariate and holds
-        the others at their means. An unknown option raises a TypeError that
-        lists the valid ones.
+        the others at their means. ``"forest"``, ``"subgroups"`` and ``"survival"`` take ``labels``,
+        a dict of display names for columns, arms, the outcome and ``(column, level)`` pairs.
+        An unknown option raises a TypeError that lists the valid ones.
 
     Returns
     -------

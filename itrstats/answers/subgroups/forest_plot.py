@@ -47,6 +47,8 @@ def forest_plot(
             raise ValueError("top= limits the default variables. Give it or by=, not both.")
     if by is None:
         by, note = usual_variables(analysis, top or MOST_VARIABLES)
+        if not by:
+            raise ValueError("The formula has no covariates. Name the subgroups with by=.")
 
     by, names = named_variables(analysis, by, names)
     table = partial(
@@ -78,6 +80,9 @@ def plot_forest(
 ) -> Any:
     """``shrunk`` has the same rows as ``subgroups``."""
     overall = contrast_table(analysis, scale, level, dose=dose)
+    if "instrument" in analysis.kinds:
+        # Its counts by arm are of the offer, and the effect is that of taking the treatment.
+        subgroups = subgroups.drop(columns=subgroups.filter(regex="_(treated|reference)$").columns)
     lines = {
         contrast: _lines(overall.loc[contrast], table, names)
         for contrast, table in marks.by_contrast(subgroups).items()

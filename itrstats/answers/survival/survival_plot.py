@@ -95,12 +95,12 @@ class _Curves:
         cells = [[f"{count:,.0f}" for count in row] for row in counts]
         start = -max(text_width(row[0], _SIZE) for row in cells) / 2
         style: dict[str, Any] = {"size": _SIZE, "va": "top"}
-        corner, down = ((0, 0), "axes fraction"), -_AXIS
-        put(ax, "Number at risk", *corner, (start, down), weight="bold", **style)
+        down = -_AXIS
+        put(ax, "Number at risk", (0, 0), "axes fraction", (start, down), weight="bold", **style)
         for number, (arm, row) in enumerate(zip(self.arms, cells, strict=True)):
             down, colour = down - _LINE, Look(number).colour
-            side = {"ha": "right" if self.beside else "left", "color": colour}
-            put(ax, arm, *corner, (start - 6 * self.beside, down), **side, **style)
+            side: dict[str, Any] = {"ha": "right" if self.beside else "left", "color": colour}
+            put(ax, arm, (0, 0), "axes fraction", (start - 6 * self.beside, down), **side, **style)
             down -= _LINE * (not self.beside)
             for time, cell in zip(times, row, strict=True):
                 place = (time, 0), ("data", "axes fraction"), (0, down)
