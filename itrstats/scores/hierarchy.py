@@ -15,9 +15,9 @@ import numpy as np
 
 from itrstats._utils.arrays import Floats, Ints
 
-#: The priors' scales, in standard errors of a typical coefficient. A small term is most likely
-#: lost in the noise, and a large one is about what a test could just detect.
-SMALL, LARGE = 0.5, 3.0
+#: The priors' scales, in standard errors of a typical coefficient. A small term is about as large
+#: as the noise, and a large one is about what a test could just detect.
+SMALL, LARGE = 1.0, 3.0
 #: Any number of large coefficients up to this is equally likely. If there are more, the small
 #: terms' scale grows to take their place.
 MOST_LARGE = 4
@@ -37,7 +37,7 @@ class _Sets(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class _Regression:
+class _LargeTerms:
     """The large coefficients' likelihood under each small scale, which is integrated out."""
 
     logs: Floats
@@ -83,11 +83,12 @@ def _moments(found: list[_Sets], count: int) -> tuple[Floats, Floats, Floats]:
     totals = np.logaddexp.reduce([np.logaddexp.reduce(one.logs, axis=(1, 2)) for one in found])
     first, second = np.zeros((len(totals), count)), np.zeros((len(totals), count, count))
     for members, logs, means, covariances in found:
-        shares, every = np.exp(logs - totals[:, None, None]), slice(None)
+        shares = np.exp(logs - totals[:, None, None])
         squares = covariances + means[..., None] * means[..., None, :]
-        np.add.at(first, (every, members), np.einsum("tls,tlsj->tsj", shares, means))
-        pairs = every, members[:, :, None], members[:, None, :]
-        np.add.at(second, pairs, np.einsum("tls,tlsjk->tsjk", shares, squares))
+        np.add.at(first.T, members, np.einsum("tls,tlsj->sjt", shares, means))
+        pairs = count * members[:, :, None] + members[:, None, :]
+        flat = second.reshape(len(totals), -1).T
+        np.add.at(flat, pairs, np.einsum("tls,tlsjk->sjkt", shares, squares))
     return np.exp(_normalized(totals)), first, second - first[:, :, None] * first[:, None, :]
 
 
@@ -112,7 +113,7 @@ def posterior(
     cauchy[0] /= 1 - np.exp(-_STEP)  # It stands for all that are smaller.
     large = _scales(LARGE / 2, reach)
     kept = 1 / (1 + scales[:, None] ** 2 * spread)
-    regression = _Regression(
+    regression = _LargeTerms(
         np.log(cauchy) + (np.log(kept) - kept * z**2).sum(axis=1) / 2,
         (kept * z) @ columns,
         (columns.T * kept[:, None]) @ columns,
