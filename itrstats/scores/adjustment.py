@@ -16,7 +16,7 @@ from itrstats._utils import linalg
 from itrstats._utils.arrays import Floats, Ints
 from itrstats.nuisance.histories import Histories
 from itrstats.sample import Arms, Sample
-from itrstats.scores.evaluation import Evaluation
+from itrstats.scores.evaluation import Evaluation, Totals
 from itrstats.scores.totals import totals_of
 
 #: The prior's standard deviation for the slope on the prediction. A slope of 0 says that the model
@@ -49,7 +49,7 @@ def adjusted_for_groups(scores: Evaluation, groups: Ints) -> Evaluation:
         counts, first = _adjusted(scores, parts.counts, parts.residuals[:, 0], groups)
         times, second = _adjusted(scores, parts.times, parts.residuals[:, 1], groups)
         left = np.column_stack([first, second])
-        return replace(scores, totals=parts._replace(counts=counts, times=times, residuals=left))
+        return replace(scores, totals=Totals(counts, times, left, parts.given))
     columns, residual = _adjusted(scores, scores.columns, scores.residual, groups)
     repeats = scores.repeats
     if repeats is not None:

@@ -175,7 +175,7 @@ def _subgrouping(
         events = _events(
             analysis.roles.outcome, grouping.scores.sample, own[0], len(variable.labels)
         )
-        return Subgrouping(variable, grouping._replace(codes=own[0]), events, allowance=own[1])
+        return Subgrouping(variable, Grouped(grouping.scores, own[0], ()), events, allowance=own[1])
     _warn_if_confounded(analysis, grouping, variable.labels.name)
     events = next(map(source.total, _queries(analysis, query)[1:]), None)
     return Subgrouping(variable, grouping, events, modelled)

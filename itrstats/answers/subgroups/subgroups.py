@@ -13,7 +13,6 @@ from itrstats._utils.checks import check_choice, check_count
 from itrstats._utils.text import text
 from itrstats.answers.averages.ate import average_table
 from itrstats.answers.subgroups.groups import Subgrouping, by_arm, ranked, subgroupings
-from itrstats.answers.subgroups.groups import ranking_axes as ranking_axes
 from itrstats.answers.subgroups.ratios import log_hazard_ratios_by_group, log_ratios_by_group
 from itrstats.answers.subgroups.shrinkage import SHRINKAGE, PlainEffects, shrunken
 from itrstats.answers.survival.hazards import HAZARD_RATIOS, histories_of

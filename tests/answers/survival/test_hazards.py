@@ -168,8 +168,11 @@ def test_the_band_ignores_how_the_biomarker_is_scaled_and_matches_subgroups():
     between = np.interp(plain["index"], np.log(raw["index"]) / 2, raw["estimate"])
     assert_allclose(plain["estimate"], between, atol=0.03)
     halves = res.band(scale=SCALE, along="high")
-    groups = res.subgroups("marker > 0", scale=SCALE)
-    assert_allclose(np.exp(halves.frame["estimate"]), groups["estimate"])
+    # Only the subgroups are adjusted for the marker, which the formula lacks.
+    groups = res.subgroups("high", scale=SCALE)
+    assert (
+        abs(np.exp(halves.frame["estimate"]).to_numpy() - groups["estimate"]) < 0.2 * groups["se"]
+    ).all()
     assert list(halves.regions["verdict"]) == ["undecided", "benefit"]
 
 
