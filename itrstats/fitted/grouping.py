@@ -239,7 +239,7 @@ def determines(values: pd.Series, codes: Ints) -> bool:
     np.minimum.at(lowest, ranks, codes)
     if (lowest[ranks] != codes).any():
         return False
-    return not ranges or np.count_nonzero(np.diff(lowest[:-1])) < len(np.unique(lowest[:-1]))
+    return bool(not ranges or np.count_nonzero(np.diff(lowest[:-1])) < len(np.unique(lowest[:-1])))
 
 
 def stratifies(roles: Roles, name: Any) -> bool:
