@@ -47,9 +47,16 @@ class DisplayNames:
     def level(self, variable: Any, level: Any) -> str:
         return self.names.get((text(variable), text(level)), self.variable(level))
 
+    def for_treatment(self, naming: Naming) -> DisplayNames:
+        """With its codes tied to this treatment, so that they name no instrument's arms."""
+        own = {
+            (naming.name, text(arm)): self.codes[arm] for arm in naming.arms if arm in self.codes
+        }
+        return DisplayNames({**self.names, **own}, {} if naming.arms else self.codes)
+
     def with_aliases(self, columns: Mapping[str, str]) -> DisplayNames:
         """Where a table calls a column by another name, the column's labels hold under that."""
-        added = {}
+        added: dict[tuple[str, ...], str] = {}
         for alias, column in columns.items():
             # A term that only cuts a column, such as "age >= 65", has groups in its units.
             cuts = re.match(rf"cut\({re.escape(column)},|{re.escape(column)} *[<>]", alias)

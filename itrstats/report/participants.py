@@ -76,7 +76,7 @@ def _flow(words: Words, header: dict[str, str]) -> Tabular:
             for arm in found.columns[found.any()]
             if arm not in header
         }
-    lines["Analysed"] = counts["Analysed"]
+    lines["People analysed" if "Rows analysed" in lines else "Analysed"] = counts["Analysed"]
     if "With a known outcome" in counts:
         end = words.outcome.horizon
         unseen = f"censored before {end}" if end else "outcome missing"

@@ -237,7 +237,7 @@ def subtitle(title: str, rows: int, sign: int | None) -> str:
 def page(analysis: Analysis, subgroups: Any, names: DisplayNames) -> Page:
     with single_threaded():
         protocol = None if subgroups is None else prespecified(analysis, subgroups)
-        words = Words(analysis, protocol_names(names, protocol))
+        words = Words(analysis, protocol_names(names.for_treatment(analysis.naming), protocol))
         found = sections(words, protocol)
     found["methods"] = methods(
         [*sentences([analysis], names), *subgroup_methods(words, protocol)],
