@@ -56,6 +56,8 @@ def test_the_fitted_rows_of_a_large_frame(large, rows):
     pd.testing.assert_series_equal(large.predict().compute(), large.predict(rows))
     along = large.band(along="region")
     assert _plain(along.classify().compute()) == _plain(along.classify(rows))
+    term, column = large.band(along="2 * x1", margin=0.5), large.band(along="x1", margin=0.5)
+    assert _plain(term.classify().compute()) == _plain(column.classify(rows))
 
 
 def test_options_that_need_all_the_rows_at_once_are_refused(two_arms, trial):

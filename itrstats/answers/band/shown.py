@@ -40,8 +40,9 @@ def _fitted_axis(analysis: Analysis) -> str:
 def _readable(analysis: Analysis, name: str) -> bool:
     """Whether a variable can be an axis. The outcome has no say in this."""
     values = analysis.design.data[name]
-    most = MOST_LEVELS if is_factor(analysis, name) else np.inf
-    return not time_kind(values) and 1 < values.nunique() <= most
+    if is_factor(analysis, name):
+        return not time_kind(values) and 1 < values.nunique() <= MOST_LEVELS
+    return analysis.blended and not time_kind(values) and values.nunique() > 1
 
 
 def _telling_axis(analysis: Analysis, variables: list[str]) -> tuple[str, bool]:
@@ -50,7 +51,7 @@ def _telling_axis(analysis: Analysis, variables: list[str]) -> tuple[str, bool]:
     shares = importance_shares(analysis)[variables]
     if len(carriers := adjusted.index[(shares >= CARRIES) & (adjusted < 1 - USUAL_LEVEL)]):
         return carriers[0], True
-    if not is_flat(analysis, analysis.model):
+    if not (analysis.blended and is_flat(analysis, analysis.model)):
         return _fitted_axis(analysis), False
     # Predictions that hardly differ would only repeat the average for each person.
     if np.ptp(reference_model(analysis).predict(analysis.sample.x)):
@@ -59,8 +60,8 @@ def _telling_axis(analysis: Analysis, variables: list[str]) -> tuple[str, bool]:
 
 
 def _candidates(analysis: Analysis) -> list[str]:
-    """The variables among which the axis is chosen. Only the default fit chooses."""
-    if not (analysis.projects and _ALONG_VARIABLE.holds(analysis.kinds)) or analysis.lacks_overlap:
+    """The variables among which the axis is chosen."""
+    if not _ALONG_VARIABLE.holds(analysis.kinds) or analysis.lacks_overlap:
         return []
     return [name for name in analysis.encoder.variables if _readable(analysis, name)]
 

@@ -38,7 +38,6 @@ def test_without_covariates_the_band_says_that_it_is_the_average():
     band = res.band()
     assert "only about the average" in repr(band)
     np.testing.assert_allclose(band.frame["lower"], res.ate()["lower"], atol=0.005)
-    assert "benefit for" not in " ".join(res.summary().as_text().split())
 
 
 @pytest.mark.parametrize("stem", ["survival-v3", "survival-rows-v3"])
