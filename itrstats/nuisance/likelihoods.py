@@ -189,8 +189,8 @@ class CoxLikelihood(WorkingLikelihood):
         treats ties much as Efron's method does.
         """
         places, risk = self._times[1], self.weights * self.cumulant(predictor)[1]
-        at_risk = np.cumsum(np.bincount(places, risk)[::-1])[::-1]
-        at_risk -= np.bincount(places, risk * self.response) / 2
+        leaving = np.bincount(places, risk * self.response)
+        at_risk = np.cumsum(np.bincount(places, risk)[::-1])[::-1] - leaving / 2
         return np.bincount(places, self.weights * self.response) / np.maximum(at_risk, 1e-300)
 
     def exposure(self, predictor: Floats) -> Floats:

@@ -13,11 +13,16 @@ import numpy as np
 
 from itrstats._utils import linalg
 from itrstats._utils.arrays import Bools, Floats, Ints
+from itrstats.nuisance.folds import further_seed
 from itrstats.nuisance.likelihoods import WorkingLikelihood
-from itrstats.nuisance.linear_predictor import fit_arms, under_own_arm
+from itrstats.nuisance.linear_predictor import fit_arms, linear_predictor, under_own_arm
+from itrstats.nuisance.splitting import over_splits
 from itrstats.nuisance.study import Study
 from itrstats.scores.evaluation import Evaluation, Statistic
 from itrstats.scores.score_tests import Residuals, ScoreSums, pool_units
+
+#: Averaging this many cross-fits halves the part that their luck has in a test.
+_SEEDS = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,6 +62,16 @@ class RatioScores:
         main = self.by_arm.mean(axis=1)
         by_arm = fit_arms(self.likelihood, main, np.column_stack([main, columns]), columns)
         return self.of(self.likelihood, by_arm)
+
+    def steadied(self) -> RatioScores:
+        """With the models averaged over more splits into folds, so that the seed matters less."""
+        own = self.likelihood.study
+        study, fits = over_splits(own, np.zeros(self.scores.shape[1]))[0], [self.by_arm]
+        for number in range(1, _SEEDS):
+            settings = replace(own.settings, seed=further_seed(own.settings.seed, number))
+            other = Study(own.sample, settings, own.propensity)
+            fits.append(linear_predictor(replace(self.likelihood, study=other)))
+        return self.of(replace(self.likelihood, study=study), np.mean(fits, axis=0))
 
     def has_ratio(self, contrasts: Floats, groups: Ints, count: int) -> Bools:
         """Contrasts x groups: whether the ratio is neither 0 nor infinite."""

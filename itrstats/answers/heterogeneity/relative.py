@@ -91,4 +91,4 @@ class RatioSource(Source):
 
     @cached_property
     def residuals(self) -> Residuals:
-        return self.ratios.residuals
+        return (self.ratios.steadied() if self.steady else self.ratios).residuals
