@@ -15,7 +15,7 @@ from itrstats._utils.arrays import Bools, Floats, Ints
 from itrstats._utils.checks import check_choice
 from itrstats._utils.parallel import single_threaded
 from itrstats.design import Design, Roles
-from itrstats.errors import ConvergenceWarning, warn
+from itrstats.errors import ConvergenceWarning, DataError, warn
 from itrstats.fitted.cache import Cache
 from itrstats.fitted.edges import Edges
 from itrstats.fitted.labels import Naming
@@ -93,6 +93,17 @@ class Analysis:
     @property
     def has_goal(self) -> bool:
         return self.settings.sign is not None
+
+    @property
+    def has_covariates(self) -> bool:
+        return bool(self.encoder.recipes)
+
+    def require_covariates(self) -> None:
+        if not self.has_covariates:
+            raise DataError(
+                "The formula has no covariates, so the effect has nothing to vary with. Name some "
+                "in it, or give a variable to subgroups(by) or band(along=)."
+            )
 
     @property
     def policy(self) -> Policy:

@@ -21,7 +21,7 @@ _METHODS = {
 
 def automatic(shape: Shape, staged: bool) -> tuple[str, str]:
     """The method that ``"auto"`` stands for, and why."""
-    if not shape.columns:
+    if not (shape.columns or staged):
         return ConstantEffect.name, "there are no covariates"
     if staged:
         if not shape.arms:

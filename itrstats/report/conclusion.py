@@ -41,18 +41,18 @@ def about_value(table: pd.DataFrame, words: Words, level: float, single: str) ->
     )
 
 
-def _averages(found: Findings, words: Words) -> list[str]:
-    if holders(found.analysis):
-        table = contrast_table(found.analysis, level=found.level)
-        return averages_by_contrast(words, table, found.level)
-    contrasts, people = found.analysis.naming.contrasts(), population_of(found.analysis)
+def averages(words: Words, level: float) -> list[str]:
+    analysis, table = words.analysis, contrast_table(words.analysis, level=level)
+    if holders(analysis):
+        return averages_by_contrast(words, table, level)
+    contrasts, people = analysis.naming.contrasts(), population_of(analysis)
     whom = people.among
-    if found.analysis.with_gaps:
+    if analysis.with_gaps:
         whom = f"{whom or ' among those'} who can be compared"
     return [
-        f"{words.comparison(choice, row, found.level, whom)}."
-        for choice, (_, row) in zip(contrasts.choices, found.ate.iterrows(), strict=True)
-    ] + people.described(found.level, words.estimate)
+        f"{words.comparison(choice, row, level, whom)}."
+        for choice, (_, row) in zip(contrasts.choices, table.iterrows(), strict=True)
+    ] + people.described(level, words.estimate)
 
 
 def _not_ruled_out(found: Findings, words: Words) -> str:
@@ -244,7 +244,8 @@ def _tailored(found: Findings, words: Words) -> str:
 def conclusion(found: Findings, words: Words | None = None) -> list[str]:
     words = words or Words(found.analysis)
     between = between_sentences(words, found.level)
-    said = [*_averages(found, words), *between, _heterogeneity(found, words), *_unconfirmed(found)]
+    said = [*averages(words, found.level), *between]
+    said += [_heterogeneity(found, words), *_unconfirmed(found)]
     if not (found.uniform or found.finding is Finding.FOLLOWS_RISK):
         said += _band(found, words)
         if between or found.analysis.source.cuts_blocks:

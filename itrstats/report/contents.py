@@ -41,9 +41,9 @@ from itrstats.fitted.cache import USUAL_LEVEL, keyed
 from itrstats.fitted.scales import scale_words
 from itrstats.methods.ensemble import Ensemble
 from itrstats.methods.ensemble.extrapolation import OUTCOME_MODELS
-from itrstats.report.conclusion import conclusion
+from itrstats.report.conclusion import averages, conclusion
 from itrstats.report.facts import fact_passages, misfit_notes, note_passages
-from itrstats.report.trials import between_passages
+from itrstats.report.trials import between_passages, between_sentences
 from itrstats.report.words import ENDS, Words, interval_cells
 
 
@@ -147,6 +147,7 @@ OTHER_POPULATIONS = (
 )
 
 
+_NO_COVARIATES = "The formula has no covariates, so whether the effect varies was not examined."
 _BETTER_OVERLAP = "Average effect where the treatments overlap better"
 
 
@@ -208,10 +209,11 @@ def _structure(found: Findings, bootstrap: BootstrapDraws | None) -> list[Passag
     return [*_rule_passages(analysis), replace(table, title=title)]
 
 
-def _average_passages(found: Findings) -> list[Passage]:
-    analysis, level, people = found.analysis, found.level, population_of(found.analysis)
-    averages = contrast_table(analysis, level=level).dropna(subset="estimate")
-    tables = {f"Average effect{people.among} (doubly robust)": averages, **people.tables(level)}
+def _average_passages(analysis: Analysis, level: float) -> list[Passage]:
+    people = population_of(analysis)
+    effects = contrast_table(analysis, level=level).dropna(subset="estimate")
+    how = "doubly robust" if analysis.sample.confounders.shape[1] else "unadjusted"
+    tables = {f"Average effect{people.among} ({how})": effects, **people.tables(level)}
     if relative := analysis.roles.outcome.relative:
         # An arm without events has no ratio, and its difference is shown.
         with suppress(DataError):
@@ -228,6 +230,19 @@ def value_passage(value: pd.DataFrame, level: float, whom: str = "") -> Tabular:
     return estimate_passage(
         f"Mean outcome{whom} under each policy (cross-fitted)", shown, level, "rule"
     )
+
+
+def _personal_passages(
+    found: Findings, words: Words, bootstrap: BootstrapDraws | None
+) -> list[Passage]:
+    analysis, level = found.analysis, found.level
+    passages = [
+        *([] if found.quarters is None else [risk_passage(words, found.quarters, level)]),
+        *_structure(found, bootstrap),
+    ]
+    if analysis.has_goal:
+        passages.append(value_passage(found.value, level, population_of(analysis).among))
+    return passages
 
 
 def summary_document(
@@ -260,20 +275,21 @@ def _document(words: Words, level: float, bootstrap: BootstrapDraws | None) -> D
             [*model_passages(analysis, level, bootstrap), *populations],
         )
     else:
-        found, causes = Findings.of(analysis, level), other_causes(analysis, level)
-        opening, remarks = conclusion(found, words), misfit_notes(analysis, level)
-        heading += f": {found.finding.value[0].lower()}{found.finding.value[1:]}"
-        opening += [*analysis.roles.outcome.caveats(), *(causes.remarks if causes else [])]
+        causes = other_causes(analysis, level)
         passages = [
-            *_average_passages(found),
+            *_average_passages(analysis, level),
             *([estimate_passage(causes.title, causes.table, level)] if causes else []),
             *populations,
             *between_passages(analysis, level),
-            *([] if found.quarters is None else [risk_passage(words, found.quarters, level)]),
-            *_structure(found, bootstrap),
         ]
-        if analysis.has_goal:
-            passages.append(value_passage(found.value, level, population_of(analysis).among))
+        if analysis.has_covariates:
+            found = Findings.of(analysis, level)
+            opening, remarks = conclusion(found, words), misfit_notes(analysis, level)
+            heading += f": {found.finding.value[0].lower()}{found.finding.value[1:]}"
+            passages += _personal_passages(found, words, bootstrap)
+        else:
+            opening = [*averages(words, level), *between_sentences(words, level), _NO_COVARIATES]
+        opening += [*analysis.roles.outcome.caveats(), *(causes.remarks if causes else [])]
     if populations:
         opening.append(OTHER_POPULATIONS)
     first = Prose(heading, opening, kind="conclusion")

@@ -81,11 +81,11 @@ def _model(stages: Sequence[Analysis], shown: DisplayNames) -> list[str]:
     if len(stages) == 1:
         given = listed(names) if 0 < len(names) <= _MOST_NAMES else f"{len(names)} covariates"
     treatments = listed([shown.variable(stage.naming.name) for stage in stages])
-    said = [
-        f"We estimated the conditional average treatment effect of {treatments} on "
-        f"{shown.outcome(first)} as a function of {given}.",
-    ]
-    if first.method_explains:
+    effect = f"average treatment effect of {treatments} on {shown.outcome(first)}"
+    said = [f"We estimated the conditional {effect} as a function of {given}."]
+    if not first.has_covariates:
+        said = [f"We estimated the {effect}."]
+    elif first.method_explains:
         said.append(f"We used {_MODELS.get(first.method, first.method)}.")
     if adjusted := stated(first).get("Also adjusted for"):
         said.append(f"We also adjusted for {', '.join(map(shown.column, adjusted.split(', ')))}.")
@@ -146,6 +146,13 @@ def _data(stages: Sequence[Analysis]) -> list[str]:
 
 
 def _inference(stages: Sequence[Analysis]) -> list[str]:
+    if not stages[0].has_covariates:
+        how = (
+            "were doubly robust"
+            if "Also adjusted for" in stated(stages[0])
+            else "used no covariates"
+        )
+        return [f"The estimates {how}. Confidence intervals are two-sided, at the 95% level."]
     known = {stage.roles.propensity is not None for stage in stages}
     source = "estimated from the covariates" if known == {False} else "taken as known"
     what = "propensity score" if stages[0].naming.arms else "distribution of the dose"

@@ -214,15 +214,18 @@ def sections(words: Words, protocol: SubgroupAnalyses | None = None) -> Sections
     drawn = None
     # Its own section says why a picture cannot be had.
     with suppress(DataError):
+        analysis.require_covariates()
         drawn, picture = _main_figure(words)
         found["conclusion"].insert(0, picture)
     if not is_trial(analysis):
         found["sensitivity"] = attempt("Sensitivity", partial(sensitivity_section, words))
-    return found | {
-        "average": average_section(words, summary["average"], drawn == "survival"),
-        "heterogeneity": heterogeneity_section(words, protocol, summary["risk"], summary[BETWEEN]),
-        "band": attempt("The band", partial(band_section, words, drawn == "band")),
-    }
+    found["average"] = average_section(words, summary["average"], drawn == "survival")
+    found["heterogeneity"] = heterogeneity_section(
+        words, protocol, summary["risk"], summary[BETWEEN]
+    )
+    if not analysis.has_covariates:
+        return {key: items for key, items in found.items() if key != "rule" and items}
+    return found | {"band": attempt("The band", partial(band_section, words, drawn == "band"))}
 
 
 def subtitle(title: str, rows: int, sign: int | None) -> str:

@@ -139,6 +139,9 @@ def heterogeneity_section(
     words: Words, protocol: SubgroupAnalyses | None, risk: Sequence[Item], between: Sequence[Item]
 ) -> list[Item]:
     explored, planned = _explored(words.analysis), BASELINE_RISK in protocol_columns(protocol)
+    if not words.analysis.has_covariates:
+        own = _prespecified(words, protocol) if protocol else []
+        return [*between, *own, *credibility_section(words, protocol, None)]
     status = "No subgroup was given as prespecified, so all of these are exploratory."
     if protocol:
         status = "These analyses were not given as prespecified."

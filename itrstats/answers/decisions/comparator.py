@@ -12,6 +12,7 @@ from itrstats._utils.arrays import Floats
 from itrstats.nuisance.folds import assign_folds
 from itrstats.rules.knapsack import untargeted
 from itrstats.rules.policy import Policy, best_treatment
+from itrstats.sample.treatment import Arms
 from itrstats.scores.evaluation import Evaluation
 from itrstats.scores.totals import overall
 
@@ -46,7 +47,8 @@ def comparator(scores: Evaluation, policy: Policy, chosen: Floats) -> Comparator
         return share * treatment.terms(best_treatment(treatment, gains))
 
     gains = policy.sign * overall(scores).effects - policy.cost
-    return best_of(scores, gains, lottery, np.ptp(chosen) > 0)
+    # A dose's few smooth terms leave little to choose by luck, and its table shows the best.
+    return best_of(scores, gains, lottery, isinstance(treatment, Arms) and np.ptp(chosen) > 0)
 
 
 def best_of(

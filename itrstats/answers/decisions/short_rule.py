@@ -49,6 +49,7 @@ def learn_tree(analysis: Analysis, depth: int, cost: Any) -> tuple[ValuedTree, L
             f"A rule of depth {depth} is not short. Use at most {_DEEPEST}, or recommend()."
         )
     _SHORT_RULE.check(analysis.kinds)
+    analysis.require_covariates()
     judged, limits, naming = EvaluatedRows.of(analysis), Limits(cost), analysis.naming
     policy, cross, contrasts = judged.policy(limits), analysis.cross, naming.contrasts()
     require_overlap(cross.study)

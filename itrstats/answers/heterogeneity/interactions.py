@@ -39,6 +39,7 @@ def variable_columns(encoder: Encoder) -> dict[str, Ints]:
 
 def tested_variables(analysis: Analysis) -> list[TestedVariable]:
     """Whether a value was recorded is no part of the test of its interaction."""
+    analysis.require_covariates()
     encoder, data, found = analysis.encoder, analysis.design.data, []
     terms = {term.columns: term for term in encoder.categorical}
     flags = [k for k, name in enumerate(encoder.columns) if name in encoder.filling.flags]
@@ -61,7 +62,7 @@ def tested_variables(analysis: Analysis) -> list[TestedVariable]:
 
 @answer(
     "modifier_tests",
-    when=has_overlap,
+    when=lambda analysis: analysis.has_covariates and has_overlap(analysis),
     asks=lambda analysis: modifier_queries(analysis.source, tested_variables(analysis)),
 )
 def tests_of_variables(analysis: Analysis) -> ModifierTests:

@@ -23,6 +23,7 @@ def _centred(study: Study) -> Floats:
 @dataclass(frozen=True)
 class ConstantEffect(Estimator):
     name = "constant"
+    title = "One effect for all"
     wide = True
 
     def fit(self, study: Study) -> Fit:

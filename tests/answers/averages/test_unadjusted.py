@@ -52,3 +52,13 @@ def test_an_adjusted_fit_and_its_file_know_the_unadjusted_estimate(trial, tmp_pa
 def test_a_method_by_name_needs_a_covariate(trial):
     with pytest.raises(itr.DataError, match="needs a covariate"):
         itr.single_index("y ~ 1 | a", trial)
+
+
+def test_its_summary_and_report_claim_nothing_about_variation(trial, tmp_path):
+    res = itr.fit("y ~ 1 | a", trial, propensity=0.4)
+    assert "was not examined" in res.summary().as_text()
+    res.report(tmp_path / "page.html", subgroups=["x > 0"])
+    page = (tmp_path / "page.html").read_text()
+    assert "Prespecified subgroups" in page and "not available" not in page
+    with pytest.raises(itr.DataError, match="no covariates"):
+        res.test_heterogeneity()
