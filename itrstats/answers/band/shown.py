@@ -82,13 +82,11 @@ def _shown_axis(analysis: Analysis) -> tuple[str, bool, tuple[Any, ...] | None]:
 def _allowed(analysis: Analysis) -> float:
     """The shown axis's share of the chance of error.
 
-    The axis is chosen in the rows that the band is drawn from. By Bonferroni's inequality, the band
-    holds whatever was chosen if all the possible axes share that chance. The fitted effect, the
-    risk and the variables get a third each, and the variables split theirs equally.
+    A variable is chosen in the rows that the band is drawn from. By Bonferroni's inequality, the
+    band holds whichever was chosen if the variables share that chance. The effect and the risk are
+    held out, and need no allowance.
     """
-    if not (variables := _candidates(analysis)):
-        return 1.0
-    return 1 / (3 * len(variables) if _shown_axis(analysis)[1] else 3)
+    return 1 / len(_candidates(analysis)) if _shown_axis(analysis)[1] else 1.0
 
 
 def _saved(analysis: Analysis) -> Questions:
@@ -116,7 +114,7 @@ def shown_band(analysis: Analysis, level: float = USUAL_LEVEL) -> EffectBand:
         axis = along_column(analysis, name, levels and pd.Index(levels, dtype=object))
     else:
         axis = along_of(analysis, analysis.model, name)
-    if allowed == 1 and axis.name == along_of(analysis, analysis.model).name:
+    if allowed == 1 and not column and axis.name == along_of(analysis, analysis.model).name:
         return labelled_band(analysis, level)
     key, contrasts = keyed("shown_band", (level,), (USUAL_LEVEL,)), analysis.naming.contrasts()
     found = analysis.cache.get(

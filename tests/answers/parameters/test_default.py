@@ -62,7 +62,7 @@ def test_the_modifiers_and_the_band_are_those_of_the_predictions(three_arms):
         assert one.method == "single_index"
         pd.testing.assert_frame_equal(one.tidy(0.9), res.tidy(0.9))
     # A third of the 5% goes to the variables, and there are three.
-    pd.testing.assert_frame_equal(res.band().frame, res.band(1 - 0.05 / 9, along="x0").frame)
+    pd.testing.assert_frame_equal(res.band().frame, res.band(1 - 0.05 / 3, along="x0").frame)
     figure = res.plot("curve").figure
     assert "x0" in [figure.get_supxlabel(), *(one.get_xlabel() for one in figure.axes)]
     plt.close(figure)
