@@ -80,7 +80,7 @@ def _same(value: T) -> T:
 
 
 class PartitionedSource(Source):
-    kinds, calibrates = ("dask",), False
+    kinds, in_memory = ("dask",), False
 
     def __init__(
         self,

@@ -135,8 +135,8 @@ class Source:
 
     #: Its columns in the table of support.
     kinds: ClassVar[tuple[str, ...]] = ()
-    #: Whether the inverse weights of all the rows can be calibrated.
-    calibrates: ClassVar[bool] = True
+    #: Whether all the rows are at hand, to calibrate their weights or to refit models.
+    in_memory: ClassVar[bool] = True
 
     @property
     def cuts_blocks(self) -> bool:

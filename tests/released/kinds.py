@@ -83,6 +83,8 @@ def fit(name):
         return itr.fit(formula, data, **options)
 
 
+#: The columns that the subgroups of versions 1 to 3 lacked.
+COUNTS = ["n_treated", "n_reference", "events_treated", "events_reference"]
 #: What needs no more than a saved rule.
 OF_THE_RULE = {
     "predict": lambda r: r.predict_interval(held_out().head(4)),
@@ -104,11 +106,15 @@ QUESTIONS = OF_THE_RULE | {
     "ate untreated": lambda r: r.ate(target="untreated"),
     "ate overlap": lambda r: r.ate(target="overlap"),
     "ate frame": lambda r: r.ate(target=held_out().query("x1 > -1")),
-    "subgroups column": lambda r: r.subgroups("site"),
-    "subgroups list": lambda r: r.subgroups(["site", "x1"], quantiles=2),
-    "subgroups rank": lambda r: r.subgroups(quantiles=3),
-    "subgroups ratio": lambda r: r.subgroups("site", scale="ratio"),
-    "subgroups hazard_ratio": lambda r: r.subgroups("site", scale="hazard_ratio"),
+    "subgroups column": lambda r: r.subgroups("site").loc[:, :"n"],
+    "subgroups list": lambda r: r.subgroups(["site", "x1"], quantiles=2).drop(
+        columns=COUNTS, errors="ignore"
+    ),
+    "subgroups rank": lambda r: r.subgroups(quantiles=3).drop(
+        columns=[*COUNTS, "interaction"], errors="ignore"
+    ),
+    "subgroups ratio": lambda r: r.subgroups("site", scale="ratio").loc[:, :"n"],
+    "subgroups hazard_ratio": lambda r: r.subgroups("site", scale="hazard_ratio").loc[:, :"n"],
     "projection": lambda r: r.projection("x1 + site"),
     "qini area": lambda r: r.qini().area[["estimate"]],
     "qini area se": lambda r: r.qini().area[["se", "lower", "upper", "pvalue"]],

@@ -33,13 +33,22 @@ pytestmark = pytest.mark.filterwarnings(
 #: For example, ``(2, r"ate \d"): (0, 0.1, None, None, None)`` frees the interval of ``ate`` and
 #: lets its standard error move by a tenth. The new numbers belong in tests/released/record.json.
 CORRECTED = {
-    (2, r"qini \d"): (0, 0.1, None, None, None),
+    (2, r".*qini \d"): (0, 0.1, None, None, None),
     (2, r".*qini \w+ se"): (None,),
     (2, r".*value budget"): (0, 0.05, None, None, None),
     # These learn models of censoring or of the time at risk, now on several splits.
     (2, r"(rate|competing|survival).* value held out"): (None, 0.15, None, None, None),
     (2, r"(rate|competing|survival).* gains held out"): (None, 0.1, None, None, None, 0),
-    (2, r".*subgroups hazard_ratio"): (0.1, 0.1, None, None, None, 0),
+    # The scores are adjusted for a grouping that is not in the formula, which moves its estimates.
+    (3, r"(?!single_index|strl|spas).*subgroups (\d|column|\w*ratio)"): (
+        None,
+        0.3,
+        None,
+        None,
+        None,
+        0,
+    ),
+    (3, r".*subgroups list"): (None, 0.3, None, None, None, 0, None),
 }
 
 
@@ -85,7 +94,7 @@ def test_a_file_with_rows_answers_as_it_did_and_can_be_refitted(name, version, t
     loaded, expected = opened(f"{name}-rows", version, tmp_path)
     loaded.save(tmp_path / "again.itr", data=True)
     for results in (loaded, itr.load(tmp_path / "again.itr")):
-        agree(MAKE["answers"](results), expected, version)
+        agree(MAKE["answers"](results), expected, version, name)
     assert "No. observations" in loaded.summary(0.8).as_text()
     if name in ("single_index", "cate_sdr", "mrkee"):
         assert len(loaded.bootstrap(2, progress=False).draws) == 2

@@ -56,7 +56,7 @@ def modifier_tests(source: Source, variables: Sequence[TestedVariable]) -> Modif
     require_overlap(source.study)
     if not variables:
         return ModifierTests(np.ones(0), np.ones(0), 1.0)
-    repeats = source.training_share == 1 and can_repeat(source.study)
+    repeats = source.in_memory and can_repeat(source.study)
     if not repeats or len(source.study.sample) > _FEW_ROWS:
         found = _modifier_tests(source, variables)
         if not (repeats and _CLOSE[0] < found.pvalue < _CLOSE[1]):

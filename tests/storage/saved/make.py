@@ -119,7 +119,7 @@ def answers(results):
             "tidy": lambda s=stage: s.tidy(0.9),
             "band": lambda s=stage: s.band().frame,
             "ate": lambda s=stage: s.ate(),
-            "subgroups": lambda s=stage: s.subgroups("site"),
+            "subgroups": lambda s=stage: s.subgroups("site").loc[:, :"n"],
             "qini": lambda s=stage: s.qini().area,
             "balance": lambda s=stage: s.diagnostics().balance,
             "importance": lambda s=stage: s.importance(),
