@@ -109,7 +109,9 @@ def plot_band(
             panel.set_xticks(*round_ticks(units, *ends))
         if band.margin is not None:
             line = panel.axhline(band.threshold, color=GREY, linestyle="--", zorder=1, gid="margin")
-            canvas.key(line, f"margin of {band.margin:g}")
+            # The margin is a ratio, and the axis holds logarithms.
+            at = f"log({band.margin:g})" if band.scale in RATIOS else f"{band.margin:g}"
+            canvas.key(line, f"margin of {at}")
         if part.discrete and not pooled:
             canvas.key(marks.intervals(panel, table["index"], table, look), "estimate", name)
         else:

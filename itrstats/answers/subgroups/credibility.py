@@ -64,14 +64,12 @@ def subgroup_scales(analysis: Analysis) -> list[str]:
     return ["difference", *(one for one in (relative or ())[1:] if one in RATIOS)]
 
 
-def _tables(
-    analysis: Analysis, by: Any, scales: Sequence[str], shrink: bool, saved: bool = True
-) -> dict[str, Any]:
+def _tables(analysis: Analysis, by: Any, scales: Sequence[str], shrink: bool) -> dict[str, Any]:
     """Only the plain differences are refused. A study may be unable to give the others."""
     tables = {}
     for scale in scales if SHRINKAGE.holds(analysis.kinds) or not shrink else ():
         with suppress(*[DataError] * (shrink or scale != "difference")):
-            tables[scale] = publishable(analysis, by, scale, shrink, saved)
+            tables[scale] = publishable(analysis, by, scale, shrink)
     return tables
 
 
@@ -109,7 +107,7 @@ def prespecified(analysis: Analysis, by: Any) -> SubgroupAnalyses:
     by = listed_variables(analysis.fitted, by) or {display_name(by) or "group": by}
     scales = subgroup_scales(analysis)
     with collected_warnings() as cautions:
-        plain = _tables(analysis, by, scales, shrink=False, saved=False)
+        plain = _tables(analysis, by, scales, shrink=False)
         shrunk, divisions = _tables(analysis, by, list(plain), True), _divisions(analysis, by)
     tests = _stacked({scale: _holm(table) for scale, table in plain.items()})
     claims = _below(tests, "pvalue", SUGGESTIVE)

@@ -45,34 +45,42 @@ def _queries(analysis: Analysis) -> Iterator[Query]:
             yield from subgroup_queries(analysis, name, 4)
 
 
-def _without_small_counts(table: pd.DataFrame, saved: bool) -> pd.DataFrame:
-    """The counts by arm are blank where an arm has a few people, whose outcomes they would show.
+def _few(people: pd.DataFrame) -> np.ndarray:
+    return ((people > 0) & (people < CROWD)).any(axis=1).to_numpy()
 
-    If the table is ``saved``, so are those of the variable's next smallest group, or the totals
-    would give them away.
-    """
+
+def _blank_groups(table: pd.DataFrame) -> pd.Index:
+    """Of one variable. The contrasts share their reference, so a group is blank in all or none."""
+    groups, arms = table.index.get_level_values("group"), ["n_treated", "n_reference"]
+    blank = groups[_few(table[arms])].unique()
+    # The totals give away the blank groups' sum, so the smallest others join until it is a crowd.
+    for group in groups[np.argsort(table["n"].to_numpy(), kind="stable")].unique():
+        if not _few(table[groups.isin(blank)].groupby("contrast")[arms].sum()).any():
+            break
+        blank = blank.union([group])
+    return blank
+
+
+def _without_small_counts(table: pd.DataFrame) -> pd.DataFrame:
+    """The counts by arm are blank where they would show the outcomes of a few people."""
     counts = table.columns[table.columns.str.endswith(("_treated", "_reference"))]
     if counts.empty:
         return table
-    people = table[["n_treated", "n_reference"]]
-    small = ((people > 0) & (people < CROWD)).any(axis=1).to_numpy()
-    rows = table["n"].groupby(level=["variable", "group"], sort=False).ngroup().to_numpy()
-    # The contrasts share their reference, so a group is blank in all of them or in none.
-    hidden, names = np.isin(rows, rows[small]), table.index.get_level_values("variable")
-    for name in names[hidden].unique() if saved else ():
-        if len(others := np.flatnonzero((names == name) & ~hidden)):
-            hidden |= rows == rows[others[table["n"].iloc[others].argmin()]]
+    variables = table.groupby(level="variable", sort=False)
+    hidden = table.index.isin(
+        [(name, one) for name, own in variables for one in _blank_groups(own)]
+    )
     return table.assign(**{name: table[name].mask(hidden) for name in counts})
 
 
 def publishable(
-    analysis: Analysis, by: Any, scale: str = "difference", shrink: bool = False, saved: bool = True
+    analysis: Analysis, by: Any, scale: str = "difference", shrink: bool = False
 ) -> pd.DataFrame:
     """`subgroups` of a list or a dict, less what would come near to showing single people."""
     table = subgroups(analysis, by, scale=scale, shrink=shrink)
     hidden = (table["n"] < FEWEST_ROWS) | table["se"].isna()
     table.loc[hidden, ["estimate", "se", "lower", "upper", "pvalue"]] = np.nan
-    return _without_small_counts(table, saved)
+    return _without_small_counts(table)
 
 
 @answer("forest", saves=True, asks_later=_queries)

@@ -8,10 +8,12 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.api as sm
+from matplotlib.text import Text
 from numpy.testing import assert_allclose
 from scipy import stats
 
 import itrstats as itr
+from itrstats.answers.subgroups.credibility import prespecified
 from itrstats.answers.subgroups.forest import usual_subgroups
 from itrstats.answers.subgroups.groups import grouping_variables, subgroupings
 from itrstats.scores.adjustment import adjusted_for_groups, welch_freedom
@@ -115,6 +117,22 @@ def test_a_saved_table_has_no_counts_of_a_few_people():
     table = usual_subgroups(fit("sick ~ site | a", data, propensity=0.5)._analysis)[0].loc["site"]
     next_smallest = data.site.value_counts().index[-2]
     assert set(table.index[table["events_treated"].isna()]) == {"rare", next_smallest}
+
+
+def test_the_totals_do_not_give_away_a_small_groups_events():
+    # The next smallest group has no treated people, so it cannot hide the one in "rare".
+    data = DATA.assign(site=np.r_[["rare"] * 3, ["controls"] * 6, DATA.k[9:]])
+    data["a"] = np.r_[1, [0] * 8, DATA.a[9:]]
+    analysis = fit("sick ~ site | a", data, propensity=0.5)._analysis
+    expected = {"rare", "controls", data.site.value_counts().index[-3]}
+    for table in (usual_subgroups(analysis)[0], *prespecified(analysis, "site").plain.values()):
+        assert set(table.loc["site"].index[table["events_treated"].isna()]) == expected
+
+
+def test_the_margin_of_a_ratio_is_named_as_the_logarithm_that_is_drawn():
+    res = fit("sick ~ x | a", DATA, propensity=0.5)
+    figure = res.band(along="x", scale="odds_ratio", margin=1.5).plot().figure
+    assert "margin of log(1.5)" in [one.get_text() for one in figure.findobj(Text)]
 
 
 def test_without_a_model_the_adjusted_scores_give_welchs_test(plain):
