@@ -93,7 +93,7 @@ def _other_models(analysis: Analysis) -> list[tuple[str, str]]:
     repeats, pairs = analysis.cross.scores.repeats, []
     if models := analysis.sample.loss_models:
         pairs.append((analysis.roles.outcome.loss_name, "; ".join(models)))
-    if analysis.study.propensity.balanced and analysis.source.calibrates:
+    if analysis.study.propensity.balanced and analysis.source.in_memory:
         columns = analysis.sample.confounders.shape[1]
         how = "calibrated" if columns <= MOST_BALANCED else f"partly calibrated ({columns} columns)"
         pairs.append(("Inverse weights", how))
