@@ -45,9 +45,9 @@ def in_pieces(table: Table, source: OptionColumn | None, covariates: Sequence[st
     Only the cells of a table are cut. Where the covariates single out each row, a model could learn
     its treatment and outcome by heart from its other pieces.
     """
-    if source is None or not (len(table) and covariates):
+    if source is None or not len(table):
         return table
-    kinds = crossed([table[name] for name in covariates]).max() + 1
+    kinds = crossed([table[name] for name in covariates]).max() + 1 if covariates else 1
     if 2 * kinds > len(table) >= 2 * _PIECES:
         return table
     counts = read_counts(table, source)

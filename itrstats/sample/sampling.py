@@ -75,6 +75,11 @@ class SamplingDesign:
         """How many independent units each row stands for."""
         return np.ones(len(self)) if self.cells is None else self.cells.copies
 
+    @property
+    def unit_copies(self) -> Floats:
+        """The `copies` of each row of `unit_errors`."""
+        return self.copies[np.unique(self.units, return_index=True)[1]]
+
     def count_units(self, rows: Bools | slice = slice(None)) -> int:
         """How many independent units these rows hold."""
         further = 0 if self.cells is None else round((self.copies[rows] - 1).sum())

@@ -116,3 +116,24 @@ def test_a_large_table_predicts_its_cells_effects_and_a_target_keeps_its_counts(
     )
     np.testing.assert_allclose(short, long)
     assert short["estimate"].item() == pytest.approx(-0.9 * 0.02 - 0.1 / 15, abs=5e-4)
+
+
+@pytest.mark.parametrize("scale", ["difference", "odds_ratio"])
+def test_the_degrees_of_freedom_count_people_and_not_cells(scale):
+    data = people(4000).assign(north=lambda frame: frame.region == "n")[["north", "a", "y"]]
+    short = itr.fit("y ~ 1 | a", cells(data), frequency="n")
+    long = itr.fit("y ~ 1 | a", data)
+    for ask in (
+        lambda res: res.projection("north", scale=scale),
+        lambda res: res.band(along="north", scale=scale).frame,
+    ):
+        found, expected = (ask(res)[["lower", "upper"]] for res in (short, long))
+        np.testing.assert_allclose(found, expected, rtol=0.005)
+
+
+def test_a_two_by_two_table_needs_no_covariates():
+    data = people(4000)[["a", "y"]]
+    short = itr.fit("y ~ 1 | a", cells(data), frequency="n").ate().iloc[0]
+    arms = data.groupby("a")["y"]
+    assert short["estimate"] == pytest.approx(arms.mean()[1] - arms.mean()[0])
+    assert short["se"] == pytest.approx(np.hypot(*arms.sem()), rel=0.01)

@@ -63,7 +63,7 @@ def _band(scores: Evaluation, terms: Floats, level: float, seed: int) -> pd.Data
     totals, root = np.linalg.qr(sample.unit_errors(errors))
     operator = linalg.with_intercept(terms) @ root.T
     operator /= np.maximum(np.linalg.norm(operator, axis=1, keepdims=True), 1e-300)
-    margin = se * sup_t(operator, sparse.csr_array(totals), level, seed)
+    margin = se * sup_t(operator, sparse.csr_array(totals), level, seed, copies=sample.unit_copies)
     return pd.DataFrame(
         {"estimate": estimate, "lower": estimate - margin, "upper": estimate + margin}
     )

@@ -132,16 +132,19 @@ def sup_t(
     seed: int,
     bias: Floats | None = None,
     effort: float = 1.0,
+    copies: Floats | None = None,
 ) -> Floats:
     """Joint half-widths for ``operator @ means``, given each unit's part in those means' errors.
 
-    ``bias`` is a root of the covariance of any further error.
+    ``bias`` is a root of the covariance of any further error. Each row of ``totals`` has the
+    variance of so many ``copies``, if it is a cell of a table.
     """
     from scipy.special import ndtr, stdtrit
 
     check_level(level)
-    count = totals.shape[0]
-    if count < totals.shape[1]:
+    copies = np.ones(totals.shape[0]) if copies is None else copies
+    count = round(copies.sum())
+    if len(copies) < totals.shape[1]:
         errors = totals @ operator.T
         covariance = errors.T @ errors * count / max(count - 1, 1)
     else:
@@ -156,7 +159,7 @@ def sup_t(
         critical = _drawn_maximum(correlation, level, seed, effort)
     # A standard error that rests on a few large errors is itself noisy (Satterthwaite).
     scaled = operator * (se > 1e-100)[:, None] / se[:, None]
-    fourth = np.square(np.square(scaled)) @ np.asarray(totals.power(4).sum(axis=0)).ravel()
+    fourth = np.square(np.square(scaled)) @ (totals.power(4).T @ (1 / copies))
     df = np.clip(3 / np.maximum(fourth, 1e-300), min(count - 1, 6), count - 1)
     return np.asarray(stdtrit(df, ndtr(critical)) * se)
 
@@ -180,18 +183,20 @@ def simultaneous(
         )
     )
     totals = sparse.hstack([s.errors for s in smooths]).tocsr()
-    widths = sup_t(stretched, totals, level, seed, None, effort)
+    copies = smooths[0].binned.scales ** -2
+    widths = sup_t(stretched, totals, level, seed, None, effort, copies)
     # An axis of noise needs the allowance, but has a flat curve that smoothing cannot bias. The
     # band therefore guards against the worse of the two dangers, and not against their sum.
     bias = block_diag(*(s.bias for s in smooths))
     if bias.size:
         plain = block_diag(*(s.operator for s in smooths))
-        widths = np.maximum(widths, sup_t(plain, totals, level, seed, bias, effort))
+        widths = np.maximum(widths, sup_t(plain, totals, level, seed, bias, effort, copies))
     parts = np.split(widths, np.cumsum([len(s.grid) for s in smooths])[:-1])
     for part, smooth in zip(parts, smooths, strict=True):
         if smooth.discrete:
             # A group of one or two units cannot say how wrong it is.
-            part[smooth.operator @ (smooth.binned.cell_shares > 0).getnnz(axis=0) < 3] = np.inf
+            units = (smooth.binned.cell_shares > 0).T @ copies.round()
+            part[smooth.operator @ units < 3] = np.inf
     return parts
 
 

@@ -143,8 +143,10 @@ def project(source: Source, contrasts: Floats, columns: Regressors) -> tuple[Est
     # A coefficient is about each row as far as that row adds to its variance.
     about = scores.shares((shares / scores.weights[:, None]) ** 2)
     # Satterthwaite's degrees of freedom: a rare level's coefficient rests on few units.
-    df = says.sum(axis=0) ** 2 / (says**2).sum(axis=0) - 1
-    most = min(max(len(says) - len(back), 1), scores.sample.freedom(known > 0))
+    # A cell of a table shares its part equally among its people.
+    people = copies[np.unique(units, return_index=True)[1]]
+    df = says.sum(axis=0) ** 2 / (says**2 / people).sum(axis=0) - 1
+    most = min(max(people.sum() - len(back), 1), scores.sample.freedom(known > 0))
 
     def errors_of(contrast: Floats, total: Floats) -> tuple[Floats, Floats, Bools]:
         shifts, alone = _left_out(np.sqrt(weights / copies) * basis, total, leverage[:, 0], units)
