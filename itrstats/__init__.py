@@ -24,6 +24,7 @@ from itrstats.pooling.results import pool
 from itrstats.results.results import Results
 from itrstats.results.rule import Rule
 from itrstats.stages.results import StagedResults
+from itrstats.tradeoff.results import Tradeoff, tradeoff
 
 if TYPE_CHECKING:
     from itrstats.api.regressor import EffectRegressor
@@ -51,6 +52,7 @@ __all__ = [
     "Results",
     "Rule",
     "StagedResults",
+    "Tradeoff",
     "__version__",
     "cate_sdr",
     "compare",
@@ -68,4 +70,5 @@ __all__ = [
     "smoothing",
     "spas",
     "strl",
+    "tradeoff",
 ]

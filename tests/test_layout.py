@@ -32,7 +32,7 @@ ROWS = [
     "storage",
     "report",
     "results",
-    "comparison mrkee planning pooling stages",
+    "comparison mrkee planning pooling stages tradeoff",
     "api",
     "datasets simulate",
 ]

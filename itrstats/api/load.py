@@ -9,6 +9,8 @@ from itrstats.results.rule import Rule
 from itrstats.stages import storage as stages
 from itrstats.stages.results import StagedResults
 from itrstats.storage import files, rule, short
+from itrstats.tradeoff import storage as tradeoffs
+from itrstats.tradeoff.results import Tradeoff
 
 
 def load(path: files.Target) -> Results | StagedResults | CurveResults | Rule:
@@ -23,7 +25,7 @@ def load(path: files.Target) -> Results | StagedResults | CurveResults | Rule:
 
     Returns
     -------
-    Results, StagedResults, CurveResults or Rule
+    Results, StagedResults, CurveResults, Tradeoff or Rule
         Results of the class that was saved.
 
     Raises
@@ -49,6 +51,8 @@ def load(path: files.Target) -> Results | StagedResults | CurveResults | Rule:
             return Results(rule.read(content, arrays))
         if kind == stages.KIND:
             return StagedResults(stages.read(content, arrays))
+        if kind == tradeoffs.KIND:
+            return Tradeoff(tradeoffs.read(content, arrays))
         if kind == CURVE:
             return CurveResults(read_curve(content, arrays))
         if kind == short.KIND:

@@ -16,6 +16,7 @@ import numpy as np
 import pandas as pd
 
 from itrstats._utils.arrays import Floats, Ints
+from itrstats._utils.hashing import mix
 from itrstats.formula.cells import Column
 
 # Short columns are ranked together, about this many numbers at a time.
@@ -27,14 +28,6 @@ class Key(NamedTuple):
     categorical: bool
     #: Keys with the same role are interchangeable.
     role: int
-
-
-def _mix(numbers: Ints) -> Ints:
-    """The SplitMix64 finalizer, which unlike NumPy's generators can never change."""
-    mixed = numbers.astype(np.uint64) + np.uint64(0x9E3779B97F4A7C15)
-    mixed = (mixed ^ (mixed >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
-    mixed = (mixed ^ (mixed >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-    return mixed ^ (mixed >> np.uint64(31))
 
 
 def _by_outcome(outcome: Floats) -> Ints | None:
@@ -75,7 +68,7 @@ def _ranked(keys: Sequence[Key]) -> tuple[Ints, Ints]:
     runs: Ints = np.empty(block.size, np.intp)
     runs[order] = np.repeat(np.arange(len(starts)), counts)
     runs = runs.reshape(block.shape)
-    return lower.astype(np.min_scalar_type(n))[runs], _mix(size + roles[key])[runs]
+    return lower.astype(np.min_scalar_type(n))[runs], mix(size + roles[key])[runs]
 
 
 def _by_everything(keys: Iterator[Key], n: int) -> Ints:
@@ -90,11 +83,11 @@ def _by_everything(keys: Iterator[Key], n: int) -> Ints:
         return order
 
     # Levels of equal size, such as balanced arms, are told apart by the rows that they hold.
-    refined, mixed = hashed.copy(), _mix(hashed)
+    refined, mixed = hashed.copy(), mix(hashed)
     for codes, role in columns:
         totals = np.full(n, role, np.uint64)
         np.add.at(totals, codes, mixed)
-        refined += _mix(totals)[codes]
+        refined += mix(totals)[codes]
     # Only rows that mirror each other exactly are left for the signed ranks to decide.
     return np.lexsort([*(codes for codes, _ in reversed(columns)), refined])
 
@@ -104,4 +97,4 @@ def canonical_order(outcome: Floats, others: Iterable[Key]) -> Ints:
     order = _by_outcome(outcome)
     if order is None:
         order = _by_everything(chain([Key(outcome, False, 0)], others), len(outcome))
-    return order[np.argsort(_mix(np.arange(len(outcome))))]
+    return order[np.argsort(mix(np.arange(len(outcome))))]

@@ -11,8 +11,8 @@ import pandas as pd
 
 from itrstats._utils import linalg
 from itrstats._utils.arrays import Bools, Floats, Ints
+from itrstats._utils.hashing import mix
 from itrstats.design.design import Design, _frozen
-from itrstats.design.order import _mix
 from itrstats.errors import warn
 from itrstats.formula.cells import Column
 from itrstats.formula.frame import Table
@@ -41,7 +41,7 @@ def _variables(design: Design, table: Table, rows: Ints) -> Iterator[Column]:
 
 def _hash(values: Column, number: int) -> Ints:
     """One variable's part in the hash of a row, which is the sum of such parts."""
-    return _mix(pd.factorize(values)[0] + (number << 40))
+    return mix(pd.factorize(values)[0] + (number << 40))
 
 
 def _has_many_repeats(variables: Variables, arms: Ints) -> bool:
@@ -50,7 +50,7 @@ def _has_many_repeats(variables: Variables, arms: Ints) -> bool:
     for number, values in enumerate(variables(np.arange(len(arms))), 1):
         if values.dtype.kind in "fiub":
             # Adding zero gives -0.0 the bits of 0.0.
-            hashes = _mix(hashes ^ (values.astype(float) + 0.0).view(np.uint64))
+            hashes = mix(hashes ^ (values.astype(float) + 0.0).view(np.uint64))
         else:
             hashes += _hash(values, number)
         # Sorting is the cost, so it is done ever more rarely.

@@ -25,6 +25,7 @@ from itrstats.formula import Encoder, as_frame
 from itrstats.formula.encoding import nulls_handled
 from itrstats.models.base import EffectModel, Estimator, Fit
 from itrstats.nuisance.study import Settings, Study
+from itrstats.rules.limits import Limits
 from itrstats.rules.policy import Policy, best_treatment
 from itrstats.sample import Sample
 from itrstats.scores.crossfit import CrossFit, cross_fit
@@ -108,7 +109,15 @@ class Analysis:
     @property
     def policy(self) -> Policy:
         """The rule's own, with no cost or budget."""
-        return Policy(self.naming.treatment, self.sign)
+        return self.guarded(Policy(self.naming.treatment, self.sign))
+
+    def guarded(self, policy: Policy, limits: Limits | None = None) -> Policy:
+        """The policy that was made from these ``limits``, with any guardrail of the fit's own."""
+        return policy
+
+    def stakes(self, x: Floats) -> Floats:
+        """What its policies decide by."""
+        return self.effects(x)
 
     @property
     def method(self) -> str:

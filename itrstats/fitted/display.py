@@ -49,7 +49,7 @@ class DisplayNames:
 
     def for_treatment(self, naming: Naming) -> DisplayNames:
         """With its codes tied to this treatment, so that they name no instrument's arms."""
-        own = {
+        own: dict[tuple[str, ...], str] = {
             (naming.name, text(arm)): self.codes[arm] for arm in naming.arms if arm in self.codes
         }
         return DisplayNames({**self.names, **own}, {} if naming.arms else self.codes)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import singledispatch
 from typing import Any
 
 import numpy as np
@@ -15,10 +16,11 @@ from itrstats.errors import DataError
 from itrstats.fitted.absent import require
 from itrstats.fitted.analysis import Analysis
 from itrstats.fitted.held_out import evaluate_rows, with_scored_outcome
-from itrstats.fitted.policy import Limits, make_policy
+from itrstats.fitted.policy import make_policy
 from itrstats.fitted.requirements import COLLECT, ROW_VALUES, Requirement, kinds_of
 from itrstats.fitted.shared_rows import CHANCE
 from itrstats.fitted.support import Support
+from itrstats.rules.limits import Limits
 from itrstats.rules.policy import Policy
 from itrstats.scores.source import Source
 
@@ -65,9 +67,7 @@ class EvaluatedRows:
             return cls(
                 analysis, analysis.source, analysis.fitted, analysis.compared, analysis.support
             )
-        _HELD_OUT.check(analysis.kinds)
-        design = encode_rows(analysis.roles, data, propensity=propensity)
-        return cls.encoded(analysis, with_scored_outcome(analysis, design))[0]
+        return evaluate_others(analysis, data, propensity)
 
     @classmethod
     def encoded(cls, analysis: Analysis, design: Design) -> tuple[EvaluatedRows, Design]:
@@ -83,9 +83,17 @@ class EvaluatedRows:
             ROW_VALUES.check(kinds)
         if limits.price is not None:
             _SPENDING.check(kinds)
-        return make_policy(
-            self.analysis.naming, self.analysis.sign, limits, self.design, self.places
-        )
+        analysis = self.analysis
+        policy = make_policy(analysis.naming, analysis.sign, limits, self.design, self.places)
+        return analysis.guarded(policy, limits)
+
+
+@singledispatch
+def evaluate_others(analysis: Analysis, data: Any, propensity: Any) -> EvaluatedRows:
+    """Rows other than the fitted ones. A fit that is made of several registers its own way."""
+    _HELD_OUT.check(analysis.kinds)
+    design = encode_rows(analysis.roles, data, propensity=propensity)
+    return EvaluatedRows.encoded(analysis, with_scored_outcome(analysis, design))[0]
 
 
 def refuse_outcome(

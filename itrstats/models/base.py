@@ -34,6 +34,10 @@ class EffectModel:
         """The coefficient of each of the treatment's terms, n x terms."""
         raise NotImplementedError
 
+    def stakes(self, x: Floats) -> Floats:
+        """What a policy decides by: the `effects`, and any harms that it must limit."""
+        return self.effects(x)
+
     @property
     def explanation(self) -> EffectModel:
         """The method's own model, which is this one unless it is part of a blend."""

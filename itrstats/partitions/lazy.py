@@ -15,7 +15,6 @@ from itrstats.fitted.absent import Absent
 from itrstats.fitted.analysis import Analysis
 from itrstats.fitted.answer import DECLARED
 from itrstats.fitted.cache import Cache
-from itrstats.fitted.policy import Limits
 from itrstats.formula.frame import as_frame, empty_like, is_partitioned
 from itrstats.models.base import Fit
 from itrstats.models.extras import Extras
@@ -23,6 +22,7 @@ from itrstats.nuisance.study import Study
 from itrstats.partitions.passes import Partitions, each_partition, with_columns
 from itrstats.partitions.rationing import Ration
 from itrstats.partitions.source import PartitionedSource
+from itrstats.rules.limits import Limits
 from itrstats.scores.means import outcome_matrix
 
 _NO_ROWS: Any = Absent("workers")

@@ -20,9 +20,10 @@ from itrstats.errors import DataError
 from itrstats.fitted.analysis import Analysis
 from itrstats.fitted.headcount import headcount
 from itrstats.fitted.people import extrapolated
-from itrstats.fitted.policy import Limits, make_policy
+from itrstats.fitted.policy import make_policy
 from itrstats.partitions.passes import Partitions
 from itrstats.rules.knapsack import Upgrades
+from itrstats.rules.limits import Limits
 from itrstats.rules.policy import best_treatment
 
 #: The first reading tells merits apart to about one part in this many, which bounds its sums.

@@ -33,12 +33,13 @@ from itrstats.fitted.headcount import headcount
 from itrstats.fitted.held_out import require_new_rows
 from itrstats.fitted.labels import clip_estimates, estimate_table, showing_df
 from itrstats.fitted.people import extrapolated
-from itrstats.fitted.policy import Limits, make_policy
+from itrstats.fitted.policy import make_policy
 from itrstats.fitted.provenance import description
 from itrstats.fitted.requirements import Requirement
 from itrstats.fitted.scales import RATIOS, as_ratios
 from itrstats.formula.frame import as_frame, listing
 from itrstats.pooling.rubin import missing_information, pooled_pvalues, rubin, rubin_jointly
+from itrstats.rules.limits import Limits
 from itrstats.scores.score_tests import deviate
 
 _POOLING = Requirement("`pool()`", "pool()", without="dask", advice="Call .compute() first.")

@@ -89,7 +89,7 @@ def _model(stages: Sequence[Analysis], shown: DisplayNames) -> list[str]:
         said.append(f"We used {_MODELS.get(first.method, first.method)}.")
     if adjusted := stated(first).get("Also adjusted for"):
         said.append(f"We also adjusted for {', '.join(map(shown.column, adjusted.split(', ')))}.")
-    if len(stages) == 1 and first.blended:
+    if len(stages) == 1 and first.fit.extras.members is not None:
         weights = members(first)
         parts = [
             f"{_MODELS.get(name) or _MEMBERS[name]}, with weight {weight:.2f}"

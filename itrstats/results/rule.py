@@ -14,8 +14,8 @@ from itrstats.errors import DataError
 from itrstats.fitted.analysis import Analysis
 from itrstats.fitted.evaluated import EvaluatedRows
 from itrstats.fitted.labels import estimate_table
-from itrstats.fitted.policy import Limits
 from itrstats.partitions.lazy import for_each_row
+from itrstats.rules.limits import Limits
 from itrstats.rules.sql import tree_sql
 from itrstats.storage import files, short
 

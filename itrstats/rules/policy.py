@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from itrstats._utils import linalg
 from itrstats._utils.arrays import Floats, Ints
 from itrstats.rules.knapsack import Upgrades
+from itrstats.rules.prices import Guardrail, shadow_prices
 from itrstats.sample import Arms, Dose, Treatment
 
 
@@ -62,6 +63,8 @@ class Policy:
     spend: float | None = None
     #: For each row, the group that must share one treatment.
     groups: Ints | None = None
+    #: With one, `decide` takes a model's stakes in place of its effects.
+    guardrail: Guardrail | None = None
 
     @property
     def limited(self) -> bool:
@@ -69,6 +72,7 @@ class Policy:
 
     def decide(self, effects: Floats, weights: Floats | None = None) -> Floats:
         """Each row's treatment; NaN where its effects are unknown."""
+        effects = effects if self.guardrail is None else self.guardrail.charged(effects)
         gains = self.sign * effects - self.cost
         weights = np.ones(len(gains)) if weights is None else weights
         if (groups := self.groups) is None:
@@ -85,6 +89,21 @@ class Policy:
         )
         totals = np.bincount(groups, weights, count)
         return self._decide(means(gains, weights * known), totals, price)[groups]
+
+    def priced(self, stakes: Floats, weights: Floats) -> Policy:
+        """With the prices that keep these rows' predicted harms within the guardrail's caps."""
+        if (rail := self.guardrail) is None or rail.closed:
+            return self
+        (effects, harms), shares = rail.split(stakes), weights / weights.sum()
+        gains = self.sign * effects - self.cost
+
+        def respond(prices: Floats) -> tuple[float, Floats]:
+            chosen = replace(self, guardrail=rail.at(prices)).decide(stakes, weights)
+            terms = self.treatment.terms(chosen) * shares[:, None]
+            return float((terms * gains).sum()), np.tensordot(harms, terms, 2)
+
+        guess = rail.size / np.maximum(np.sqrt((harms**2).mean(axis=(1, 2))), 1e-150)
+        return replace(self, guardrail=rail.at(shadow_prices(respond, rail.caps, guess)))
 
     def _decide(self, gains: Floats, weights: Floats, price: Floats | None) -> Floats:
         unknown = np.isnan(gains.sum(axis=1))

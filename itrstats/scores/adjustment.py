@@ -50,16 +50,16 @@ def adjusted_for_groups(scores: Evaluation, groups: Ints) -> Evaluation:
         times, second = _adjusted(scores, parts.times, parts.residuals[:, 1], groups)
         left = np.column_stack([first, second])
         return replace(scores, totals=Totals(counts, times, left, parts.given))
-    columns, residual = _adjusted(scores, scores.columns, scores.residual, groups)
+    own = scores.fitted + scores.study.riesz * scores.residual[:, None]
+    columns, residual = _adjusted(scores, own, scores.residual, groups)
     repeats = scores.repeats
     if repeats is not None:
         # The luck of the folds is in proportion to the residuals.
         after, before = (np.bincount(groups, one**2) for one in (residual, scores.residual))
         share = np.sqrt(after / np.maximum(before, 1e-300))[groups, None]
         repeats = columns + share * (repeats - scores.columns)
-    return replace(
-        scores, baseline=columns[:, 0], effects=columns[:, 1:], residual=residual, repeats=repeats
-    )
+    scores = replace(scores, residual=residual, repeats=repeats, summed_model=None)
+    return replace(scores, baseline=columns[:, 0], effects=columns[:, 1:])
 
 
 def _adjusted(

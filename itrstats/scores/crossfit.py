@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -13,6 +13,7 @@ from itrstats.learners.base import splits
 from itrstats.models.base import EffectModel, Estimator, Fit
 from itrstats.nuisance.folds import assign_folds
 from itrstats.nuisance.study import Study
+from itrstats.rules.policy import Policy
 from itrstats.scores.evaluation import Evaluation, shrunk
 
 
@@ -33,6 +34,14 @@ class CrossFit:
     #: Whether the folds were drawn at random. If they are whole trials, ``model`` has seen how they
     #: differ, and may not stand in for the refits in any way.
     drawn: bool = True
+
+    def held_out_stakes(self, policy: Policy) -> tuple[Floats, Policy]:
+        """What the policy decides by for each row without its fold, and the policy for those."""
+        return self.effects, policy
+
+    def unseen_by(self) -> tuple[Ints, Sequence[EffectModel]]:
+        """For each row, which of these refits did not see it."""
+        return self.folds, self.models
 
     @property
     def inflation(self) -> float:

@@ -30,16 +30,24 @@ class Decisions:
         return self.share * self.scores.sample.treatment.terms(self.chosen)
 
 
-def held_out_decisions(cross: CrossFit, policy: Policy) -> Decisions:
+def held_out_choices(cross: CrossFit, policy: Policy) -> Floats:
     sample = cross.study.sample
     if policy.groups is None:
-        chosen = policy.decide(cross.effects, sample.weights)
-    else:
-        # The other folds' models have seen this row, so they may not speak for its group.
-        made = [policy.decide(model.effects(sample.x), sample.weights) for model in cross.models]
-        chosen = np.choose(cross.folds, made)
-    final = policy.decide(cross.model.effects(sample.x), sample.weights)
-    return learned(cross.scores, chosen, final, cross.drawn)
+        stakes, own = cross.held_out_stakes(policy)
+        return own.decide(stakes, sample.weights)
+    # The other folds' models have seen this row, so they may not speak for its group.
+    chosen, (folds, models) = np.empty(len(sample)), cross.unseen_by()
+    for fold, model in enumerate(models):
+        stakes = model.stakes(sample.x)
+        own = policy if model is cross.model else policy.priced(stakes, sample.weights)
+        chosen[folds == fold] = own.decide(stakes, sample.weights)[folds == fold]
+    return chosen
+
+
+def held_out_decisions(cross: CrossFit, policy: Policy) -> Decisions:
+    sample = cross.study.sample
+    final = policy.decide(cross.model.stakes(sample.x), sample.weights)
+    return learned(cross.scores, held_out_choices(cross, policy), final, cross.drawn)
 
 
 def learned(scores: Evaluation, chosen: Floats, final: Floats, drawn: bool = True) -> Decisions:

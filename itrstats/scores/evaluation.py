@@ -71,6 +71,8 @@ class Evaluation:
     people: Floats | None = None
     #: Of a rate, if they come from models that were learned on other rows.
     totals: Totals | None = None
+    #: `fitted`, if the scores are a sum of several that had propensities of their own.
+    summed_model: Floats | None = None
 
     @classmethod
     def of(cls, study: Study, baseline: Floats, effects: Floats) -> Evaluation:
@@ -126,6 +128,8 @@ class Evaluation:
     @property
     def fitted(self) -> Floats:
         """The outcome model's own part of `columns`."""
+        if self.summed_model is not None:
+            return self.summed_model
         return self.columns - self.study.riesz * self.residual[:, None]
 
     @property
@@ -238,7 +242,7 @@ class Evaluation:
         return statistic(self._with(riesz)) - statistic(self._with(0 * riesz))
 
     def _with(self, columns: Floats) -> Evaluation:
-        return replace(self, baseline=columns[:, 0], effects=columns[:, 1:])
+        return replace(self, baseline=columns[:, 0], effects=columns[:, 1:], summed_model=None)
 
 
 def shrunk(study: Study, effects: Floats) -> Floats:

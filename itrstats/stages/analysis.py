@@ -25,8 +25,8 @@ from itrstats.fitted.cache import USUAL_LEVEL, Cache
 from itrstats.fitted.evaluated import EvaluatedRows
 from itrstats.fitted.held_out import with_scored_outcome
 from itrstats.fitted.labels import estimate_table
-from itrstats.fitted.policy import Limits
 from itrstats.formula import as_frame
+from itrstats.rules.limits import Limits
 from itrstats.scores.estimates import Estimates
 from itrstats.stages.censoring import complete_stages
 from itrstats.stages.rows import by_frame_row, by_sample_row, places_in

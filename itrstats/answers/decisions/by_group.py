@@ -19,11 +19,11 @@ from itrstats.fitted.analysis import Analysis
 from itrstats.fitted.evaluated import EvaluatedRows
 from itrstats.fitted.grouping import column_of
 from itrstats.fitted.labels import estimate_table, stack
-from itrstats.fitted.policy import Limits
 from itrstats.fitted.requirements import ROW_VALUES
 from itrstats.methods.ensemble import blended
 from itrstats.models.base import EffectModel
 from itrstats.nuisance.study import Study
+from itrstats.rules.limits import Limits
 from itrstats.sample.blocks import distinct_within
 from itrstats.scores.crossfit import CrossFit
 from itrstats.scores.evaluation import Evaluation
@@ -118,7 +118,8 @@ def group_table(
     """Each group's effect beside its prediction, and what the rule gains there."""
     cross, policy, count = judged.source.cross, judged.policy(limits), len(labels)
     scores, contrasts = cross.scores, judged.analysis.naming.contrasts()
-    chosen = policy.decide(cross.effects, scores.weights)
+    stakes, held_out = cross.held_out_stakes(policy)
+    chosen = held_out.decide(stakes, scores.weights)
     own, other = policy.treatment.terms(chosen), comparator(scores, policy, chosen).shares
 
     def gain(one: Evaluation) -> Floats:

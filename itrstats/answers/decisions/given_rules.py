@@ -21,7 +21,6 @@ from itrstats.fitted.cache import Cache
 from itrstats.fitted.evaluated import EvaluatedRows, refuse_outcome
 from itrstats.fitted.grouping import column_of
 from itrstats.fitted.labels import Naming, refuse_unknown, treatment_codes
-from itrstats.fitted.policy import Limits
 from itrstats.fitted.requirements import ROW_VALUES
 from itrstats.fitted.shared_rows import fitted_places
 from itrstats.nuisance.blocks import compared_rows
@@ -29,6 +28,7 @@ from itrstats.nuisance.study import FEW_BOUNDED
 from itrstats.partitions.decisions import decisions_for_all
 from itrstats.partitions.given import grouped_decisions
 from itrstats.partitions.source import on_partitions
+from itrstats.rules.limits import Limits
 from itrstats.rules.policy import Policy
 from itrstats.sample.blocks import crossed, distinct_within
 from itrstats.scores.decisions import Decisions, held_out_decisions, learned
@@ -141,7 +141,7 @@ def _copies_own(judged: EvaluatedRows, option: str, chosen: Floats, policy: Poli
     x, weights = cross.study.sample.x, cross.scores.weights
     if cross.models == (cross.model,) or np.ptp(chosen) == 0:
         return False
-    if (policy.decide(judged.analysis.effects(x), weights) != chosen).any():
+    if (policy.decide(judged.analysis.stakes(x), weights) != chosen).any():
         return False
     if (held_out_decisions(cross, policy).chosen == chosen).all():
         return False

@@ -17,11 +17,11 @@ from itrstats.answers.heterogeneity.importance import importance_shares
 from itrstats.fitted.analysis import Analysis
 from itrstats.fitted.evaluated import EvaluatedRows
 from itrstats.fitted.grouping import factor_variables
-from itrstats.fitted.policy import Limits
 from itrstats.fitted.requirements import COLLECT, Requirement
 from itrstats.formula.frame import read_columns
 from itrstats.rules import short
 from itrstats.rules.conditions import answers, candidates
+from itrstats.rules.limits import Limits
 from itrstats.scores.estimates import Estimates
 from itrstats.scores.evaluation import require_overlap
 from itrstats.scores.totals import contributions

@@ -19,7 +19,7 @@ from itrstats.fitted.analysis import Analysis
 from itrstats.fitted.evaluated import EvaluatedRows
 from itrstats.fitted.held_out import require_new_rows
 from itrstats.fitted.labels import estimate_table
-from itrstats.fitted.policy import Limits
+from itrstats.rules.limits import Limits
 from itrstats.scores.means import average_effects
 from itrstats.scores.totals import predicted_average
 

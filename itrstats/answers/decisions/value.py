@@ -24,11 +24,11 @@ from itrstats.fitted.analysis import Analysis
 from itrstats.fitted.answer import Pooling, answer, has_dose
 from itrstats.fitted.evaluated import EvaluatedRows
 from itrstats.fitted.labels import clip_estimates, estimate_table
-from itrstats.fitted.policy import Limits
 from itrstats.fitted.requirements import Requirement
 from itrstats.models.base import EffectModel
 from itrstats.partitions.decisions import decisions_for_all, decisions_query
 from itrstats.partitions.source import on_partitions
+from itrstats.rules.limits import Limits
 from itrstats.rules.policy import Policy
 from itrstats.sample import Arms, Sample
 from itrstats.scores.estimates import Estimates
@@ -190,7 +190,7 @@ def spending_table(
 
 def _cross_table(model: EffectModel, policy: Policy, sample: Sample) -> Ints:
     count = sample.treatment.n_terms + 1
-    chosen = policy.decide(model.effects(sample.x)).astype(int)
+    chosen = policy.decide(model.stakes(sample.x)).astype(int)
     return np.bincount(sample.taken * count + chosen, sample.people, count**2).astype(np.intp)
 
 

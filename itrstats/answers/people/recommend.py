@@ -12,22 +12,23 @@ from itrstats.fitted.analysis import Analysis
 from itrstats.fitted.answer import Pooling, answer
 from itrstats.fitted.headcount import headcount
 from itrstats.fitted.people import extrapolated
-from itrstats.fitted.policy import Limits, make_policy
+from itrstats.fitted.policy import make_policy
 from itrstats.formula.frame import as_frame
 from itrstats.partitions.lazy import rationed_by_row
+from itrstats.rules.limits import Limits
 
 
 def decide(analysis: Analysis, new: Any, x: Floats, **options: Any) -> Floats:
     """The arm's code, or the dose, for rows with these covariates. The options are of `Limits`."""
     limits = Limits(**options)
     given = analysis.fitted if new is None else as_frame(new)
-    policy = make_policy(analysis.naming, analysis.sign, limits, given)
+    policy = analysis.guarded(make_policy(analysis.naming, analysis.sign, limits, given), limits)
     people, counts = None, analysis.roles.frequency
     if counts and new is None:
         people = np.bincount(analysis.fitted.places, analysis.fitted.sample.people)
     elif isinstance(given, pd.DataFrame) and (policy.limited or limits.per is not None):
         people = headcount(analysis.roles, given)
-    return policy.decide(analysis.effects(x), people)
+    return policy.decide(analysis.stakes(x), people)
 
 
 @answer(lazily=rationed_by_row, pools=Pooling.CHOICES)

@@ -67,9 +67,8 @@ def _held_out_doses(analysis: Analysis, codes: Ints) -> Ints | None:
     """If the groups are ranges of the best dose, which depends on all the terms."""
     if not analysis.has_goal:
         return None
-    fitted, held = map(
-        analysis.policy.decide, (analysis.effects(analysis.sample.x), analysis.cross.effects)
-    )
+    stakes, own = analysis.cross.held_out_stakes(analysis.policy)
+    fitted, held = analysis.policy.decide(analysis.stakes(analysis.sample.x)), own.decide(stakes)
     if not _are_ranges(fitted, codes):
         return None
     order = np.argsort(fitted)

@@ -1,0 +1,134 @@
+"""Limits on what a rule uses, kept by charging a price for each: the linear program's dual."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from itrstats._utils.arrays import Floats
+from itrstats._utils.hashing import mix
+
+#: At some prices: the mean gain of the best choices, and how much of each limited thing they use.
+Response = Callable[[Floats], tuple[float, Floats]]
+
+#: As a share of the gains' size, how far a lot can move a gain. It costs at most that share of the
+#: gain, and is well above the tolerance of SciPy's linear programs, 1e-7.
+LOT = 1e-4
+_ROUNDS, _HALVINGS = 60, 44
+#: A price this many times the first guess stands for an infinite one.
+_DEAREST = 2.0**30
+
+
+def lots(x: Floats) -> Floats:
+    """A number from 0 to 1 for each row, as good as random, that depends only on its covariates."""
+    # Single precision hides the rounding by which a batch can differ from a lone row.
+    bits = (x + 0.0).astype(np.float32).view(np.uint32)
+    keys = mix(np.arange(x.shape[1])) | np.uint64(1)
+    return (mix(bits.astype(np.uint64) @ keys) >> np.uint64(11)) / 2.0**53
+
+
+def nudges(drawn: Floats, count: int) -> Floats:
+    """From the `lots`, independent numbers from -1 to 0 for each of the treatment's terms."""
+    seeds = (drawn * 2.0**53).astype(np.uint64)[:, None] + np.arange(count, dtype=np.uint64)
+    return (mix(seeds) >> np.uint64(11)) / -(2.0**53)
+
+
+def shadow_prices(respond: Response, caps: Floats, guess: Floats) -> Floats:
+    """The least prices at which no use passes its cap. ``guess`` gives their order of size.
+
+    Using nothing must be possible, and must gain nothing.
+    """
+    prices = np.zeros(len(caps))
+    gain, used = respond(prices)
+    if (used <= caps).all():
+        return prices
+    if len(caps) > 1:
+        prices = _cutting_planes(respond, caps, guess, gain, used)
+    # The program splits a few rows between arms. Whole rows need each price a little higher.
+    for _ in range(_ROUNDS):
+        excess = (respond(prices)[1] - caps) * guess * (prices < _DEAREST * guess)
+        if excess.max() <= 0:
+            break
+        limit = int(excess.argmax())
+        prices[limit] = _raised(respond, prices, limit, caps[limit], guess[limit])
+    return prices
+
+
+def _raised(respond: Response, prices: Floats, limit: int, cap: float, guess: float) -> float:
+    """By bisection, the least price of one thing that keeps it within its cap."""
+
+    def keeps(price: float) -> bool:
+        trial = prices.copy()
+        trial[limit] = price
+        return bool(respond(trial)[1][limit] <= cap)
+
+    low, step = prices[limit], guess * (LOT if prices.any() else 1)
+    while not keeps(high := low + step):
+        if high >= _DEAREST * guess:
+            return float(high)
+        low, step = high, 4 * step
+    for _ in range(_HALVINGS):
+        middle = (low + high) / 2
+        low, high = (low, middle) if keeps(middle) else (middle, high)
+        if high - low < LOT**2 * 1e-2 * guess:
+            break
+    return float(high)
+
+
+def _cutting_planes(
+    respond: Response, caps: Floats, guess: Floats, gain: float, used: Floats
+) -> Floats:
+    """Kelley's method: price the best mixture of the rules found so far, and add the response."""
+    from scipy.optimize import linprog
+
+    size = max(abs(gain), 1e-300)
+    gains, uses = [0.0, gain / size], [0 * used, used * guess / size]
+    bounds, best, prices = np.r_[np.maximum(caps, 0) * guess / size], np.inf, 0 * caps
+    for _ in range(_ROUNDS * len(caps)):
+        ones = np.ones((1, len(gains)))
+        mixture = linprog(np.negative(gains), np.transpose(uses), bounds, ones, [1.0])
+        trial = np.maximum(-mixture.ineqlin.marginals, 0)
+        gain, used = respond(trial * guess)
+        gains.append(gain / size)
+        uses.append(used * guess / size)
+        if (dual := gains[-1] + trial @ (bounds - uses[-1])) < best:
+            best, prices = dual, trial * guess
+        if best + mixture.fun < LOT**2:
+            break
+    return prices
+
+
+@dataclass(frozen=True, eq=False)
+class Guardrail:
+    """Limits on other outcomes' harm. It holds no rows.
+
+    It reads *stakes*: the effects, then those on each harm, and last each row's lot.
+    """
+
+    #: The most mean harm that may be predicted, and the price of a unit of each.
+    caps: Floats
+    prices: Floats
+    #: The size of the effects, by which the lots are scaled.
+    size: float
+    #: Whether no price keeps the limits, so that everyone gets the reference.
+    closed: bool = False
+
+    def split(self, stakes: Floats) -> tuple[Floats, Floats]:
+        """The effects, and the harms as limits x rows x terms."""
+        parts = np.array(np.split(stakes[:, :-1], 1 + len(self.caps), axis=1))
+        return parts[0], parts[1:]
+
+    def charged(self, stakes: Floats) -> Floats:
+        """The effects less the price of their harm. The lots break ties."""
+        effects, harms = self.split(stakes)
+        if self.closed:
+            return 0 * effects
+        if not self.prices.any():
+            return effects
+        drawn = LOT * self.size * nudges(stakes[:, -1], effects.shape[1])
+        return effects - np.tensordot(self.prices, harms, 1) + drawn
+
+    def at(self, prices: Floats) -> Guardrail:
+        return replace(self, prices=prices)

@@ -1,0 +1,1 @@
+"""Benefit against harm: several outcomes of one study, weighed into one."""
