@@ -137,10 +137,7 @@ def _extended(name: str, analysis: Analysis, frame: pd.DataFrame, kept: Ints) ->
     own, outcome = analysis.fitted, list(analysis.roles.outcome.columns)
     if not (lacking := len(frame) - len(own.rows)):
         return EvaluatedRows.of(analysis)
-    if not frame.index.is_unique:
-        new = ~np.isin(kept, own.kept)
-    else:
-        new = ~frame.index.isin(own.rows)
+    new = ~(frame.index.isin(own.rows) if frame.index.is_unique else np.isin(kept, own.kept))
     frame = frame.reindex(columns=frame.columns.union(own.data.columns, sort=False))
     if frame[outcome][new].notna().all(axis=1).any() or len(
         (design := encode_keeping(analysis, frame)).rows

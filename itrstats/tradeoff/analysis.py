@@ -7,9 +7,11 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from itrstats._utils.arrays import Floats
+from itrstats._utils.arrays import Floats, Ints
 from itrstats._utils.parallel import single_threaded
+from itrstats.answers.decisions.by_group import cross_fit_by_group, fits_to_others
 from itrstats.errors import DataError
 from itrstats.fitted.absent import Absent
 from itrstats.fitted.analysis import Analysis
@@ -20,8 +22,9 @@ from itrstats.models.base import Fit
 from itrstats.rules.limits import Limits
 from itrstats.rules.policy import Policy
 from itrstats.rules.prices import Guardrail
+from itrstats.scores.crossfit import CrossFit
 from itrstats.scores.source import Source
-from itrstats.tradeoff.agreement import check_fits, encode_keeping, on_all_rows
+from itrstats.tradeoff.agreement import check_fits, encode_keeping, on_all_rows, places_in
 from itrstats.tradeoff.crossfit import NetCrossFit
 from itrstats.tradeoff.guardrail import calibrated
 from itrstats.tradeoff.joining import Joined
@@ -131,3 +134,31 @@ def _evaluate_others(analysis: NetAnalysis, data: Any, propensity: Any) -> Evalu
     places = design.places[joined.compared]
     source = Source(lambda: cross, read_data=lambda: (design.data, places))
     return EvaluatedRows(analysis, source, design, places, joined.support)
+
+
+@cross_fit_by_group.register
+def _cross_fit_by_group(analysis: NetAnalysis, groups: Ints, labels: pd.Index) -> CrossFit:
+    """Each outcome is fitted to the other groups by its own method."""
+    cross, x = analysis.cross, analysis.sample.x
+    assert isinstance(cross, NetCrossFit)
+    by_row = np.full(len(analysis.fitted.rows), -1)
+    by_row[analysis.compared] = groups
+    refits = []
+    for part in analysis.parts.values():
+        own = by_row[places_in(analysis.fitted, part.fitted)[part.compared]]
+        refits.append(fits_to_others(part, own, labels))
+    models = tuple(replace(analysis.model, models=one) for one in zip(*refits, strict=True))
+    effects = np.empty(cross.outcome_effects.shape)
+    for group, model in enumerate(models):
+        effects[:, groups == group] = model.parts(x[groups == group])
+    return replace(
+        cross,
+        folds=groups,
+        models=models,
+        effects=np.tensordot(analysis.model.weights, effects, 1),
+        drawn=False,
+        outcome_effects=effects,
+        comparable=effects,
+        outcome_folds=np.tile(groups, (len(refits), 1)),
+        refits=refits,
+    )

@@ -74,10 +74,10 @@ class NetCrossFit(CrossFit):
         return stakes, policy.priced(stakes, sample.weights)
 
     def unseen_by(self) -> tuple[Ints, Sequence[EffectModel]]:
-        cells, codes = np.unique(self.outcome_folds, axis=1, return_inverse=True)
-        if cells.shape[1] == 1:
+        crossings, codes = np.unique(self.outcome_folds, axis=1, return_inverse=True)
+        if crossings.shape[1] == 1:
             return codes.ravel(), self.models
-        chosen = (zip(self.refits, cell, strict=True) for cell in cells.T)
+        chosen = (zip(self.refits, cell, strict=True) for cell in crossings.T)
         models = [tuple(own[fold] for own, fold in pairs) for pairs in chosen]
         return codes.ravel(), [replace(self.model, models=one) for one in models]
 

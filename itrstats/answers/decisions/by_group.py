@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import singledispatch
 from typing import Any
 
 import numpy as np
@@ -82,17 +83,24 @@ def left_out(judged: EvaluatedRows, groups: Ints, labels: pd.Index) -> Evaluated
             "by divides some clusters or matched sets, so its groups are not independent of each "
             "other. Name a column that keeps them whole."
         )
-    shared, jobs = (analysis, groups, labels), analysis.settings.n_jobs
     with single_threaded():
-        models = tuple(
-            each(_fit_to_others, shared, range(len(labels)), n_jobs=jobs, name="validating")
-        )
+        cross = cross_fit_by_group(analysis, groups, labels)
+    return replace(judged, source=replace(judged.source, fit_folds=lambda: cross))
+
+
+def fits_to_others(analysis: Analysis, groups: Ints, labels: pd.Index) -> tuple[EffectModel, ...]:
+    shared, jobs = (analysis, groups, labels), analysis.settings.n_jobs
+    return tuple(each(_fit_to_others, shared, range(len(labels)), n_jobs=jobs, name="validating"))
+
+
+@singledispatch
+def cross_fit_by_group(analysis: Analysis, groups: Ints, labels: pd.Index) -> CrossFit:
+    models, sample = fits_to_others(analysis, groups, labels), analysis.sample
     effects = np.empty(sample.terms.shape)
     for group, model in enumerate(models):
         effects[groups == group] = model.effects(sample.x[groups == group])
-    cross = CrossFit(analysis.study, analysis.model, groups, models, effects, analysis.cross.scores)
-    cross = replace(cross, drawn=False)
-    return replace(judged, source=replace(judged.source, fit_folds=lambda: cross))
+    scores = analysis.cross.scores
+    return CrossFit(analysis.study, analysis.model, groups, models, effects, scores, drawn=False)
 
 
 def within_groups(judged: EvaluatedRows) -> EvaluatedRows:
