@@ -53,13 +53,19 @@ KINDS: dict[str, Callable[..., Any]] = {
 }
 
 
-def draw(analysis: Analysis, kind: str | None, ax: Any, options: Mapping[str, Any]) -> Any:
+def draw(
+    analysis: Analysis,
+    kind: str | None,
+    ax: Any,
+    options: Mapping[str, Any],
+    kinds: Mapping[str, Callable[..., Any]] = KINDS,
+) -> Any:
     """Draw one kind of plot. Returns the Axes, or the Figure if there are panels."""
     if kind is None and set(options) <= {"level"}:
         return default_plot(analysis, ax, **options)
     kind = "curve" if kind is None else kind
-    check_choice("kind", kind, tuple(KINDS))
-    parameters = inspect.signature(KINDS[kind]).parameters.values()
+    check_choice("kind", kind, tuple(kinds))
+    parameters = inspect.signature(kinds[kind]).parameters.values()
     known = [p.name for p in parameters if p.kind is p.KEYWORD_ONLY]
     for name in options:
         if name not in known:
@@ -67,4 +73,4 @@ def draw(analysis: Analysis, kind: str | None, ax: Any, options: Mapping[str, An
             raise TypeError(
                 f"The {kind!r} plot has no option {name!r}.{suggestion(name, known)} {takes}"
             )
-    return KINDS[kind](analysis, ax, **options)
+    return kinds[kind](analysis, ax, **options)
