@@ -9,7 +9,7 @@ import numpy as np
 from itrstats._utils import linalg
 from itrstats._utils.arrays import Floats, Ints
 from itrstats.rules.knapsack import Upgrades
-from itrstats.rules.prices import Guardrail, shadow_prices
+from itrstats.rules.prices import Guardrail, filled, shadow_prices
 from itrstats.sample import Arms, Dose, Treatment
 
 
@@ -72,11 +72,17 @@ class Policy:
 
     def decide(self, effects: Floats, weights: Floats | None = None) -> Floats:
         """Each row's treatment; NaN where its effects are unknown."""
-        effects = effects if self.guardrail is None else self.guardrail.charged(effects)
-        gains = self.sign * effects - self.cost
+        rail = self.guardrail
+        gains = self.sign * (effects if rail is None else rail.charged(effects)) - self.cost
         weights = np.ones(len(gains)) if weights is None else weights
+        chosen = self._decide(*self._by_group(gains, weights))
+        chosen = chosen if self.groups is None else chosen[self.groups]
+        return chosen if rail is None else rail.excepted(effects, chosen)
+
+    def _by_group(self, gains: Floats, weights: Floats) -> tuple[Floats, Floats, Floats | None]:
+        """The gains, weights and prices of whatever gets one treatment: the groups, or the rows."""
         if (groups := self.groups) is None:
-            return self._decide(gains, weights, self.price)
+            return gains, weights, self.price
         count, known = groups.max(initial=-1) + 1, ~np.isnan(gains).any(axis=1)
 
         def means(values: Floats, say: Floats) -> Floats:
@@ -87,23 +93,39 @@ class Policy:
         price = (
             self.price if self.price is None or self.price.ndim < 2 else means(self.price, weights)
         )
-        totals = np.bincount(groups, weights, count)
-        return self._decide(means(gains, weights * known), totals, price)[groups]
+        return means(gains, weights * known), np.bincount(groups, weights, count), price
 
     def priced(self, stakes: Floats, weights: Floats) -> Policy:
         """With the prices that keep these rows' predicted harms within the guardrail's caps."""
         if (rail := self.guardrail) is None or rail.closed:
             return self
-        (effects, harms), shares = rail.split(stakes), weights / weights.sum()
-        gains = self.sign * effects - self.cost
+        if rail.exceptions is not None:
+            _, first, kinds = np.unique(stakes[:, -1], return_index=True, return_inverse=True)
+            stakes, weights = stakes[first], np.bincount(kinds, weights)
+        effects, harms = rail.split(stakes)
+        columns = np.hstack([self.sign * effects - self.cost, rail.nudges(stakes), *harms])
+        columns, weights, price = self._by_group(columns, weights)
+        # A group none of whose rows is here has no means.
+        gains, drawn, *rest = np.split(np.nan_to_num(columns), 2 + len(harms), axis=1)
+        harms, shares = np.array(rest), (weights / weights.sum())[:, None]
+        flat = harms.reshape(len(harms), -1)
+
+        def choose(prices: Floats) -> Floats:
+            charge = (prices @ flat).reshape(gains.shape) - drawn * prices.any()
+            return self._decide(gains - self.sign * charge, weights, price)
 
         def respond(prices: Floats) -> tuple[float, Floats]:
-            chosen = replace(self, guardrail=rail.at(prices)).decide(stakes, weights)
-            terms = self.treatment.terms(chosen) * shares[:, None]
-            return float((terms * gains).sum()), np.tensordot(harms, terms, 2)
+            terms = (self.treatment.terms(choose(prices)) * shares).ravel()
+            return float(gains.ravel() @ terms), flat @ terms
 
-        guess = rail.size / np.maximum(np.sqrt((harms**2).mean(axis=(1, 2))), 1e-150)
-        return replace(self, guardrail=rail.at(shadow_prices(respond, rail.caps, guess)))
+        guess = rail.size / np.maximum(np.sqrt((flat**2).mean(axis=1)), 1e-150)
+        rail = replace(rail, prices=shadow_prices(respond, rail.caps, guess))
+        if rail.exceptions is not None:
+            chosen = choose(rail.prices).astype(np.intp)
+            tables = np.pad(np.array([gains, *harms]) * shares, ((0, 0), (0, 0), (1, 0)))
+            best = filled(tables[0], tables[1:], chosen, rail.caps)
+            rail = replace(rail, exceptions=np.column_stack([stakes[:, -1], best])[best != chosen])
+        return replace(self, guardrail=rail)
 
     def _decide(self, gains: Floats, weights: Floats, price: Floats | None) -> Floats:
         unknown = np.isnan(gains.sum(axis=1))

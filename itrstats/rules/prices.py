@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
-from itrstats._utils.arrays import Floats
+from itrstats._utils.arrays import Floats, Ints
 from itrstats._utils.hashing import mix
 
 #: At some prices: the mean gain of the best choices, and how much of each limited thing they use.
@@ -17,6 +17,9 @@ Response = Callable[[Floats], tuple[float, Floats]]
 #: gain, and is well above the tolerance of SciPy's linear programs, 1e-7.
 LOT = 1e-4
 _ROUNDS, _HALVINGS = 60, 44
+#: The steps towards the limits, of which each is shorter than the last; and the further ones, each
+#: twice as long as the last, that may be needed to come back within them.
+_STEPS, _RETREATS = 4, 10
 #: A price this many times the first guess stands for an infinite one.
 _DEAREST = 2.0**30
 
@@ -100,6 +103,55 @@ def _cutting_planes(
     return prices
 
 
+def filled(gains: Floats, uses: Floats, chosen: Ints, caps: Floats) -> Ints:
+    """Better choices for a few large groups, which prices alone leave well short of the caps.
+
+    ``gains`` are groups x options, and ``uses`` has such a table for each cap. The best change of
+    one or two groups' options that keeps the caps is made, until there is none.
+    """
+    chosen, (groups, options) = chosen.copy(), np.indices(gains.shape).reshape(2, -1)
+    every = np.arange(len(chosen))
+    # A change that is paired with itself stands for that change alone.
+    twice = groups[:, None] != groups
+    allowed = twice | np.eye(len(groups), dtype=bool)
+    for _ in range(gains.size):
+        better = (gains - gains[every, chosen, None]).ravel()
+        fits = allowed.copy()
+        for use, cap in zip(uses, caps, strict=True):
+            more = (use - use[every, chosen, None]).ravel()
+            fits &= more[:, None] + twice * more <= cap - use[every, chosen].sum()
+        worth = np.where(fits, better[:, None] + twice * better, 0)
+        if worth.max() <= LOT * np.abs(gains).max():
+            break
+        pair = list(np.unravel_index(worth.argmax(), worth.shape))
+        chosen[groups[pair]] = options[pair]
+    return chosen
+
+
+def calibrated_caps(
+    trial: Callable[[Floats], tuple[Floats, Floats]], limits: Floats
+) -> Floats | None:
+    """The caps on predicted use at which the use that is shown meets the limits; or None.
+
+    ``trial`` gives both for the rule that keeps some caps: first the shown, then the predicted.
+    Its last call is with the caps that are returned.
+    """
+    caps = np.full(len(limits), np.inf)
+    for step in range(_STEPS + _RETREATS):
+        shown, used = trial(caps)
+        within = shown <= limits
+        if within.all() and (step == 0 or step >= _STEPS):
+            return caps
+        # Where the predictions show only a part of the harm, so much of the excess is theirs.
+        share = np.divide(used, shown, out=np.ones(len(caps)), where=(used > 0) & (shown > used))
+        move = (limits - shown) * share
+        if step < _STEPS:
+            caps = used + move / np.where(within & (used < caps), 1, max(step, 1))
+        else:
+            caps = np.where(within, caps, np.minimum(used, caps) + move * 2.0 ** (step - _STEPS))
+    return None
+
+
 @dataclass(frozen=True, eq=False)
 class Guardrail:
     """Limits on other outcomes' harm. It holds no rows.
@@ -107,6 +159,8 @@ class Guardrail:
     It reads *stakes*: the effects, then those on each harm, and last each row's lot.
     """
 
+    #: The most mean harm that may be done.
+    limits: Floats
     #: The most mean harm that may be predicted, and the price of a unit of each.
     caps: Floats
     prices: Floats
@@ -114,6 +168,9 @@ class Guardrail:
     size: float
     #: Whether no price keeps the limits, so that everyone gets the reference.
     closed: bool = False
+    #: Only if there are few kinds of people: the lot and the arm of each kind that gets another
+    #: arm than the prices give it, so as to use what they leave.
+    exceptions: Floats | None = None
 
     def split(self, stakes: Floats) -> tuple[Floats, Floats]:
         """The effects, and the harms as limits x rows x terms."""
@@ -127,8 +184,13 @@ class Guardrail:
             return 0 * effects
         if not self.prices.any():
             return effects
-        drawn = LOT * self.size * nudges(stakes[:, -1], effects.shape[1])
-        return effects - np.tensordot(self.prices, harms, 1) + drawn
+        return effects - np.tensordot(self.prices, harms, 1) + self.nudges(stakes)
 
-    def at(self, prices: Floats) -> Guardrail:
-        return replace(self, prices=prices)
+    def nudges(self, stakes: Floats) -> Floats:
+        width = (stakes.shape[1] - 1) // (1 + len(self.caps))
+        return LOT * self.size * nudges(stakes[:, -1], width)
+
+    def excepted(self, stakes: Floats, chosen: Floats) -> Floats:
+        for lot, arm in () if self.exceptions is None else self.exceptions:
+            chosen = np.where((stakes[:, -1] == lot) & ~np.isnan(chosen), arm, chosen)
+        return chosen

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,6 +10,8 @@ import numpy as np
 from itrstats._utils import linalg
 from itrstats._utils.arrays import Floats
 from itrstats.rules.policy import Policy
+from itrstats.rules.prices import lots
+from itrstats.sample.blocks import distinct_within
 from itrstats.scores.crossfit import CrossFit
 from itrstats.scores.evaluation import Evaluation
 
@@ -31,17 +34,37 @@ class Decisions:
 
 
 def held_out_choices(cross: CrossFit, policy: Policy) -> Floats:
-    sample = cross.study.sample
-    if policy.groups is None:
-        stakes, own = cross.held_out_stakes(policy)
-        return own.decide(stakes, sample.weights)
-    # The other folds' models have seen this row, so they may not speak for its group.
-    chosen, (folds, models) = np.empty(len(sample)), cross.unseen_by()
-    for fold, model in enumerate(models):
-        stakes = model.stakes(sample.x)
-        own = policy if model is cross.model else policy.priced(stakes, sample.weights)
-        chosen[folds == fold] = own.decide(stakes, sample.weights)[folds == fold]
-    return chosen
+    return held_out_chooser(cross, policy)(policy)
+
+
+def held_out_chooser(cross: CrossFit, like: Policy) -> Callable[[Policy], Floats]:
+    """For policies that differ from this one only in their caps. The refits predict once."""
+    sample, rail, groups = cross.study.sample, like.guardrail, like.groups
+    few = rail is not None and rail.exceptions is not None
+    # A guardrail is priced for every refit, which groups that no fold divides can do without.
+    if not few and (groups is None or (rail and distinct_within(sample.units, groups).max() == 1)):
+
+        def pooled(policy: Policy) -> Floats:
+            stakes, own = cross.held_out_stakes(policy)
+            return own.decide(stakes, sample.weights)
+
+        return pooled
+    # The other folds' models have seen this row, so they may not speak for its group or kind.
+    (folds, models), x, kinds = cross.unseen_by(), sample.x, np.arange(len(sample))
+    if few:
+        _, first, kinds = np.unique(lots(x), return_index=True, return_inverse=True)
+        x = x[first]
+    predicted = [model.stakes(x) for model in models]
+
+    def by_refit(policy: Policy) -> Floats:
+        chosen = np.empty(len(sample))
+        for fold, model in enumerate(models):
+            stakes = predicted[fold][kinds]
+            own = policy if model is cross.model else policy.priced(stakes, sample.weights)
+            chosen[folds == fold] = own.decide(stakes, sample.weights)[folds == fold]
+        return chosen
+
+    return by_refit
 
 
 def held_out_decisions(cross: CrossFit, policy: Policy) -> Decisions:

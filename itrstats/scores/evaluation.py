@@ -73,6 +73,8 @@ class Evaluation:
     totals: Totals | None = None
     #: `fitted`, if the scores are a sum of several that had propensities of their own.
     summed_model: Floats | None = None
+    #: Limits x n x terms: the scores of the effects on the harms that a guardrail limits.
+    harms: Floats | None = None
 
     @classmethod
     def of(cls, study: Study, baseline: Floats, effects: Floats) -> Evaluation:

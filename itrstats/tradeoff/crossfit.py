@@ -50,13 +50,14 @@ class NetCrossFit(CrossFit):
             replace(model, models=tuple(one[fold % len(one)].predictor for one in refits))
             for fold in range(own.max() + 1)
         )
+        harms = np.tensordot(model.limited, [one.effects for one in joined.outcome_scores], 1)
         return cls(
             joined.study,
             model,
             own,
             models if fitted or len(models) > 1 else (model,),
             np.tensordot(model.weights, effects, 1),
-            joined.scores,
+            replace(joined.scores, harms=harms if len(harms) else None),
             outcome_scores=joined.outcome_scores,
             outcome_effects=effects,
             comparable=comparable,

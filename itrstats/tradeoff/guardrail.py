@@ -9,13 +9,14 @@ import numpy as np
 from itrstats._utils import linalg
 from itrstats._utils.arrays import Floats
 from itrstats.rules.policy import Policy
-from itrstats.rules.prices import Guardrail
-from itrstats.scores.decisions import held_out_choices
+from itrstats.rules.prices import Guardrail, calibrated_caps
+from itrstats.sample import Arms
+from itrstats.scores.decisions import held_out_chooser
 from itrstats.tradeoff.crossfit import NetCrossFit
 
-#: The steps towards the limits, of which each is shorter than the last; and the further ones, each
-#: twice as long as the last, that may be needed to come back within them.
-_STEPS, _RETREATS = 4, 10
+#: With more kinds of people than this, the one that does not fit is typically under 2% of them.
+#: Kinds that have fewer people on average are as good as individuals.
+_FEW_KINDS, _KIND_SIZE = 50, 10
 
 
 def calibrated(cross: NetCrossFit, policy: Policy, limits: Floats, stakes: Floats) -> Guardrail:
@@ -25,28 +26,33 @@ def calibrated(cross: NetCrossFit, policy: Policy, limits: Floats, stakes: Float
     the caps on the predicted harm are moved until the scores of the held-out choices meet the
     limits.
     """
-    weights, model = cross.scores.weights, cross.model
-    scores = np.tensordot(model.limited, [one.effects for one in cross.outcome_scores], 1)
-    predicted = np.tensordot(model.limited, cross.comparable, 1)
+    weights, scores = cross.scores.weights, cross.scores.harms
+    predicted = np.tensordot(cross.model.limited, cross.comparable, 1)
     size = float(np.sqrt((cross.effects**2).mean())) or 1.0
-    rail = Guardrail(np.full(len(limits), np.inf), np.zeros(len(limits)), size)
-    for step in range(_STEPS + _RETREATS):
-        chosen = held_out_choices(cross, replace(policy, guardrail=rail))
-        terms = policy.treatment.terms(chosen)
-        shown, used = (
-            linalg.mean((one * terms).sum(axis=2).T, weights) for one in (scores, predicted)
-        )
-        within = shown <= limits
-        if within.all() and (step == 0 or step >= _STEPS):
-            found = replace(policy, guardrail=rail).priced(stakes, weights).guardrail
-            assert found is not None
-            return found
-        # Where the predictions show only a part of the harm, so much of the excess is theirs.
-        share = np.where((used > 0) & (shown > used), used / np.maximum(shown, 1e-300), 1.0)
-        move = (limits - shown) * share
-        if step < _STEPS:
-            caps = used + move / np.where(within & (used < rail.caps), 1, max(step, 1))
-        else:
-            caps = np.where(within, rail.caps, used + move * 2.0 ** (step - _STEPS))
-        rail = replace(rail, caps=caps)
-    return replace(rail, closed=True)
+    rail = Guardrail(limits, np.full(len(limits), np.inf), np.zeros(len(limits)), size)
+    if _has_few_kinds(policy, stakes, cross.scores.counts):
+        rail = replace(rail, exceptions=np.empty((0, 2)))
+    choose = held_out_chooser(cross, replace(policy, guardrail=rail))
+
+    def capped(caps: Floats) -> Policy:
+        return replace(policy, guardrail=replace(rail, caps=caps))
+
+    def trial(caps: Floats) -> tuple[Floats, Floats]:
+        terms = policy.treatment.terms(choose(capped(caps)))
+        shown, used = ((one * terms).sum(axis=2).T for one in (scores, predicted))
+        return linalg.mean(shown, weights), linalg.mean(used, weights)
+
+    if (caps := calibrated_caps(trial, limits)) is None:
+        return replace(rail, closed=True, exceptions=None)
+    found = capped(caps).priced(stakes, weights).guardrail
+    assert found is not None
+    return found
+
+
+def _has_few_kinds(policy: Policy, stakes: Floats, people: Floats) -> bool:
+    """Whether arms go to a few large sets of identical people, which nothing else divides."""
+    divided = policy.limited or policy.groups is not None or np.ndim(policy.cost) > 1
+    if divided or not isinstance(policy.treatment, Arms):
+        return False
+    count = len(np.unique(stakes[:, -1]))
+    return bool(count <= min(_FEW_KINDS, people.sum() / _KIND_SIZE))

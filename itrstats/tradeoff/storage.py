@@ -19,7 +19,7 @@ register(
         "net_benefit": Record(NetBenefit, "expression memory event adds_regrets"),
         "weighing": Record(Weighing, ""),
         "weighted_sum": Record(WeightedSum, "width models columns weights limited"),
-        "guardrail": Record(Guardrail, "caps prices size closed"),
+        "guardrail": Record(Guardrail, "limits caps prices size closed exceptions"),
     }
 )
 

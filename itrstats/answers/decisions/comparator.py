@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +12,7 @@ from itrstats._utils import linalg
 from itrstats._utils.arrays import Floats
 from itrstats.nuisance.folds import assign_folds
 from itrstats.rules.knapsack import untargeted
+from itrstats.rules.lottery import limited_lottery
 from itrstats.rules.policy import Policy, best_treatment
 from itrstats.sample.treatment import Arms
 from itrstats.scores.evaluation import Evaluation
@@ -26,6 +28,10 @@ class Comparator(NamedTuple):
     shares: Floats
     #: What the choice adds to the variance of a mean under it.
     variance: float = 0.0
+    #: With a guardrail, the allocation's value also errs as the estimated harms do: each row's
+    #: influence on it, and the variance of the part that is not linear in those errors.
+    influence: Floats | float = 0.0
+    remainder: float = 0.0
 
 
 def best_single(scores: Evaluation, policy: Policy) -> float:
@@ -48,7 +54,50 @@ def comparator(scores: Evaluation, policy: Policy, chosen: Floats) -> Comparator
 
     gains = policy.sign * overall(scores).effects - policy.cost
     # A dose's few smooth terms leave little to choose by luck, and its table shows the best.
-    return best_of(scores, gains, lottery, isinstance(treatment, Arms) and np.ptp(chosen) > 0)
+    personal = isinstance(treatment, Arms) and np.ptp(chosen) > 0
+    if policy.guardrail is None:
+        return best_of(scores, gains, lottery, personal)
+    return _best_within(scores, replace(policy, price=price), gains, lottery, personal)
+
+
+def _best_within(
+    scores: Evaluation,
+    policy: Policy,
+    gains: Floats,
+    free: Callable[[Floats], Floats],
+    personal: bool,
+) -> Comparator:
+    """``free`` chooses without regard to the guardrail's limits."""
+    assert policy.guardrail is not None and scores.harms is not None
+    limits, width = policy.guardrail.limits, gains.shape[1]
+    columns = np.hstack([gains, *scores.harms])
+
+    def choose(means: Floats) -> Floats:
+        own, harms = means[:, :width], means[:, width:].reshape(len(means), -1, width)
+        terms = np.array(free(own))
+        if (over := ((harms * terms[:, None]).sum(axis=2) > limits).any(axis=1)).any():
+            terms[over] = limited_lottery(policy, own[over], harms[over], limits)
+        return np.pad(terms, ((0, 0), (0, means.shape[1] - width)))
+
+    best = best_of(scores, columns, choose, personal)
+    # The best value has kinks where a limit starts to bind, so its slope in the harms is taken
+    # over redrawn studies, and not at the estimate.
+    means = linalg.mean(columns, scores.weights)
+    apart = (columns - means) * (np.arange(len(means)) >= width)
+    draws = _redrawn(scores, apart)[1]
+    values = choose(means + draws) @ means
+    slope = np.linalg.lstsq(draws, values - values.mean())[0]
+    remainder = float(np.var(values - draws @ slope))
+    return Comparator(best.shares[:, :width], best.variance, apart @ slope, remainder)
+
+
+def _redrawn(scores: Evaluation, apart: Floats) -> tuple[Floats, Floats]:
+    """For centred columns: each pool's part in their means' errors, and draws of those errors."""
+    pools = np.unique(scores.sample.units, return_inverse=True)[1] % _POOLS
+    errors = linalg.summing(pools, _POOLS, scores.weights / scores.weights.sum()) @ apart
+    random = np.random.default_rng(scores.study.settings.seed)
+    half = random.standard_normal((_DRAWS // 2, _POOLS)) @ errors
+    return errors, np.vstack([half, -half])
 
 
 def best_of(
@@ -68,9 +117,7 @@ def best_of(
     others = [linalg.mean(gains, weights * (folds != k)) for k in range(folds.max() + 1)]
     # Each fold helps to choose for the others, so the part of the variance that comes from an
     # unsettled choice counts twice. Redrawn studies show that part even if the folds agree.
-    pools = np.unique(scores.sample.units, return_inverse=True)[1] % _POOLS
-    errors = linalg.summing(pools, _POOLS, weights / weights.sum()) @ (gains - means)
-    half = np.random.default_rng(seed).standard_normal((_DRAWS // 2, _POOLS)) @ errors
-    again = choose(means + np.vstack([half, -half]))
+    errors, draws = _redrawn(scores, gains - means)
+    again = choose(means + draws)
     unsettled = (((again - again.mean(axis=0)) @ errors.T) ** 2).sum(axis=1).mean()
     return Comparator(choose(np.array(others))[folds], float(unsettled))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -62,26 +63,27 @@ def rule_value(
 
     def columns(one: Evaluation) -> Floats:
         rule, rest = net(one, policy, own), [net(one, policy, terms) for terms in fixed]
-        gain = policy.sign * (rule - net(one, policy, other.shares))
+        gain = policy.sign * (rule - net(one, policy, other.shares)) - other.influence
         return np.column_stack([rule, observed, *rest, gain])
 
     allowance = max(decisions.allowance, against.allowance if against else 1)
-    return value_table(scores, columns, allowance, other.variance)
+    table = value_table(scores, columns, allowance, other.variance)
+    return table.with_variance(other.remainder * np.eye(len(table.values))[-1])
 
 
 def spending_curve(
-    cross: CrossFit, policy: Policy, points: int
+    cross: CrossFit, price: Floats, policy_at: Callable[[float], Policy], points: int
 ) -> tuple[Floats, Estimates, Floats]:
     """Amounts to spend; the rule's gain over the cheapest arms at each; and the lottery's."""
     scores, weights = overall(cross.scores), cross.scores.weights
-    assert policy.price is not None
     require_overlap(scores.study)
-    prices = np.broadcast_to(policy.price, (len(weights), scores.effects.shape[1] + 1))
+    prices = np.broadcast_to(price, (len(weights), scores.effects.shape[1] + 1))
     ends = linalg.mean(prices.min(axis=1), weights), linalg.mean(prices, weights).max()
     amounts, parts, untargeted_gains = np.linspace(*ends, points), [], []
-    start = held_out_decisions(cross, replace(policy, spend=amounts[0] * (1 + 1e-12))).terms
+    policy = policy_at(amounts[0] * (1 + 1e-12))
+    start = held_out_decisions(cross, policy).terms
     for amount in amounts:
-        own = replace(policy, spend=amount * (1 + 1e-12))
+        own = policy_at(amount * (1 + 1e-12))
         made = held_out_decisions(cross, own)
 
         def gain(one: Evaluation, terms: Floats = made.terms) -> Floats:

@@ -183,8 +183,13 @@ def spending_table(
 ) -> pd.DataFrame:
     """By the amount spent on a person: the rule's gain, and that of a lottery."""
     judged = EvaluatedRows.of(analysis, data)
-    policy = judged.policy(Limits(price=price, spend=0, **options))
-    amounts, gains, lottery = spending_curve(judged.source.cross, policy, 26)
+
+    def policy_at(spend: float) -> Policy:
+        return judged.policy(Limits(price=price, spend=spend, **options))
+
+    prices = policy_at(np.inf).price
+    assert prices is not None
+    amounts, gains, lottery = spending_curve(judged.source.cross, prices, policy_at, 26)
     return estimate_table(gains, pd.Index(amounts, name="spend"), level).assign(lottery=lottery)
 
 
