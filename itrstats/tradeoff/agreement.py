@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import replace
+from itertools import product
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -89,15 +91,18 @@ def places_in(design: Design, rows: Design) -> Ints:
     return pd.Index(design.kept).get_indexer(pd.Index(rows.kept))
 
 
+def _read(design: Design) -> set[str]:
+    roles = design.roles
+    strata = (one.name for one in roles.strata)
+    covariates = (*roles.covariates.variables, *roles.adjust.variables)
+    return {*roles.treatment.expression.columns, *covariates, *strata}
+
+
 def check_same_people(names: tuple[str, str], first: Design, other: Design) -> None:
     """In the rows that they share, the columns that either reads must agree."""
     places = places_in(other, first)
     shared, both = np.flatnonzero(places >= 0), first.data.columns.intersection(other.data.columns)
-    read = {
-        column
-        for roles in (first.roles, other.roles)
-        for column in (*roles.treatment.expression.columns, *roles.covariates.variables)
-    }
+    read = _read(first) | _read(other)
     said = f"The fits of {names[0]!r} and {names[1]!r} are not of one study"
     if not len(shared):
         raise DataError(f"{said}: they share no row. Fit every outcome to the same frame.")
@@ -128,27 +133,69 @@ def on_all_rows(fits: Mapping[str, Analysis]) -> dict[str, EvaluatedRows]:
         more.append(np.flatnonzero(np.broadcast_to(new, len(design.rows))))
     if sum(map(len, more)) == min(len(design.rows) for design in designs):
         return {name: EvaluatedRows.of(analysis) for name, analysis in fits.items()}
-    frame = pd.concat([one.data.iloc[rows] for one, rows in zip(designs, more, strict=True)])
-    kept = np.concatenate([one.kept[rows] for one, rows in zip(designs, more, strict=True)])
-    return {name: _extended(name, analysis, frame, kept) for name, analysis in fits.items()}
+    _check_columns(fits, more)
+    frame, given = _everyone(designs, more)
+    return {name: _extended(name, analysis, frame, given) for name, analysis in fits.items()}
 
 
-def _extended(name: str, analysis: Analysis, frame: pd.DataFrame, kept: Ints) -> EvaluatedRows:
+def _check_columns(fits: Mapping[str, Analysis], more: list[Ints]) -> None:
+    """A column that a row's frame never had must not pass for a missing value."""
+    for (name, analysis), (other, rows) in product(fits.items(), zip(fits, more, strict=True)):
+        own, theirs = analysis.fitted, fits[other].fitted
+        absent = _read(own).intersection(own.data.columns).difference(theirs.data.columns)
+        if absent and len(rows):
+            raise DataError(
+                f"The fits have different rows, and the frame of {other!r} lacks "
+                f"{listing(sorted(absent))}, which the fit of {name!r} reads. Fit every outcome to "
+                "the same frame."
+            )
+
+
+def _everyone(designs: list[Design], more: list[Ints]) -> tuple[pd.DataFrame, dict[str, Any]]:
+    """These rows of each design in the user's order, and the fields that place them in its frame.
+
+    Fits to different parts of a frame do not know the whole, so their rows stand for it.
+    """
+    pairs, first = list(zip(designs, more, strict=True)), designs[0]
+    frame = pd.concat([one.data.iloc[rows] for one, rows in pairs])
+    kept = np.concatenate([one.kept[rows] for one, rows in pairs])
+    order = np.argsort(kept)
+    if frame.index.is_unique and not all(
+        one.n_input == first.n_input
+        and np.array_equal(kept[frame.index.get_indexer(one.rows)], one.kept)
+        and len(np.unique(kept)) == len(kept)
+        for one in designs
+    ):
+        in_order = all(one.rows.is_monotonic_increasing for one in designs)
+        return frame.sort_index() if in_order else frame, {"kept": np.arange(len(frame))}
+    lost = np.ones(max(one.n_input for one in designs), bool)
+    for one in designs:
+        lost[: one.n_input] &= one.lost
+    given = {"kept": kept[order], "lost": lost, "n_input": len(lost), "n_dropped": int(lost.sum())}
+    return frame.iloc[order], given
+
+
+def _extended(
+    name: str, analysis: Analysis, frame: pd.DataFrame, given: dict[str, Any]
+) -> EvaluatedRows:
     own, outcome = analysis.fitted, list(analysis.roles.outcome.columns)
     if not (lacking := len(frame) - len(own.rows)):
         return EvaluatedRows.of(analysis)
-    new = ~(frame.index.isin(own.rows) if frame.index.is_unique else np.isin(kept, own.kept))
+    unique = frame.index.is_unique
+    new = ~(frame.index.isin(own.rows) if unique else np.isin(given["kept"], own.kept))
     frame = frame.reindex(columns=frame.columns.union(own.data.columns, sort=False))
-    if frame[outcome][new].notna().all(axis=1).any() or len(
-        (design := encode_keeping(analysis, frame)).rows
-    ) < len(frame):
-        raise DataError(
-            f"The fit of {name!r} lacks {lacking} row(s) that another has, and not only for want "
-            "of its outcome. Fit every outcome to the same rows; missing='keep' keeps those that "
-            "lack a covariate."
-        )
+    said = f"The fit of {name!r} lacks {lacking} row(s) that another has"
+    remedy = "Fit every outcome to the whole frame, with missing='keep'."
+    try:
+        design = encode_keeping(analysis, frame)
+    except DataError as error:
+        raise DataError(f"{said}, and cannot read them. {remedy} The obstacle: {error}") from None
+    if frame[outcome][new].notna().all(axis=1).any() or len(design.rows) < len(frame):
+        raise DataError(f"{said}, and not only for want of its outcome. {remedy}")
     judged = EvaluatedRows.encoded(analysis, with_scored_outcome(analysis, design))[0]
-    return replace(judged, design=replace(judged.design, kept=kept))
+    dropped = given.get("n_dropped")
+    notes = [f"{dropped} row(s) were dropped, which every fit had dropped."] if dropped else []
+    return replace(judged, design=replace(judged.design, **given).noting(notes))
 
 
 def encode_keeping(analysis: Analysis, data: object, propensity: object = None) -> Design:
