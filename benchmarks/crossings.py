@@ -1,6 +1,8 @@
 """The default call on studies that cross the kinds of outcome, treatment and design at random."""
 
+import io
 from argparse import Namespace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -21,13 +23,33 @@ def _answers(study: studies.Study) -> dict:
         }
 
 
-def judge(seed: int) -> dict:
+def net_answers(study: studies.Study, seed: int) -> dict:
+    """The same for its tradeoff against a harm, whose saved file must agree with it."""
+    both = studies.with_harm(study, seed)
+    truth = partial(studies.net_truth, *both)
+    with studies.weighed(*both) as res:
+        res.save(file := io.BytesIO())
+        loaded = itr.load(io.BytesIO(file.getvalue()))
+        pd.testing.assert_frame_equal(loaded.outcomes(), res.outcomes())
+        pd.testing.assert_series_equal(*(one.recommend(both[0].data) for one in (loaded, res)))
+        subgroup = res.subgroups("g", **study.at).loc[[1]]
+        return {
+            "average": (res.ate(**study.at), truth(studies.Study.effects)),
+            "subgroup": (subgroup, truth(lambda one: one.effects("g == 1"))),
+            "value": (res.value(rule="plan").loc[["rule"]], truth(studies.Study.value)),
+        }
+
+
+def judge(seed: int, weighs: bool = False) -> dict:
     # The features have a stream of their own, so that they say nothing of the people.
     choice = studies.random_choice(np.random.default_rng([seed, 1]))
+    if weighs:
+        # A tradeoff refuses these.
+        choice = {**choice, "instrument": "no", "dask": "no"}
     study = studies.draw(choice, seed, studies.LARGE if choice["dask"] == "yes" else 720)
     row = {"seed": seed, **choice}
     try:
-        answers = _answers(study)
+        answers = net_answers(study, seed) if weighs else _answers(study)
     except Exception as error:
         ending = "refused" if isinstance(error, itr.DataError) else "crashed"
         return {**row, "ending": ending, "message": f"{type(error).__name__}: {error}"}
@@ -56,6 +78,7 @@ def report(runs: pd.DataFrame) -> None:
         _line(f"{name}: {level}", answered[answered[name] == level])
         for name, levels in studies.FEATURES.items()
         for level in levels
+        if (answered[name] == level).any()
     ]
     common.show(["feature", "studies", *ANSWERS, "largest error"], lines)
     worst = answered.loc[answered["average error"].abs().nlargest(5).index]
@@ -70,5 +93,9 @@ def coverage(arguments: Namespace) -> None:
     report(common.replicate(judge, arguments, 1000, "studies"))
 
 
+def tradeoffs(arguments: Namespace) -> None:
+    report(common.replicate(partial(judge, weighs=True), arguments, 300, "tradeoffs"))
+
+
 if __name__ == "__main__":
-    common.main(__doc__, {"coverage": coverage})
+    common.main(__doc__, {"coverage": coverage, "tradeoffs": tradeoffs})

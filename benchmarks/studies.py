@@ -9,7 +9,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import combinations, product
 from typing import Any
 
@@ -41,6 +41,7 @@ class Study:
     columns: list[str] = field(default_factory=lambda: ["x", "g", "a", "plan"])
     terms: str = "x + g"
     outcome: str = "y"
+    treatment: str = "a"
     options: dict[str, Any] = field(default_factory=dict)
     #: The treatments that are compared, from the reference on, and how strongly each acts.
     strengths: dict[float, float] = field(default_factory=dict)
@@ -50,6 +51,7 @@ class Study:
     origin: float = 0.0
     unit: float = 1.0
     exposure: Callable[[pd.DataFrame, Any], Any] = lambda people, strength: 1.0
+    response: Callable[[pd.DataFrame], pd.Series] = lambda people: _response(people)
     #: Each turns the analyst's frame into another form of it.
     forms: list[Callable[[Any], Any]] = field(default_factory=list)
     config: dict[str, Any] = field(default_factory=dict)
@@ -66,7 +68,7 @@ class Study:
 
     @property
     def formula(self) -> str:
-        return f"{self.outcome} ~ {self.terms} | a"
+        return f"{self.outcome} ~ {self.terms} | {self.treatment}"
 
     @property
     def data(self) -> Any:
@@ -87,7 +89,7 @@ class Study:
         """The true mean, or total count over total exposure, under a treatment of this strength."""
         kinds = self.population.assign(strength=strength).query(where)
         weights = kinds.share * self.exposure(kinds, kinds.strength)
-        return self.origin + self.unit * np.average(_response(kinds), weights=weights)
+        return self.origin + self.unit * np.average(self.response(kinds), weights=weights)
 
     def effects(self, where: str = "share > 0") -> np.ndarray:
         """Each contrast's true effect, among those who meet a condition on ``x`` and ``g``."""
@@ -302,7 +304,7 @@ _OUTCOMES = {
 
 @feature(*_OUTCOMES)
 def _outcome(study: Study, level: str) -> None:
-    _OUTCOMES[level](study, _response(study.people))
+    _OUTCOMES[level](study, study.response(study.people))
     if study.choice["missing"] == "outcomes":
         people = study.people
         # Outside a trial a row without its time is dropped, which only chance may decide.
@@ -341,6 +343,59 @@ def draw(choice: Choice, seed: int, n: int = LARGE, coarse: bool | None = None) 
     for name, step in _STEPS.items():
         step(study, choice[name])
     return study
+
+
+def _harm(people: pd.DataFrame) -> pd.Series:
+    """The unrecorded causes are those of `_response`, and ``z`` averages 0."""
+    effect = 0.25 - 0.15 * people.g + 0.06 * people.z + 0.08 * people.h + 0.04 * people.slope
+    baseline = 0.29 + 0.08 * people.x + 0.11 * people.level + 0.04 * (people.common + people.keen)
+    return baseline + people.strength * effect
+
+
+def with_harm(study: Study, seed: int) -> tuple[Study, Study]:
+    """The study and a harm to the same people, in one frame. The study's own draws stay.
+
+    The harm is of another kind, has ``z`` among its covariates in place of ``g``, and is missing
+    in rows of its own. Its fit drops those, unless the study keeps what is missing.
+    """
+    rng, own = np.random.default_rng([seed, 2]), ("goal", "exposure", "horizon", "event")
+    kind = str(rng.choice([one for one in _OUTCOMES if one != study.choice["outcome"]]))
+    harm = Study(
+        {**study.choice, "outcome": kind, "missing": "outcomes"},
+        rng,
+        study.people.drop(columns=["y", "status", "years"], errors="ignore"),
+        study.population.assign(z=0.0),
+        columns=[],
+        options={name: value for name, value in study.options.items() if name not in own},
+        treatment=study.treatment,
+        strengths=study.strengths,
+        response=_harm,
+    )
+    harm.record(z=rng.choice([-1, 1], len(study.people)))
+    _STEPS["outcome"](harm, kind)
+    names = {name: name if name == "z" else f"{name}2" for name in harm.columns}
+    both = replace(study, columns=list(study.columns))
+    both.record(**harm.people[harm.columns].rename(columns=names))
+    exposure = {"exposure": "years2"} if "years" in names else {}
+    return replace(both, options={**both.options, "goal": "maximize"}), replace(
+        harm,
+        **{name: getattr(both, name) for name in ("people", "columns", "forms", "at", "config")},
+        terms=study.terms.replace("x + g", "z + x"),
+        outcome="Surv(y2, status2)" if "status" in names else "y2",
+        options={**harm.options, **exposure, "goal": "minimize"},
+    )
+
+
+@contextmanager
+def weighed(benefit: Study, harm: Study, **options: Any) -> Iterator[itr.Results]:
+    """Their tradeoff, in which the whole range of the harm is worth half that of the benefit."""
+    with benefit.fitted(**options) as first, harm.fitted(**options) as second:
+        worth = {"benefit": 1 / benefit.unit, "harm": 0.5 / harm.unit}
+        yield itr.tradeoff({"benefit": first, "harm": second}, worth)
+
+
+def net_truth(benefit: Study, harm: Study, truth: Callable[[Study], Any]) -> Any:
+    return truth(benefit) / benefit.unit - 0.5 * truth(harm) / harm.unit
 
 
 def is_slow(choice: Choice) -> bool:

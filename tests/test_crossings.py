@@ -1,6 +1,7 @@
 """Every pair of features meets in some study, whose answers are held to its exact truth."""
 
 import io
+import zlib
 from dataclasses import dataclass
 from itertools import combinations, product
 
@@ -9,7 +10,7 @@ import pandas as pd
 import pytest
 
 import itrstats as itr
-from benchmarks import studies
+from benchmarks import crossings, studies
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
@@ -116,3 +117,33 @@ def test_the_plainest_spelling_gives_the_same_answer(answers, seed):
     # The people are the same, so only the folds and the nuisance models differ.
     assert (np.abs(one.estimate - other.estimate) < 1.5 * other.se).all(), (one, other)
     assert (one.se / other.se).between(0.6, 1 / 0.6).all(), (one, other)
+
+
+WEIGHED = [
+    {"counts": "yes", "blocks": "pairs", "spelling": "strata=", "outcome": "binary"},
+    *(
+        pytest.param({**one, "instrument": "no", "dask": "no"}, marks=pytest.mark.slow)
+        for one in CHOICES
+        if not studies.is_slow(one)
+    ),
+]
+
+
+@pytest.mark.parametrize("choice", WEIGHED, ids=lambda one: "-".join(one.values()))
+def test_a_tradeoff_against_a_harm_is_right(choice):
+    seed = zlib.crc32(str(choice).encode())
+    study = studies.draw(choice, seed, 720)
+    if choice.get("treatment") == "dose":
+        # The fits may learn different shapes, which cannot be added.
+        study.treatment = "Dose(a, degree=1)"
+    for table, truth in crossings.net_answers(study, seed).values():
+        assert (np.abs(table.estimate - truth) < ERRORS * table.se).all(), (table, truth)
+        # The net benefit's range is one and a half, and a third as many people show it.
+        assert (table.se < 0.15 * 1.5 * np.sqrt(studies.LARGE / 720)).all(), table
+
+
+@pytest.mark.parametrize(("feature", "cause"), [("instrument", "compliers"), ("dask", "Dask")])
+def test_a_tradeoff_says_which_feature_it_refuses(feature, cause):
+    study = studies.draw({feature: "yes"}, 0, studies.LARGE if feature == "dask" else 720)
+    with study.fitted() as res, pytest.raises(itr.DataError, match=cause):
+        itr.tradeoff({"one": res, "other": res}, {"one": 1, "other": 1})
