@@ -78,6 +78,7 @@ nav:
       - ordered.md
       - noncompliance.md
       - stages.md
+      - tradeoff.md
   - Methods:
       - choosing.md
       - methods/ensemble.md
@@ -99,6 +100,7 @@ nav:
       - vignettes/trial.md
       - vignettes/subgroups.md
       - vignettes/decision.md
+      - vignettes/tradeoff.md
       - vignettes/observational.md
       - vignettes/several_arms.md
       - vignettes/many_covariates.md

@@ -73,7 +73,7 @@ class Finding(Enum):
     ONE_ARM = "The effect varies, but one treatment is favoured"
     VARIES = "The effect varies; whether the best treatment does is unsettled"
     DIFFERENT_ARMS = "Different people need different treatments"
-    #: These two are for an outcome without a goal.
+    #: These two are for an outcome without a goal. The first also serves where a limit binds.
     DIFFERS = "The effect varies"
     CHANGES_SIGN = "The outcome is higher for some people and lower for others"
 
@@ -206,6 +206,11 @@ class Findings:
             return self._finding_without_variation()
         if not self.analysis.has_goal:
             return self._neutral_finding()
+        if (rail := self.analysis.policy.guardrail) is not None and (
+            rail.closed or rail.prices.any()
+        ):
+            # A limit divides people between the arms even where all would do best with one.
+            return Finding.DIFFERS
         arms = self.analysis.naming.arms
         departs = 1 - self.recommended[int(self.best)] if arms else float(np.ptp(self.chosen) > 0)
         uses_several = np.ptp(self.chosen) > 0

@@ -46,6 +46,8 @@ class Outcome:
     ratio_name: ClassVar[str] = "Ratio of means"
     #: What a summary calls the model of whether an outcome is known.
     loss_name: ClassVar[str] = "Missingness"
+    #: Whether it is made from other outcomes after their models have completed them.
+    derived: ClassVar[bool] = False
     #: The ``outcome=`` of `power` that a pilot of this kind stands for, if not the user's.
     simulated_as: ClassVar[str | None] = None
 

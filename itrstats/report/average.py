@@ -34,7 +34,7 @@ def _arm_means(words: Words) -> pd.DataFrame:
     return arm_mean_table(words.analysis).assign(pvalue=np.nan).rename(words.arm)
 
 
-def _beside_unadjusted(words: Words) -> list[Item]:
+def beside_unadjusted(words: Words) -> list[Item]:
     analysis, rows = words.analysis, []
     for scale in words.scales:
         factor = words.factor(scale)
@@ -74,7 +74,7 @@ def average_section(words: Words, tables: Sequence[Item], drawn: bool) -> list[I
         f"'{words.contrast(naming.contrasts().labels[0])}' is the first less the second."
     ]
     if DECLARED[unadjusted].applies(analysis):
-        items += attempt("The unadjusted estimate", partial(_beside_unadjusted, words))
+        items += attempt("The unadjusted estimate", partial(beside_unadjusted, words))
     items += tables
     relative = analysis.roles.outcome.relative
     if relative and not any(getattr(one, "title", None) == relative[0] for one in items):

@@ -175,7 +175,7 @@ def _band(found: Findings, words: Words) -> list[str]:
     return said
 
 
-def _shares(found: Findings, words: Words, omitted: float | None = None) -> str:
+def arm_shares(found: Findings, words: Words, omitted: float | None = None) -> str:
     naming = found.analysis.naming
     return listed(
         [
@@ -206,21 +206,21 @@ def _on_average(found: Findings, words: Words) -> str:
         return f"{said}, and the fitted rule gives it to all."
     if found.gains:
         return (
-            f"{said}. The fitted rule recommends {_shares(found, words, found.best)}, and gains "
+            f"{said}. The fitted rule recommends {arm_shares(found, words, found.best)}, and gains "
             f"{words.estimate(found.value.loc['gain'], found.level)} by that in this study."
             + " The overall test does not confirm it, so it needs other data."
             * (not found.differs)
         )
     return (
-        f"{said}. The fitted rule recommends {_shares(found, words, found.best)}, and is not shown "
-        "to gain by that."
+        f"{said}. The fitted rule recommends {arm_shares(found, words, found.best)}, and is not "
+        "shown to gain by that."
     )
 
 
 def _tailored(found: Findings, words: Words) -> str:
     naming, gain = found.analysis.naming, found.value.loc["gain"]
     rule = (
-        f"The fitted rule recommends {_shares(found, words)}"
+        f"The fitted rule recommends {arm_shares(found, words)}"
         if naming.arms
         else "The fitted rule tailors the dose"
     )
@@ -241,8 +241,8 @@ def _tailored(found: Findings, words: Words) -> str:
     )
 
 
-def conclusion(found: Findings, words: Words | None = None) -> list[str]:
-    words = words or Words(found.analysis)
+def evidence(found: Findings, words: Words) -> list[str]:
+    """What is shown of the effect, before any advice."""
     between = between_sentences(words, found.level)
     said = [*averages(words, found.level), *between]
     said += [_heterogeneity(found, words), *_unconfirmed(found)]
@@ -250,6 +250,12 @@ def conclusion(found: Findings, words: Words | None = None) -> list[str]:
         said += _band(found, words)
         if between or found.analysis.source.cuts_blocks:
             said.append(_POOLED)
+    return said
+
+
+def conclusion(found: Findings, words: Words | None = None) -> list[str]:
+    words = words or Words(found.analysis)
+    said = evidence(found, words)
     if not found.analysis.has_goal:
         return [*said, NEUTRAL]
     advice = _tailored if found.finding is Finding.DIFFERENT_ARMS else _on_average

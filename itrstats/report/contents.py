@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
-from functools import partial
+from functools import partial, singledispatch
 from typing import Any
 
 import pandas as pd
@@ -38,6 +38,7 @@ from itrstats.errors import DataError
 from itrstats.fitted.analysis import Analysis
 from itrstats.fitted.answer import answer
 from itrstats.fitted.cache import USUAL_LEVEL, keyed
+from itrstats.fitted.display import OWN_NAMES, DisplayNames
 from itrstats.fitted.scales import scale_words
 from itrstats.methods.ensemble import Ensemble
 from itrstats.methods.ensemble.extrapolation import OUTCOME_MODELS
@@ -251,7 +252,7 @@ def summary_document(
     check_level(level)
     key, compute = (
         keyed("summary", (level,), (USUAL_LEVEL,)),
-        partial(_document, Words(analysis), level, bootstrap),
+        partial(compose, analysis, OWN_NAMES, level, bootstrap),
     )
     with single_threaded():
         return analysis.cache.get(key, compute, bootstrap is None)
@@ -260,11 +261,15 @@ def summary_document(
 def worded_summary(words: Words) -> Document:
     """The usual summary, whose conclusion has the display names. It needs the rows."""
     with single_threaded():
-        return _document(words, USUAL_LEVEL, None)
+        return compose(words.analysis, words.names, USUAL_LEVEL, None)
 
 
-def _document(words: Words, level: float, bootstrap: BootstrapDraws | None) -> Document:
-    analysis = words.analysis
+@singledispatch
+def compose(
+    analysis: Analysis, names: DisplayNames, level: float, bootstrap: BootstrapDraws | None
+) -> Document:
+    """A fit that is made of several registers a summary of its own."""
+    words = Words(analysis, names)
     others, remarks = other_populations(analysis, level), list[str]()
     populations = [] if others is None else [estimate_passage(_BETTER_OVERLAP, others, level)]
     heading = "Conclusion"

@@ -111,7 +111,7 @@ def _imbalance(analysis: Analysis) -> list[str]:
     ]
 
 
-def _misfit(analysis: Analysis) -> list[str]:
+def straying(analysis: Analysis) -> list[str]:
     if not (strayed := misfitted(analysis)):
         return []
     model = f"model of {analysis.method}" if analysis.method_explains else "blend"
@@ -136,7 +136,7 @@ def _by_exposure(analysis: Analysis, level: float) -> list[str]:
 
 def misfit_notes(analysis: Analysis, level: float) -> list[str]:
     """Where the predictions do not average to the effect that is reported."""
-    return _misfit(analysis) + _by_exposure(analysis, level)
+    return straying(analysis) + _by_exposure(analysis, level)
 
 
 def note_passages(analysis: Analysis, more: Sequence[str] = ()) -> list[Prose]:

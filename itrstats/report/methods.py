@@ -75,7 +75,7 @@ def stated(analysis: Analysis) -> dict[str, str]:
     return dict(pair for one in found if isinstance(one, Facts) for pair in one.pairs)
 
 
-def _model(stages: Sequence[Analysis], shown: DisplayNames) -> list[str]:
+def about_model(stages: Sequence[Analysis], shown: DisplayNames) -> list[str]:
     first = stages[0]
     names, given = list(map(shown.variable, first.encoder.variables)), "each decision's history"
     if len(stages) == 1:
@@ -118,7 +118,7 @@ def _model(stages: Sequence[Analysis], shown: DisplayNames) -> list[str]:
     return said
 
 
-def _data(stages: Sequence[Analysis]) -> list[str]:
+def about_data(stages: Sequence[Analysis]) -> list[str]:
     roles, trim, said = stages[0].roles, stages[0].settings.trim, []
     if keeps_gaps(roles.missing, is_trial(stages[0])):
         said.append(
@@ -145,7 +145,7 @@ def _data(stages: Sequence[Analysis]) -> list[str]:
     return said + roles.sampling_methods()
 
 
-def _inference(stages: Sequence[Analysis]) -> list[str]:
+def about_inference(stages: Sequence[Analysis]) -> list[str]:
     if not stages[0].has_covariates:
         how = (
             "were doubly robust"
@@ -202,7 +202,7 @@ def _sensitivity(analysis: Analysis) -> list[str]:
 
 
 def sentences(stages: Sequence[Analysis], names: DisplayNames) -> list[str]:
-    return [*_model(stages, names), *_data(stages), *_inference(stages)]
+    return [*about_model(stages, names), *about_data(stages), *about_inference(stages)]
 
 
 def methods(

@@ -20,6 +20,7 @@ Target: TypeAlias = str | os.PathLike[str] | IO[bytes] | IO[str]
 #: A report has these in this order, less any that do not suit its study.
 SECTIONS = {
     "conclusion": "Conclusion",
+    "outcomes": "Benefit against harm",
     "participants": "Who was analysed",
     "average": "The average effect",
     "heterogeneity": "Does the effect differ between people?",

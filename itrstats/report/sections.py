@@ -203,6 +203,7 @@ def sections(words: Words, protocol: SubgroupAnalyses | None = None) -> Sections
             *([protocol_sentence(words, protocol)] if protocol else []),
             *summary["notes"],
         ],
+        "outcomes": summary["outcomes"],
         "participants": participants_section(words, summary["participants"]),
         "overlap": attempt("Overlap", partial(overlap_section, words))
         + attempt("Balance", partial(balance_section, words)),
@@ -237,13 +238,20 @@ def subtitle(title: str, rows: int, sign: int | None) -> str:
     return f"{title}. {rows:,} rows analysed.{goal}"
 
 
-def page(analysis: Analysis, subgroups: Any, names: DisplayNames) -> Page:
+def findings_of(
+    analysis: Analysis, subgroups: Any, names: DisplayNames
+) -> tuple[Words, Sections, list[str]]:
+    """The `sections` with their words, and what the methods say of the subgroups."""
     with single_threaded():
         protocol = None if subgroups is None else prespecified(analysis, subgroups)
         words = Words(analysis, protocol_names(names.for_treatment(analysis.naming), protocol))
-        found = sections(words, protocol)
+        return words, sections(words, protocol), subgroup_methods(words, protocol)
+
+
+def page(analysis: Analysis, subgroups: Any, names: DisplayNames) -> Page:
+    words, found, about_subgroups = findings_of(analysis, subgroups, names)
     found["methods"] = methods(
-        [*sentences([analysis], names), *subgroup_methods(words, protocol)],
+        [*sentences([analysis], names), *about_subgroups],
         analysis.cache,
         analysis.settings.seed,
         [analysis.design.formula],

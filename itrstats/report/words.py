@@ -114,7 +114,8 @@ class Words:
         return policies.get(label) or self.names.column(label)
 
     def note(self, note: str) -> str:
-        """A note names columns in a list of counts, such as "(age: 3, sex: 1)"."""
+        """A note names columns with counts, such as "(age: 3, sex: 1)", or its outcome."""
+        note = re.sub(r"(?<=^For )[^:]+(?=: )", lambda m: self.names.variable(m[0]), note)
         return re.sub(
             r"(\(|\d, )([^(),:]+)(?=: \d)", lambda m: m[1] + self.names.variable(m[2]), note
         )

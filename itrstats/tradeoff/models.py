@@ -21,6 +21,7 @@ class NetBenefit(Outcome):
     """Its expression names the columns of all the outcomes. Only their own fits read them."""
 
     kind = "continuous"
+    derived = True
 
     def wording(self, labels: Labels) -> Wording:
         return Wording(f"the mean {NET_BENEFIT}")

@@ -13,9 +13,12 @@ import pandas as pd
 from itrstats._utils.checks import suggestion
 from itrstats.answers.decisions.given_rules import as_rule
 from itrstats.fitted.analysis import Analysis
+from itrstats.fitted.display import DisplayNames
+from itrstats.report.page import Page
 from itrstats.results.results import Results
 from itrstats.storage import files
 from itrstats.tradeoff import storage
+from itrstats.tradeoff import summary as _summary  # noqa: F401 (it registers itself)
 from itrstats.tradeoff.analysis import NetAnalysis
 from itrstats.tradeoff.answers import outcomes
 
@@ -86,6 +89,54 @@ class Tradeoff(Results):
         limits = {"cost": cost, "budget": budget, "price": price, "spend": spend, "per": per}
         return outcomes(self._analysis, data, level, propensity=propensity, **limits)
 
+    def _page(self, subgroups: Any, names: DisplayNames) -> Page:
+        from itrstats.tradeoff.report import page
+
+        return page(self._analysis, subgroups, names)
+
+    def plot(self, kind: str | None = None, ax: Any = None, **options: Any) -> Any:
+        """Plot benefit against harm, or draw any plot of `Results.plot` for the net benefit.
+
+        Parameters
+        ----------
+        kind : str, optional
+            The default, ``"tradeoff"``, shows each person's predicted benefit and harm, with the
+            line of indifference. ``"frontier"`` shows the cross-fitted benefit and harm of the
+            rules that charge each price for the harm, beside treating by lot. Its band joins
+            their confidence ellipses, each of which covers one rule's harm and benefit together.
+        ax : matplotlib.axes.Axes, optional
+            The axes on which to draw. By default a new figure is created.
+        **options
+            Both plots take ``labels``, and ``harm``, the outcome on the horizontal axis. By
+            default that is the first with a limit, or else the last that is minimized, or else
+            the last. Several others are summed by their worth. ``"tradeoff"`` takes ``new`` for
+            other people, ``dose``, and ``binned=True`` to show no single person. ``"frontier"``
+            takes ``level``, and ``data`` and ``propensity`` for held-out rows.
+
+        Returns
+        -------
+        Axes or Figure
+            The matplotlib Axes, or the Figure if the plot has several panels.
+
+        Examples
+        --------
+        >>> import matplotlib.pyplot as plt
+        >>> import itrstats as itr
+        >>> df = itr.datasets.load("nsw").assign(idle=lambda d: d.re78 == 0)
+        >>> pay = itr.fit("re78 ~ age + educ | treat", df)
+        >>> idle = itr.fit("idle ~ age + educ | treat", df, goal="minimize")
+        >>> net = itr.tradeoff({"pay": pay, "idle": idle}, worth={"pay": 1, "idle": 2000})
+        >>> ax = net.plot("frontier")
+        >>> plt.close(ax.figure)
+        """
+        from itrstats.results import plotting
+        from itrstats.tradeoff.plots import KINDS
+
+        kind = "tradeoff" if kind is None else kind
+        if kind in plotting.KINDS:
+            return super().plot(kind, ax, **options)
+        return plotting.draw(self._analysis, kind, ax, options, KINDS | plotting.KINDS)
+
     def _save(self, path: files.Target, data: bool) -> None:
         files.save(path, storage.KIND, partial(storage.write, self._analysis), data)
 
@@ -95,9 +146,8 @@ def _amounts(option: str, given: Any, names: list[str]) -> dict[str, float]:
         raise TypeError(f"{option} must be a dict by outcome, as in {{{names[-1]!r}: 1}}.")
     for name, amount in given.items():
         if name not in names:
-            raise ValueError(
-                f"{option} names {name!r}, which is not among the fits.{suggestion(str(name), names)}"
-            )
+            hint = suggestion(str(name), names)
+            raise ValueError(f"{option} names {name!r}, which is not among the fits.{hint}")
         if isinstance(amount, bool) or not (isinstance(amount, Real) and isfinite(amount)):
             raise ValueError(f"The {option} of {name!r} must be a finite number, not {amount!r}.")
         if float(amount) < 0:

@@ -58,8 +58,12 @@ def _saved(analysis: Analysis) -> Questions:
     return found
 
 
-# Arms of different trials have no plain comparison.
-@answer(needs=UNADJUSTED, when=lambda one: not holders(one), saves=_saved)
+def _has_plain_comparison(analysis: Analysis) -> bool:
+    """Arms of different trials have none, nor has an outcome that models helped to make."""
+    return not (holders(analysis) or analysis.roles.outcome.derived)
+
+
+@answer(needs=UNADJUSTED, when=_has_plain_comparison, saves=_saved)
 def unadjusted(
     analysis: Analysis, scale: str = "difference", level: float = USUAL_LEVEL
 ) -> pd.DataFrame:
