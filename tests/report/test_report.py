@@ -33,7 +33,8 @@ def words(markup):
 
 def by_section(markup):
     found = dict(re.findall(r'<section id="(\w+)"><h2>.*?</h2>(.*?)</section>', markup, re.S))
-    assert list(found) == [key for key in SECTIONS if key in found or key != "sensitivity"]
+    optional = {"outcomes", "sensitivity"}
+    assert list(found) == [key for key in SECTIONS if key in found or key not in optional]
     assert all(map(words, found.values()))
     return {key: words(body) for key, body in found.items()}
 
@@ -155,7 +156,7 @@ def test_a_curve(undrawn):
 
 
 def test_a_rule_of_format_version_1_says_what_it_lacks(undrawn):
-    lacking = set(SECTIONS) - {"conclusion", "band"}
+    lacking = set(SECTIONS) - {"conclusion", "outcomes", "band"}
     found = check(itr.load(SAVED / "strl-v1.itr"), lacking, saved=False)
     assert "holds neither this answer nor the study's rows" in found["overlap"]
     assert "Fitted with itrstats 0.1.0" in found["methods"]
