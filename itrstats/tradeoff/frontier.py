@@ -106,7 +106,7 @@ def frontier(cross: NetCrossFit, plane: Plane) -> tuple[list[Floats], list[Estim
 
 
 def harm_and_benefit(cross: NetCrossFit, plane: Plane, made: Decisions) -> Estimates:
-    """Against the reference for all, with the errors of `Tradeoff.outcomes` and their covariance."""
+    """Against the reference for all: as `Tradeoff.outcomes`, but with their covariance."""
     terms = made.terms
 
     def mean(own: Floats) -> Estimates:
@@ -136,7 +136,8 @@ def for_all(cross: NetCrossFit, plane: Plane, terms: Floats) -> Floats:
 def best_lottery(points: Floats) -> Floats:
     """The corners of the points' upper hull: the most that a lottery gains at each harm."""
     hull: list[Floats] = []
-    for point in points[np.lexsort([-points[:, 1], points[:, 0]])]:
+    points = points[np.argsort(-points[:, 1])]
+    for point in points[np.unique(points[:, 0], return_index=True)[1]]:
         while len(hull) > 1 and np.linalg.det([hull[-1] - hull[-2], point - hull[-2]]) >= 0:
             hull.pop()
         hull.append(point)

@@ -53,6 +53,8 @@ def scatter_plot(
     rows = np.arange(len(groups)) if binned else marks.thinned(weights)
     titles = [names.contrast(analysis.naming, label) for label in contrasts.labels]
     canvas, hidden = Canvas(ax, len(titles), sharey=True), False
+    for panel in canvas.axes[1:] if canvas.own else ():
+        panel.sharex(canvas.axes[0])
     for (panel, look, title), contrast in zip(canvas.series(titles), contrasts.matrix, strict=True):
         points = (plane.matrix @ (effects[:, rows] @ contrast)).T
         cells, counts = _crowds(_centres(points) if binned else points, groups[rows], people[rows])
