@@ -108,7 +108,7 @@ class Policy:
         # A group none of whose rows is here has no means.
         gains, drawn, *rest = np.split(np.nan_to_num(columns), 2 + len(harms), axis=1)
         harms, shares = np.array(rest), (weights / weights.sum())[:, None]
-        flat = harms.reshape(len(harms), -1)
+        flat, lotted = harms.reshape(len(harms), -1), (gains + self.sign * drawn).ravel()
 
         def choose(prices: Floats) -> Floats:
             charge = (prices @ flat).reshape(gains.shape) - drawn * prices.any()
@@ -116,7 +116,7 @@ class Policy:
 
         def respond(prices: Floats) -> tuple[float, Floats]:
             terms = (self.treatment.terms(choose(prices)) * shares).ravel()
-            return float(gains.ravel() @ terms), flat @ terms
+            return float(lotted @ terms), flat @ terms
 
         guess = rail.size / np.maximum(np.sqrt((flat**2).mean(axis=1)), 1e-150)
         rail = replace(rail, prices=shadow_prices(respond, rail.caps, guess))

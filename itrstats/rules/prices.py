@@ -14,14 +14,14 @@ from itrstats._utils.hashing import mix
 Response = Callable[[Floats], tuple[float, Floats]]
 
 #: As a share of the gains' size, how far a lot can move a gain. It costs at most that share of the
-#: gain, and is well above the tolerance of SciPy's linear programs, 1e-7.
-LOT = 1e-4
-_ROUNDS, _HALVINGS = 60, 44
+#: gain, and is well above the least tolerance of SciPy's linear programs.
+LOT, _EXACT = 1e-3, 1e-10
+_ROUNDS = 60
 #: The steps towards the limits, of which each is shorter than the last; and the further ones, each
 #: twice as long as the last, that may be needed to come back within them.
 _STEPS, _RETREATS = 4, 10
 #: A price this many times the first guess stands for an infinite one.
-_DEAREST = 2.0**30
+_DEAREST = 2.0**14
 
 
 def lots(x: Floats) -> Floats:
@@ -39,68 +39,65 @@ def nudges(drawn: Floats, count: int) -> Floats:
 
 
 def shadow_prices(respond: Response, caps: Floats, guess: Floats) -> Floats:
-    """The least prices at which no use passes its cap. ``guess`` gives their order of size.
+    """Prices at which no use passes its cap, and that lose least. ``guess`` gives their size.
 
-    Using nothing must be possible, and must gain nothing.
+    If a cap cannot be kept, its price is as good as infinite.
     """
-    prices = np.zeros(len(caps))
-    gain, used = respond(prices)
+    gain, used = respond(np.zeros(len(caps)))
     if (used <= caps).all():
-        return prices
+        return np.zeros(len(caps))
     if len(caps) > 1:
-        prices = _cutting_planes(respond, caps, guess, gain, used)
-    # The program splits a few rows between arms. Whole rows need each price a little higher.
-    for _ in range(_ROUNDS):
-        excess = (respond(prices)[1] - caps) * guess * (prices < _DEAREST * guess)
-        if excess.max() <= 0:
-            break
-        limit = int(excess.argmax())
-        prices[limit] = _raised(respond, prices, limit, caps[limit], guess[limit])
-    return prices
-
-
-def _raised(respond: Response, prices: Floats, limit: int, cap: float, guess: float) -> float:
-    """By bisection, the least price of one thing that keeps it within its cap."""
-
-    def keeps(price: float) -> bool:
-        trial = prices.copy()
-        trial[limit] = price
-        return bool(respond(trial)[1][limit] <= cap)
-
-    low, step = prices[limit], guess * (LOT if prices.any() else 1)
-    while not keeps(high := low + step):
+        return _cutting_planes(respond, caps, guess, gain, used)
+    low, high = 0 * guess, guess
+    while respond(high)[1] > caps:
         if high >= _DEAREST * guess:
-            return float(high)
-        low, step = high, 4 * step
-    for _ in range(_HALVINGS):
+            return high
+        low, high = high, 4 * high
+    # Finely enough to tell a million people's lots apart.
+    while high - low > LOT * 1e-6 * (high + guess):
         middle = (low + high) / 2
-        low, high = (low, middle) if keeps(middle) else (middle, high)
-        if high - low < LOT**2 * 1e-2 * guess:
-            break
-    return float(high)
+        low, high = (middle, high) if respond(middle)[1] > caps else (low, middle)
+    return high
 
 
 def _cutting_planes(
     respond: Response, caps: Floats, guess: Floats, gain: float, used: Floats
 ) -> Floats:
-    """Kelley's method: price the best mixture of the rules found so far, and add the response."""
+    """Kelley's method: price the best mixture of the rules found so far, and add the response.
+
+    The best mixture splits a few rows between arms, so whole rows may pass a cap at its prices.
+    Then it aims lower. Raising one price alone would only drive people to the other harms.
+    """
     from scipy.optimize import linprog
 
-    size = max(abs(gain), 1e-300)
-    gains, uses = [0.0, gain / size], [0 * used, used * guess / size]
-    bounds, best, prices = np.r_[np.maximum(caps, 0) * guess / size], np.inf, 0 * caps
+    scale = max(abs(gain), np.abs(used * guess).max(), 1e-300)
+    gains, uses, bounds = [gain / scale], [used * guess / scale], caps * guess / scale
+    margin, ceiling, best, prices = np.zeros(len(caps)), np.inf, -np.inf, None
     for _ in range(_ROUNDS * len(caps)):
-        ones = np.ones((1, len(gains)))
-        mixture = linprog(np.negative(gains), np.transpose(uses), bounds, ones, [1.0])
+        mixture = linprog(
+            np.r_[np.negative(gains), np.full(len(caps), _DEAREST)],
+            np.hstack([np.transpose(uses), -np.eye(len(caps))]),
+            bounds - margin,
+            np.r_[np.ones(len(gains)), 0 * caps][None],
+            [1.0],
+            options={"primal_feasibility_tolerance": _EXACT, "dual_feasibility_tolerance": _EXACT},
+        )
+        if not mixture.success:
+            break
         trial = np.maximum(-mixture.ineqlin.marginals, 0)
         gain, used = respond(trial * guess)
-        gains.append(gain / size)
-        uses.append(used * guess / size)
-        if (dual := gains[-1] + trial @ (bounds - uses[-1])) < best:
-            best, prices = dual, trial * guess
-        if best + mixture.fun < LOT**2:
+        gains.append(gain / scale)
+        uses.append(used * guess / scale)
+        excess = uses[-1] - bounds
+        ceiling = min(ceiling, gains[-1] - trial @ excess)
+        if (within := (used <= caps).all()) and gains[-1] > best:
+            best, prices = gains[-1], trial * guess
+        settled = gains[-1] - trial @ (excess + margin) + mixture.fun < 10 * _EXACT
+        if ceiling - best < LOT or (settled and (within or mixture.x[-len(caps) :].any())):
             break
-    return prices
+        if settled:
+            margin = np.where(excess > 0, 2 * margin + excess, margin)
+    return _DEAREST * guess if prices is None else prices
 
 
 def filled(gains: Floats, uses: Floats, chosen: Ints, caps: Floats) -> Ints:

@@ -57,7 +57,9 @@ def comparator(scores: Evaluation, policy: Policy, chosen: Floats) -> Comparator
     personal = isinstance(treatment, Arms) and np.ptp(chosen) > 0
     if policy.guardrail is None:
         return best_of(scores, gains, lottery, personal)
-    return _best_within(scores, replace(policy, price=price), gains, lottery, personal)
+    best = _best_within(scores, replace(policy, price=price), gains, lottery, personal)
+    # A rule that is the allocation itself gains exactly nothing.
+    return Comparator(best.shares) if (best.shares == treatment.terms(chosen)).all() else best
 
 
 def _best_within(

@@ -43,6 +43,8 @@ class LearnedRule:
     #: The design of those rows, and a function that gives each its held-out choice, or NaN.
     design: Design | None = None
     held_out: Callable[[], pd.Series] | None = None
+    #: Whether it was learned under a guardrail, and so answers for its own harm.
+    guarded: bool = False
 
     def __call__(self, frame: pd.DataFrame) -> pd.Series:
         return self.choose(frame)
@@ -50,7 +52,9 @@ class LearnedRule:
     @classmethod
     def of(cls, other: Analysis, limits: Limits) -> LearnedRule:
         """Another fit's rule, under the same limits."""
-        light = replace(other, all_rows=None, cache=Cache())
+        guarded = other.has_goal and other.policy.guardrail is not None
+        # A guardrail's prices are set on the fitted rows.
+        light = other if guarded else replace(other, all_rows=None, cache=Cache())
 
         def choose(frame: pd.DataFrame) -> pd.Series:
             return light.naming.label(
@@ -58,13 +62,13 @@ class LearnedRule:
             )
 
         if isinstance(other.sample, Absent) or not ROW_VALUES.holds(other.kinds):
-            return cls(choose, other.encoder.variables)
+            return cls(choose, other.encoder.variables, guarded=guarded)
 
         def held_out() -> pd.Series:
             made = held_out_decisions(other.cross, EvaluatedRows.of(other).policy(limits))
             return other.naming.label(by_fitted_row(other, made.chosen), other.fitted.rows)
 
-        return cls(choose, other.encoder.variables, other.fitted, held_out)
+        return cls(choose, other.encoder.variables, other.fitted, held_out, guarded)
 
     def unseen(self, frame: pd.DataFrame, chosen: pd.Series) -> pd.Series:
         """``chosen``, with the held-out choice for each row that the rule was learned from."""
@@ -182,11 +186,13 @@ def decisions_of_rules(
     rules = {option: _readable(judged, one, limits) for option, one in rules.items()}
     if len(rules) == 1 and rules["rule"] is None:
         return [decisions_for_all(source, policy)]
-    made = zip(_decisions(judged, rules, policy), rules.items(), strict=True)
-    return [
-        one if rule is None else _within_limits(one, policy, naming, option)
-        for one, (option, rule) in made
-    ]
+    found = []
+    for made, (option, rule) in zip(_decisions(judged, rules, policy), rules.items(), strict=True):
+        if rule is not None:
+            made = _within_limits(made, policy, naming, option)
+            made = made if getattr(rule, "guarded", False) else _within_guardrail(made, policy)
+        found.append(made)
+    return found
 
 
 @on_partitions(grouped_decisions)
@@ -214,6 +220,15 @@ def _decisions(judged: EvaluatedRows, rules: dict[str, Any], policy: Policy) -> 
             _require_support(judged, option, codes)
         found.append(made)
     return found
+
+
+def _within_guardrail(made: Decisions, policy: Policy) -> Decisions:
+    """Followed by lot for as many people as the limits on its estimated harm allow."""
+    if (rail := policy.guardrail) is None:
+        return made
+    harms = linalg.mean((made.scores.harms * made.terms).sum(axis=2).T, made.scores.weights)
+    over = harms > rail.limits
+    return replace(made, share=made.share * float((rail.limits[over] / harms[over]).min(initial=1)))
 
 
 def _within_limits(made: Decisions, policy: Policy, naming: Naming, option: str) -> Decisions:

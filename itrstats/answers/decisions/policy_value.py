@@ -22,14 +22,18 @@ from itrstats.scores.totals import overall
 
 
 def value_table(
-    scores: Evaluation, columns: Statistic | Floats, allowance: float, unsettled: float
+    scores: Evaluation,
+    columns: Statistic | Floats,
+    allowance: float,
+    unsettled: float,
+    influence: Floats | float = 0.0,
 ) -> Estimates:
     """The means of: the rule, what was observed, each fixed choice, and the gain over the best.
 
-    ``unsettled`` is the `Comparator`'s variance.
+    ``unsettled`` is the `Comparator`'s variance, and ``influence`` its part in the last column.
     """
     table = scores.mean(columns)
-    gain = (columns(scores) if callable(columns) else columns)[:, -1:]
+    gain = (columns(scores) if callable(columns) else columns)[:, -1:] + np.c_[influence]
     # Learning the rule from the same rows adds as much to the variance of its value as of its gain.
     learning, own = np.zeros(len(table.values)), scores.mean(gain).covariance[0, 0]
     learning[[0, -1]] = (allowance - 1) * own, max((allowance - 1) * own, min(unsettled, own))
@@ -67,7 +71,7 @@ def rule_value(
         return np.column_stack([rule, observed, *rest, gain])
 
     allowance = max(decisions.allowance, against.allowance if against else 1)
-    table = value_table(scores, columns, allowance, other.variance)
+    table = value_table(scores, columns, allowance, other.variance, other.influence)
     return table.with_variance(other.remainder * np.eye(len(table.values))[-1])
 
 

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from itrstats._utils.arrays import Bools, Floats, Ints
 from itrstats._utils.checks import check_count
 from itrstats._utils.parallel import single_threaded
 from itrstats.answers.decisions.given_rules import LearnedRule, by_fitted_row
@@ -21,7 +22,10 @@ from itrstats.fitted.requirements import COLLECT, Requirement
 from itrstats.formula.frame import read_columns
 from itrstats.rules import short
 from itrstats.rules.conditions import answers, candidates
+from itrstats.rules.limited_tree import limited_tree
 from itrstats.rules.limits import Limits
+from itrstats.rules.prices import calibrated_caps
+from itrstats.scores.crossfit import CrossFit
 from itrstats.scores.estimates import Estimates
 from itrstats.scores.evaluation import require_overlap
 from itrstats.scores.totals import contributions
@@ -53,6 +57,8 @@ def learn_tree(analysis: Analysis, depth: int, cost: Any) -> tuple[ValuedTree, L
     judged, limits, naming = EvaluatedRows.of(analysis), Limits(cost), analysis.naming
     policy, cross, contrasts = judged.policy(limits), analysis.cross, naming.contrasts()
     require_overlap(cross.study)
+    if policy.guardrail is not None and depth > 2:
+        raise ValueError("A short rule that keeps limit= has a depth of 1 or 2. See recommend().")
     names = list(analysis.encoder.variables)
     if len(names) > _MOST_VARIABLES:
         names = list(importance_shares(analysis).index[:_MOST_VARIABLES])
@@ -64,7 +70,11 @@ def learn_tree(analysis: Analysis, depth: int, cost: Any) -> tuple[ValuedTree, L
     searched = np.arange(len(yes)) < _MOST_ROWS
     parts = [searched & (cross.folds == fold) for fold in range(len(cross.models))]
     with single_threaded():
-        if depth <= 2:
+        if (rail := policy.guardrail) is not None:
+            predicted = rail.split(cross.held_out_stakes(policy)[0])[1]
+            uses = np.array([cross.scores.harms, predicted]) @ contrasts.matrix.T
+            nodes = _limited_trees(cross, yes, parts, gains, uses, rail.limits, depth)
+        elif depth <= 2:
             totals = [short.pair_totals(yes[rows], gains[rows]) for rows in parts]
             whole = np.sum(totals, axis=0)
             nodes = [short.shallow_tree(whole - one, depth)[1] for one in (*totals, 0 * whole)]
@@ -74,11 +84,52 @@ def learn_tree(analysis: Analysis, depth: int, cost: Any) -> tuple[ValuedTree, L
     choices = (contrasts.reference, *contrasts.choices)
     root = short.named(nodes.pop(), conditions, yes, weights / weights.sum())
     tree = short.ShortRule(root, naming.name, choices)
-    held_out = np.choose(cross.folds, [short.follow(node, yes) for node in nodes])
+    held_out = _held_out(nodes, cross, yes)
     codes = by_fitted_row(analysis, held_out if naming.arms else np.array(choices)[held_out])
     unseen = partial(naming.label, codes, judged.design.rows)
-    learned = LearnedRule(tree.recommend, tree.columns, judged.design, unseen)
+    learned = LearnedRule(tree.recommend, tree.columns, judged.design, unseen, rail is not None)
     return ValuedTree(tree, *with_loss(judged, limits, learned)), learned
+
+
+def _limited_trees(
+    cross: CrossFit,
+    yes: Bools,
+    parts: list[Bools],
+    gains: Floats,
+    uses: Floats,
+    limits: Floats,
+    depth: int,
+) -> list[short.Node]:
+    """The tree without each part, and then that of all the rows.
+
+    ``uses`` are the scores and then the predictions, each as limits x rows x arms. A search on the
+    scores would find those whose use is low by luck. So it keeps caps on the predictions, which
+    are moved until the scores of the held-out trees meet the limits.
+    """
+    weights = cross.scores.weights
+    nodes: list[short.Node] = []
+    totals = [short.pair_totals(yes[rows], gains[rows]) for rows in parts]
+    whole, searched = np.sum(totals, axis=0), np.any(parts, axis=0)
+    # The same trees are within the caps for every part, so that the refits are like the final tree.
+    shares = (weights / (weights @ searched))[searched, None]
+    spent = [short.pair_totals(yes[searched], one[searched] * shares) for one in uses[1]]
+
+    def tree(own: Floats, caps: Floats) -> short.Node:
+        return limited_tree(np.array([own, *spent]), caps, depth)
+
+    def trial(caps: Floats) -> tuple[Floats, Floats]:
+        nodes[:] = [tree(whole - one, caps) for one in totals]
+        given = _held_out(nodes, cross, yes)[:, None] == 1 + np.arange(gains.shape[1])
+        shown, used = (uses * given).sum(axis=3) @ weights / weights.sum()
+        return shown, used
+
+    if (caps := calibrated_caps(trial, limits)) is None:
+        return [0] * (len(parts) + 1)
+    return [*nodes, tree(whole, caps)]
+
+
+def _held_out(nodes: list[short.Node], cross: CrossFit, yes: Bools) -> Ints:
+    return np.choose(cross.folds, [short.follow(node, yes) for node in nodes])
 
 
 def with_loss(

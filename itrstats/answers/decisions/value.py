@@ -137,7 +137,8 @@ def value(
         Any rule: a column of treatments, a value for each row, a function of the frame, or one
         treatment for all. By default it is the fitted rule. A `Results` or a `Rule` that was
         learned from the same rows is judged by its cross-fitted choices. A fixed rule that
-        exceeds ``budget`` or ``spend`` is followed for as many people as those allow, by lot.
+        exceeds ``budget``, ``spend`` or a tradeoff's ``limit`` is followed for as many people as
+        those allow, by lot.
     against : str, Series, callable, Results or Rule, optional
         Another rule, which gets the row ``"against"``, and from which the gain is measured with
         a paired standard error. By default the gain is over the best single arm.

@@ -13,6 +13,7 @@ from itrstats.fitted.analysis import Analysis
 from itrstats.fitted.grouping import GroupingVariable
 from itrstats.learners.base import splits
 from itrstats.scores.axis import effect_axis
+from itrstats.scores.decisions import held_out_choices
 
 #: The greatest `Axis.allowance`, for a rule that no single axis describes.
 _ALLOWANCE = 2.0
@@ -33,6 +34,8 @@ def held_out_groups(
     telling = not modelled and len(np.unique(predicted[:, 0])) > len(predicted) / 2
     if not codes.any() or not (named or telling):
         return None
+    if (guarded := _held_out_guarded(analysis, codes)) is not None:
+        return guarded, _ALLOWANCE
     if len(naming.arms) > 2 and analysis.has_goal and variable.labels.isin(naming.arms).all():
         arms = [naming.arms.index(label) for label in variable.labels]
         gains, held = (
@@ -61,6 +64,20 @@ def _are_ranges(values: Floats, codes: Ints) -> bool:
     np.maximum.at(high, codes, values)
     order = np.lexsort([high, low])
     return bool(np.ptp(values) > 0 and (high[order][:-1] <= low[order][1:]).all())
+
+
+def _held_out_guarded(analysis: Analysis, codes: Ints) -> Ints | None:
+    """If the groups are the arms of a rule with a guardrail, which no effect alone decides."""
+    if not (analysis.has_goal and analysis.naming.arms and analysis.policy.guardrail):
+        return None
+    policy, sample = analysis.policy, analysis.sample
+    fitted = policy.decide(analysis.stakes(sample.x), sample.weights).astype(np.intp)
+    code_of = np.full(len(analysis.naming.arms), -1)
+    code_of[fitted] = codes
+    if (code_of[fitted] != codes).any():
+        return None
+    held = code_of[held_out_choices(analysis.cross, policy).astype(np.intp)]
+    return np.where(held < 0, codes, held)
 
 
 def _held_out_doses(analysis: Analysis, codes: Ints) -> Ints | None:
