@@ -7,6 +7,7 @@ import os
 import shutil
 import subprocess
 import tempfile
+from collections.abc import Callable
 from functools import cache
 from pathlib import Path
 
@@ -46,12 +47,21 @@ def ask(peer: str, study: Simulation, new: pd.DataFrame, seed: int) -> np.ndarra
     further = study.data.filter(["status", "offer", "treat", "y"])
     train = covariates(study, study.data).join(further)
     rows = covariates(study, new).reindex(columns=train.columns[:-2], fill_value=0.0)
+    if peer == "forest":
+        return kept(peer, train, rows, seed, lambda *_: forest(study, seed).effect(rows))
+    return kept(peer, train, rows, seed)
+
+
+def kept(
+    peer: str,
+    train: pd.DataFrame,
+    rows: pd.DataFrame,
+    seed: int,
+    run: Callable[..., np.ndarray] = from_r,
+) -> np.ndarray:
     content = [np.round(table.to_numpy(float), 8).tobytes() for table in (train, rows)]
     path = _KEPT / f"{peer}-{seed}-{hashlib.sha256(b''.join(content)).hexdigest()[:16]}.npy"
     if not path.exists():
         _KEPT.mkdir(parents=True, exist_ok=True)
-        if peer == "forest":
-            np.save(path, forest(study, seed).effect(rows))
-        else:
-            np.save(path, from_r(peer, train, rows, seed))
+        np.save(path, run(peer, train, rows, seed))
     return np.load(path)
