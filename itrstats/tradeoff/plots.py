@@ -57,17 +57,18 @@ def scatter_plot(
         panel.sharex(canvas.axes[0])
     for (panel, look, title), contrast in zip(canvas.series(titles), contrasts.matrix, strict=True):
         points = (plane.matrix @ (effects[:, rows] @ contrast)).T
-        cells, counts = _crowds(_centres(points) if binned else points, groups[rows], people[rows])
+        spots, counts = _crowds(_centres(points) if binned else points, groups[rows], people[rows])
         shown = counts >= (CROWD if binned else 0)
         hidden |= not shown.all()
-        cells, counts = cells[shown], counts[shown]
-        if not len(cells):
+        spots, counts = spots[shown], counts[shown]
+        if not len(spots):
             marks.note(panel, "Too few people are alike to be shown.")
         areas = counts * min(_LEAST_AREA, _MOST_AREA / counts.max(initial=1))
-        for group in np.unique(cells[:, 2]).astype(int):
-            own, style = cells[:, 2] == group, (look if canvas.overlaid else Look(group)).point
+        for group in np.unique(spots[:, 2]).astype(int):
+            own, style = spots[:, 2] == group, (look if canvas.overlaid else Look(group)).point
             panel.scatter(
-                *cells[own, :2].T,
+                spots[own, 0],
+                spots[own, 1],
                 s=np.maximum(areas[own], _LEAST_AREA),
                 **{key: style[key] for key in ("color", "marker")},
                 alpha=0.6,
@@ -139,7 +140,7 @@ def _indifference(canvas: Canvas, panel: Axes, analysis: NetAnalysis, plane: Pla
         lines["cut-off under the limit"] = model.weights - rail.prices @ model.limited, "-"
     for label, (weights, dashes) in lines.items():
         if (along := plane.direction(weights)) is not None:
-            style = {"color": INK, "linestyle": dashes, "linewidth": 1.1, "gid": label}
+            style: dict[str, Any] = {"color": INK, "ls": dashes, "lw": 1.1, "gid": label}
             line = (
                 panel.axline((0, 0), slope=along[1] / along[0], **style)
                 if along[0]

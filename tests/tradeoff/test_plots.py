@@ -11,6 +11,7 @@ from scipy import stats
 import itrstats as itr
 from itrstats.errors import DataError
 from itrstats.plots.canvas import ON_PAGE
+from itrstats.rules.prices import LOT
 from itrstats.sample import Arms
 from itrstats.scores.decisions import held_out_decisions
 from itrstats.scores.estimates import Estimates
@@ -86,8 +87,9 @@ def test_the_limits_line_parts_the_recommendations(limited):
     slope = drawn(ax, "cut-off under the limit")[0].get_slope()
     untreated, treated = (cloud @ [-slope, 1] for cloud in clouds(ax))
     assert slope > 0.5
-    assert untreated.max() < 1e-3
-    assert treated.min() > -1e-3
+    # The lots that break ties only ever count against treatment.
+    assert untreated.max() < LOT * limited._analysis.policy.guardrail.size
+    assert treated.min() > 0
 
 
 def test_the_named_harm_turns_the_axes(fits):
