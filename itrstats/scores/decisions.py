@@ -55,6 +55,12 @@ def held_out_chooser(cross: CrossFit, like: Policy) -> Callable[[Policy], Floats
         _, first, kinds = np.unique(lots(x), return_index=True, return_inverse=True)
         x = x[first]
     predicted = [model.stakes(x) for model in models]
+    if few:
+        # Whether a large kind fits is all or nothing. With the fit's own harms, the same kinds fit
+        # for every refit, which chooses among them by its own effects.
+        width = sample.treatment.n_terms
+        harms = cross.model.stakes(x)[:, width:]
+        predicted = [np.hstack([one[:, :width], harms]) for one in predicted]
 
     def by_refit(policy: Policy) -> Floats:
         chosen = np.empty(len(sample))
