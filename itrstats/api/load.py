@@ -5,7 +5,7 @@ from __future__ import annotations
 from itrstats.mrkee.results import CurveResults
 from itrstats.mrkee.storage import CURVE, read_curve
 from itrstats.results.results import Results
-from itrstats.results.rule import Rule
+from itrstats.results.rule import Rule, rule_of
 from itrstats.stages import storage as stages
 from itrstats.stages.results import StagedResults
 from itrstats.storage import files, rule, short
@@ -56,5 +56,5 @@ def load(path: files.Target) -> Results | StagedResults | CurveResults | Rule:
         if kind == CURVE:
             return CurveResults(read_curve(content, arrays))
         if kind == short.KIND:
-            return Rule(short.read(content, arrays))
+            return rule_of(short.read(content, arrays))
         raise ValueError("it holds no results")

@@ -8,15 +8,14 @@ from typing import Any
 
 import pandas as pd
 
+from itrstats.answers.decisions.forms import Origin, ValuedRule, plot_of, sql_of
 from itrstats.answers.decisions.given_rules import GivesRule, LearnedRule
-from itrstats.answers.decisions.short_rule import ValuedTree, learn_tree, with_loss
+from itrstats.answers.decisions.short_rule import learn_tree, with_loss
 from itrstats.errors import DataError
 from itrstats.fitted.analysis import Analysis
 from itrstats.fitted.evaluated import EvaluatedRows
 from itrstats.fitted.labels import estimate_table
 from itrstats.partitions.lazy import for_each_row
-from itrstats.rules.limits import Limits
-from itrstats.rules.sql import tree_sql
 from itrstats.storage import files, short
 
 
@@ -38,9 +37,9 @@ class Rule(GivesRule):
     True
     """
 
-    _distilled: ValuedTree
-    #: The fit that it came from, its cost and its held-out choices, unless it was loaded.
-    _origin: tuple[Analysis, Any, LearnedRule] | None = None
+    _valued: ValuedRule
+    #: None if it was loaded.
+    _origin: Origin | None = None
 
     def recommend(self, new: Any = None) -> pd.Series:
         """Give the rule's treatment for each row.
@@ -64,8 +63,8 @@ class Rule(GivesRule):
         >>> sorted(set(rule.recommend(study.data).tolist()))
         [0, 1]
         """
-        rows = self._fit("Pass new rows.")[0].fitted.data if new is None else new
-        return for_each_row(self._distilled.tree.recommend, rows)
+        rows = self._fit("Pass new rows.").analysis.fitted.data if new is None else new
+        return for_each_row(self._valued.form.recommend, rows)
 
     def value(self, data: Any = None, level: float = 0.95) -> pd.DataFrame:
         """Estimate the rule's value, and what it loses against the fit's full rule.
@@ -92,10 +91,11 @@ class Rule(GivesRule):
         >>> list(rule.value().index[-3:])
         ['gain', 'full rule', 'loss']
         """
-        found, names = self._distilled.estimates, self._distilled.names
+        found, names = self._valued.estimates, self._valued.names
         if data is not None:
-            analysis, cost, learned = self._fit("Call value(data, rule=) on the results of a fit.")
-            found, names = with_loss(EvaluatedRows.of(analysis, data), Limits(cost), learned)
+            origin = self._fit("Call value(data, rule=) on the results of a fit.")
+            judged = EvaluatedRows.of(origin.analysis, data)
+            found, names = with_loss(judged, origin.limits, origin.learned)
         return estimate_table(found, list(names), level)
 
     def to_sql(self, dialect: str | None = None) -> str:
@@ -122,7 +122,7 @@ class Rule(GivesRule):
         >>> rule.to_sql().split()[:2]
         ['CASE', 'WHEN']
         """
-        return tree_sql(self._distilled.tree, dialect)
+        return sql_of(self._valued.form, dialect)
 
     def plot(self, ax: Any = None) -> Any:
         """Draw the tree.
@@ -145,9 +145,7 @@ class Rule(GivesRule):
         >>> rule = itr.single_index(study.formula, study.data).simple_rule(depth=1)
         >>> plt.close(rule.plot().figure)
         """
-        from itrstats.answers.decisions.rule_plot import plot_rule
-
-        return plot_rule(self._distilled.tree, ax)
+        return plot_of(self._valued.form, ax)
 
     def save(self, path: files.Target) -> None:
         """Save the rule and its value, with no row of the study, for `itrstats.load` to read.
@@ -168,20 +166,20 @@ class Rule(GivesRule):
         >>> str(itr.load(io.BytesIO(file.getvalue()))) == str(rule)
         True
         """
-        files.save(path, short.KIND, lambda writer: short.write(self._distilled, writer), False)
+        files.save(path, short.KIND, lambda writer: short.write(self._valued, writer), False)
 
     def _as_rule(self) -> LearnedRule:
-        tree = self._distilled.tree
-        return self._origin[2] if self._origin else LearnedRule(tree.recommend, tree.columns)
+        form = self._valued.form
+        return self._origin.learned if self._origin else LearnedRule(form.recommend, form.columns)
 
-    def _fit(self, fix: str) -> tuple[Analysis, Any, LearnedRule]:
+    def _fit(self, fix: str) -> Origin:
         if self._origin is None:
             raise DataError(f"This rule came from a file or a pickle, which holds no study. {fix}")
         return self._origin
 
     def __reduce__(self) -> tuple[Any, ...]:
         # A rule is pickled to be sent elsewhere, and the fit holds the participants' rows.
-        return Rule, (self._distilled,)
+        return rule_of, (self._valued,)
 
     def __copy__(self) -> Rule:
         return self
@@ -190,10 +188,18 @@ class Rule(GivesRule):
         return self
 
     def __repr__(self) -> str:
-        return "\n".join(self._distilled.tree.lines())
+        return "\n".join(self._valued.form.lines())
 
     def _repr_html_(self) -> str:
         return f'<pre class="tex2jax_ignore mathjax_ignore">{html.escape(repr(self))}</pre>'
+
+
+#: The forms that have a subclass of `Rule`, with more to offer.
+CLASSES: dict[type, type[Rule]] = {}
+
+
+def rule_of(valued: ValuedRule, origin: Origin | None = None) -> Rule:
+    return CLASSES.get(type(valued.form), Rule)(valued, origin)
 
 
 def simple_rule(analysis: Analysis, depth: int = 2, *, cost: Any = None) -> Rule:
@@ -222,5 +228,4 @@ def simple_rule(analysis: Analysis, depth: int = 2, *, cost: Any = None) -> Rule
     >>> len(res.simple_rule().recommend(study.data))
     200
     """
-    tree, learned = learn_tree(analysis, depth, cost)
-    return Rule(tree, (analysis, cost, learned))
+    return rule_of(*learn_tree(analysis, depth, cost))

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 from itrstats import sample
 from itrstats.answers.band.histogram import Histogram
 from itrstats.answers.band.simultaneous import ContrastBand
-from itrstats.answers.decisions.short_rule import ValuedTree
+from itrstats.answers.decisions.forms import ValuedRule
 from itrstats.answers.heterogeneity.overall import HeterogeneityTest
 from itrstats.answers.parameters.tidy import Parameters
 from itrstats.answers.people.pointwise import Jackknife
@@ -145,7 +145,7 @@ _EFFECT_MODELS = {
     "leaf": Record(nodes.Leaf, "arm effects"),
     "condition": Record(Condition, "column cut levels missing others"),
     "short_rule": Record(ShortRule, "root name choices"),
-    "distilled": Record(ValuedTree, "tree estimates names"),
+    "distilled": Record(ValuedRule, "tree=form estimates names"),
     "additive_model": Record(AdditiveModel, "width constant components limit"),
     "component": Record(Component, "expansion coefficients"),
     "expansion": Record(TermBasis, "columns centre scale low high squared spline"),

@@ -1,4 +1,4 @@
-"""A short rule in a file."""
+"""A `Rule` of any form in a file."""
 
 from __future__ import annotations
 
@@ -6,19 +6,19 @@ from typing import Any
 
 import numpy as np
 
-from itrstats.answers.decisions.short_rule import ValuedTree
+from itrstats.answers.decisions.forms import ValuedRule
 from itrstats.formula.cells import plain_numbers
 from itrstats.storage.codec import Arrays, Section, Writer, read_section
 
 KIND = "short rule"
 
 
-def write(rule: ValuedTree, writer: Writer) -> Section:
+def write(rule: ValuedRule, writer: Writer) -> Section:
     return {"rule": writer.section(rule=rule)}
 
 
-def read(content: Section, arrays: Arrays) -> ValuedTree:
-    rule: ValuedTree = read_section(content["rule"], arrays)["rule"]
+def read(content: Section, arrays: Arrays) -> ValuedRule:
+    rule: ValuedRule = read_section(content["rule"], arrays)["rule"]
     return rule
 
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -12,6 +11,7 @@ import pandas as pd
 from itrstats._utils.arrays import Bools, Floats, Ints
 from itrstats._utils.checks import check_count
 from itrstats._utils.parallel import single_threaded
+from itrstats.answers.decisions.forms import Origin, ValuedRule
 from itrstats.answers.decisions.given_rules import LearnedRule, by_fitted_row
 from itrstats.answers.decisions.value import labelled_values, value_estimates
 from itrstats.answers.heterogeneity.importance import importance_shares
@@ -37,16 +37,7 @@ _DEEPEST = 5
 _MOST_ROWS, _MOST_VARIABLES = 100_000, 100
 
 
-@dataclass(frozen=True, eq=False)
-class ValuedTree:
-    """A short rule with its value, as a file holds them."""
-
-    tree: short.ShortRule
-    estimates: Estimates
-    names: tuple[str, ...]
-
-
-def learn_tree(analysis: Analysis, depth: int, cost: Any) -> tuple[ValuedTree, LearnedRule]:
+def learn_tree(analysis: Analysis, depth: int, cost: Any) -> tuple[ValuedRule, Origin]:
     check_count("depth", depth)
     if depth > _DEEPEST:
         raise ValueError(
@@ -88,7 +79,7 @@ def learn_tree(analysis: Analysis, depth: int, cost: Any) -> tuple[ValuedTree, L
     codes = by_fitted_row(analysis, held_out if naming.arms else np.array(choices)[held_out])
     unseen = partial(naming.label, codes, judged.design.rows)
     learned = LearnedRule(tree.recommend, tree.columns, judged.design, unseen, rail is not None)
-    return ValuedTree(tree, *with_loss(judged, limits, learned)), learned
+    return ValuedRule(tree, *with_loss(judged, limits, learned)), Origin(analysis, limits, learned)
 
 
 def _limited_trees(
