@@ -50,7 +50,7 @@ from itrstats.report.contents import summary
 from itrstats.report.page import Page
 from itrstats.results.binding import attribute, bind
 from itrstats.results.output import Exportable, plot
-from itrstats.results.rule import simple_rule
+from itrstats.results.simple_rule import simple_rule
 from itrstats.results.table import ParameterTable
 from itrstats.storage import files, rule
 

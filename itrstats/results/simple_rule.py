@@ -1,0 +1,38 @@
+"""`simple_rule`: a small tree as a `Rule`."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from itrstats.answers.decisions.short_rule import learn_tree
+from itrstats.fitted.analysis import Analysis
+from itrstats.results.rule import Rule, rule_of
+
+
+def simple_rule(analysis: Analysis, depth: int = 2, *, cost: Any = None) -> Rule:
+    """Find the best small decision tree on the doubly robust scores.
+
+    Parameters
+    ----------
+    depth : int, default 2
+        The most questions that anyone is asked, from 1 to 5. Up to 2 the search is exhaustive
+        over rounded cut-offs. A deeper tree is chosen by looking two levels ahead, unless the
+        study is small.
+    cost : float, dict or array-like, optional
+        The cost of treatment, as in `recommend`.
+
+    Returns
+    -------
+    Rule
+        The tree, which can be printed, applied, valued, drawn, saved and written as SQL. For a
+        continuous treatment it chooses among the reference and the quartiles of the dose.
+
+    Examples
+    --------
+    >>> import itrstats as itr
+    >>> study = itr.simulate.ghosh(3, n=200, seed=1)
+    >>> res = itr.single_index(study.formula, study.data)
+    >>> len(res.simple_rule().recommend(study.data))
+    200
+    """
+    return rule_of(*learn_tree(analysis, depth, cost))
