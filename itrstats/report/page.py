@@ -204,6 +204,10 @@ def render(page: Page) -> str:
 
 
 def write(path: Target, make: Callable[[], Page]) -> None:
+    write_html(path, lambda: render(make()))
+
+
+def write_html(path: Target, make: Callable[[], str]) -> None:
     """Nothing is written until the whole page is ready."""
     target: Any = path
     named = isinstance(path, str | os.PathLike)
@@ -215,7 +219,7 @@ def write(path: Target, make: Callable[[], Page]) -> None:
         raise ValueError("The file object must be open to write. Open it with mode 'w' or 'wb'.")
     if named:
         check_place(target)
-    html = render(make())
+    html = make()
     if named:
         with replacing(target) as file:
             file.write(html.encode("utf-8", "xmlcharrefreplace"))
