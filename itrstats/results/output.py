@@ -22,7 +22,8 @@ def plot(analysis: Analysis, kind: str | None = None, ax: Any = None, **options:
         whatever predicts, under the summary's finding. ``"curve"`` is that of `band`. The
         others are ``"spend"`` (with ``price=``), ``"covariate"`` (with ``by=``),
         ``"coefficients"``, ``"importance"``, ``"subgroups"``, ``"calibration"``, ``"qini"``,
-        ``"overlap"``, ``"balance"`` and ``"bootstrap"``; ``"forest"`` for the subgroups of
+        ``"overlap"``, ``"balance"`` and ``"bootstrap"``; ``"explanation"`` for one person's
+        `explain` (with ``new=``); ``"forest"`` for the subgroups of
         several variables (with ``by=`` and ``shrink=``); ``"contour"`` for several indices;
         ``"path"`` and (for ``spas``) ``"components"`` after variable selection; ``"tree"`` for
         a tree; ``"dose"`` for the mean outcome against a dose, with a simultaneous band;
@@ -34,9 +35,9 @@ def plot(analysis: Analysis, kind: str | None = None, ax: Any = None, **options:
     **options
         Options of the chosen plot, such as ``by`` for ``"covariate"`` or ``bootstrap`` for
         ``"bootstrap"``. With ``others="mean"``, ``"covariate"`` moves one covariate and holds
-        the others at their means. ``"forest"``, ``"subgroups"`` and ``"survival"`` take ``labels``,
-        a dict of display names for columns, arms, the outcome and ``(column, level)`` pairs.
-        An unknown option raises a TypeError that lists the valid ones.
+        the others at their means. ``"explanation"``, ``"forest"``, ``"subgroups"`` and
+        ``"survival"`` take ``labels``, a dict of display names for columns, arms, the outcome and
+        ``(column, level)`` pairs. An unknown option raises a TypeError that lists the valid ones.
 
     Returns
     -------

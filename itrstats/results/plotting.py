@@ -24,6 +24,7 @@ from itrstats.answers.parameters.components_plot import components_plot
 from itrstats.answers.parameters.contour_plot import contour_plot
 from itrstats.answers.parameters.path_plot import path_plot
 from itrstats.answers.parameters.tree_plot import tree_plot
+from itrstats.answers.people.explanation_plot import explanation_plot
 from itrstats.answers.subgroups.forest_plot import forest_plot
 from itrstats.answers.subgroups.groups_plot import subgroups_plot
 from itrstats.answers.survival.survival_plot import survival_plot
@@ -39,6 +40,7 @@ KINDS: dict[str, Callable[..., Any]] = {
     "shift": shift_plot,
     "coefficients": coefficients_plot,
     "importance": importance_plot,
+    "explanation": explanation_plot,
     "subgroups": subgroups_plot,
     "forest": forest_plot,
     "calibration": calibration_plot,

@@ -40,6 +40,7 @@ from itrstats.answers.parameters.modifiers import modifiers
 from itrstats.answers.parameters.resampling import bootstrap
 from itrstats.answers.parameters.tidy import basis, cov_params, interval_table, tidy
 from itrstats.answers.people.expected_outcomes import predict_outcome
+from itrstats.answers.people.explain import explain
 from itrstats.answers.people.intervals import predict_interval
 from itrstats.answers.people.predictions import index, predict, supported
 from itrstats.answers.people.recommend import recommend
@@ -140,6 +141,7 @@ class Results(ParameterTable, Exportable, GivesRule):
     predict_interval = bind(predict_interval)
     predict_outcome = bind(predict_outcome)
     recommend = bind(recommend)
+    explain = bind(explain)
     supported = bind(supported)
 
     # What a rule or a score is worth

@@ -32,6 +32,12 @@ REWRITTEN: dict[str, Callable[[Node], Node]] = {"condition": with_labels_as_read
 WITHOUT_ROWS: Node = {
     "finding": {"refusal": {"message": NO_ROWS}},
     "characteristics": {"refusal": {"message": NO_ROWS}},
+    "background": {
+        "refusal": {
+            "message": "This file is older than explain(), and holds neither the study's rows nor "
+            "the summaries that a person is compared with. Fit and save again."
+        }
+    },
     "by_cluster": False,
     "shown_axis": {"tuple": ["index", False, None]},
 }

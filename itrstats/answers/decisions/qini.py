@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import pandas as pd
 
-from itrstats.answers.decisions.ranking import qini_tables
+from itrstats.answers.decisions.ranking import compared_tables, qini_tables
 from itrstats.fitted.analysis import Analysis
 from itrstats.fitted.evaluated import EvaluatedRows
 
@@ -24,10 +25,15 @@ class Qini:
     frame : DataFrame
         The columns ``contrast``, ``share``, ``estimate``, ``se``, ``lower`` and ``upper``. The
         estimate is the gain per member of the population when the highest-ranked proportion
-        ``share`` is treated. The confidence limits are pointwise.
+        ``share`` is treated. The confidence limits are pointwise. Several scores add a first
+        column, ``score``.
     area : DataFrame
         The area under the curve for each contrast, with the columns ``estimate``, ``se``,
-        ``lower``, ``upper`` and ``pvalue``.
+        ``lower``, ``upper`` and ``pvalue``. With several scores, the index is ``score`` and
+        ``contrast``.
+    differences : DataFrame or None
+        With several scores, each one's area less each earlier one's, laid out as ``area`` is. The
+        standard errors are paired.
 
     Examples
     --------
@@ -41,6 +47,7 @@ class Qini:
     frame: pd.DataFrame
     area: pd.DataFrame
     _analysis: Analysis
+    differences: pd.DataFrame | None = None
 
     def plot(self, ax: Any = None) -> Any:
         """Plot the Qini curve of each contrast, with pointwise confidence intervals.
@@ -69,7 +76,10 @@ class Qini:
         return plot_qini(self._analysis, self.frame, self.area, ax)
 
     def __repr__(self) -> str:
-        return f"Area under the Qini curve\n{self.area}"
+        shown = f"Area under the Qini curve\n{self.area}"
+        if self.differences is None or self.differences.empty:
+            return shown
+        return f"{shown}\n\nDifferences between the areas\n{self.differences}"
 
 
 def qini(
@@ -89,9 +99,12 @@ def qini(
     dose : float or list of float, optional
         For a continuous treatment, the doses to compare with the reference. The default is the
         quartiles of the observed doses.
-    score : str, Series or callable, optional
+    score : str, Series, callable, Results or dict, optional
         Any ranking, as a column's name, values or a function of the frame. People with a higher
         score are treated first, whatever the ``goal``. By default it is the predicted benefit.
+        Another fit or a tradeoff ranks by its own predicted benefit, which is cross-fitted for the
+        rows that it was fitted to, unless it was saved without them. A dict gives several
+        rankings by name, to be drawn together and compared.
     data : DataFrame, optional
         Another study in which to judge it. By default the fitted rows are used.
 
@@ -108,4 +121,8 @@ def qini(
     >>> list(res.qini().area.index)
     ['1 - 0']
     """
-    return Qini(*qini_tables(EvaluatedRows.of(analysis, data), level, dose, score), analysis)
+    judged = EvaluatedRows.of(analysis, data)
+    if not isinstance(score, Mapping):
+        return Qini(*qini_tables(judged, level, dose, score), analysis)
+    frame, area, differences = compared_tables(judged, level, dose, score)
+    return Qini(frame, area, analysis, differences)
