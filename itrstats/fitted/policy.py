@@ -19,6 +19,7 @@ from itrstats.fitted.labels import Naming
 from itrstats.rules.limits import Limits
 from itrstats.rules.policy import Policy
 from itrstats.sample import Dose
+from itrstats.sample.blocks import distinct_within
 
 
 def make_policy(
@@ -44,8 +45,7 @@ def make_policy(
         return values if order is None or not values.ndim else values[order]
 
     cost = _costs(naming, 0.0 if limits.cost is None else limits.cost, partial(numbers, "cost"))
-    budget = None if limits.budget is None else float(limits.budget)
-    policy = Policy(naming.treatment, sign, cost, budget)
+    policy = Policy(naming.treatment, sign, cost, _budget(naming, limits.budget))
     if limits.price is not None:
         if not naming.arms:
             raise ValueError(
@@ -62,12 +62,42 @@ def make_policy(
                 "A price cannot be negative. For a saving, give the reference a price."
             )
         policy = replace(policy, price=price, spend=float(limits.spend))
-    if limits.per is None:
-        return policy
-    groups = pd.factorize(column_of(rows, limits.per, "per"))[0]
-    if (groups < 0).any():
-        raise DataError(f"per is missing in {(groups < 0).sum()} rows. Give every row a group.")
-    return replace(policy, groups=groups if order is None else groups[order])
+    groups, strata = (_codes(rows, limits, option, order) for option in ("per", "within"))
+    if groups is not None and strata is not None and _divides(strata, groups):
+        raise DataError(
+            "A group of per= gets one treatment, so it must lie in one group of within=. "
+            "Give per= groups that within= does not divide."
+        )
+    return replace(policy, groups=groups, strata=strata)
+
+
+def _divides(strata: Ints, groups: Ints) -> bool:
+    return len(groups) > 0 and bool(distinct_within(strata, groups).max() > 1)
+
+
+def _codes(
+    rows: Design | pd.DataFrame, limits: Limits, option: str, order: Ints | None
+) -> Ints | None:
+    if (given := getattr(limits, option)) is None:
+        return None
+    codes = pd.factorize(column_of(rows, given, option))[0]
+    if missing := (codes < 0).sum():
+        raise DataError(f"{option} is missing in {missing} rows. Give every row a group.")
+    return codes if order is None else codes[order]
+
+
+def _budget(naming: Naming, budget: Any) -> Floats | float | None:
+    if not isinstance(budget, Mapping):
+        return None if budget is None else float(budget)
+    if not budget:
+        return None
+    shares = _by_arm(naming, "budget", dict.fromkeys(naming.arms, 1.0) | dict(budget), np.array)
+    if shares[0] < 1:
+        raise ValueError(
+            f"budget limits {naming.arms[0]!r}, the reference, which is what everyone else gets. "
+            "Leave it out, or fit with an unlimited arm as reference=."
+        )
+    return shares[1:].astype(float)
 
 
 def _numbers(values: pd.Series, option: str) -> Floats:

@@ -5,10 +5,20 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
 from itrstats._utils.arrays import Bools, Floats, Ints
 from itrstats.errors import DataError
 from itrstats.rules import _hull
+
+
+def served(merits: Floats, costs: Floats, strata: Ints, means: Floats) -> Bools:
+    """The claims that each stratum's means meet, by merit and then in order, until one is short."""
+    queue, met = np.argsort(-merits, kind="stable"), np.empty(len(merits), bool)
+    costs, strata = costs[queue], strata[queue]
+    spent = np.cumsum(costs) if len(means) == 1 else pd.Series(costs).groupby(strata).cumsum()
+    met[queue] = spent <= means[strata]
+    return met
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,6 +68,15 @@ class Upgrades:
         fits = min(int(np.searchsorted(np.cumsum(self.costs[tied]), left, "right")), len(tied) - 1)
         taken[tied[:fits]] = True
         return self.taking(taken), int(tied[fits])
+
+    def within_each(self, strata: Ints, money: Floats) -> Ints:
+        """Each row's arm, given the money that each stratum has beyond its cheapest arms."""
+        if short := (money < 0).sum():
+            raise DataError(
+                "spend is less than it costs to give everyone their cheapest arm, in "
+                f"{short} group(s) of within=. Raise it."
+            )
+        return self.taking(served(self.ratios, self.costs, strata[self.rows], money))
 
     def taking(self, taken: Bools) -> Ints:
         """A row's steps stand in order, so the last that is taken gives its arm."""

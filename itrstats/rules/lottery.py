@@ -30,10 +30,8 @@ def limited_lottery(policy: Policy, gains: Floats, harms: Floats, limits: Floats
         options = np.r_[policy.reference, treatment.supported.grid(_DOSES)]
     terms = treatment.terms(options)
     worth, uses = gains @ terms.T, harms @ terms.T
-    for use, cap in ((options != policy.reference, policy.budget), (policy.price, policy.spend)):
-        if cap is not None:
-            uses = np.concatenate([uses, np.tile(np.asarray(use), (count, 1, 1))], axis=1)
-            limits = np.r_[limits, cap]
+    uses = np.concatenate([uses, np.tile(policy.uses(options).T, (count, 1, 1))], axis=1)
+    limits = np.r_[limits, policy.caps]
     sizes = np.maximum(np.abs(uses).max(axis=(0, 2)), 1e-300)
     excess = np.broadcast_to(-np.eye(len(limits)), (count, len(limits), len(limits)))
     fines = np.full((count, len(limits)), _PENALTY)

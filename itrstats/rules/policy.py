@@ -7,10 +7,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from itrstats._utils import linalg
-from itrstats._utils.arrays import Floats, Ints
-from itrstats.rules.knapsack import Upgrades
+from itrstats._utils.arrays import Bools, Floats, Ints
+from itrstats.rules.knapsack import Upgrades, served
 from itrstats.rules.prices import Guardrail, filled, shadow_prices
+from itrstats.rules.transport import placed
 from itrstats.sample import Arms, Dose, Treatment
+
+#: So that rounding does not take the thirtieth place from a budget of 0.3 for a hundred.
+_SLACK = 1 + 1e-12
 
 
 def best_treatment(treatment: Treatment, gains: Floats) -> Floats:
@@ -56,8 +60,9 @@ class Policy:
     sign: int
     #: In the outcome's units, for each term (and, with two axes, for each row).
     cost: Floats | float = 0.0
-    #: The largest share of the rows that may get anything but the reference.
-    budget: float | None = None
+    #: The largest share of the rows that may get anything but the reference; or, for each term,
+    #: the largest that may get its arm.
+    budget: Floats | float | None = None
     #: For each arm (and, with two axes, each row); and the most to spend on a person, on average.
     price: Floats | None = None
     spend: float | None = None
@@ -65,6 +70,8 @@ class Policy:
     groups: Ints | None = None
     #: With one, `decide` takes a model's stakes in place of its effects.
     guardrail: Guardrail | None = None
+    #: For each row, the set of rows that keeps the budget or the spend among themselves.
+    strata: Ints | None = None
 
     @property
     def limited(self) -> bool:
@@ -127,23 +134,87 @@ class Policy:
             rail = replace(rail, exceptions=np.column_stack([stakes[:, -1], best])[best != chosen])
         return replace(self, guardrail=rail)
 
-    def _decide(self, gains: Floats, weights: Floats, price: Floats | None) -> Floats:
-        unknown = np.isnan(gains.sum(axis=1))
+    def _decide(
+        self, gains: Floats, weights: Floats, price: Floats | None, spare: Floats | None = None
+    ) -> Floats:
+        """For the groups, or the rows. ``spare`` is added to the `room`."""
+        if not self.limited:
+            return linalg.on_complete_rows(lambda some: best_treatment(self.treatment, some), gains)
+        unknown, strata = np.isnan(gains.sum(axis=1)), self.strata_of(len(gains))
+        known = ~unknown if unknown.any() else slice(None)
+        chosen, gains, weights = np.full(len(gains), np.nan), gains[known], weights[known]
+        strata, count = strata[known], strata.max(initial=0) + 1
+        room = self.room(np.bincount(strata, weights, count))
+        room = room if spare is None else room + spare[:count]
         if price is not None:
-            known = ~unknown if unknown.any() else slice(None)
-            own, chosen = price[known] if price.ndim == 2 else price, np.full(len(gains), np.nan)
-            upgrades = Upgrades.of(gains[known], own, weights[known])
-            if self.spend is not None:
-                chosen[known] = upgrades.within(self.spend * weights[known].sum())[0]
-            return chosen
-        chosen = linalg.on_complete_rows(lambda known: best_treatment(self.treatment, known), gains)
-        if self.budget is None:
-            return chosen
-        rows = np.flatnonzero(~unknown)
-        queue = rows[np.argsort(-self._worth(chosen[rows], gains[rows]), kind="stable")]
-        spent = np.cumsum(weights[queue])
-        chosen[queue[spent > self.budget * spent[-1:] * (1 + 1e-12)]] = self.reference
+            own = np.broadcast_to(price, (len(chosen), price.shape[-1]))[known]
+            upgrades = Upgrades.of(gains, own, weights)
+            if self.strata is None:
+                chosen[known] = upgrades.within(room.item())[0]
+            else:
+                least = np.bincount(strata, weights * own.min(axis=1), count)
+                chosen[known] = upgrades.within_each(strata, room[:, 0] * _SLACK - least)
+        elif np.ndim(self.budget):
+            chosen[known] = placed(gains, weights, strata, room * _SLACK)[0]
+        else:
+            best = best_treatment(self.treatment, gains)
+            met = served(self._worth(best, gains), weights, strata, room[:, 0] * _SLACK)
+            chosen[known] = np.where(met, best, self.reference)
         return chosen
+
+    def strata_of(self, count: int) -> Ints:
+        """The stratum of each of the ``count`` groups, or rows, that get one treatment."""
+        if self.strata is not None and self.groups is None:
+            return self.strata
+        strata = np.zeros(count, np.intp)
+        if self.strata is not None:
+            strata[self.groups] = self.strata
+        return strata
+
+    @property
+    def caps(self) -> Floats:
+        """The most of each limited thing, for a person on average: places by arm, or money."""
+        cap = self.budget if self.spend is None else self.spend
+        return np.atleast_1d([] if cap is None else cap).astype(float)
+
+    def room(self, people: Floats) -> Floats:
+        """What strata with so many people may use, as strata x caps."""
+        return people[:, None] * self.caps
+
+    def uses(self, chosen: Floats) -> Floats:
+        """What each row's treatment takes of each of the `caps`."""
+        if (price := self.price) is not None:
+            prices = np.broadcast_to(price, (len(chosen), price.shape[-1]))
+            return np.take_along_axis(prices, chosen.astype(np.intp)[:, None], 1)
+        if np.ndim(self.budget):
+            return self.treatment.terms(chosen)
+        return np.tile((chosen != self.reference)[:, None], len(self.caps)).astype(float)
+
+    def decide_apart(self, effects: Floats, weights: Floats, folds: Ints) -> Floats:
+        """`decide`, with each fold's rows ranked only against each other. There are no groups.
+
+        A refit's predictions are low just where its own fold's effects are high, so ranked
+        together the worst fold would come first. What is too little for one more person passes
+        to the next fold, so that rounding down costs no more than it does once.
+        """
+        gains, chosen = self.sign * effects - self.cost, np.empty(len(effects))
+        strata = self.strata_of(len(effects))
+        count = strata.max() + 1
+        spare = np.zeros((count, len(self.caps)))
+        for fold in np.unique(folds):
+            rows, own = folds == fold, self.for_rows(folds == fold)
+            say = weights[rows]
+            chosen[rows] = own._decide(gains[rows], say, own.price, spare)
+            used = linalg.summing(strata[rows], count, say) @ own.uses(chosen[rows])
+            left = spare + own.room(np.bincount(strata[rows], say, count)) - used
+            spare = np.clip(left, 0, say.max() * (1 if own.price is None else own.price.max()))
+        return chosen
+
+    def for_rows(self, rows: Bools) -> Policy:
+        """With only these rows' costs, prices and groups."""
+        axes = {"cost": 2, "price": 2, "groups": 1, "strata": 1}
+        own = {name: one for name, one in vars(self).items() if name in axes}
+        return replace(self, **{k: v[rows] for k, v in own.items() if np.ndim(v) == axes[k]})
 
     @property
     def reference(self) -> float:

@@ -1,0 +1,3 @@
+from itrstats._utils.arrays import Floats, Ints
+
+def flows(gains: Floats, weights: Floats, ends: Ints, room: Floats) -> tuple[Floats, Floats]: ...
