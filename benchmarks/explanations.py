@@ -71,7 +71,7 @@ def _table(measure: Any, arguments: argparse.Namespace) -> None:
         .unstack()
         for name, options in MODELS.items()
     }
-    print(pd.DataFrame(rows).T.round(3).to_string())
+    print(pd.concat(rows, axis=1).T.round(3).to_string(sparsify=False))
 
 
 if __name__ == "__main__":

@@ -20,8 +20,9 @@ from itrstats.answers.people.background import GROUPS, Background, Profiles
 #: From encoded rows to their effects, rows x terms.
 Predict = Callable[[Floats], Floats]
 
-#: The steps for each person, beyond two for each variable. See the benchmark of explanations.
-_STEPS = 128
+#: The steps for each person, beyond two for each variable. With 20 variables, 64 leave errors
+#: up to twice as large, and 128 take a fifth longer for little gain.
+_STEPS = 96
 #: The people and the donors from whom the variables' interactions are measured.
 _PILOT_PEOPLE, _PILOT_DONORS = 32, 4
 #: Of mixed rows at once: 8 MB.
