@@ -17,7 +17,7 @@ from itrstats.fitted.absent import require
 from itrstats.fitted.analysis import Analysis
 from itrstats.fitted.held_out import evaluate_rows, with_scored_outcome
 from itrstats.fitted.policy import make_policy
-from itrstats.fitted.requirements import COLLECT, ROW_VALUES, Requirement, kinds_of
+from itrstats.fitted.requirements import COLLECT, DIVIDED_LIMITS, ROW_VALUES, Requirement, kinds_of
 from itrstats.fitted.shared_rows import CHANCE
 from itrstats.fitted.support import Support
 from itrstats.rules.limits import Limits
@@ -81,6 +81,8 @@ class EvaluatedRows:
         kinds = [*kinds_of(self.analysis.roles), *self.source.kinds]
         if limits.by_row or limits.per is not None:
             ROW_VALUES.check(kinds)
+        if limits.divided:
+            DIVIDED_LIMITS.check(kinds)
         if limits.price is not None:
             _SPENDING.check(kinds)
         analysis = self.analysis

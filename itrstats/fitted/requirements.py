@@ -83,6 +83,12 @@ ROW_VALUES = Requirement(
     without="dask",
     advice="Put them in a column and fit again, or give one value for all.",
 )
+DIVIDED_LIMITS = Requirement(
+    "`within=`; `budget=` by arm",
+    "A budget for each arm, or a limit within groups,",
+    without="dask",
+    advice=COLLECT,
+)
 
 
 def kinds_of(roles: Roles) -> list[str]:

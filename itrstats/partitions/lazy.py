@@ -15,6 +15,7 @@ from itrstats.fitted.absent import Absent
 from itrstats.fitted.analysis import Analysis
 from itrstats.fitted.answer import DECLARED
 from itrstats.fitted.cache import Cache
+from itrstats.fitted.requirements import DIVIDED_LIMITS
 from itrstats.formula.frame import as_frame, empty_like, is_partitioned
 from itrstats.models.base import Fit
 from itrstats.models.extras import Extras
@@ -111,6 +112,8 @@ def rationed_by_row(
     columns = [one for one in given if isinstance(one, str)]
     if not is_partitioned(new) or (limits.spend is None and limits.budget is None):
         return by_row(recommend, analysis, new, columns, **options)
+    if limits.divided:
+        DIVIDED_LIMITS.check(["dask"])
     _check(options)
     counts = analysis.roles.frequency
     wanted = _wanted(analysis, [*columns, counts.name] if counts else columns)

@@ -226,7 +226,13 @@ class Imputations:
         )
         extrapolated(first, new, first.rows(new)[0], "Their recommendations are extrapolations.")
         people = headcount(first.roles, frame) if policy.limited or limits.per is not None else None
-        return first.naming.label(policy.decide(self._effects(new, held_out), people), frame.index)
+        effects = self._effects(new, held_out)
+        if held_out and people is not None:
+            folds = np.zeros(len(frame), np.intp)
+            folds[self._places(first)[first.compared]] = first.cross.folds
+            if policy.ranks_apart(folds):
+                return first.naming.label(policy.decide_apart(effects, people, folds), frame.index)
+        return first.naming.label(policy.decide(effects, people), frame.index)
 
     def _value(
         self,

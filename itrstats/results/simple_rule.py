@@ -7,9 +7,19 @@ from typing import Any
 from itrstats.answers.decisions.short_rule import learn_tree
 from itrstats.fitted.analysis import Analysis
 from itrstats.results.rule import Rule, rule_of
+from itrstats.rules.limits import Limits
 
 
-def simple_rule(analysis: Analysis, depth: int = 2, *, cost: Any = None) -> Rule:
+def simple_rule(
+    analysis: Analysis,
+    depth: int = 2,
+    *,
+    cost: Any = None,
+    budget: Any = None,
+    price: Any = None,
+    spend: float | None = None,
+    within: Any = None,
+) -> Rule:
     """Find the best small decision tree on the doubly robust scores.
 
     Parameters
@@ -20,6 +30,9 @@ def simple_rule(analysis: Analysis, depth: int = 2, *, cost: Any = None) -> Rule
         study is small.
     cost : float, dict or array-like, optional
         The cost of treatment, as in `recommend`.
+    budget, price, spend, within : optional
+        As in `recommend`, for a ``depth`` of 1 or 2. The tree never passes them on the fitted
+        people, in any group. It cannot divide a leaf, so it may fall short of them.
 
     Returns
     -------
@@ -35,4 +48,4 @@ def simple_rule(analysis: Analysis, depth: int = 2, *, cost: Any = None) -> Rule
     >>> len(res.simple_rule().recommend(study.data))
     200
     """
-    return rule_of(*learn_tree(analysis, depth, cost))
+    return rule_of(*learn_tree(analysis, depth, Limits(cost, budget, price, spend, within=within)))

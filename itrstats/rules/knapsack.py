@@ -87,12 +87,20 @@ class Upgrades:
 
 
 def untargeted(gains: Floats, prices: Floats, spend: float) -> Floats:
-    """The shares of the arms in the best lottery, given the arms' mean gains and prices."""
-    upgrades = Upgrades.of(gains[None], prices, np.ones(1))
-    (arm,), step = upgrades.within(max(spend, upgrades.least))
-    shares = np.eye(len(prices))[arm]
-    if step >= 0:
-        part = max(spend - prices[arm], 0) / upgrades.costs[step]
-        shares *= 1 - part
-        shares[upgrades.arms[step]] += part
-    return shares
+    """The shares of the arms in the best lottery, given the arms' mean gains and prices.
+
+    With a row of ``prices`` for each of several groups, each gets a row of shares.
+    """
+    each = np.atleast_2d(prices)
+    upgrades = Upgrades.of(np.tile(gains, (len(each), 1)), each, np.ones(len(each)))
+    shares, left = np.eye(each.shape[1])[upgrades.starts], np.maximum(spend - each.min(axis=1), 0)
+    # A group's steps stand in order, and each takes over a part of the one before.
+    turns = np.arange(len(upgrades.rows)) - np.searchsorted(upgrades.rows, upgrades.rows)
+    for turn in range(turns.max(initial=-1) + 1):
+        now = turns == turn
+        rows, costs = upgrades.rows[now], upgrades.costs[now]
+        part = np.clip(left[rows] / costs, 0, 1)
+        shares[rows] *= 1 - part[:, None]
+        shares[rows, upgrades.arms[now]] += part
+        left[rows] -= costs
+    return shares.reshape(prices.shape)

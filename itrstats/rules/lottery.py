@@ -1,4 +1,4 @@
-"""The best allocation by lot that keeps a guardrail's limits, and any budget or spend."""
+"""The best allocation by lot that keeps a budget for each arm, or a guardrail's limits too."""
 
 from __future__ import annotations
 
@@ -13,6 +13,15 @@ _DOSES = 33
 #: What passing a limit costs, on the scale of the largest gain. It is paid only if no lottery
 #: keeps the limits, as when the money does not pay for the reference.
 _PENALTY = 1e6
+
+
+def filled_in_turn(gains: Floats, budget: Floats) -> Floats:
+    """For each row of mean ``gains``, the shares when the better arms fill their places first."""
+    order, shares = np.argsort(-gains, axis=1, kind="stable"), np.empty(gains.shape)
+    wanted = np.take_along_axis(budget * (gains > 0), order, 1)
+    given = np.diff(np.minimum(wanted.cumsum(axis=1), 1), prepend=0)
+    np.put_along_axis(shares, order, given, 1)
+    return shares
 
 
 def limited_lottery(policy: Policy, gains: Floats, harms: Floats, limits: Floats) -> Floats:

@@ -12,9 +12,12 @@ from itrstats.rules.knapsack import Upgrades, served
 from itrstats.rules.prices import Guardrail, filled, shadow_prices
 from itrstats.rules.transport import placed
 from itrstats.sample import Arms, Dose, Treatment
+from itrstats.sample.blocks import crossed
 
 #: So that rounding does not take the thirtieth place from a budget of 0.3 for a hundred.
 _SLACK = 1 + 1e-12
+#: Choosing the best share of m people, and not of all, loses about 1 / m of what ranking gains.
+_FEWEST_RANKED = 20
 
 
 def best_treatment(treatment: Treatment, gains: Floats) -> Floats:
@@ -190,8 +193,17 @@ class Policy:
             return self.treatment.terms(chosen)
         return np.tile((chosen != self.reference)[:, None], len(self.caps)).astype(float)
 
+    def ranks_apart(self, folds: Ints) -> bool:
+        """Whether `decide_apart` applies, and leaves most rows enough others to be ranked among."""
+        if not self.limited or self.guardrail is not None or self.groups is not None:
+            return False
+        if self.strata is None:
+            return True
+        cells = crossed([self.strata, folds])
+        return bool(np.median(np.bincount(cells)[cells]) >= _FEWEST_RANKED)
+
     def decide_apart(self, effects: Floats, weights: Floats, folds: Ints) -> Floats:
-        """`decide`, with each fold's rows ranked only against each other. There are no groups.
+        """`decide`, with each fold's rows ranked only against each other.
 
         A refit's predictions are low just where its own fold's effects are high, so ranked
         together the worst fold would come first. What is too little for one more person passes

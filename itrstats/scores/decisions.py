@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from itrstats._utils import linalg
-from itrstats._utils.arrays import Floats
+from itrstats._utils.arrays import Floats, Ints
 from itrstats.rules.policy import Policy
 from itrstats.rules.prices import lots
 from itrstats.sample.blocks import distinct_within
@@ -25,7 +25,8 @@ class Decisions:
     #: The factor on the variance of the rule's gain: see `Axis.allowance`.
     allowance: float = 1.0
     #: The share of the rows in which they are followed. The others, by lot, get the reference.
-    share: float = 1.0
+    #: It is one for all, or a column with one for each row.
+    share: Floats | float = 1.0
 
     @property
     def terms(self) -> Floats:
@@ -41,8 +42,12 @@ def held_out_chooser(cross: CrossFit, like: Policy) -> Callable[[Policy], Floats
     """For policies that differ from this one only in their caps. The refits predict once."""
     sample, rail, groups = cross.study.sample, like.guardrail, like.groups
     few = rail is not None and rail.exceptions is not None
+    if like.ranks_apart(cross.folds):
+        return lambda policy: policy.decide_apart(cross.effects, sample.weights, cross.folds)
     # A guardrail is priced for every refit, which groups that no fold divides can do without.
-    if not few and (groups is None or (rail and distinct_within(sample.units, groups).max() == 1)):
+    if not few and (
+        _undivided(sample.units, groups) if rail else groups is None and not like.limited
+    ):
 
         def pooled(policy: Policy) -> Floats:
             stakes, own = cross.held_out_stakes(policy)
@@ -71,6 +76,10 @@ def held_out_chooser(cross: CrossFit, like: Policy) -> Callable[[Policy], Floats
         return chosen
 
     return by_refit
+
+
+def _undivided(units: Ints, groups: Ints | None) -> bool:
+    return groups is None or distinct_within(units, groups).max() == 1
 
 
 def held_out_decisions(cross: CrossFit, policy: Policy) -> Decisions:

@@ -16,6 +16,7 @@ from itrstats.fitted.analysis import Analysis
 from itrstats.fitted.display import DisplayNames
 from itrstats.report.page import Page
 from itrstats.results.results import Results
+from itrstats.rules.limits import Limits
 from itrstats.storage import files
 from itrstats.tradeoff import storage
 from itrstats.tradeoff import summary as _summary  # noqa: F401 (it registers itself)
@@ -55,6 +56,7 @@ class Tradeoff(Results):
         price: Any = None,
         spend: float | None = None,
         per: Any = None,
+        within: Any = None,
         propensity: Any = None,
     ) -> pd.DataFrame:
         """Estimate each outcome's average effect, and what the rule does to it.
@@ -65,7 +67,7 @@ class Tradeoff(Results):
             Held-out observations. By default the rule's effects are cross-fitted.
         level : float, default 0.95
             The confidence level, between 0 and 1.
-        cost, budget, price, spend, per, propensity : optional
+        cost, budget, price, spend, per, within, propensity : optional
             As in `value`.
 
         Returns
@@ -86,7 +88,7 @@ class Tradeoff(Results):
         >>> list(net.outcomes().loc["idle"].index)
         ['1 - 0', 'rule']
         """
-        limits = {"cost": cost, "budget": budget, "price": price, "spend": spend, "per": per}
+        limits = vars(Limits(cost, budget, price, spend, per, within))
         return outcomes(self._analysis, data, level, propensity=propensity, **limits)
 
     def _page(self, subgroups: Any, names: DisplayNames) -> Page:

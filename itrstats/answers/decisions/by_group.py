@@ -27,6 +27,7 @@ from itrstats.nuisance.study import Study
 from itrstats.rules.limits import Limits
 from itrstats.sample.blocks import distinct_within
 from itrstats.scores.crossfit import CrossFit
+from itrstats.scores.decisions import held_out_choices
 from itrstats.scores.evaluation import Evaluation
 from itrstats.scores.means import comparable, group_effects, side_by_side
 from itrstats.scores.totals import overall, predicted_average
@@ -126,8 +127,7 @@ def group_table(
     """Each group's effect beside its prediction, and what the rule gains there."""
     cross, policy, count = judged.source.cross, judged.policy(limits), len(labels)
     scores, contrasts = cross.scores, judged.analysis.naming.contrasts()
-    stakes, held_out = cross.held_out_stakes(policy)
-    chosen = held_out.decide(stakes, scores.weights)
+    chosen = held_out_choices(cross, policy)
     own, other = policy.treatment.terms(chosen), comparator(scores, policy, chosen).shares
 
     def gain(one: Evaluation) -> Floats:

@@ -9,10 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from itrstats._utils import linalg
-from itrstats._utils.arrays import Floats
+from itrstats._utils.arrays import Floats, Ints
 from itrstats.nuisance.folds import assign_folds
 from itrstats.rules.knapsack import untargeted
-from itrstats.rules.lottery import limited_lottery
+from itrstats.rules.lottery import filled_in_turn, limited_lottery
 from itrstats.rules.policy import Policy, best_treatment
 from itrstats.sample.treatment import Arms
 from itrstats.scores.evaluation import Evaluation
@@ -49,6 +49,8 @@ def comparator(scores: Evaluation, policy: Policy, chosen: Floats) -> Comparator
     def lottery(gains: Floats) -> Floats:
         if price is not None and spend is not None:
             return np.array([untargeted(one, price, spend)[1:] for one in gains])
+        if isinstance(policy.budget, np.ndarray):
+            return filled_in_turn(gains, policy.budget)
         share = 1.0 if policy.budget is None else policy.budget
         return share * treatment.terms(best_treatment(treatment, gains))
 
@@ -56,10 +58,33 @@ def comparator(scores: Evaluation, policy: Policy, chosen: Floats) -> Comparator
     # A dose's few smooth terms leave little to choose by luck, and its table shows the best.
     personal = isinstance(treatment, Arms) and np.ptp(chosen) > 0
     if policy.guardrail is None:
+        if policy.strata is not None and np.ndim(policy.price) == 2:
+            return _best_at_local_prices(scores, policy, gains, personal)
         return best_of(scores, gains, lottery, personal)
     best = _best_within(scores, replace(policy, price=price), gains, lottery, personal)
     # A rule that is the allocation itself gains exactly nothing.
     return Comparator(best.shares) if (best.shares == treatment.terms(chosen)).all() else best
+
+
+def _best_at_local_prices(
+    scores: Evaluation, policy: Policy, gains: Floats, personal: bool
+) -> Comparator:
+    """Each stratum's lottery buys what the same money can at that stratum's mean prices."""
+    strata, spend = policy.strata, policy.spend
+    assert strata is not None and spend is not None
+    people = np.maximum(np.bincount(strata, scores.weights), 1e-300)
+    prices = linalg.summing(strata, len(people), scores.weights / people[strata]) @ policy.price
+
+    def local(means: Floats) -> Floats:
+        return np.array([untargeted(one, prices, spend)[:, 1:] for one in means])
+
+    return best_of(
+        scores,
+        gains,
+        lambda means: people @ local(means) / people.sum(),
+        personal,
+        lambda means, folds: local(means)[folds, strata],
+    )
 
 
 def _best_within(
@@ -103,23 +128,29 @@ def _redrawn(scores: Evaluation, apart: Floats) -> tuple[Floats, Floats]:
 
 
 def best_of(
-    scores: Evaluation, gains: Floats, choose: Callable[[Floats], Floats], personal: bool
+    scores: Evaluation,
+    gains: Floats,
+    choose: Callable[[Floats], Floats],
+    personal: bool,
+    by_row: Callable[[Floats, Ints], Floats] | None = None,
 ) -> Comparator:
     """``choose`` takes rows of means of the columns of ``gains``, and gives shares of them.
 
     The best of several estimates is too high in the rows that chose it, so each fold's is chosen
     from the others. The folds are those of the rule's own refits, and a rule that only picks the
     best arm gains nothing. One that is not ``personal`` cannot beat the best, so it is held
-    against the best of all the rows.
+    against the best of all the rows. If shares differ between rows, ``by_row`` gives them from
+    the folds' means and each row's fold, and ``choose`` gives their mean.
     """
+    by_row = by_row or (lambda means, folds: choose(means)[folds])
     weights, seed = scores.weights, scores.study.settings.seed
     means, folds = linalg.mean(gains, weights), assign_folds(scores.sample, seed)
     if not personal or np.ptp(folds) == 0:
-        return Comparator(np.broadcast_to(choose(means[None]), gains.shape))
+        return Comparator(by_row(means[None], 0 * folds))
     others = [linalg.mean(gains, weights * (folds != k)) for k in range(folds.max() + 1)]
     # Each fold helps to choose for the others, so the part of the variance that comes from an
     # unsettled choice counts twice. Redrawn studies show that part even if the folds agree.
     errors, draws = _redrawn(scores, gains - means)
     again = choose(means + draws)
     unsettled = (((again - again.mean(axis=0)) @ errors.T) ** 2).sum(axis=1).mean()
-    return Comparator(choose(np.array(others))[folds], float(unsettled))
+    return Comparator(by_row(np.array(others), folds), float(unsettled))

@@ -240,18 +240,20 @@ def _within_limits(made: Decisions, policy: Policy, naming: Naming, option: str)
         and made.allowance == 1
     ):
         raise DataError(f"{option} gives several treatments within a group of per=. Give each one.")
-    if policy.budget is not None:
-        used, most = linalg.mean(chosen != policy.reference, weights), policy.budget
-    elif policy.price is not None and policy.spend is not None:
-        prices = np.broadcast_to(policy.price, (len(chosen), policy.price.shape[-1]))
-        least = float(linalg.mean(prices[:, 0], weights))
-        used = linalg.mean(prices[np.arange(len(chosen)), chosen.astype(np.intp)], weights) - least
-        most = policy.spend - least
-        if most < min(float(used), 0):
-            raise DataError(f"spend pays neither for {option} nor for the reference. Raise it.")
-    else:
+    if not policy.limited:
         return made
-    if used <= most:
+    strata = replace(policy, groups=None).strata_of(len(chosen))
+    totals = linalg.summing(strata, strata.max() + 1, weights)
+    least = policy.uses(np.full(len(chosen), policy.reference))
+    added = policy.uses(chosen) - least
+    used, most = totals @ added, policy.room(np.bincount(strata, weights)) - totals @ least
+    over = used > most + 1e-12 * np.abs(totals @ (added + least))
+    if not over.any():
         return made
+    if (most[over] < 0).any():
+        raise DataError(f"spend pays neither for {option} nor for the reference. Raise it.")
     naming.require_control(f"To cut {option} down to the limit, value()")
-    return replace(made, share=float(most / used))
+    shares = np.divide(most, used, out=np.ones(used.shape), where=over)[strata]
+    # With a budget for each arm, a row draws lots only for the arm that it asks for.
+    shares = np.where(added > 0, shares, 1) if np.ndim(policy.budget) else shares
+    return replace(made, share=shares.min(axis=1, keepdims=True))

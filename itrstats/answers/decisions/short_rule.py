@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from functools import partial
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -18,9 +18,11 @@ from itrstats.answers.heterogeneity.importance import importance_shares
 from itrstats.fitted.analysis import Analysis
 from itrstats.fitted.evaluated import EvaluatedRows
 from itrstats.fitted.grouping import factor_variables
+from itrstats.fitted.policy import make_policy
 from itrstats.fitted.requirements import COLLECT, Requirement
 from itrstats.formula.frame import read_columns
 from itrstats.rules import short
+from itrstats.rules.budgeted_tree import TreeBudget
 from itrstats.rules.conditions import answers, candidates
 from itrstats.rules.limited_tree import limited_tree
 from itrstats.rules.limits import Limits
@@ -32,12 +34,15 @@ from itrstats.scores.totals import contributions
 
 _SHORT_RULE = Requirement("`simple_rule()`", "A short rule", without="dask", advice=COLLECT)
 
+#: From the stacked totals of the gain and of each harm, and the caps on those, to the best tree.
+Search = Callable[[Floats, Floats], short.Node]
+
 _DEEPEST = 5
 #: The search sees this many rows, and this many of the variables.
 _MOST_ROWS, _MOST_VARIABLES = 100_000, 100
 
 
-def learn_tree(analysis: Analysis, depth: int, cost: Any) -> tuple[ValuedRule, Origin]:
+def learn_tree(analysis: Analysis, depth: int, limits: Limits) -> tuple[ValuedRule, Origin]:
     check_count("depth", depth)
     if depth > _DEEPEST:
         raise ValueError(
@@ -45,30 +50,37 @@ def learn_tree(analysis: Analysis, depth: int, cost: Any) -> tuple[ValuedRule, O
         )
     _SHORT_RULE.check(analysis.kinds)
     analysis.require_covariates()
-    judged, limits, naming = EvaluatedRows.of(analysis), Limits(cost), analysis.naming
+    judged, naming = EvaluatedRows.of(analysis), analysis.naming
     policy, cross, contrasts = judged.policy(limits), analysis.cross, naming.contrasts()
     require_overlap(cross.study)
-    if policy.guardrail is not None and depth > 2:
-        raise ValueError("A short rule that keeps limit= has a depth of 1 or 2. See recommend().")
+    if (policy.guardrail is not None or policy.limited) and depth > 2:
+        raise ValueError(
+            "A short rule that keeps limit=, budget= or spend= has a depth of 1 or 2. See rule()."
+        )
     names = list(analysis.encoder.variables)
     if len(names) > _MOST_VARIABLES:
         names = list(importance_shares(analysis).index[:_MOST_VARIABLES])
-    frame = pd.DataFrame(read_columns(judged.design.data, names)).iloc[judged.places]
+    everyone = pd.DataFrame(read_columns(judged.design.data, names))
+    frame = everyone.iloc[judged.places]
     conditions = candidates(frame.iloc[:_MOST_ROWS], names, factor_variables(judged.design))
     yes, weights = answers(conditions, frame), cross.scores.weights
     added = policy.sign * contributions(cross.scores).effects - policy.cost
     gains = added @ contrasts.matrix.T * weights[:, None]
     searched = np.arange(len(yes)) < _MOST_ROWS
     parts = [searched & (cross.folds == fold) for fold in range(len(cross.models))]
+    search: Search = partial(limited_tree, depth=depth)
+    if policy.limited:
+        search = partial(_budget(judged, limits, answers(conditions, everyone)).best, depth=depth)
     with single_threaded():
         if (rail := policy.guardrail) is not None:
             predicted = rail.split(cross.held_out_stakes(policy)[0])[1]
             uses = np.array([cross.scores.harms, predicted]) @ contrasts.matrix.T
-            nodes = _limited_trees(cross, yes, parts, gains, uses, rail.limits, depth)
+            nodes = _limited_trees(cross, yes, parts, gains, uses, rail.limits, search)
         elif depth <= 2:
             totals = [short.pair_totals(yes[rows], gains[rows]) for rows in parts]
             whole = np.sum(totals, axis=0)
-            nodes = [short.shallow_tree(whole - one, depth)[1] for one in (*totals, 0 * whole)]
+            rests = [whole - one for one in (*totals, 0 * whole)]
+            nodes = [search(one[None], np.empty(0)) for one in rests]
         else:
             kept = [searched & ~rows for rows in parts] + [searched]
             nodes = [short.best_tree(yes[rows], gains[rows], depth)[1] for rows in kept]
@@ -82,6 +94,23 @@ def learn_tree(analysis: Analysis, depth: int, cost: Any) -> tuple[ValuedRule, O
     return ValuedRule(tree, *with_loss(judged, limits, learned)), Origin(analysis, limits, learned)
 
 
+def _budget(judged: EvaluatedRows, limits: Limits, yes: Bools) -> TreeBudget:
+    """It holds for all the fitted people, both as they are counted and as they are weighted."""
+    analysis, design = judged.analysis, judged.design
+    naming, contrasts = analysis.naming, analysis.naming.contrasts()
+    listed = [contrasts.reference, *contrasts.choices]
+    choices = np.arange(len(listed)) if naming.arms else np.array(listed)
+    people, weights = (
+        np.bincount(design.places, one) for one in (design.sample.people, design.sample.weights)
+    )
+    counts = (
+        [people]
+        if np.allclose(people / people.sum(), weights / weights.sum(), atol=0)
+        else [people, weights]
+    )
+    return TreeBudget.of(make_policy(naming, analysis.sign, limits, design), yes, choices, counts)
+
+
 def _limited_trees(
     cross: CrossFit,
     yes: Bools,
@@ -89,7 +118,7 @@ def _limited_trees(
     gains: Floats,
     uses: Floats,
     limits: Floats,
-    depth: int,
+    search: Search,
 ) -> list[short.Node]:
     """The tree without each part, and then that of all the rows.
 
@@ -106,7 +135,7 @@ def _limited_trees(
     spent = [short.pair_totals(yes[searched], one[searched] * shares) for one in uses[1]]
 
     def tree(own: Floats, caps: Floats) -> short.Node:
-        return limited_tree(np.array([own, *spent]), caps, depth)
+        return search(np.array([own, *spent]), caps)
 
     def trial(caps: Floats) -> tuple[Floats, Floats]:
         nodes[:] = [tree(whole - one, caps) for one in totals]

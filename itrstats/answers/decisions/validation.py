@@ -86,7 +86,8 @@ def validate(
     *,
     by: Any = None,
     cost: Any = None,
-    budget: float | None = None,
+    budget: Any = None,
+    within: Any = None,
     propensity: Any = None,
 ) -> Validation:
     """Judge the frozen model and its rule in another study, or each trial by the others.
@@ -105,7 +106,7 @@ def validate(
         A column of trials or sites, with at most 100 values. Without ``data``, each is judged by
         a fit to all the others, and the tables pool them. With ``data``, the frozen fit is also
         judged in each of that study's groups.
-    cost, budget, propensity : optional
+    cost, budget, within, propensity : optional
         As in `value`. Give ``propensity`` if the other study was randomized differently.
 
     Returns
@@ -122,6 +123,8 @@ def validate(
     >>> "Qini" in str(res.validate(itr.simulate.ghosh(3, n=200, seed=2).data))
     True
     """
-    found = validated(analysis, data, level, propensity, by, cost=cost, budget=budget)
+    found = validated(
+        analysis, data, level, propensity, by, cost=cost, budget=budget, within=within
+    )
     tables = found.people, found.calibration, found.qini, found.value, found.by_group
     return Validation(validation_document(found), *tables, found)

@@ -103,13 +103,14 @@ def value(
     level: float = 0.95,
     *,
     cost: Any = None,
-    budget: float | None = None,
+    budget: Any = None,
     propensity: Any = None,
     rule: Any = None,
     against: Any = None,
     price: Any = None,
     spend: float | None = None,
     per: Any = None,
+    within: Any = None,
 ) -> pd.DataFrame:
     """Estimate the value of a rule: the mean outcome if everyone followed it.
 
@@ -126,9 +127,10 @@ def value(
     cost : float, dict or array-like, optional
         The cost of treatment, as in `recommend`. Values are then net of cost. By default there
         is no cost.
-    budget : float, optional
-        The largest proportion of participants who may be treated, as in `recommend`. The
-        comparator is then the best arm allocated at random. By default there is no limit.
+    budget : float or dict, optional
+        The largest proportion of participants who may be treated, or get each arm, as in
+        `recommend`. The comparator is then the best allocation by lot within the same budget. By
+        default there is no limit.
     propensity : float, dict, str or array-like, optional
         The known propensity score of ``data``: a number, a dict by arm, the name of a column,
         or values for each row. It can be given only with ``data``. By default it is specified
@@ -142,7 +144,7 @@ def value(
     against : str, Series, callable, Results or Rule, optional
         Another rule, which gets the row ``"against"``, and from which the gain is measured with
         a paired standard error. By default the gain is over the best single arm.
-    price, spend, per : optional
+    price, spend, per, within : optional
         As in `recommend`. With ``spend``, the comparator is the best use of the same money
         without targeting.
 
@@ -165,7 +167,7 @@ def value(
     True
     """
     check_level(level)
-    limits = Limits(cost, budget, price, spend, per)
+    limits = Limits(cost, budget, price, spend, per, within)
     if limits.usual and all(one is None for one in (data, propensity, rule, against)):
         found = analysis.cache.get(
             "value", lambda: value_estimates(EvaluatedRows.of(analysis), limits)[0]

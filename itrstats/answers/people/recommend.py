@@ -37,10 +37,11 @@ def recommend(
     new: Any = None,
     *,
     cost: Any = None,
-    budget: float | None = None,
+    budget: Any = None,
     price: Any = None,
     spend: float | None = None,
     per: Any = None,
+    within: Any = None,
 ) -> pd.Series:
     """Recommend the treatment with the best estimated outcome for each participant.
 
@@ -57,10 +58,11 @@ def recommend(
         units of the outcome. Give a number (for a continuous treatment, per unit of dose), a
         column's name, a value for each row, or a dict of any of those by arm. By default there
         is no cost.
-    budget : float, optional
+    budget : float or dict, optional
         The largest proportion of these rows, from 0 to 1, that may receive anything but the
         reference. Participants with the largest estimated benefit are treated first, and ties
-        go to the earlier row. By default there is no limit.
+        go to the earlier row. A dict gives each arm its own proportion, and leaves an arm that
+        it does not list unlimited. By default there is no limit.
     price : dict, optional
         The price of each arm, as a number, a column's name or a Series. The reference is free
         unless it is listed. It needs ``spend``.
@@ -70,6 +72,8 @@ def recommend(
     per : str or array-like, optional
         Groups, such as schools, that each get one treatment: the best for their members on
         average. ``budget`` and ``spend`` still count people.
+    within : str or array-like, optional
+        Groups, such as regions, that each keep to ``budget`` or ``spend`` among their own rows.
 
     Returns
     -------
@@ -87,6 +91,6 @@ def recommend(
     20
     """
     x, rows = analysis.rows(new)
-    chosen = decide(analysis, new, x, cost=cost, budget=budget, price=price, spend=spend, per=per)
+    chosen = decide(analysis, new, x, **vars(Limits(cost, budget, price, spend, per, within)))
     extrapolated(analysis, new, x, "Their recommendations are extrapolations.")
     return analysis.naming.label(chosen, rows)
