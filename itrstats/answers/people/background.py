@@ -74,7 +74,7 @@ def _used(analysis: Analysis) -> list[str]:
 
 
 @answer("background", saves=True, sent=True)
-def _summaries(analysis: Analysis) -> dict[str, Any]:
+def summaries(analysis: Analysis) -> dict[str, Any]:
     design, encoder, names = analysis.fitted, analysis.encoder, _used(analysis)
     sample, joint = design.sample, encoder.keep(_joint_columns(encoder, names)).variables
     count = int(np.clip(sample.people.sum() // CROWD, 1, GROUPS))
@@ -121,7 +121,7 @@ class Background:
     """It makes up people like the study's, and mixes their variables with others'."""
 
     def __init__(self, analysis: Analysis) -> None:
-        found, encoder = _summaries(analysis), analysis.encoder
+        found, encoder = summaries(analysis), analysis.encoder
         #: The study's mean prediction, for each of the treatment's terms.
         self.average: Floats = found["average"]
         self._margins, self._correlation = found["margins"], found["correlation"]

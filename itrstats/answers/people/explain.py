@@ -30,7 +30,7 @@ def contributions(analysis: Analysis, new: Any) -> tuple[Floats, pd.Index]:
     found[known, 0] = background.average
     if background.names and len(known):
         people = background.people(x, analysis.fitted.data if new is None else as_frame(new))
-        used = [1 + variables.index(name) for name in background.names]
+        used = 1 + np.array([variables.index(name) for name in background.names])
         with single_threaded():
             shapley = analysis.cache.get("shapley", lambda: Shapley(analysis.effects, background))
             found[np.ix_(known, used)] = shapley.values(analysis.effects, people.take(known))

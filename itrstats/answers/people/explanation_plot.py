@@ -44,7 +44,7 @@ def explanation_plot(
     if canvas.overlaid:
         raise ValueError(f"This plot has {len(titles)} panels. Give one Axes for each.")
     for (panel, _, _), average, own in zip(canvas.series(titles), values[0], parts.T, strict=True):
-        _waterfall(panel, average, own)
+        _waterfall(panel, average, own, analysis.sign if analysis.has_goal else 1)
         name_rows(panel, ["Average in the study", *rows, "This person"])
         if canvas.own:
             panel.tick_params(labelleft=panel.get_subplotspec().is_first_col())  # type: ignore[union-attr]
@@ -70,10 +70,11 @@ def _described(names: DisplayNames, person: pd.DataFrame, name: str) -> str:
     return f"{names.variable(name)} = {shown}"
 
 
-def _waterfall(panel: Any, average: float, parts: Floats) -> None:
+def _waterfall(panel: Any, average: float, parts: Floats, sign: int) -> None:
     ends, last = average + np.r_[0, np.cumsum(parts)], len(parts) + 1
     panel.vlines(ends, np.arange(last), np.arange(last) + 1, color=GREY, linewidth=0.6, zorder=0)
-    colours = [Look(int(part < 0)).colour for part in parts]
+    # As in the band, blue is for benefit.
+    colours = [Look(int(sign * part < 0)).colour for part in parts]
     bars = panel.barh(np.arange(1, last), parts, 0.6, left=ends[:-1], color=colours)
     for bar in bars:
         bar.sticky_edges.x.clear()
