@@ -272,6 +272,8 @@ def calculator_html(valued: ValuedRule, names: DisplayNames) -> str:
     assert isinstance(card, Card)
     shown = _Calculator(card, names)
     title = escape(f"Scorecard for {names.variable(card.name)}")
+    outcome = shown.outcome
+    scale = f"An effect is a difference in {outcome.subject}. Below 0 means {outcome.less}."
     digest = b64encode(sha256(SCRIPT.encode()).digest()).decode()
     return f"""<!DOCTYPE html>
 <html lang="en">
@@ -286,7 +288,7 @@ def calculator_html(valued: ValuedRule, names: DisplayNames) -> str:
 </head>
 <body>
 <header><h1>{title}</h1>
-{_said("p", f"Effects are differences in {shown.outcome.subject}.")}</header>
+{_said("p", scale)}</header>
 <main>
 <p id="unscripted" class="missing">This viewer runs no script. Add the points from the card below,
 or open the file in a browser.</p>

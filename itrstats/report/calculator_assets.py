@@ -21,7 +21,9 @@ input, select, button { font: inherit; font-size: 1rem; color: inherit; }
 [data-choice] { font-size: 1.2rem; }
 button { height: 2.75rem; padding: 0 1.2rem; }
 tbody th[scope=rowgroup] { font-weight: 600; }
-thead th, figcaption, header, li { overflow-wrap: anywhere; }
+figcaption, header, li { overflow-wrap: anywhere; }
+thead th { min-width: 4rem; overflow-wrap: anywhere; }
+thead th:first-child { text-align: left; }
 tr.here { background: #dcebf5; }
 @media print { button { display: none; } }
 """
