@@ -23,6 +23,7 @@ from itrstats.mrkee.results import CurveResults
 from itrstats.pooling.results import pool
 from itrstats.results.results import Results
 from itrstats.results.rule import Rule
+from itrstats.results.scorecard import Scorecard
 from itrstats.stages.results import StagedResults
 from itrstats.tradeoff.results import Tradeoff, tradeoff
 
@@ -51,6 +52,7 @@ __all__ = [
     "FormulaError",
     "Results",
     "Rule",
+    "Scorecard",
     "StagedResults",
     "Tradeoff",
     "__version__",

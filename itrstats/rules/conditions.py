@@ -172,7 +172,7 @@ def roundest(low: float, high: float) -> float:
     return low
 
 
-def _cuts(values: Floats, count: int) -> list[float]:
+def round_cuts(values: Floats, count: int) -> list[float]:
     distinct = np.unique(values)
     if len(distinct) > count + 1:
         # A cut may move half a step from its quantile to find a round number.
@@ -206,7 +206,7 @@ def _subsets(levels: Sequence[Any]) -> Iterator[tuple[Any, ...]]:
                 yield one
 
 
-def _blank(values: Column) -> tuple[Any, ...]:
+def blank(values: Column) -> tuple[Any, ...]:
     """A value of the column's type that is nobody's, since SQL has other gaps for each type."""
     first = np.asarray(values[:1], object)[0]
     return tuple(kind() for kind in (str, bool, int, float) if isinstance(first, kind))[:1]
@@ -223,14 +223,14 @@ def candidates(
         if not len(values) or time_kind(getattr(values, "categories", values)):
             continue
         if values.dtype.kind in "fi" and name not in factors:
-            own = [Condition(name, cut) for cut in _cuts(values.astype(float), count)]
+            own = [Condition(name, cut) for cut in round_cuts(values.astype(float), count)]
         else:
             own = _of_levels(name, column, most)
         if column.rows.all():
             # With no missing value to learn from, one goes with the majority.
             found += [replace(one, missing=bool(one.holds(column).mean() > 0.5)) for one in own]
             continue
-        found.append(Condition(name, missing=True, others=_blank(values)))
+        found.append(Condition(name, missing=True, others=blank(values)))
         found += [replace(one, missing=side) for one in own for side in (False, True)]
     return found
 

@@ -1,0 +1,1 @@
+"""A rule of whole points: how it is learned, valued and drawn."""
