@@ -56,5 +56,6 @@ def load(path: files.Target) -> Results | StagedResults | CurveResults | Rule:
         if kind == CURVE:
             return CurveResults(read_curve(content, arrays))
         if kind == short.KIND:
-            return rule_of(short.read(content, arrays))
+            valued, fit = short.read(content, arrays)
+            return rule_of(valued, None, fit)
         raise ValueError("it holds no results")

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ import pandas as pd
 
 from itrstats._utils.arrays import Floats
 from itrstats.errors import DataError
-from itrstats.fitted.absent import Absent
+from itrstats.fitted.absent import Absent, require
 from itrstats.fitted.analysis import Analysis
 from itrstats.fitted.answer import DECLARED
 from itrstats.fitted.cache import Cache
@@ -144,8 +145,24 @@ def lazy_scores(analysis: Analysis, contrasts: Floats, labels: pd.Index) -> Any:
     return analysis.all_rows.lazy_scores(outcome_matrix(contrasts), labels)
 
 
-def for_each_row(function: Callable[[pd.DataFrame], Any], new: Any) -> Any:
-    """For a function that needs no fit."""
-    if is_partitioned(new):
+def for_each_row(
+    function: Callable[[pd.DataFrame], Any], new: Any, analysis: Analysis | None = None
+) -> Any:
+    """For a function that holds all it needs. If some rows may get no arm, name its ``analysis``."""
+    if not is_partitioned(new):
+        return function(as_frame(new))
+    if analysis is None:
         return new.map_partitions(function, meta=function(empty_like(new)))
-    return function(as_frame(new))
+    return _Task(partial(_without_fit, function), analysis, {}).over(new)
+
+
+def _without_fit(function: Callable[[pd.DataFrame], Any], _: Analysis, frame: pd.DataFrame) -> Any:
+    return function(as_frame(frame))
+
+
+def fitted_rows(analysis: Analysis) -> Any:
+    """All of them, even if they are a Dask frame's."""
+    if isinstance(analysis.all_rows, PartitionedSource):
+        return analysis.all_rows.frame
+    require(analysis.fitted.data)
+    return analysis.fitted.data

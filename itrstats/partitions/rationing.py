@@ -25,6 +25,7 @@ from itrstats.partitions.passes import Partitions
 from itrstats.rules.knapsack import Upgrades
 from itrstats.rules.limits import Limits
 from itrstats.rules.policy import best_treatment
+from itrstats.rules.too_few import too_few
 
 #: The first reading tells merits apart to about one part in this many, which bounds its sums.
 _STEPS = 2**14
@@ -121,6 +122,8 @@ class Ration:
             raise DataError(
                 "spend is less than it costs to give everyone their cheapest arm. Raise it."
             )
+        if limits.spend is None and 0 < means < 1:
+            raise too_few("budget", people)
         if (edge := demand.edge(means)) is not None:
             demand = partitions.total(partial(_demand, analysis, limits, edge))[0]
             edge = demand.edge(means)

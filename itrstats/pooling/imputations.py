@@ -40,6 +40,7 @@ from itrstats.fitted.scales import RATIOS, as_ratios
 from itrstats.formula.frame import as_frame, listing
 from itrstats.pooling.rubin import missing_information, pooled_pvalues, rubin, rubin_jointly
 from itrstats.rules.limits import Limits
+from itrstats.rules.too_few import require_one_person
 from itrstats.scores.score_tests import deviate
 
 _POOLING = Requirement("`pool()`", "pool()", without="dask", advice="Call .compute() first.")
@@ -232,6 +233,7 @@ class Imputations:
             folds[self._places(first)[first.compared]] = first.cross.folds
             if policy.ranks_apart(folds):
                 return first.naming.label(policy.decide_apart(effects, people, folds), frame.index)
+        require_one_person(policy, effects, people)
         return first.naming.label(policy.decide(effects, people), frame.index)
 
     def _value(

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from itrstats.answers.decisions.given_rules import as_rule
 from itrstats.documents.summary import Summary
@@ -60,9 +60,14 @@ class PooledResults:
         """
         return Summary(document(self._pooled, level))
 
-    if TYPE_CHECKING:
-
-        def __getattr__(self, name: str) -> Callable[..., Any]: ...
+    def __getattr__(self, name: str) -> Callable[..., Any]:
+        if name in ("rule", "simple_rule", "scorecard"):
+            raise AttributeError(
+                f"{name}() is not pooled, since a fixed rule must decide for people whose values "
+                "are missing too. Fit the data before imputation with missing='keep', and call "
+                "it on that fit. The pooled recommend() decides for a batch."
+            )
+        raise AttributeError(f"'PooledResults' object has no attribute {name!r}")
 
     def __repr__(self) -> str:
         return (

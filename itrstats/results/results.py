@@ -50,7 +50,9 @@ from itrstats.fitted.display import DisplayNames
 from itrstats.report.contents import summary
 from itrstats.report.page import Page
 from itrstats.results.binding import attribute, bind
+from itrstats.results.full_rule import rule as full_rule
 from itrstats.results.output import Exportable, plot
+from itrstats.results.scorecard import scorecard
 from itrstats.results.simple_rule import simple_rule
 from itrstats.results.table import ParameterTable
 from itrstats.storage import files, rule
@@ -151,7 +153,9 @@ class Results(ParameterTable, Exportable, GivesRule):
     qini = bind(qini)
     calibration = bind(calibration)
     validate = bind(validate)
+    rule = bind(full_rule)
     simple_rule = bind(simple_rule)
+    scorecard = bind(scorecard)
 
     # Whether the treatments can be compared
     diagnostics = bind(diagnostics)

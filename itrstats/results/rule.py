@@ -1,31 +1,44 @@
-"""A short rule that a person, or a database, can follow."""
+"""A rule that is fixed, so that it can be put to work away from its study."""
 
 from __future__ import annotations
 
 import html
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import pandas as pd
 
+from itrstats._utils.checks import check_level
+from itrstats.answers.decisions.bare_fit import BareFit
 from itrstats.answers.decisions.forms import Origin, ValuedRule, plot_of, sql_of
+from itrstats.answers.decisions.freezing import full_value
+from itrstats.answers.decisions.frozen import FullRule
 from itrstats.answers.decisions.given_rules import GivesRule, LearnedRule
 from itrstats.answers.decisions.short_rule import with_loss
+from itrstats.answers.decisions.value import within_bounds
 from itrstats.errors import DataError
+from itrstats.fitted.analysis import Analysis
 from itrstats.fitted.evaluated import EvaluatedRows
 from itrstats.fitted.labels import estimate_table
-from itrstats.partitions.lazy import for_each_row
+from itrstats.partitions.lazy import fitted_rows, for_each_row
+from itrstats.rules.limits import Limits
 from itrstats.storage import files, short
+
+_LOADED = "This rule came from a file or a pickle"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Rule(GivesRule):
-    """A small decision tree that says who should get which treatment.
+    """A fixed rule that says who should get which treatment, one person at a time.
 
-    `Results.simple_rule` returns this object. Print it to read it. Every split says where a missing
-    value goes, and a level that the study lacked counts as not being among those named. One of
-    the study's levels in another spelling is refused. A pickled rule, like a saved one, holds no
-    row of the study.
+    `Results.rule` gives the full rule with fixed cut-offs, `Results.simple_rule` a small tree, and
+    `Results.scorecard` points that add up. Print it to read it. A pickled rule, like a saved one,
+    holds no row of the study.
+
+    In a tree, every split says where a missing value goes, and a level that the study lacked counts
+    as not being among those named. One of the study's levels in another spelling is refused. The
+    full rule reads rows as `Results.predict` does.
 
     Examples
     --------
@@ -39,15 +52,17 @@ class Rule(GivesRule):
     _valued: ValuedRule
     #: None if it was loaded.
     _origin: Origin | None = None
+    #: What a loaded tree or card has of its fit. The full rule holds its own.
+    _kept: BareFit | None = None
 
     def recommend(self, new: Any = None) -> pd.Series:
         """Give the rule's treatment for each row.
 
         Parameters
         ----------
-        new : DataFrame, optional
-            Rows with the columns that the rule asks about. By default the fitted rows are used. A
-            Dask frame gives a lazy Dask collection.
+        new : DataFrame, Series or dict, optional
+            Rows with the columns that the rule asks about, or one such row. By default the fitted
+            rows are used. A Dask frame gives a lazy Dask collection.
 
         Returns
         -------
@@ -62,25 +77,36 @@ class Rule(GivesRule):
         >>> sorted(set(rule.recommend(study.data).tolist()))
         [0, 1]
         """
-        rows = self._fit("Pass new rows.").analysis.fitted.data if new is None else new
-        return for_each_row(self._valued.form.recommend, rows)
+        if new is None:
+            if self._origin is None:
+                raise DataError(f"{_LOADED}, which holds no study. Pass new rows.")
+            new = fitted_rows(self._origin.analysis)
+        form = self._valued.form
+        analysis = form.fit.analysis if isinstance(form, FullRule) else None
+        return for_each_row(form.recommend, new, analysis)
 
-    def value(self, data: Any = None, level: float = 0.95) -> pd.DataFrame:
+    def value(
+        self, data: Any = None, level: float = 0.95, *, propensity: Any = None
+    ) -> pd.DataFrame:
         """Estimate the rule's value, and what it loses against the fit's full rule.
 
         Parameters
         ----------
         data : DataFrame, optional
             Held-out observations. By default the estimate is cross-fitted: each row is judged by
-            a tree that was learned without it.
+            a rule that was learned without it. A rule that was loaded cannot recognize the rows
+            of its own study, so leave those out.
         level : float, default 0.95
             The confidence level, between 0 and 1.
+        propensity : float, dict, str or array-like, optional
+            The known propensity score of ``data``, as in `Results.value`.
 
         Returns
         -------
         DataFrame
-            The rows of `Results.value`, and then ``"full rule"`` and ``"loss"``, which is how much
-            better the full rule does. All are net of the cost that the rule was learned with.
+            The rows of `Results.value`, under the cost and the limits that the rule was made with.
+            A tree or a scorecard adds ``"full rule"`` and ``"loss"``, which is how much better the
+            full rule does.
 
         Examples
         --------
@@ -90,15 +116,21 @@ class Rule(GivesRule):
         >>> list(rule.value().index[-3:])
         ['gain', 'full rule', 'loss']
         """
-        found, names = self._valued.estimates, self._valued.names
-        if data is not None:
-            origin = self._fit("Call value(data, rule=) on the results of a fit.")
-            judged = EvaluatedRows.of(origin.analysis, data)
-            found, names = with_loss(judged, origin.limits, origin.learned)
-        return estimate_table(found, list(names), level)
+        check_level(level)
+        form, found, names = self._valued.form, self._valued.estimates, self._valued.names
+        full = form if isinstance(form, FullRule) else None
+        if data is not None or propensity is not None:
+            analysis, limits = self._judge()
+            judged = EvaluatedRows.of(analysis, data, propensity)
+            found, names = (full_value if full else with_loss)(judged, limits, self._as_rule())
+        elif full and full.unvalued:
+            raise DataError(full.unvalued)
+        table = estimate_table(found, list(names), level)
+        bounded = full and full.fit.limits.cost is None
+        return within_bounds(table, full.fit.roles.outcome) if full and bounded else table
 
     def to_sql(self, dialect: str | None = None) -> str:
-        """Write the rule as one ``CASE`` expression of SQL, which gives the treatment.
+        """Write a tree or a scorecard as one ``CASE`` expression of SQL, which gives the treatment.
 
         Parameters
         ----------
@@ -124,7 +156,7 @@ class Rule(GivesRule):
         return sql_of(self._valued.form, dialect)
 
     def plot(self, ax: Any = None) -> Any:
-        """Draw the tree.
+        """Draw the tree or the scorecard; for the full rule, the share of people that gets each arm.
 
         Parameters
         ----------
@@ -149,6 +181,9 @@ class Rule(GivesRule):
     def save(self, path: files.Target) -> None:
         """Save the rule and its value, with no row of the study, for `itrstats.load` to read.
 
+        The file also holds the fit's formula, settings and effect model, by which the rule values
+        itself on new data.
+
         Parameters
         ----------
         path : str, path-like or file object
@@ -165,20 +200,37 @@ class Rule(GivesRule):
         >>> str(itr.load(io.BytesIO(file.getvalue()))) == str(rule)
         True
         """
-        files.save(path, short.KIND, lambda writer: short.write(self._valued, writer), False)
+        files.save(path, short.KIND, partial(short.write, self._valued, self._fit_to_keep), False)
+
+    @property
+    def _fit_to_keep(self) -> BareFit | None:
+        if self._origin is None or isinstance(self._valued.form, FullRule):
+            return self._kept
+        return short.kept_fit(self._origin)
+
+    def _judge(self) -> tuple[Analysis, Limits]:
+        form = self._valued.form
+        fit = self._origin or (form.fit if isinstance(form, FullRule) else self._kept)
+        if fit is None:
+            raise DataError(
+                f"{_LOADED} that does not say how to read a study: it is from an earlier "
+                "version, or its fit had values for each row or a function that no file can hold. "
+                "Call value(data, rule=) on the results of a fit."
+            )
+        return fit.analysis, fit.limits
 
     def _as_rule(self) -> LearnedRule:
+        if self._origin:
+            return self._origin.learned
         form = self._valued.form
-        return self._origin.learned if self._origin else LearnedRule(form.recommend, form.columns)
-
-    def _fit(self, fix: str) -> Origin:
-        if self._origin is None:
-            raise DataError(f"This rule came from a file or a pickle, which holds no study. {fix}")
-        return self._origin
+        fit = form.fit if isinstance(form, FullRule) else self._kept
+        return LearnedRule(form.recommend, form.columns, guarded=fit is not None and fit.guarded)
 
     def __reduce__(self) -> tuple[Any, ...]:
         # A rule is pickled to be sent elsewhere, and the fit holds the participants' rows.
-        return rule_of, (self._valued,)
+        if isinstance(form := self._valued.form, FullRule):
+            short.require_no_rows(form.fit)
+        return rule_of, (self._valued, None, self._fit_to_keep)
 
     def __copy__(self) -> Rule:
         return self
@@ -197,5 +249,6 @@ class Rule(GivesRule):
 CLASSES: dict[type, type[Rule]] = {}
 
 
-def rule_of(valued: ValuedRule, origin: Origin | None = None) -> Rule:
-    return CLASSES.get(type(valued.form), Rule)(valued, origin)
+def rule_of(valued: ValuedRule, origin: Origin | None = None, kept: BareFit | None = None) -> Rule:
+    """Wrap a rule in the class for its form."""
+    return CLASSES.get(type(valued.form), Rule)(valued, origin, kept)

@@ -22,6 +22,11 @@ _ROUNDS = 60
 _STEPS, _RETREATS = 4, 10
 #: A price this many times the first guess stands for an infinite one.
 _DEAREST = 2.0**14
+#: With more kinds of people than this, the one that does not fit is typically under 2% of them.
+#: Kinds that have fewer people on average are as good as individuals.
+FEW_KINDS, KIND_SIZE = 50, 10
+#: Up to this many ways to give the kinds their options are all tried, in a few milliseconds.
+_ALL_TRIED = 2**16
 
 
 def lots(x: Floats) -> Floats:
@@ -103,9 +108,19 @@ def _cutting_planes(
 def filled(gains: Floats, uses: Floats, chosen: Ints, caps: Floats) -> Ints:
     """Better choices for a few large groups, which prices alone leave well short of the caps.
 
-    ``gains`` are groups x options, and ``uses`` has such a table for each cap. The best change of
-    one or two groups' options that keeps the caps is made, until there is none.
+    ``gains`` are groups x options, and ``uses`` has such a table for each cap. If there are too
+    many choices to try them all, the best change of one or two groups' options that keeps the caps
+    is made, until there is none.
     """
+    count, width = gains.shape
+    if width**count <= _ALL_TRIED:
+        totals = np.zeros((1 + len(caps), 1))
+        for own in np.array([gains, *uses]).swapaxes(0, 1):
+            totals = (totals[:, :, None] + own[:, None]).reshape(len(totals), -1)
+        worth = np.where((caps >= totals[1:].T).all(axis=1), totals[0], -np.inf)
+        if worth.max() > gains[np.arange(count), chosen].sum() + LOT * np.abs(gains).max():
+            return np.array(np.unravel_index(worth.argmax(), (width,) * count))
+        return chosen
     chosen, (groups, options) = chosen.copy(), np.indices(gains.shape).reshape(2, -1)
     every = np.arange(len(chosen))
     # A change that is paired with itself stands for that change alone.

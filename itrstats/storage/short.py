@@ -6,20 +6,57 @@ from typing import Any
 
 import numpy as np
 
-from itrstats.answers.decisions.forms import ValuedRule
+from itrstats.answers.decisions.bare_fit import BareFit, bare_fit
+from itrstats.answers.decisions.forms import Origin, ValuedRule
+from itrstats.answers.decisions.frozen import FullRule, by_name_only
 from itrstats.formula.cells import plain_numbers
+from itrstats.rules.cutoffs import Cutoffs
+from itrstats.storage.code import check_no_rows
 from itrstats.storage.codec import Arrays, Section, Writer, read_section
+from itrstats.storage.records import Record, register
 
 KIND = "short rule"
 
+register(
+    {
+        "bare_fit": Record(BareFit, "roles naming support settings model options"),
+        "full_rule": Record(FullRule, "fit levels cutoffs shares unvalued"),
+        "cutoffs": Record(Cutoffs, "prices lot exceptions lumpy"),
+    }
+)
 
-def write(rule: ValuedRule, writer: Writer) -> Section:
-    return {"rule": writer.section(rule=rule)}
+
+def write(rule: ValuedRule, fit: BareFit | None, writer: Writer) -> Section:
+    return {"rule": writer.section(rule=rule, fit=fit)}
 
 
-def read(content: Section, arrays: Arrays) -> ValuedRule:
-    rule: ValuedRule = read_section(content["rule"], arrays)["rule"]
-    return rule
+def read(content: Section, arrays: Arrays) -> tuple[ValuedRule, BareFit | None]:
+    section = read_section(content["rule"], arrays)
+    # Before format version 4, a rule kept nothing of its fit.
+    return section["rule"], section.get("fit")
+
+
+def kept_fit(origin: Origin) -> BareFit | None:
+    """What a tree or a card takes along to value itself. It can do without, and so is never refused.
+
+    None if that would hold rows, or something that no file can, such as the user's own function.
+    """
+    if not by_name_only(origin.limits):
+        return None
+    writer = Writer(data=False)
+    try:
+        section = writer.section(fit=bare_fit(origin.analysis, origin.limits))
+    except ValueError:
+        return None
+    return None if writer.inherited_rows else read_section(section, writer.arrays)["fit"]
+
+
+def require_no_rows(fit: BareFit) -> None:
+    """For a pickle, which unlike a file can hold any function."""
+    roles = fit.roles
+    encoders = roles.covariates, roles.adjust, *roles.working.values()
+    for one in (roles.outcome, roles.treatment, *(c for each in encoders for c in each.codings)):
+        check_no_rows(one.expression)
 
 
 def _as_read(label: Any) -> Any:

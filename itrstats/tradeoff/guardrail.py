@@ -9,14 +9,10 @@ import numpy as np
 from itrstats._utils import linalg
 from itrstats._utils.arrays import Floats
 from itrstats.rules.policy import Policy
-from itrstats.rules.prices import Guardrail, calibrated_caps
+from itrstats.rules.prices import FEW_KINDS, KIND_SIZE, Guardrail, calibrated_caps
 from itrstats.sample import Arms
 from itrstats.scores.decisions import held_out_chooser
 from itrstats.tradeoff.crossfit import NetCrossFit
-
-#: With more kinds of people than this, the one that does not fit is typically under 2% of them.
-#: Kinds that have fewer people on average are as good as individuals.
-_FEW_KINDS, _KIND_SIZE = 50, 10
 
 
 def calibrated(cross: NetCrossFit, policy: Policy, limits: Floats, stakes: Floats) -> Guardrail:
@@ -55,4 +51,4 @@ def _has_few_kinds(policy: Policy, stakes: Floats, people: Floats) -> bool:
     if divided or not isinstance(policy.treatment, Arms):
         return False
     count = len(np.unique(stakes[:, -1]))
-    return bool(count <= min(_FEW_KINDS, people.sum() / _KIND_SIZE))
+    return bool(count <= min(FEW_KINDS, people.sum() / KIND_SIZE))

@@ -10,6 +10,7 @@ from itrstats.storage.codec import Arrays, Section, Writer, read_section
 from itrstats.storage.records import Record, register
 from itrstats.tradeoff.analysis import NetAnalysis
 from itrstats.tradeoff.answers import saved_questions
+from itrstats.tradeoff.bare_fit import BareTradeoff
 from itrstats.tradeoff.models import NetBenefit, Weighing, WeightedSum
 
 KIND = "tradeoff"
@@ -20,6 +21,9 @@ register(
         "weighing": Record(Weighing, ""),
         "weighted_sum": Record(WeightedSum, "width models columns weights limited"),
         "guardrail": Record(Guardrail, "limits caps prices size closed exceptions"),
+        "bare_tradeoff": Record(
+            BareTradeoff, "roles naming support settings model options parts worth limit guardrail"
+        ),
     }
 )
 

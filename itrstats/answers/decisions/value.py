@@ -26,6 +26,7 @@ from itrstats.fitted.evaluated import EvaluatedRows
 from itrstats.fitted.labels import clip_estimates, estimate_table
 from itrstats.fitted.requirements import Requirement
 from itrstats.models.base import EffectModel
+from itrstats.outcomes.base import Outcome
 from itrstats.partitions.decisions import decisions_for_all, decisions_query
 from itrstats.partitions.source import on_partitions
 from itrstats.rules.limits import Limits
@@ -80,9 +81,12 @@ def labelled_values(
 ) -> pd.DataFrame:
     """A value that is net of a cost need not be ``bounded`` as the outcome is."""
     names = ["rule", "observed", *(f"all {text(label)}" for label in _listed(analysis)), *more]
-    table, outcome = estimate_table(found, [*names, "gain"], level), analysis.roles.outcome
-    if not bounded:
-        return table
+    table = estimate_table(found, [*names, "gain"], level)
+    return within_bounds(table, analysis.roles.outcome) if bounded else table
+
+
+def within_bounds(table: pd.DataFrame, outcome: Outcome) -> pd.DataFrame:
+    """The last row is a difference, and the others are means."""
     return pd.concat(
         [
             clip_estimates(table[:-1], *outcome.bounds),

@@ -16,6 +16,7 @@ from itrstats.fitted.policy import make_policy
 from itrstats.formula.frame import as_frame
 from itrstats.partitions.lazy import rationed_by_row
 from itrstats.rules.limits import Limits
+from itrstats.rules.too_few import require_one_person
 
 
 def decide(analysis: Analysis, new: Any, x: Floats, **options: Any) -> Floats:
@@ -28,7 +29,9 @@ def decide(analysis: Analysis, new: Any, x: Floats, **options: Any) -> Floats:
         people = np.bincount(analysis.fitted.places, analysis.fitted.sample.people)
     elif isinstance(given, pd.DataFrame) and (policy.limited or limits.per is not None):
         people = headcount(analysis.roles, given)
-    return policy.decide(analysis.stakes(x), people)
+    stakes = analysis.stakes(x)
+    require_one_person(policy, stakes, people)
+    return policy.decide(stakes, people)
 
 
 @answer(lazily=rationed_by_row, pools=Pooling.CHOICES)
@@ -62,7 +65,8 @@ def recommend(
         The largest proportion of these rows, from 0 to 1, that may receive anything but the
         reference. Participants with the largest estimated benefit are treated first, and ties
         go to the earlier row. A dict gives each arm its own proportion, and leaves an arm that
-        it does not list unlimited. By default there is no limit.
+        it does not list unlimited. By default there is no limit. A budget or a spend that cannot
+        pay for one of these rows is refused: to decide for a few at a time, use `rule`.
     price : dict, optional
         The price of each arm, as a number, a column's name or a Series. The reference is free
         unless it is listed. It needs ``spend``.
