@@ -54,7 +54,8 @@ class TreeBudget:
 
         Of many strata only a few bind, so the one that is passed most is added until none is.
         """
-        tables, own, added = list(totals), np.empty(0), set()
+        tables, own = list(totals), np.empty(0)
+        added: set[tuple[np.intp, ...]] = set()
         for _ in range(_MOST_LIMITS + _TIGHTENINGS):
             node = limited_tree(np.array(tables), np.r_[caps, own], depth)
             used = self.uses[:, np.arange(len(self.yes)), follow(node, self.yes)]

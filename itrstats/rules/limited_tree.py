@@ -15,6 +15,8 @@ def limited_tree(totals: Floats, caps: Floats, depth: int) -> Node:
     Prices find only the trees on the convex hull of gain against use, which may be far apart. So
     the best of those within the caps competes with every tree that treats one box, or all but one.
     """
+    finite = np.isfinite(caps)
+    totals, caps = totals[np.r_[True, finite]], caps[finite]
     if not len(caps):
         return shallow_tree(totals[0], depth)[1]
     found: list[tuple[float, Node]] = [(0.0, 0), *_best_box(totals, caps, depth)]

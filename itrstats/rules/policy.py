@@ -80,6 +80,11 @@ class Policy:
     def limited(self) -> bool:
         return self.budget is not None or self.spend is not None
 
+    @property
+    def by_arm(self) -> bool:
+        """Whether each arm has a budget of its own."""
+        return isinstance(self.budget, np.ndarray)
+
     def decide(self, effects: Floats, weights: Floats | None = None) -> Floats:
         """Each row's treatment; NaN where its effects are unknown."""
         rail = self.guardrail
@@ -157,7 +162,7 @@ class Policy:
             else:
                 least = np.bincount(strata, weights * own.min(axis=1), count)
                 chosen[known] = upgrades.within_each(strata, room[:, 0] * _SLACK - least)
-        elif np.ndim(self.budget):
+        elif self.by_arm:
             chosen[known] = placed(gains, weights, strata, room * _SLACK)[0]
         else:
             best = best_treatment(self.treatment, gains)
@@ -189,7 +194,7 @@ class Policy:
         if (price := self.price) is not None:
             prices = np.broadcast_to(price, (len(chosen), price.shape[-1]))
             return np.take_along_axis(prices, chosen.astype(np.intp)[:, None], 1)
-        if np.ndim(self.budget):
+        if self.by_arm:
             return self.treatment.terms(chosen)
         return np.tile((chosen != self.reference)[:, None], len(self.caps)).astype(float)
 

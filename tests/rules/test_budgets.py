@@ -139,3 +139,11 @@ def test_a_short_rule_never_passes_a_spend(fitted, trial):
     chosen = rule.recommend()
     assert 0.3 < ((chosen == "A") * data.fee + (chosen == "B") * 2).mean() <= 0.6
     assert rule.value().loc["gain", "lower"] > 0
+
+
+def test_a_short_rule_keeps_a_budget_beside_a_limit_on_harm(fitted, trial):
+    data = trial().assign(harm=lambda d: (d.arm != "control") + d.x2 * d.fee)
+    options = {"reference": "control", "propensity": 1 / 3, "members": ["linear"]}
+    harm = itr.ensemble("harm ~ x1 + x2 + area | arm", data, goal="minimize", **options)
+    net = itr.tradeoff({"y": fitted, "harm": harm}, {"y": 1, "harm": 0}, limit={"harm": 0.5})
+    assert 0 < (net.simple_rule(1, budget=0.2).recommend() != "control").mean() <= 0.2

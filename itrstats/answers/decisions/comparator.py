@@ -58,7 +58,7 @@ def comparator(scores: Evaluation, policy: Policy, chosen: Floats) -> Comparator
     # A dose's few smooth terms leave little to choose by luck, and its table shows the best.
     personal = isinstance(treatment, Arms) and np.ptp(chosen) > 0
     if policy.guardrail is None:
-        if policy.strata is not None and np.ndim(policy.price) == 2:
+        if policy.strata is not None and policy.price is not None and policy.price.ndim == 2:
             return _best_at_local_prices(scores, policy, gains, personal)
         return best_of(scores, gains, lottery, personal)
     best = _best_within(scores, replace(policy, price=price), gains, lottery, personal)

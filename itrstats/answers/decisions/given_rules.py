@@ -255,5 +255,5 @@ def _within_limits(made: Decisions, policy: Policy, naming: Naming, option: str)
     naming.require_control(f"To cut {option} down to the limit, value()")
     shares = np.divide(most, used, out=np.ones(used.shape), where=over)[strata]
     # With a budget for each arm, a row draws lots only for the arm that it asks for.
-    shares = np.where(added > 0, shares, 1) if np.ndim(policy.budget) else shares
+    shares = np.where(added > 0, shares, 1) if policy.by_arm else shares
     return replace(made, share=shares.min(axis=1, keepdims=True))
