@@ -10,9 +10,10 @@ import pandas as pd
 from itrstats._utils.text import with_interval
 from itrstats.answers.decisions.forms import ValuedRule, plot_of, sql_of
 from itrstats.answers.scorecard.learn import learn_card
+from itrstats.errors import DataError
 from itrstats.fitted.analysis import Analysis
 from itrstats.fitted.cache import USUAL_LEVEL
-from itrstats.partitions.lazy import for_each_row
+from itrstats.partitions.lazy import fitted_rows, for_each_row
 from itrstats.report import page
 from itrstats.results.rule import CLASSES, Rule, rule_of
 from itrstats.rules.card import Card
@@ -82,8 +83,11 @@ class Scorecard(Rule):
         >>> itr.single_index(study.formula, study.data).scorecard(2).points(study.data).shape
         (200,)
         """
-        rows = self._fit("Pass new rows.").analysis.fitted.data if new is None else new
-        return for_each_row(self._card.points, rows)
+        if new is None:
+            if self._origin is None:
+                raise DataError("This card was loaded, and holds no study. Pass new rows.")
+            new = fitted_rows(self._origin.analysis)
+        return for_each_row(self._card.points, new)
 
     def calculator(self, path: page.Target, *, labels: Any = None) -> None:
         """Write the card as one HTML page that works offline, and holds no row of the study.

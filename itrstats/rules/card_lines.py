@@ -31,7 +31,7 @@ _MOST_LEVELS = 300
 
 
 @dataclass(frozen=True, eq=False)
-class Variable:
+class Binned:
     """A column in fine bins, which follow from the covariates alone. The last is for no value."""
 
     gap: Condition
@@ -48,11 +48,13 @@ class Variable:
     @classmethod
     def of(
         cls, frame: pd.DataFrame, name: str, factors: Collection[str], people: Floats, count: int
-    ) -> Variable | None:
+    ) -> Binned | None:
         """With about ``count`` cuts if it is a number; None if no rule can ask about it."""
+        column = recorded(frame, [name])[name]
+        # A number with two values is a yes or no, and has no ranges.
+        factors = [name] if len(column.coded[1]) == 2 else factors
         if not (asked := candidates(frame, [name], factors)):
             return None
-        column = recorded(frame, [name])[name]
         gap, own = Condition(name, missing=True, others=blank(column.values)), people[column.rows]
         found: dict[str, Any] = {}
         if asked[-1].cut is not None:
@@ -74,7 +76,7 @@ class Variable:
         return cls(gap, bins, np.bincount(bins, people, size + 1), **found)
 
     @classmethod
-    def of_groups(cls, frame: pd.DataFrame, name: str, people: Floats) -> Variable:
+    def of_groups(cls, frame: pd.DataFrame, name: str, people: Floats) -> Binned:
         """A bin for each group, and then one for those that are too small, even if none is."""
         column = recorded(frame, [name])[name]
         codes, levels = column.coded
@@ -128,7 +130,7 @@ def _span(values: Floats) -> tuple[float, float]:
     return roundest(low - room, float(np.nextafter(low, np.inf))), roundest(high, high + room)
 
 
-def steps(variable: Variable, sums: Floats, weights: Floats, penalty: float) -> Floats:
+def steps(variable: Binned, sums: Floats, weights: Floats, penalty: float) -> Floats:
     """Each bin's values, from its weighted sums: the best few lines, at a ``penalty`` for each."""
     order = np.arange(len(weights) - 1)
     if not variable.ordered:

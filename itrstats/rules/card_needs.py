@@ -66,6 +66,10 @@ class Market:
         guess = max(np.abs(self.gains).mean(), 1e-150) / sizes
         return charged(shadow_prices(respond, self.caps[bound], guess))
 
+    @property
+    def binds(self) -> bool:
+        return bool((self.margins != self.gains).any())
+
     def needs(self, totals: Ints, start: Ints) -> Ints:
         """From ``start``, all the arms' needs move together, and then each alone."""
         needs, count = start.copy(), totals.shape[1]

@@ -14,7 +14,7 @@ import numpy as np
 from itrstats._utils import linalg
 from itrstats._utils.arrays import Floats, Ints
 from itrstats.rules.card import chosen
-from itrstats.rules.card_lines import HANDFUL, Variable, steps
+from itrstats.rules.card_lines import HANDFUL, Binned, steps
 from itrstats.rules.card_needs import Market
 
 #: The share of the model's gain over one arm for all that may go for fewer variables. Half as much
@@ -25,6 +25,8 @@ _TOLERANCE = 0.02
 _LINE = 0.002
 #: The most points that one variable can give.
 _TOPS = (5, 10, 20)
+#: A limit is left unused where many people have one total, so larger points may part them.
+_TOPS_FOR_LIMITS = (*_TOPS, 50, 100)
 #: With up to this many variables there are few totals, and it matters just where each cut lies.
 _COARSE = 2
 
@@ -32,7 +34,7 @@ _COARSE = 2
 @dataclass(frozen=True, eq=False)
 class Draft:
     #: For each of its variables, bins x arms.
-    points: dict[Variable, Ints]
+    points: dict[Binned, Ints]
     #: Markets x arms.
     needs: Ints
     #: The sum of the predicted gains; minus infinity if a limit is passed.
@@ -63,7 +65,7 @@ def one_arm(markets: Sequence[Market]) -> Draft:
 
 
 def search(
-    variables: Sequence[Variable], markets: Sequence[Market], most: int, slack: float | None
+    variables: Sequence[Binned], markets: Sequence[Market], most: int, slack: float | None
 ) -> Draft:
     """The best card of at most so many variables; or, given ``slack``, the smallest near it.
 
@@ -74,10 +76,12 @@ def search(
     gain = abs(full - drafts[0].worth) if np.isfinite(drafts[0].worth) else abs(full)
     allowed = _TOLERANCE * gain
     spared = 0.0 if slack is None else max(allowed, slack * sum(m.weights.sum() for m in markets))
-    for values in _additive_fits(variables, markets, most):
+    tops = _TOPS_FOR_LIMITS if any(m.binds for m in markets) else _TOPS
+    # Finer points can show a smaller step.
+    for values in _additive_fits(variables, markets, most, _LINE * (_TOPS[-1] / tops[-1]) ** 2):
         if drafts[-1].worth >= full - spared / 2:
             break
-        rounded = [_rounded(values, top, markets) for top in _TOPS]
+        rounded = [_rounded(values, top, markets) for top in tops]
         if len(values) <= _COARSE:
             rounded = [_with_cuts_moved(one, markets) for one in rounded]
         drafts.append(_first_near_best(rounded, allowed / 2))
@@ -102,8 +106,8 @@ def _closeness(margins: Floats, weights: Floats) -> Floats:
 
 
 def _additive_fits(
-    variables: Sequence[Variable], markets: Sequence[Market], most: int
-) -> Iterator[dict[Variable, Floats]]:
+    variables: Sequence[Binned], markets: Sequence[Market], most: int, line: float
+) -> Iterator[dict[Binned, Floats]]:
     """Sums of step functions, with one more variable each time, by weighted backfitting."""
     rows = np.concatenate([m.rows for m in markets])
     residual = np.concatenate([m.margins for m in markets])
@@ -111,7 +115,7 @@ def _additive_fits(
     groups = np.repeat(np.arange(len(markets)), [len(m.rows) for m in markets])
     bins = {one: one.bins[rows] for one in variables}
     mass = {one: np.bincount(bins[one], weights, len(one.people)) for one in variables}
-    values: dict[Variable, Floats] = {}
+    values: dict[Binned, Floats] = {}
 
     def sums(codes: Ints, count: int) -> Floats:
         return np.column_stack([np.bincount(codes, weights * one, count) for one in residual.T])
@@ -120,12 +124,12 @@ def _additive_fits(
         sizes = np.maximum(np.bincount(groups, weights, len(markets)), 1e-300)
         return residual - (sums(groups, len(markets)) / sizes[:, None])[groups]
 
-    def fitted(one: Variable) -> Floats:
+    def fitted(one: Binned) -> Floats:
         own = sums(bins[one], len(one.people)) + mass[one][:, None] * values.get(one, 0.0)
         return steps(one, own, mass[one], penalty)
 
     rounding, residual = 1e-20 * (weights @ residual**2).sum(), centred()
-    penalty = max(_LINE * (weights @ residual**2).sum(), rounding)
+    penalty = max(line * (weights @ residual**2).sum(), rounding)
     while len(values) < min(most, len(variables)):
         explained = {v: (mass[v] @ fitted(v) ** 2).sum() for v in variables if v not in values}
         best = max(explained, key=explained.__getitem__)
@@ -138,7 +142,7 @@ def _additive_fits(
         yield dict(values)
 
 
-def _rounded(values: dict[Variable, Floats], top: int, markets: Sequence[Market]) -> Draft:
+def _rounded(values: dict[Binned, Floats], top: int, markets: Sequence[Market]) -> Draft:
     step = max(max(np.ptp(one, axis=0).max() for one in values.values()) / top, 1e-300)
     points = {v: np.rint((x - x.min(axis=0)) / step).astype(np.intp) for v, x in values.items()}
     common = max(np.gcd.reduce(np.concatenate(list(points.values())).ravel()), 1)

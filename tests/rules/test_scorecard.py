@@ -116,7 +116,7 @@ def test_gaps_have_a_line_and_rare_levels_have_none():
     data["site"] = np.where(data.index < 4, "rare", data.site)
     data["effect"] = np.where(data.index % 5 == 0, 3, data.effect) + 9 * (data.site == "rare")
     data = data.assign(y=data.a * data.effect + data.noise, x1=data.x1.mask(data.index % 5 == 0))
-    card = fit(data).scorecard()
+    card = fit(data, missing="keep").scorecard()
     for item in card._card.items:
         counts = np.bincount(item.lines(recorded(data, [item.column])[item.column]))
         assert counts.min() >= HANDFUL
@@ -165,6 +165,12 @@ def test_a_limit_on_harm(res, data):
     harm = fit(data.assign(y=data.a + data.noise.to_numpy()[::-1] / 4), goal="minimize")
     both = itr.tradeoff({"good": res, "harm": harm}, {"good": 1, "harm": 0.01}, {"harm": 0.2})
     assert 0.14 < both.scorecard().recommend().mean() < 0.23
+
+
+def test_larger_points_part_the_many_who_tie_at_a_budget(data):
+    effect = 1 + 2 * (data.site < "c") + data.x1 / 20
+    card = fit(data.assign(y=data.a * effect + data.noise / 20)).scorecard(budget=0.2)
+    assert 0.15 < card.recommend().mean() <= 0.2
 
 
 def test_a_need_is_the_best_within_the_cap():

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+from functools import cache
 from itertools import pairwise
 
 import numpy as np
 
+from itrstats._utils import linalg
 from itrstats._utils.arrays import Floats, Ints
 from itrstats.fitted.cache import USUAL_LEVEL
 from itrstats.rules.card import Band
@@ -55,39 +57,34 @@ def bands(
     That card has points of its own, so a row counts in the band that holds its rank; and in part,
     if the people with its total span several.
     """
-    starts = _starts(totals, need, scores)
-    shares = np.bincount(np.searchsorted(starts, totals, "right"), scores.weights)
-    shares, (low, high) = shares / shares.sum(), held_out[:, :, None]
-    edges = np.r_[0, np.cumsum(shares)]
-    within = np.diff(np.clip((edges - low) / np.maximum(high - low, 1e-300), 0, 1), axis=1)
-    rows = []
-    for own in np.where(within > 1e-9, within, 0).T:
-        found = (
-            overall(scores)
-            .about(own)
-            .mean(lambda one: one.contrasted(contrast[None]), own[:, None])
-        )
+    starts, (low, high) = _starts(totals, need, scores), held_out
+
+    def rank(total: int) -> Floats:
+        """The part of each row that lies below this total."""
+        edge = linalg.mean(totals < total, scores.weights)
+        return np.clip((edge - low) / np.maximum(high - low, 1e-300), 0, 1).round(9)
+
+    @cache
+    def band(first: int, end: int) -> Band:
+        own = rank(end) - rank(first)
+        among = overall(scores).about(own)
+        found = among.mean(lambda one: one.contrasted(contrast[None]), own[:, None])
         found = found.with_variance((allowance - 1) * found.se**2)
-        rows.append(np.concatenate([found.values, *found.interval(USUAL_LEVEL)]))
-    effects, lower, upper = np.transpose(rows)
-    rising = scores.study.settings.required_sign > 0
-    columns = zip(
-        _in_order(effects, lower, upper, shares, rising), lower, upper, shares, strict=True
-    )
-    ends = pairwise([possible[0], *starts, possible[1] + 1])
-    return tuple(
-        Band(first, end - 1, *map(float, numbers))
-        for (first, end), numbers in zip(ends, columns, strict=True)
-    )
+        effect = np.concatenate([found.values, *found.interval(USUAL_LEVEL)]).tolist()
+        share = float(linalg.mean((first <= totals) & (totals < end), scores.weights))
+        return Band(first, end - 1, effect[0], effect[1], effect[2], share)
+
+    # Neighbours that are out of order are pooled, unless they clearly are, or differ in their arm.
+    sign = scores.study.settings.required_sign
+    while True:
+        found = [band(*ends) for ends in pairwise([possible[0], *starts, possible[1] + 1])]
+        falls = [b.low for a, b in pairwise(found) if b.low != need and _by_chance(a, b, sign)]
+        if not falls:
+            return tuple(found)
+        starts.remove(falls[0])
 
 
-def _in_order(
-    effects: Floats, lower: Floats, upper: Floats, shares: Floats, rising: bool
-) -> Floats:
-    """The nearest effects that follow the totals, unless an interval rules them out."""
-    from sklearn.isotonic import isotonic_regression
-
-    if not np.isfinite(effects).all():
-        return effects
-    ordered = isotonic_regression(effects, sample_weight=shares, increasing=rising)
-    return ordered if ((lower <= ordered) & (ordered <= upper)).all() else effects
+def _by_chance(below: Band, above: Band, sign: int) -> bool:
+    """Whether more points go with less benefit, by no more than the difference's margin."""
+    margin = np.hypot(below.upper - below.effect, above.upper - above.effect)
+    return bool(0 < sign * (below.effect - above.effect) < margin)

@@ -35,7 +35,7 @@ from itrstats.fitted.requirements import COLLECT, Requirement
 from itrstats.formula.expressions import Expression, Memory
 from itrstats.formula.frame import read_columns
 from itrstats.rules.card import Card, Item, chosen
-from itrstats.rules.card_lines import Variable
+from itrstats.rules.card_lines import Binned
 from itrstats.rules.card_needs import Market
 from itrstats.rules.card_search import Draft, one_arm, search
 from itrstats.rules.limits import Limits
@@ -89,20 +89,20 @@ class _Problem:
         return pd.DataFrame(read_columns(self.judged.design.data, names)).iloc[self.judged.places]
 
     @cached_property
-    def variables(self) -> list[Variable]:
+    def variables(self) -> list[Binned]:
         names = [name for name in self.analysis.encoder.variables if name != self.limits.within]
         if not names:
             return []
         frame, factors = self._frame(names), factor_variables(self.judged.design)
         count = _CUTS_FOR_LIMITS if self.policy.limited or self.policy.guardrail else _CUTS
         people = self.analysis.cross.scores.counts
-        return [one for name in names if (one := Variable.of(frame, name, factors, people, count))]
+        return [one for name in names if (one := Binned.of(frame, name, factors, people, count))]
 
     @cached_property
-    def groups(self) -> Variable | None:
+    def groups(self) -> Binned | None:
         if (name := self.limits.within) is None:
             return None
-        return Variable.of_groups(self._frame([name]), name, self.analysis.cross.scores.counts)
+        return Binned.of_groups(self._frame([name]), name, self.analysis.cross.scores.counts)
 
     def markets(self, stakes: Floats) -> list[Market]:
         """Of the first rows, for which a model gave these stakes: one for each group."""
@@ -171,10 +171,11 @@ def learn_card(analysis: Analysis, size: int | None, limits: Limits) -> tuple[Va
     if size is not None or not drafts[-1].points or not np.isfinite(plain.worth):
         return found
     # A model's predictions vary even if they are only noise, which the outcomes must tell.
+    # Where the effect is shown to vary, a gain of one standard error is enough.
     gain = _row(found[0], "gain")
     if gain["lower"] > 0:
         return found
-    if gain["estimate"] > 0 and test_heterogeneity(analysis).pvalue < 1 - USUAL_LEVEL:
+    if gain["estimate"] > gain["se"] and test_heterogeneity(analysis).pvalue < 1 - USUAL_LEVEL:
         return found
     empty = _valued(problem, [plain] * len(drafts))
     return found if _row(empty[0], "loss")["lower"] > 0 else empty
