@@ -257,13 +257,15 @@ class _Calculator:
         gain, loss = (
             self.estimate(table.loc[row, ENDS].to_numpy(float)) for row in ("gain", "loss")
         )
-        limits = self.card.limits
+        limits = f"The recommendation, the loss and the gain allow for {self.card.limits}."
+        if self.outcome.factor != 1 and "cost" in limits:
+            limits += " A cost of 0.01 is one percentage point."
         return [
             f"Against the full rule, the card loses {loss} per person. Against the best choice "
             f"that ignores who a person is, it gains {gain}.",
-            *[f"The recommendation allows for {limits}. The effects do not."] * bool(limits),
-            "An effect and its interval are for the average of the study's people with such a "
-            "total. One person's own effect may differ.",
+            *[limits] * bool(self.card.limits),
+            "An effect is the average among the study's people with such a total, before any cost. "
+            "One person's own effect may differ.",
         ]
 
 

@@ -134,7 +134,7 @@ ENTER = """.map(person => {
         const [entry, unknown] = field.querySelectorAll('input, select'), value = person[place];
         if (unknown.checked !== (value === null)) unknown.click();
         if (value === null) return;
-        if (entry.options) entry.selectedIndex = [...entry.options].findIndex(o => o.text === value);
+        if (entry.options) [...entry.options].find(one => one.text === value).selected = true;
         else entry.value = value;
         entry.dispatchEvent(new Event('input', {bubbles: true}));
     });
