@@ -61,6 +61,7 @@ nav:
       - heterogeneity.md
       - shrinkage.md
       - band.md
+      - value.md
       - rules.md
       - power.md
       - overlap.md
