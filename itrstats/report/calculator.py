@@ -24,7 +24,7 @@ from itrstats.outcomes.wording import Wording
 from itrstats.report import page, style
 from itrstats.report.calculator_assets import SCRIPT, STYLE
 from itrstats.report.words import ENDS, rounded
-from itrstats.rules.card import Band, Card, Item, chosen
+from itrstats.rules.card import Card, CardRow, Item, chosen
 
 _NUMBER_NOTES = {
     "number": "This is not a number. Write digits only, without a unit.",
@@ -51,7 +51,7 @@ def _signed(number: Any) -> str:
     return str(number).replace("-", "\N{MINUS SIGN}")
 
 
-def _totals(band: Band) -> str:
+def _totals(band: CardRow) -> str:
     return _signed(band.label)
 
 
@@ -257,12 +257,13 @@ class _Calculator:
         gain, loss = (
             self.estimate(table.loc[row, ENDS].to_numpy(float)) for row in ("gain", "loss")
         )
-        limits = f"The recommendation, the loss and the gain allow for {self.card.limits}."
+        gained = f"Against the best choice that ignores who a person is, it gains {gain}."
+        limits = f"The recommendation and its worth allow for {self.card.limits}."
         if self.outcome.factor != 1 and "cost" in limits:
             limits += " A cost of 0.01 is one percentage point."
         return [
-            f"Against the full rule, the card loses {loss} per person. Against the best choice "
-            f"that ignores who a person is, it gains {gain}.",
+            f"Against the full rule, the card loses {loss} per person.",
+            *[gained] * bool(self.card.items),
             *[limits] * bool(self.card.limits),
             "An effect is the average among the study's people with such a total, before any cost. "
             "One person's own effect may differ.",

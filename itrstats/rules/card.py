@@ -70,7 +70,7 @@ class Item:
 
 
 @dataclass(frozen=True)
-class Band:
+class CardRow:
     """A row of the table: the totals from ``low`` to ``high``, and the arm's effect among them."""
 
     low: int
@@ -86,7 +86,7 @@ class Band:
     def label(self) -> str:
         return str(self.low) if self.low == self.high else f"{self.low} to {self.high}"
 
-    def clipped(self, least: float, most: float) -> Band:
+    def clipped(self, least: float, most: float) -> CardRow:
         """Kept to the effects that can occur."""
         effect, lower, upper = np.clip([self.effect, self.lower, self.upper], least, most).tolist()
         return replace(self, effect=effect, lower=lower, upper=upper)
@@ -110,7 +110,7 @@ class Card:
     needs: tuple[int, ...]
     #: For each column, rising bands that cover every possible total. With one column, all the
     #: totals of a band get the same arm.
-    bands: tuple[tuple[Band, ...], ...]
+    bands: tuple[tuple[CardRow, ...], ...]
     outcome: Outcome
     #: The costs and limits that it was learned with, as a phrase.
     limits: str = ""

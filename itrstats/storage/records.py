@@ -58,7 +58,7 @@ from itrstats.nuisance.propensity import PropensityModel
 from itrstats.nuisance.study import Settings
 from itrstats.outcomes import KINDS
 from itrstats.outcomes.incomplete import CensoredTimes, PartlyMissing, TimesAtRisk, kind_with
-from itrstats.rules.card import Band, Card, Item
+from itrstats.rules.card import Card, CardRow, Item
 from itrstats.rules.conditions import Condition
 from itrstats.rules.short import ShortRule
 from itrstats.sample.blocks import Blocks
@@ -148,7 +148,7 @@ _EFFECT_MODELS = {
     "short_rule": Record(ShortRule, "root name choices"),
     "card": Record(Card, "items name choices needs bands outcome limits"),
     "card_item": Record(Item, "gap tests points span had_gaps"),
-    "card_band": Record(Band, "low high effect lower upper share"),
+    "card_band": Record(CardRow, "low high effect lower upper share"),
     "distilled": Record(ValuedRule, "tree=form estimates names"),
     "additive_model": Record(AdditiveModel, "width constant components limit"),
     "component": Record(Component, "expansion coefficients"),

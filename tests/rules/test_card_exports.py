@@ -21,7 +21,7 @@ from itrstats.answers.scorecard.card_plot import plot_card
 from itrstats.formula.expressions import Expression, Memory
 from itrstats.outcomes.binary import Binary
 from itrstats.report.calculator import write_calculator
-from itrstats.rules.card import Band, Card, Item
+from itrstats.rules.card import Card, CardRow, Item
 from itrstats.rules.card_sql import card_sql
 from itrstats.rules.conditions import Condition
 from itrstats.scores.estimates import Estimates
@@ -60,7 +60,7 @@ def made(arms):
         item("test", 0.0, [], had_gaps=False),
     )
     bands = tuple(
-        (Band(-6, -1, -0.012, -0.03, 0.006, 0.4), Band(0, 6, 0.05 + k / 100, 0.02, 0.1, 0.6))
+        (CardRow(-6, -1, -0.012, -0.03, 0.006, 0.4), CardRow(0, 6, 0.05 + k / 100, 0.02, 0.1, 0.6))
         for k in range(arms)
     )
     outcome = Binary(Expression("y", ("y",)), Memory())

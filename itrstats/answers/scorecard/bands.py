@@ -10,7 +10,7 @@ import numpy as np
 from itrstats._utils import linalg
 from itrstats._utils.arrays import Floats, Ints
 from itrstats.fitted.cache import USUAL_LEVEL
-from itrstats.rules.card import Band
+from itrstats.rules.card import CardRow
 from itrstats.rules.card_lines import HANDFUL
 from itrstats.scores.evaluation import Evaluation
 from itrstats.scores.totals import overall
@@ -51,7 +51,7 @@ def bands(
     need: int,
     possible: tuple[int, int],
     allowance: float,
-) -> tuple[Band, ...]:
+) -> tuple[CardRow, ...]:
     """For one arm. ``held_out`` are each row's `ranks` on the card that did not see it.
 
     That card has points of its own, so a row counts in the band that holds its rank; and in part,
@@ -65,14 +65,14 @@ def bands(
         return np.clip((edge - low) / np.maximum(high - low, 1e-300), 0, 1).round(9)
 
     @cache
-    def band(first: int, end: int) -> Band:
+    def band(first: int, end: int) -> CardRow:
         own = rank(end) - rank(first)
         among = overall(scores).about(own)
         found = among.mean(lambda one: one.contrasted(contrast[None]), own[:, None])
         found = found.with_variance((allowance - 1) * found.se**2)
         effect = np.concatenate([found.values, *found.interval(USUAL_LEVEL)]).tolist()
         share = float(linalg.mean((first <= totals) & (totals < end), scores.weights))
-        return Band(first, end - 1, effect[0], effect[1], effect[2], share)
+        return CardRow(first, end - 1, effect[0], effect[1], effect[2], share)
 
     # Neighbours that are out of order are pooled, unless they clearly are, or differ in their arm.
     sign = scores.study.settings.required_sign
@@ -84,7 +84,7 @@ def bands(
         starts.remove(falls[0])
 
 
-def _by_chance(below: Band, above: Band, sign: int) -> bool:
+def _by_chance(below: CardRow, above: CardRow, sign: int) -> bool:
     """Whether more points go with less benefit, by no more than the difference's margin."""
     margin = np.hypot(below.upper - below.effect, above.upper - above.effect)
     return bool(0 < sign * (below.effect - above.effect) < margin)

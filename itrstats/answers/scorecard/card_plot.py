@@ -38,7 +38,7 @@ def _points(ax: Axes, card: Card) -> None:
 
 def _effects(canvas: Canvas, card: Card) -> None:
     ax, wording = canvas.panel(1), card.outcome.wording({})
-    reference, *arms = map(text, card.choices)
+    arms = list(map(text, card.choices[1:]))
     for place, (arm, bands, need) in enumerate(zip(arms, card.bands, card.needs, strict=True)):
         look = Look(place)
         low, high = np.array([(band.low, band.high) for band in bands]).T
@@ -47,10 +47,11 @@ def _effects(canvas: Canvas, card: Card) -> None:
         shift = marks.dodge(look, len(arms)) / 2
         ax.hlines(table["estimate"], low - 0.5, high + 0.5, color=look.colour, alpha=0.4)
         mark = marks.intervals(ax, (low + high) / 2 + shift, table, look)
-        canvas.key(mark, f"{arm} - {reference}, with 95% intervals")
-        if low[0] < need <= high[-1]:
-            line = ax.axvline(need - 0.5 + shift, color=look.colour, linestyle=":", gid="need")
-            canvas.key(line, f"{card.name} = {arm} needs a total of {need}")
+        if not low[0] < need <= high[-1]:
+            canvas.key(mark, arm)
+            continue
+        line = ax.axvline(need - 0.5 + shift, color=look.colour, linestyle=":", gid="need")
+        canvas.key((line, mark), f"{arm} (needs {need} points)")
     marks.zero_line(ax)
     ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     unit = f" ({wording.unit})" * bool(wording.unit)
@@ -64,4 +65,5 @@ def plot_card(card: Card, ax: Any) -> Any:
         raise ValueError("This plot has two panels. Give a pair of Axes, or none.")
     _points(canvas.panel(0), card)
     _effects(canvas, card)
-    return canvas.finish(f"Scorecard for {card.name}")
+    against = f"effects against {text(card.choices[0])}, with 95% intervals"
+    return canvas.finish(f"Scorecard for {card.name}: {against}")
