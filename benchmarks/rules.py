@@ -55,5 +55,26 @@ def speed(arguments: Namespace) -> None:
     print(f"A short rule takes {common.cpu_time(res.simple_rule) / fit:.2f} of the fit's time.")
 
 
+def serving(arguments: Namespace) -> None:
+    """The default fit's `rule(budget=0.3)`, for one row and for a million."""
+
+    def row(setting: tuple[str, int, int]) -> list[object]:
+        name, n, p = setting
+        study = design(name, n, arguments.seed, p=p)
+        res = itr.fit(study.formula, study.data)
+        rule, new = res.rule(budget=0.3), design(name, 1_000_000, arguments.seed + 1, p=p).data
+        times = [
+            common.cpu_time(lambda one=one: [rule.recommend(one) for _ in range(100)], 3) * 10
+            for one in (new.iloc[0].to_dict(), new.iloc[0], new.iloc[:1])
+        ]
+        times.append(common.cpu_time(lambda: rule.recommend(new), 2))
+        members = ", ".join(res.members.index[res.members > 0])
+        return [f"{name}, {n} x {p}", members, *(f"{one:.2f}" for one in times)]
+
+    header = ["design", "members", "dict, ms", "Series, ms", "frame, ms", "a million, s"]
+    settings = [("tree", 2000, 10), ("tree", 10_000, 20), ("additive", 2000, 20)]
+    common.show(header, map(row, settings))
+
+
 if __name__ == "__main__":
-    common.main(__doc__, {"coverage": coverage, "speed": speed})
+    common.main(__doc__, {"coverage": coverage, "speed": speed, "serving": serving})

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -200,7 +200,13 @@ class Analysis:
         """The covariates of new rows, or else of the fitted ones, and the rows' labels."""
         if new is None:
             return self.fitted.sample.x[self.fitted.position], self.fitted.rows
-        frame, encoder = as_frame(new), self.encoder
+        frame = as_frame(new)
+        return self.new_encoder.transform(frame, strict), frame.index
+
+    @cached_property
+    def new_encoder(self) -> Encoder:
+        """For other rows than the fitted ones."""
+        encoder = self.encoder
         if self.roles.missing is None and self.roles.propensity is not None:
             # Nothing was learned of people who lack a value that no participant lacked, and
             # nobody asked for them to be taken as typical.
@@ -211,7 +217,7 @@ class Analysis:
             }
             values = {name: one for name, one in filling.values.items() if name in learned}
             encoder = replace(encoder, filling=replace(filling, values=values))
-        return encoder.transform(frame, strict), frame.index
+        return encoder
 
     def model_on(self, scale: str) -> EffectModel:
         check_choice("scale", scale, ("difference", "log_odds"))

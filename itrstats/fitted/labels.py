@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,7 @@ from itrstats._utils.text import text
 from itrstats.design import Design
 from itrstats.design.treatment import controls_among
 from itrstats.errors import DataError, warn
+from itrstats.formula.cells import Column, column_of
 from itrstats.formula.frame import aligned, listing
 from itrstats.sample import Arms, Dose, Treatment
 from itrstats.scores.estimates import Estimates, critical_value, two_sided
@@ -172,8 +174,13 @@ class Naming:
         if not self.arms:
             return pd.Series(assigned, index=index, name=self.name, dtype=float)
         known = ~np.isnan(assigned)
-        labels = pd.Series(self.arms).take(np.where(known, assigned, 0).astype(int))
-        return labels.set_axis(index).where(known).rename(self.name)
+        values = self._labels.take(np.where(known, assigned, 0).astype(int))
+        labels = pd.Series(values, index, values.dtype, self.name, copy=False)
+        return labels if known.all() else labels.where(known)
+
+    @cached_property
+    def _labels(self) -> Column:
+        return column_of(pd.Series(self.arms))
 
 
 def for_rows(option: str, values: Any, rows: pd.Index) -> Any:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from itrstats._utils.arrays import Floats, Ints
-from itrstats.formula.cells import column_of, settled
+from itrstats.formula.cells import Column, column_of, settled
 from itrstats.formula.expressions import Expression
 from itrstats.formula.factors import Coding, learn_coding
 from itrstats.formula.filling import Filling, flag_name
@@ -103,17 +103,24 @@ class Encoder:
         A new level is an error if ``strict``, and otherwise NaN in the columns that it enters.
         """
         frame = as_frame(new)
+        return self.encode(read_columns(frame, self.variables), len(frame), strict)
+
+    @cached_property
+    def _new_filling(self) -> Filling:
         read = {name for coding in self.codings for name in coding.expression.nulls_read}
         flags = {flag_name(name): name for name in read if name in self.filling.values}
-        filling = replace(self.filling, flags={**self.filling.flags, **flags})
-        columns = filling.apply(read_columns(frame, self.variables), len(frame))
-        complete = np.ones(len(frame), bool)
+        return replace(self.filling, flags={**self.filling.flags, **flags})
+
+    def encode(self, columns: Mapping[str, Column], count: int, strict: bool = True) -> Floats:
+        """`transform`, for so many rows of the `variables` as read."""
+        columns = self._new_filling.apply(columns, count)
+        complete = np.ones(count, bool)
         for gap in missing_by_column(columns).values():
             complete &= ~gap
         known = self.matrix(Table(columns, np.flatnonzero(complete)), strict)
         if complete.all():
             return known
-        matrix = np.full((len(frame), len(self.recipes)), np.nan)
+        matrix = np.full((count, len(self.recipes)), np.nan)
         matrix[complete] = known
         return matrix
 

@@ -148,7 +148,7 @@ def lazy_scores(analysis: Analysis, contrasts: Floats, labels: pd.Index) -> Any:
 def for_each_row(
     function: Callable[[pd.DataFrame], Any], new: Any, analysis: Analysis | None = None
 ) -> Any:
-    """For a function that holds all it needs. If some rows may get no arm, name its ``analysis``."""
+    """For a function that holds all it needs. If rows may get no arm, give its ``analysis``."""
     if not is_partitioned(new):
         return function(as_frame(new))
     if analysis is None:

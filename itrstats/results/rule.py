@@ -82,8 +82,10 @@ class Rule(GivesRule):
                 raise DataError(f"{_LOADED}, which holds no study. Pass new rows.")
             new = fitted_rows(self._origin.analysis)
         form = self._valued.form
-        analysis = form.fit.analysis if isinstance(form, FullRule) else None
-        return for_each_row(form.recommend, new, analysis)
+        if not isinstance(form, FullRule):
+            return for_each_row(form.recommend, new)
+        alone = form.recommend_one(new)
+        return for_each_row(form.recommend, new, form.fit.analysis) if alone is None else alone
 
     def value(
         self, data: Any = None, level: float = 0.95, *, propensity: Any = None
@@ -156,7 +158,7 @@ class Rule(GivesRule):
         return sql_of(self._valued.form, dialect)
 
     def plot(self, ax: Any = None) -> Any:
-        """Draw the tree or the scorecard; for the full rule, the share of people that gets each arm.
+        """Draw the tree or the scorecard, or the share that the full rule gives each arm.
 
         Parameters
         ----------

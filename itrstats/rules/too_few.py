@@ -10,7 +10,7 @@ from itrstats.rules.policy import Policy
 
 
 def require_one_person(policy: Policy, stakes: Floats, people: Floats | None) -> None:
-    """It is enough that one group of ``within`` can pay for one. A limit of 0 means what it says."""
+    """It is enough that one group of ``within`` can pay for one. A limit of 0 is plain enough."""
     people = (1.0 if people is None else people) * ~np.isnan(stakes.sum(axis=1))
     if not policy.limited or not people.any():
         return

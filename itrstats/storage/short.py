@@ -37,7 +37,7 @@ def read(content: Section, arrays: Arrays) -> tuple[ValuedRule, BareFit | None]:
 
 
 def kept_fit(origin: Origin) -> BareFit | None:
-    """What a tree or a card takes along to value itself. It can do without, and so is never refused.
+    """What a tree or a card takes along to value itself. It can be saved without.
 
     None if that would hold rows, or something that no file can, such as the user's own function.
     """

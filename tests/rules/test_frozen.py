@@ -212,3 +212,14 @@ def test_the_plot_shows_the_shares(res):
     ax = res.rule(budget=0.3).plot()
     assert ax.patches[0].get_width() == pytest.approx(70)
     plt.close(ax.figure)
+
+
+@pytest.mark.parametrize("formula", ["y ~ x + z + region | a", "y ~ x + I(z > 0):region | a"])
+def test_a_lone_row_is_read_as_a_batch_is_whatever_its_types(formula):
+    data = DATA.assign(x=DATA.x.mask(DATA.index % 20 == 0))
+    rule = fitted(data, formula, missing="keep").rule(budget=0.4, cost="fee")
+    new = NEW[:6].assign(x=[np.nan, 1, 2, 8.99e307, 0.5, 1], region=["north", "south", " "] * 2)
+    for types in ({}, {"z": "float32"}, {"region": "category"}, {"z": "Float64"}, {"z": int}):
+        rows = new.astype(types).set_axis(list("abcdef"))
+        alone = [rule.recommend(rows.iloc[[place]]) for place in range(6)]
+        pd.testing.assert_series_equal(pd.concat(alone), rule.recommend(rows))

@@ -19,6 +19,7 @@ from itrstats.answers.decisions.frozen import (
     Menu,
     by_name_only,
     group_codes,
+    named,
     option_labels,
 )
 from itrstats.answers.decisions.given_rules import LearnedRule, by_fitted_row
@@ -66,6 +67,13 @@ def _fixed(analysis: Analysis, limits: Limits) -> FullRule:
         # This only checks the costs.
         make_policy(naming, analysis.sign, limits, pd.DataFrame(columns=rule.columns, dtype=float))
         return rule
+    lacking = [name for name in named(limits) if name not in design.data.columns]
+    if lacking and not ROW_VALUES.holds(analysis.kinds):
+        raise DataError(
+            f"The cut-offs are fixed on the fit's sample of the Dask frame, which has only the "
+            f"columns that were fitted, and not {lacking[0]!r}. Fit with it in the formula or in "
+            "adjust=, or call .compute() first."
+        )
     x, weights = design.sample.x, design.sample.weights
     policy = make_policy(naming, analysis.sign, limits, design, design.places)
     policy, stakes = rule.fit.analysis.guarded(policy), analysis.stakes(x)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from numbers import Real
@@ -20,11 +20,16 @@ from itrstats.fitted.grouping import column_of
 from itrstats.fitted.people import extrapolated
 from itrstats.fitted.policy import make_policy
 from itrstats.formula.factors import level_codes
+from itrstats.formula.one_row import OneRow
 from itrstats.rules.cutoffs import Cutoffs, cutoffs
 from itrstats.rules.limits import Limits
 from itrstats.rules.policy import Policy, best_treatment
 from itrstats.rules.prices import lots
 from itrstats.sample import Arms
+
+#: So many rows are predicted at a time, so that the models' copies of them stay in the cache.
+_BLOCK = 8192
+_NO_COLUMNS = pd.DataFrame(index=range(1))
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,7 +67,7 @@ class Menu:
             gains,
             np.broadcast_to(uses - least, (len(uses), *gains.shape)),
             np.broadcast_to(least[0, :, 0], len(x)),
-            lots(np.hstack([x, *own]) if own else x),
+            _in_blocks(lots, np.hstack([x, *own]) if own else x),
         )
 
     def fix(self, policy: Policy, groups: Ints, weights: Floats, people: Floats) -> list[Cutoffs]:
@@ -88,6 +93,11 @@ class Menu:
             own = self.gains[rows], self.uses[:, rows], self.drawn[rows]
             chosen[rows] = fixed[group].choose(*own)
         return self.options[np.arange(len(chosen)), chosen]
+
+
+def _in_blocks(function: Callable[[Floats], Floats], x: Floats) -> Floats:
+    starts = range(0, max(len(x), 1), _BLOCK)
+    return np.concatenate([function(x[start : start + _BLOCK]) for start in starts])
 
 
 def _members(groups: Ints) -> dict[int, Any]:
@@ -122,13 +132,35 @@ class FullRule:
         return replace(self.fit.limits, within=None)
 
     def recommend(self, frame: pd.DataFrame) -> pd.Series:
-        analysis = self.fit.analysis
-        x = analysis.rows(frame)[0]
-        policy = make_policy(analysis.naming, analysis.sign, self._ungrouped, frame)
         groups = group_codes(frame, self.fit.limits.within, self.levels)
-        chosen = self.decide(analysis.guarded(policy), analysis.stakes(x), x, groups)
+        return self._labels(frame, self.fit.analysis.rows(frame)[0], groups, frame.index)
+
+    def recommend_one(self, new: Any) -> pd.Series | None:
+        """`recommend` at less cost, if ``new`` is one row of ordinary values."""
+        encoder, within = self.fit.analysis.new_encoder, self.fit.limits.within
+        row = OneRow.of(new, all(one.expression.code is None for one in encoder.codings))
+        if row is None:
+            return None
+        adjust = [name for name in self.fit.roles.adjust.variables if name in row.values]
+        columns, others = map(row.columns, (encoder.variables, [*named(self._ungrouped), *adjust]))
+        if columns is None or others is None:
+            return None
+        if within is not None and (
+            row.columns([within]) is None or row.values[within] not in self.levels
+        ):
+            return None
+        groups = np.array([0 if within is None else self.levels.index(row.values[within])])
+        frame = pd.DataFrame(others, copy=False) if others else _NO_COLUMNS
+        return self._labels(frame, encoder.encode(columns, 1), groups, row.index)
+
+    def _labels(self, frame: pd.DataFrame, x: Floats, groups: Ints, index: pd.Index) -> pd.Series:
+        """The frame gives the costs, the prices and the ``adjust`` columns."""
+        analysis = self.fit.analysis
+        policy = make_policy(analysis.naming, analysis.sign, self._ungrouped, frame)
+        stakes = _in_blocks(analysis.stakes, x)
+        chosen = self.decide(analysis.guarded(policy), stakes, x, groups)
         extrapolated(analysis, frame, x, "Their recommendations are extrapolations.")
-        return analysis.naming.label(chosen, frame.index)
+        return analysis.naming.label(chosen, index)
 
     def decide(self, policy: Policy, stakes: Floats, x: Floats, groups: Ints) -> Floats:
         if not self.cutoffs:
