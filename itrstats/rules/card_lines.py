@@ -24,14 +24,14 @@ from itrstats.rules.conditions import (
 
 #: No line and no row of the table describes fewer people.
 HANDFUL = 10
-#: Six steps keep 94% of a normal variable's variance, and so 97% of what it can gain.
-_MOST_LINES = 6
+#: Eight steps keep 96% of a normal variable's variance, and leave four for each side of a U.
+_MOST_LINES = 8
 #: Rarer levels share a line. The time to group levels grows with the square of this.
 _MOST_LEVELS = 300
 
 
 @dataclass(frozen=True, eq=False)
-class Binned:
+class FineBins:
     """A column in fine bins, which follow from the covariates alone. The last is for no value."""
 
     gap: Condition
@@ -48,7 +48,7 @@ class Binned:
     @classmethod
     def of(
         cls, frame: pd.DataFrame, name: str, factors: Collection[str], people: Floats, count: int
-    ) -> Binned | None:
+    ) -> FineBins | None:
         """With about ``count`` cuts if it is a number; None if no rule can ask about it."""
         column = recorded(frame, [name])[name]
         # A number with two values is a yes or no, and has no ranges.
@@ -76,7 +76,7 @@ class Binned:
         return cls(gap, bins, np.bincount(bins, people, size + 1), **found)
 
     @classmethod
-    def of_groups(cls, frame: pd.DataFrame, name: str, people: Floats) -> Binned:
+    def of_groups(cls, frame: pd.DataFrame, name: str, people: Floats) -> FineBins:
         """A bin for each group, and then one for those that are too small, even if none is."""
         column = recorded(frame, [name])[name]
         codes, levels = column.coded
@@ -130,7 +130,7 @@ def _span(values: Floats) -> tuple[float, float]:
     return roundest(low - room, float(np.nextafter(low, np.inf))), roundest(high, high + room)
 
 
-def steps(variable: Binned, sums: Floats, weights: Floats, penalty: float) -> Floats:
+def steps(variable: FineBins, sums: Floats, weights: Floats, penalty: float) -> Floats:
     """Each bin's values, from its weighted sums: the best few lines, at a ``penalty`` for each."""
     order = np.arange(len(weights) - 1)
     if not variable.ordered:

@@ -14,14 +14,14 @@ import numpy as np
 from itrstats._utils import linalg
 from itrstats._utils.arrays import Floats, Ints
 from itrstats.rules.card import chosen
-from itrstats.rules.card_lines import HANDFUL, Binned, steps
+from itrstats.rules.card_lines import HANDFUL, FineBins, steps
 from itrstats.rules.card_needs import Market
 
 #: The share of the model's gain over one arm for all that may go for fewer variables. Half as much
 #: may go for smaller points.
-_TOLERANCE = 0.02
+_TOLERANCE = 0.01
 #: A line must explain this share of the variance. A gain grows as the root of the variance, so
-#: even twenty lines that fall short cost no more than the tolerance.
+#: even ten lines that fall short cost no more than the tolerance.
 _LINE = 0.002
 #: The most points that one variable can give.
 _TOPS = (5, 10, 20)
@@ -34,7 +34,7 @@ _COARSE = 2
 @dataclass(frozen=True, eq=False)
 class Draft:
     #: For each of its variables, bins x arms.
-    points: dict[Binned, Ints]
+    points: dict[FineBins, Ints]
     #: Markets x arms.
     needs: Ints
     #: The sum of the predicted gains; minus infinity if a limit is passed.
@@ -65,7 +65,7 @@ def one_arm(markets: Sequence[Market]) -> Draft:
 
 
 def search(
-    variables: Sequence[Binned], markets: Sequence[Market], most: int, slack: float | None
+    variables: Sequence[FineBins], markets: Sequence[Market], most: int, slack: float | None
 ) -> Draft:
     """The best card of at most so many variables; or, given ``slack``, the smallest near it.
 
@@ -106,8 +106,8 @@ def _closeness(margins: Floats, weights: Floats) -> Floats:
 
 
 def _additive_fits(
-    variables: Sequence[Binned], markets: Sequence[Market], most: int, line: float
-) -> Iterator[dict[Binned, Floats]]:
+    variables: Sequence[FineBins], markets: Sequence[Market], most: int, line: float
+) -> Iterator[dict[FineBins, Floats]]:
     """Sums of step functions, with one more variable each time, by weighted backfitting."""
     rows = np.concatenate([m.rows for m in markets])
     residual = np.concatenate([m.margins for m in markets])
@@ -115,7 +115,7 @@ def _additive_fits(
     groups = np.repeat(np.arange(len(markets)), [len(m.rows) for m in markets])
     bins = {one: one.bins[rows] for one in variables}
     mass = {one: np.bincount(bins[one], weights, len(one.people)) for one in variables}
-    values: dict[Binned, Floats] = {}
+    values: dict[FineBins, Floats] = {}
 
     def sums(codes: Ints, count: int) -> Floats:
         return np.column_stack([np.bincount(codes, weights * one, count) for one in residual.T])
@@ -124,7 +124,7 @@ def _additive_fits(
         sizes = np.maximum(np.bincount(groups, weights, len(markets)), 1e-300)
         return residual - (sums(groups, len(markets)) / sizes[:, None])[groups]
 
-    def fitted(one: Binned) -> Floats:
+    def fitted(one: FineBins) -> Floats:
         own = sums(bins[one], len(one.people)) + mass[one][:, None] * values.get(one, 0.0)
         return steps(one, own, mass[one], penalty)
 
@@ -142,7 +142,7 @@ def _additive_fits(
         yield dict(values)
 
 
-def _rounded(values: dict[Binned, Floats], top: int, markets: Sequence[Market]) -> Draft:
+def _rounded(values: dict[FineBins, Floats], top: int, markets: Sequence[Market]) -> Draft:
     step = max(max(np.ptp(one, axis=0).max() for one in values.values()) / top, 1e-300)
     points = {v: np.rint((x - x.min(axis=0)) / step).astype(np.intp) for v, x in values.items()}
     common = max(np.gcd.reduce(np.concatenate(list(points.values())).ravel()), 1)

@@ -35,7 +35,7 @@ from itrstats.fitted.requirements import COLLECT, Requirement
 from itrstats.formula.expressions import Expression, Memory
 from itrstats.formula.frame import read_columns
 from itrstats.rules.card import Card, Item, chosen
-from itrstats.rules.card_lines import Binned
+from itrstats.rules.card_lines import FineBins
 from itrstats.rules.card_needs import Market
 from itrstats.rules.card_search import Draft, one_arm, search
 from itrstats.rules.limits import Limits
@@ -50,9 +50,9 @@ _LARGEST = 20
 #: The search sees this many rows.
 _MOST_ROWS = 20_000
 #: The cuts to choose among. To use a limit in full takes finer ones.
-_CUTS, _CUTS_FOR_LIMITS = 24, 64
+_CUTS, _CUTS_FOR_LIMITS = 32, 64
 #: A loss below this share of the average effect's standard error is beyond what a study can show.
-_UNSEEN = 0.05
+_UNSEEN = 0.03
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,20 +89,20 @@ class _Problem:
         return pd.DataFrame(read_columns(self.judged.design.data, names)).iloc[self.judged.places]
 
     @cached_property
-    def variables(self) -> list[Binned]:
+    def variables(self) -> list[FineBins]:
         names = [name for name in self.analysis.encoder.variables if name != self.limits.within]
         if not names:
             return []
         frame, factors = self._frame(names), factor_variables(self.judged.design)
         count = _CUTS_FOR_LIMITS if self.policy.limited or self.policy.guardrail else _CUTS
         people = self.analysis.cross.scores.counts
-        return [one for name in names if (one := Binned.of(frame, name, factors, people, count))]
+        return [one for name in names if (one := FineBins.of(frame, name, factors, people, count))]
 
     @cached_property
-    def groups(self) -> Binned | None:
+    def groups(self) -> FineBins | None:
         if (name := self.limits.within) is None:
             return None
-        return Binned.of_groups(self._frame([name]), name, self.analysis.cross.scores.counts)
+        return FineBins.of_groups(self._frame([name]), name, self.analysis.cross.scores.counts)
 
     def markets(self, stakes: Floats) -> list[Market]:
         """Of the first rows, for which a model gave these stakes: one for each group."""
