@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from itrstats._utils.arrays import Floats
@@ -14,7 +16,7 @@ def require_one_person(policy: Policy, stakes: Floats, people: Floats | None) ->
     people = (1.0 if people is None else people) * ~np.isnan(stakes.sum(axis=1))
     if not policy.limited or not people.any():
         return
-    strata = np.zeros(len(people), np.intp) if policy.strata is None else policy.strata
+    strata = replace(policy, groups=None).strata_of(len(people))
     room, steps = policy.room(np.bincount(strata, people)), np.ones(len(people))
     if policy.price is not None:
         prices = np.broadcast_to(policy.price, (len(people), policy.price.shape[-1]))

@@ -45,7 +45,7 @@ def kept_fit(origin: Origin) -> BareFit | None:
         return None
     writer = Writer(data=False)
     try:
-        section = writer.section(fit=bare_fit(origin.analysis, origin.limits))
+        section = writer.section(fit=bare_fit(origin.analysis, origin.limits).for_valuing())
     except ValueError:
         return None
     return None if writer.inherited_rows else read_section(section, writer.arrays)["fit"]
@@ -55,8 +55,9 @@ def require_no_rows(fit: BareFit) -> None:
     """For a pickle, which unlike a file can hold any function."""
     roles = fit.roles
     encoders = roles.covariates, roles.adjust, *roles.working.values()
-    for one in (roles.outcome, roles.treatment, *(c for each in encoders for c in each.codings)):
-        check_no_rows(one.expression)
+    covariates = (coding.expression for encoder in encoders for coding in encoder.codings)
+    for expression in (roles.outcome.expression, roles.treatment.expression, *covariates):
+        check_no_rows(expression)
 
 
 def _as_read(label: Any) -> Any:

@@ -30,6 +30,10 @@ class BareTradeoff(BareFit):
     limit: dict[str, float]
     guardrail: Guardrail | None
 
+    def for_valuing(self) -> BareFit:
+        parts = {name: part.for_valuing() for name, part in self.parts.items()}
+        return BareFit.for_valuing(replace(self, parts=parts))
+
     @cached_property
     def analysis(self) -> Analysis:
         net = super().analysis

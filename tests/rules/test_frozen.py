@@ -193,6 +193,8 @@ def test_a_loaded_tree_values_itself_and_holds_no_rows(res):
     for rule in (tree, res.rule(budget=0.3)):
         held = pickle.dumps(rule)
         assert not any(value.tobytes() in held for value in DATA.y.to_numpy())
+    held = pickle.dumps(tree)
+    assert not any(value.tobytes() in held for value in DATA.x.to_numpy())
     with pytest.raises(itr.DataError, match=r"value\(data, rule=\)"):
         reloaded(res.simple_rule(1, cost=DATA.fee)).value(NEW)
 

@@ -180,7 +180,9 @@ def test_the_raw_labels_of_an_older_file_answer_as_they_did(stored, typed):
 def test_a_pickled_rule_leaves_the_study_behind(fitted, trial):
     rule, new = fitted.simple_rule(), trial(300, 2)
     again = pickle.loads(pickled := pickle.dumps(rule))
-    assert len(pickled) < 3000
+    rows = fitted._analysis.sample
+    assert not any(one.tobytes() in pickled for one in rows.outcome)
+    assert len(pickled) < rows.x.nbytes / 2
     assert again.recommend(new).equals(rule.recommend(new)) and again.value().equals(rule.value())
     with pytest.raises(itr.DataError, match="holds no study"):
         again.recommend()

@@ -39,6 +39,10 @@ class BareFit:
         """Whether its rules keep a guardrail."""
         return self.analysis.policy.guardrail is not None
 
+    def for_valuing(self) -> BareFit:
+        """Without the tails, which only warn of extrapolation, and start at somebody's value."""
+        return replace(self, support=self.support and replace(self.support, tails=None))
+
     @cached_property
     def analysis(self) -> Analysis:
         lacking = {one.name: _NO_ROWS for one in fields(Design) if one.name != "roles"}

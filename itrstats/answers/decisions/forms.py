@@ -17,7 +17,7 @@ from itrstats.rules.sql import tree_sql
 from itrstats.scores.estimates import Estimates
 
 
-class Form(Protocol):
+class RuleForm(Protocol):
     """It holds no rows, and is saved as a record. It also registers with `sql_of` and `plot_of`."""
 
     @property
@@ -35,7 +35,7 @@ class Form(Protocol):
 class ValuedRule:
     """A rule with its cross-fitted value, as a file holds them."""
 
-    form: Form
+    form: RuleForm
     estimates: Estimates
     names: tuple[str, ...]
 

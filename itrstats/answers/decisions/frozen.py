@@ -58,10 +58,10 @@ class Menu:
             uses = np.atleast_2d(policy.price)[None]
         else:
             arms = np.eye(gains.shape[1])[1:, None]
-            uses = arms if np.ndim(policy.budget) else arms.sum(axis=0, keepdims=True)
+            uses = arms if len(policy.caps) > 1 else arms.sum(axis=0, keepdims=True)
         least = uses.min(axis=2, keepdims=True)
         # People with the same covariates are not alike if their costs or prices differ.
-        own = [np.asarray(one) for one in (policy.cost, policy.price) if np.ndim(one) == 2]
+        own = [one for one in map(np.asarray, (policy.cost, policy.price)) if one.ndim == 2]
         return cls(
             np.broadcast_to(options, gains.shape),
             gains,
