@@ -27,6 +27,7 @@ VERSIONS = [
 pytestmark = pytest.mark.filterwarnings(
     "ignore::itrstats.ConvergenceWarning", "ignore::itrstats.DataWarning"
 )
+_ADJUSTED = (None, 0.3, None, None, None, 0)
 #: Answers that a loaded file computes from its rows, and that were corrected on purpose since it
 #: was written. By the last version with the old answer and a pattern for the answer's name: the
 #: share by which each column of its table may have moved. 0 is unchanged, and None is not compared.
@@ -35,21 +36,16 @@ pytestmark = pytest.mark.filterwarnings(
 CORRECTED = {
     (2, r".*qini \d"): (0, 0.1, None, None, None),
     (2, r".*qini \w+ se"): (None,),
-    (2, r".*value budget"): (0, 0.05, None, None, None),
     # These learn models of censoring or of the time at risk, now on several splits.
     (2, r"(rate|competing|survival).* value held out"): (None, 0.15, None, None, None),
     (2, r"(rate|competing|survival).* gains held out"): (None, 0.1, None, None, None, 0),
     # The scores are adjusted for a grouping that is not in the formula, which moves its estimates.
-    (3, r"(?!single_index|strl|spas).*subgroups (\d|column|\w*ratio)"): (
-        None,
-        0.3,
-        None,
-        None,
-        None,
-        0,
-    ),
-    (3, r".*subgroups list"): (None, 0.3, None, None, None, 0, None),
+    (3, r"(?!single_index|strl|spas).*subgroups (\d|column|\w*ratio)"): _ADJUSTED,
+    (3, r".*subgroups list"): (*_ADJUSTED, None),
 }
+#: The same for whole rows of a table of values. The best single arm is now chosen without each
+#: fold, which moves the gain; and a budget is rationed within each fold, which moves the rule too.
+CORRECTED_ROWS = {(3, r".*value (cost|held out)"): [-1], (3, r".*value budget"): [0, -1]}
 
 
 def opened(stem, version, folder):
@@ -70,9 +66,13 @@ def agree(found, expected, version, stem=""):
             if version <= last and re.fullmatch(pattern, f"{stem} {key}".lstrip()):
                 shares = corrected
         assert len(found[key]) == len(values), key
+        tables = found[key], values
+        for (last, pattern), rows in CORRECTED_ROWS.items():
+            if version <= last and re.fullmatch(pattern, key):
+                tables = [np.delete(np.reshape(one, (-1, 5)), rows, 0).ravel() for one in tables]
         for column, share in enumerate(shares):
             if share is not None:
-                new, old = (table[column :: len(shares)] for table in (found[key], values))
+                new, old = (table[column :: len(shares)] for table in tables)
                 np.testing.assert_allclose(new, old, rtol=share or 1e-8, atol=1e-10, err_msg=key)
 
 
