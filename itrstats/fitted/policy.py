@@ -62,17 +62,17 @@ def make_policy(
                 "A price cannot be negative. For a saving, give the reference a price."
             )
         policy = replace(policy, price=price, spend=float(limits.spend))
-    groups, strata = (_codes(rows, limits, option, order) for option in ("per", "within"))
-    if groups is not None and strata is not None and _divides(strata, groups):
+    groups, regions = (_codes(rows, limits, option, order) for option in ("per", "within"))
+    if groups is not None and regions is not None and _divides(regions, groups):
         raise DataError(
             "A group of per= gets one treatment, so it must lie in one group of within=. "
             "Give per= groups that within= does not divide."
         )
-    return replace(policy, groups=groups, strata=strata)
+    return replace(policy, groups=groups, regions=regions)
 
 
-def _divides(strata: Ints, groups: Ints) -> bool:
-    return len(groups) > 0 and bool(distinct_within(strata, groups).max() > 1)
+def _divides(regions: Ints, groups: Ints) -> bool:
+    return len(groups) > 0 and bool(distinct_within(regions, groups).max() > 1)
 
 
 def _codes(

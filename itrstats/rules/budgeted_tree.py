@@ -1,4 +1,4 @@
-"""Short trees that keep a policy's budget or spend on the fitted people, in every stratum."""
+"""Short trees that keep a policy's budget or spend on the fitted people, in every region."""
 
 from __future__ import annotations
 
@@ -35,11 +35,11 @@ class TreeBudget:
     def of(cls, policy: Policy, yes: Bools, choices: Floats, counts: list[Floats]) -> TreeBudget:
         """``choices`` begin with the reference. The caps hold by each of the rows' ``counts``."""
         uses = np.stack([policy.uses(np.full(len(yes), one)).T for one in choices], axis=2)
-        strata, sets = policy.strata_of(len(yes)), []
+        regions, sets = policy.regions_of(len(yes)), []
         for people in counts:
-            totals = np.bincount(strata, people)
-            say = np.divide(people, totals[strata], out=0.0 * people, where=people > 0)
-            sets.append(sparse.csr_matrix(linalg.summing(strata, len(totals), say)))
+            totals = np.bincount(regions, people)
+            say = np.divide(people, totals[regions], out=0.0 * people, where=people > 0)
+            sets.append(sparse.csr_matrix(linalg.summing(regions, len(totals), say)))
         shares = sparse.vstack(sets, "csr")
         caps = policy.caps * (1 + _ROUNDING) - shares @ uses[:, :, 0].T
         if (caps < 0).any():
@@ -52,7 +52,7 @@ class TreeBudget:
     def best(self, totals: Floats, caps: Floats, depth: int) -> Node:
         """`limited_tree` that keeps these caps too.
 
-        Of many strata only a few bind, so the one that is passed most is added until none is.
+        Of many regions only a few bind, so the one that is passed most is added until none is.
         """
         tables, own = list(totals), np.empty(0)
         added: set[tuple[np.intp, ...]] = set()

@@ -12,12 +12,12 @@ from itrstats.errors import DataError
 from itrstats.rules import _hull
 
 
-def served(merits: Floats, costs: Floats, strata: Ints, means: Floats) -> Bools:
-    """The claims that each stratum's means meet, by merit and then in order, until one is short."""
+def served(merits: Floats, costs: Floats, regions: Ints, means: Floats) -> Bools:
+    """The claims that each region's means meet, by merit and then in order, until one is short."""
     queue, met = np.argsort(-merits, kind="stable"), np.empty(len(merits), bool)
-    costs, strata = costs[queue], strata[queue]
-    spent = np.cumsum(costs) if len(means) == 1 else pd.Series(costs).groupby(strata).cumsum()
-    met[queue] = spent <= means[strata]
+    costs, regions = costs[queue], regions[queue]
+    spent = np.cumsum(costs) if len(means) == 1 else pd.Series(costs).groupby(regions).cumsum()
+    met[queue] = spent <= means[regions]
     return met
 
 
@@ -69,14 +69,14 @@ class Upgrades:
         taken[tied[:fits]] = True
         return self.taking(taken), int(tied[fits])
 
-    def within_each(self, strata: Ints, money: Floats) -> Ints:
-        """Each row's arm, given the money that each stratum has beyond its cheapest arms."""
+    def within_each(self, regions: Ints, money: Floats) -> Ints:
+        """Each row's arm, given the money that each region has beyond its cheapest arms."""
         if short := (money < 0).sum():
             raise DataError(
                 "spend is less than it costs to give everyone their cheapest arm, in "
                 f"{short} group(s) of within=. Raise it."
             )
-        return self.taking(served(self.ratios, self.costs, strata[self.rows], money))
+        return self.taking(served(self.ratios, self.costs, regions[self.rows], money))
 
     def taking(self, taken: Bools) -> Ints:
         """A row's steps stand in order, so the last that is taken gives its arm."""

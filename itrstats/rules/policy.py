@@ -74,7 +74,7 @@ class Policy:
     #: With one, `decide` takes a model's stakes in place of its effects.
     guardrail: Guardrail | None = None
     #: For each row, the set of rows that keeps the budget or the spend among themselves.
-    strata: Ints | None = None
+    regions: Ints | None = None
 
     @property
     def limited(self) -> bool:
@@ -148,36 +148,36 @@ class Policy:
         """For the groups, or the rows. ``spare`` is added to the `room`."""
         if not self.limited:
             return linalg.on_complete_rows(lambda some: best_treatment(self.treatment, some), gains)
-        unknown, strata = np.isnan(gains.sum(axis=1)), self.strata_of(len(gains))
+        unknown, regions = np.isnan(gains.sum(axis=1)), self.regions_of(len(gains))
         known = ~unknown if unknown.any() else slice(None)
         chosen, gains, weights = np.full(len(gains), np.nan), gains[known], weights[known]
-        strata, count = strata[known], strata.max(initial=0) + 1
-        room = self.room(np.bincount(strata, weights, count))
+        regions, count = regions[known], regions.max(initial=0) + 1
+        room = self.room(np.bincount(regions, weights, count))
         room = room if spare is None else room + spare[:count]
         if price is not None:
             own = np.broadcast_to(price, (len(chosen), price.shape[-1]))[known]
             upgrades = Upgrades.of(gains, own, weights)
-            if self.strata is None:
+            if self.regions is None:
                 chosen[known] = upgrades.within(room.item())[0]
             else:
-                least = np.bincount(strata, weights * own.min(axis=1), count)
-                chosen[known] = upgrades.within_each(strata, room[:, 0] * _SLACK - least)
+                least = np.bincount(regions, weights * own.min(axis=1), count)
+                chosen[known] = upgrades.within_each(regions, room[:, 0] * _SLACK - least)
         elif self.by_arm:
-            chosen[known] = placed(gains, weights, strata, room * _SLACK)[0]
+            chosen[known] = placed(gains, weights, regions, room * _SLACK)[0]
         else:
             best = best_treatment(self.treatment, gains)
-            met = served(self._worth(best, gains), weights, strata, room[:, 0] * _SLACK)
+            met = served(self._worth(best, gains), weights, regions, room[:, 0] * _SLACK)
             chosen[known] = np.where(met, best, self.reference)
         return chosen
 
-    def strata_of(self, count: int) -> Ints:
-        """The stratum of each of the ``count`` groups, or rows, that get one treatment."""
-        if self.strata is not None and self.groups is None:
-            return self.strata
-        strata = np.zeros(count, np.intp)
-        if self.strata is not None:
-            strata[self.groups] = self.strata
-        return strata
+    def regions_of(self, count: int) -> Ints:
+        """The region of each of the ``count`` groups, or rows, that get one treatment."""
+        if self.regions is not None and self.groups is None:
+            return self.regions
+        regions = np.zeros(count, np.intp)
+        if self.regions is not None:
+            regions[self.groups] = self.regions
+        return regions
 
     @property
     def caps(self) -> Floats:
@@ -186,7 +186,7 @@ class Policy:
         return np.atleast_1d([] if cap is None else cap).astype(float)
 
     def room(self, people: Floats) -> Floats:
-        """What strata with so many people may use, as strata x caps."""
+        """What regions with so many people may use, as regions x caps."""
         return people[:, None] * self.caps
 
     def uses(self, chosen: Floats) -> Floats:
@@ -202,9 +202,9 @@ class Policy:
         """Whether `decide_apart` applies, and leaves most rows enough others to be ranked among."""
         if not self.limited or self.guardrail is not None or self.groups is not None:
             return False
-        if self.strata is None:
+        if self.regions is None:
             return True
-        cells = crossed([self.strata, folds])
+        cells = crossed([self.regions, folds])
         return bool(np.median(np.bincount(cells)[cells]) >= _FEWEST_RANKED)
 
     def decide_apart(self, effects: Floats, weights: Floats, folds: Ints) -> Floats:
@@ -215,21 +215,21 @@ class Policy:
         to the next fold, so that rounding down costs no more than it does once.
         """
         gains, chosen = self.sign * effects - self.cost, np.empty(len(effects))
-        strata = self.strata_of(len(effects))
-        count = strata.max() + 1
+        regions = self.regions_of(len(effects))
+        count = regions.max() + 1
         spare = np.zeros((count, len(self.caps)))
         for fold in np.unique(folds):
             rows, own = folds == fold, self.for_rows(folds == fold)
             say = weights[rows]
             chosen[rows] = own._decide(gains[rows], say, own.price, spare)
-            used = linalg.summing(strata[rows], count, say) @ own.uses(chosen[rows])
-            left = spare + own.room(np.bincount(strata[rows], say, count)) - used
+            used = linalg.summing(regions[rows], count, say) @ own.uses(chosen[rows])
+            left = spare + own.room(np.bincount(regions[rows], say, count)) - used
             spare = np.clip(left, 0, say.max() * (1 if own.price is None else own.price.max()))
         return chosen
 
     def for_rows(self, rows: Bools) -> Policy:
         """With only these rows' costs, prices and groups."""
-        axes = {"cost": 2, "price": 2, "groups": 1, "strata": 1}
+        axes = {"cost": 2, "price": 2, "groups": 1, "regions": 1}
         own = {name: one for name, one in vars(self).items() if name in axes}
         return replace(self, **{k: v[rows] for k, v in own.items() if np.ndim(v) == axes[k]})
 

@@ -16,15 +16,15 @@ def require_one_person(policy: Policy, stakes: Floats, people: Floats | None) ->
     people = (1.0 if people is None else people) * ~np.isnan(stakes.sum(axis=1))
     if not policy.limited or not people.any():
         return
-    strata = replace(policy, groups=None).strata_of(len(people))
-    room, steps = policy.room(np.bincount(strata, people)), np.ones(len(people))
+    regions = replace(policy, groups=None).regions_of(len(people))
+    room, steps = policy.room(np.bincount(regions, people)), np.ones(len(people))
     if policy.price is not None:
         prices = np.broadcast_to(policy.price, (len(people), policy.price.shape[-1]))
         least = prices.min(axis=1, keepdims=True)
-        room = room * (1 - 1e-12) - np.bincount(strata, people * least[:, 0])[:, None]
+        room = room * (1 - 1e-12) - np.bincount(regions, people * least[:, 0])[:, None]
         steps = np.where(prices > least, prices - least, np.inf).min(axis=1)
     payable = (people > 0) & np.isfinite(steps)
-    fits = (room[strata] * (1 + 1e-9) >= steps[:, None])[payable].any(axis=0)
+    fits = (room[regions] * (1 + 1e-9) >= steps[:, None])[payable].any(axis=0)
     if payable.any() and ((room > 0).any(axis=0) & ~fits).any():
         raise too_few("budget" if policy.price is None else "spend", people.sum())
 

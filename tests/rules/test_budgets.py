@@ -21,11 +21,11 @@ def test_places_by_arm_agree_with_the_linear_program(seed, terms, ties, weighted
     rng, n = np.random.default_rng(seed), 40
     gains = rng.normal(0.5, 1, (n, 1)) + rng.choice([0, 0.01, 1]) * rng.normal(size=(n, terms))
     gains = gains.round() if ties else gains
-    weights, strata = rng.uniform(0.5, 2, n) if weighted else np.ones(n), np.arange(n) % 2
+    weights, regions = rng.uniform(0.5, 2, n) if weighted else np.ones(n), np.arange(n) % 2
     budget = rng.choice([0, 0.1, 0.33, 1], terms)
-    policy = Policy(Arms(terms + 1), 1, budget=budget, strata=strata)
+    policy = Policy(Arms(terms + 1), 1, budget=budget, regions=regions)
     used = policy.uses(policy.decide(gains, weights))
-    members = (strata == np.arange(2)[:, None]) * weights
+    members = (regions == np.arange(2)[:, None]) * weights
     room = members.sum(axis=1)[:, None] * budget
     room = room if weighted else np.floor(room)
     limits = np.vstack([np.kron(members, np.eye(terms)), np.kron(np.eye(n), np.ones(terms))])

@@ -41,6 +41,8 @@ CORRECTED = {
     (2, r"(rate|competing|survival).* gains held out"): (None, 0.1, None, None, None, 0),
     # The scores are adjusted for a grouping that is not in the formula, which moves its estimates.
     (3, r"(?!single_index|strl|spas).*subgroups (\d|column|\w*ratio)"): _ADJUSTED,
+    # The error of a learned rule's value takes a part of its gain's.
+    (3, r"(rate|competing|survival).* value cost"): (0, 0.15, None, None, None),
     (3, r".*subgroups list"): (*_ADJUSTED, None),
 }
 #: The same for whole rows of a table of values. The best single arm is now chosen without each

@@ -58,7 +58,7 @@ def comparator(scores: Evaluation, policy: Policy, chosen: Floats) -> Comparator
     # A dose's few smooth terms leave little to choose by luck, and its table shows the best.
     personal = isinstance(treatment, Arms) and np.ptp(chosen) > 0
     if policy.guardrail is None:
-        if policy.strata is not None and policy.price is not None and policy.price.ndim == 2:
+        if policy.regions is not None and policy.price is not None and policy.price.ndim == 2:
             return _best_at_local_prices(scores, policy, gains, personal)
         return best_of(scores, gains, lottery, personal)
     best = _best_within(scores, replace(policy, price=price), gains, lottery, personal)
@@ -69,11 +69,11 @@ def comparator(scores: Evaluation, policy: Policy, chosen: Floats) -> Comparator
 def _best_at_local_prices(
     scores: Evaluation, policy: Policy, gains: Floats, personal: bool
 ) -> Comparator:
-    """Each stratum's lottery buys what the same money can at that stratum's mean prices."""
-    strata, spend = policy.strata, policy.spend
-    assert strata is not None and spend is not None
-    people = np.maximum(np.bincount(strata, scores.weights), 1e-300)
-    prices = linalg.summing(strata, len(people), scores.weights / people[strata]) @ policy.price
+    """Each region's lottery buys what the same money can at that region's mean prices."""
+    regions, spend = policy.regions, policy.spend
+    assert regions is not None and spend is not None
+    people = np.maximum(np.bincount(regions, scores.weights), 1e-300)
+    prices = linalg.summing(regions, len(people), scores.weights / people[regions]) @ policy.price
 
     def local(means: Floats) -> Floats:
         return np.array([untargeted(one, prices, spend)[:, 1:] for one in means])
@@ -83,7 +83,7 @@ def _best_at_local_prices(
         gains,
         lambda means: people @ local(means) / people.sum(),
         personal,
-        lambda means, folds: local(means)[folds, strata],
+        lambda means, folds: local(means)[folds, regions],
     )
 
 

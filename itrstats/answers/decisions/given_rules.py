@@ -242,18 +242,18 @@ def _within_limits(made: Decisions, policy: Policy, naming: Naming, option: str)
         raise DataError(f"{option} gives several treatments within a group of per=. Give each one.")
     if not policy.limited:
         return made
-    strata = replace(policy, groups=None).strata_of(len(chosen))
-    totals = linalg.summing(strata, strata.max() + 1, weights)
+    regions = replace(policy, groups=None).regions_of(len(chosen))
+    totals = linalg.summing(regions, regions.max() + 1, weights)
     least = policy.uses(np.full(len(chosen), policy.reference))
     added = policy.uses(chosen) - least
-    used, most = totals @ added, policy.room(np.bincount(strata, weights)) - totals @ least
+    used, most = totals @ added, policy.room(np.bincount(regions, weights)) - totals @ least
     over = used > most + 1e-12 * np.abs(totals @ (added + least))
     if not over.any():
         return made
     if (most[over] < 0).any():
         raise DataError(f"spend pays neither for {option} nor for the reference. Raise it.")
     naming.require_control(f"To cut {option} down to the limit, value()")
-    shares = np.divide(most, used, out=np.ones(used.shape), where=over)[strata]
+    shares = np.divide(most, used, out=np.ones(used.shape), where=over)[regions]
     # With a budget for each arm, a row draws lots only for the arm that it asks for.
     shares = np.where(added > 0, shares, 1) if policy.by_arm else shares
     return replace(made, share=shares.min(axis=1, keepdims=True))
