@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -81,7 +82,7 @@ class FineBins:
         column = recorded(frame, [name])[name]
         codes, levels = column.coded
         sizes = np.bincount(codes, people)
-        if not 0 < (count := np.count_nonzero(sizes >= HANDFUL)) <= _MOST_LEVELS:
+        if not 0 < (count := int(np.sum(sizes >= HANDFUL))) <= _MOST_LEVELS:
             raise DataError(
                 f"A card takes 1 to {_MOST_LEVELS} groups of {HANDFUL} people or more, and {name} "
                 f"has {count}. Give within= larger groups."
@@ -114,13 +115,13 @@ class FineBins:
 
 
 def _sets(levels: Sequence[Any], place: Ints, count: int) -> tuple[tuple[Any, ...], ...]:
-    return tuple(tuple(levels[k] for k in np.flatnonzero(place == one)) for one in range(count))
+    return tuple(tuple(compress(levels, place == one)) for one in range(count))
 
 
 def _pooled(people: Floats) -> Ints:
     """Each level's bin, from the commonest down. The rare levels share the last."""
     ranks = np.argsort(np.argsort(-people, kind="stable"))
-    return np.minimum(ranks, min(np.count_nonzero(people >= HANDFUL), _MOST_LEVELS))
+    return np.minimum(ranks, min(int(np.sum(people >= HANDFUL)), _MOST_LEVELS))
 
 
 def _span(values: Floats) -> tuple[float, float]:

@@ -28,6 +28,8 @@ class Market:
     caps: Floats
     weights: Floats
     people: Floats
+    #: The fewest people that a need may set apart.
+    fewest: int = HANDFUL
 
     @cached_property
     def _tables(self) -> Floats:
@@ -96,6 +98,6 @@ class Market:
         sums = np.pad(np.cumsum(steps[:, ::-1], axis=1)[:, ::-1], ((0, 0), (0, 1)))
         people, sums = sums[-1], sums[:-1].T + base.sum(axis=1)
         fewer = np.minimum(people, people[0] - people)
-        excess = np.where((fewer > 0) & (fewer < HANDFUL), np.inf, self._excess(sums[:, 1:]))
+        excess = np.where((fewer > 0) & (fewer < self.fewest), np.inf, self._excess(sums[:, 1:]))
         # Of equally good needs the highest is taken, so that the reference wins a tie.
         return int(least + np.lexsort((sums[:, 0], -excess))[-1])

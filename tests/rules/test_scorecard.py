@@ -134,6 +134,12 @@ def test_each_group_keeps_the_budget(res, data):
     assert shares.between(0.14, 0.2).all()
 
 
+def test_small_groups_use_their_budget(data):
+    wards = data.assign(ward=data.index // 25)
+    shares = fit(wards).scorecard(2, budget=0.2, within="ward").recommend().groupby(wards.ward)
+    assert shares.mean().max() <= 0.2 and shares.mean().mean() > 0.15
+
+
 def test_weights_count_in_a_budget(data):
     weights = np.where(data.x1 > 0, 3.0, 1.0)
     card = fit(data, weights=weights, cluster=data.index // 3).scorecard(2, budget=0.3)

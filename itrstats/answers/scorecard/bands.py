@@ -12,6 +12,7 @@ from itrstats._utils.arrays import Floats, Ints
 from itrstats.fitted.cache import USUAL_LEVEL
 from itrstats.rules.card import CardRow
 from itrstats.rules.card_lines import HANDFUL
+from itrstats.scores.estimates import Estimates
 from itrstats.scores.evaluation import Evaluation
 from itrstats.scores.totals import overall
 
@@ -50,7 +51,6 @@ def bands(
     held_out: Floats,
     need: int,
     possible: tuple[int, int],
-    allowance: float,
 ) -> tuple[CardRow, ...]:
     """For one arm. ``held_out`` are each row's `ranks` on the card that did not see it.
 
@@ -64,14 +64,18 @@ def bands(
         edge = linalg.mean(totals < total, scores.weights)
         return np.clip((edge - low) / np.maximum(high - low, 1e-300), 0, 1).round(9)
 
+    def among(own: Floats) -> Estimates:
+        about = overall(scores).about(own)
+        return about.mean(lambda one: one.contrasted(contrast[None]), own[:, None])
+
     @cache
     def band(first: int, end: int) -> CardRow:
-        own = rank(end) - rank(first)
-        among = overall(scores).about(own)
-        found = among.mean(lambda one: one.contrasted(contrast[None]), own[:, None])
-        found = found.with_variance((allowance - 1) * found.se**2)
+        members = 1.0 * ((first <= totals) & (totals < end))
+        found, seen = among(rank(end) - rank(first)), among(members)
+        # The refits' cards pick other people than this one. What that changes is an error too.
+        found = found.with_variance((seen.values - found.values) ** 2)
         effect = np.concatenate([found.values, *found.interval(USUAL_LEVEL)]).tolist()
-        share = float(linalg.mean((first <= totals) & (totals < end), scores.weights))
+        share = float(linalg.mean(members, scores.weights))
         return CardRow(first, end - 1, effect[0], effect[1], effect[2], share)
 
     # Neighbours that are out of order are pooled, unless they clearly are, or differ in their arm.

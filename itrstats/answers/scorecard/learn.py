@@ -35,13 +35,12 @@ from itrstats.fitted.requirements import COLLECT, Requirement
 from itrstats.formula.expressions import Expression, Memory
 from itrstats.formula.frame import read_columns
 from itrstats.rules.card import Card, Item, chosen
-from itrstats.rules.card_lines import FineBins
+from itrstats.rules.card_lines import HANDFUL, FineBins
 from itrstats.rules.card_needs import Market
 from itrstats.rules.card_search import Draft, one_arm, search
 from itrstats.rules.limits import Limits
 from itrstats.rules.policy import Policy
 from itrstats.rules.prices import calibrated_caps
-from itrstats.scores.decisions import learned
 from itrstats.scores.evaluation import require_overlap
 
 _SCORECARD = Requirement("`scorecard()`", "A scorecard", without="dask", advice=COLLECT)
@@ -125,9 +124,9 @@ class _Problem:
 
         if (groups := self.groups) is None:
             return [market(self.rows[:count])]
-        return [
-            market(np.flatnonzero(groups.bins[:count] == k)) for k in range(len(groups.sets) - 1)
-        ]
+        # The table's rows are of all the groups together, so a group may treat only a few.
+        members = (np.flatnonzero(groups.bins[:count] == k) for k in range(len(groups.sets) - 1))
+        return [replace(market(rows), fewest=0) for rows in members]
 
     def flat(self, draft: Draft) -> Draft:
         """With one set of needs. Where the groups' differ, they become a variable's points."""
@@ -164,9 +163,7 @@ def learn_card(analysis: Analysis, size: int | None, limits: Limits) -> tuple[Va
     with single_threaded():
         drafts, markets = _drafts(problem, size)
     if not np.isfinite(drafts[-1].worth):
-        raise DataError(
-            "No card keeps these limits: spend does not pay for the reference. Raise it."
-        )
+        raise DataError("No card keeps these limits: spend pays for no arm. Raise it.")
     found, plain = _valued(problem, drafts), one_arm(markets)
     if size is not None or not drafts[-1].points or not np.isfinite(plain.worth):
         return found
@@ -206,10 +203,11 @@ def _drafts(problem: _Problem, size: int | None) -> tuple[list[Draft], list[Mark
 
 
 def _settled(problem: _Problem, draft: Draft, markets: list[Market]) -> Draft:
-    """With needs for these markets. A card that then gives everyone one arm needs no variables."""
+    """With needs for these markets. If all but a few then get one arm, it loses its variables."""
     if draft.points:
         draft = draft.settled(markets)
-    return draft if np.ptp(problem.chosen(draft)) else one_arm(markets)
+    people = np.bincount(problem.chosen(draft), problem.analysis.cross.scores.counts)
+    return draft if people.sum() - people.max() >= HANDFUL else one_arm(markets)
 
 
 def _guarded(
@@ -244,10 +242,9 @@ def _guarded(
 
 def _valued(problem: _Problem, drafts: list[Draft]) -> tuple[ValuedRule, Origin]:
     analysis, judged, final = problem.analysis, problem.judged, problem.flat(drafts[-1])
-    naming, scores = analysis.naming, analysis.cross.scores
+    naming = analysis.naming
     drafts = drafts[:-1] if final.points else [final] * (len(drafts) - 1)
     held_out = problem.codes[problem.held_out(drafts)]
-    allowance = learned(scores, held_out, problem.codes[problem.chosen(final)]).allowance
     items = tuple(variable.item(points) for variable, points in final.points.items())
     outcome, needs = analysis.roles.outcome, tuple(final.needs[0].tolist())
     own = outcome.expression
@@ -256,7 +253,7 @@ def _valued(problem: _Problem, drafts: list[Draft]) -> tuple[ValuedRule, Origin]
         naming.name,
         problem.choices,
         needs,
-        _table(problem, final, items, drafts, allowance),
+        _table(problem, final, items, drafts),
         # Only its words are wanted, and no code or value that the formula captured.
         replace(outcome, expression=Expression(own.name, own.columns), memory=Memory()),
         _in_words(problem.limits, problem.policy),
@@ -269,7 +266,7 @@ def _valued(problem: _Problem, drafts: list[Draft]) -> tuple[ValuedRule, Origin]
 
 
 def _table(
-    problem: _Problem, final: Draft, items: tuple[Item, ...], drafts: list[Draft], allowance: float
+    problem: _Problem, final: Draft, items: tuple[Item, ...], drafts: list[Draft]
 ) -> tuple[Any, ...]:
     cross, table = problem.analysis.cross, []
     folds, totals = cross.unseen_by()[0], final.totals(problem.rows)
@@ -288,7 +285,6 @@ def _table(
             held_out,
             need,
             (possible[0], possible[1]),
-            allowance,
         )
         table.append(tuple(band.clipped(low, high) for band in found))
     return tuple(table)
