@@ -113,6 +113,7 @@ nav:
       - benchmarks/public.md
       - benchmarks/inference.md
       - benchmarks/subgroups.md
+      - benchmarks/scorecards.md
       - benchmarks/crossings.md
       - benchmarks/confounding.md
       - benchmarks/outcomes.md
