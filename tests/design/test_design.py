@@ -188,7 +188,7 @@ def test_held_out_rows(build, study):
         ("y ~ x", {}, r"y ~ x \| treatment"),
         ("x + z | a", {}, "one '~'"),
         ("y ~ x | a | k", {}, "more than one"),
-        ("y ~ x1 - x1 | a", {}, "no covariates"),
+        ("y ~ x - x | a", {}, "no covariates"),
         ("y ~ flagg | a", {}, "Did you mean 'flag'"),
         ("y ~ np.log(Z) | a", {}, "Did you mean 'z'"),
         ("y ~ . - idd | a", {}, "no column 'idd'"),
