@@ -165,27 +165,27 @@ def constant(arguments: Namespace) -> None:
 def speed(arguments: Namespace) -> None:
     """Every design at 1,000 rows, and one at 100,000."""
 
-    def forests(study: Simulation) -> list[float]:
+    def ratios(study: Simulation) -> list[float]:
         start = time.process_time()
         res = itr.fit(study.formula, study.data)
         fit = time.process_time() - start
         whole = fit + common.cpu_time(res.summary)
-        forest = common.cpu_time(partial(common.forest, study))
-        return [forest, fit / forest, whole / forest]
+        theirs = common.r_learner_time(study)
+        return [theirs, fit / theirs, whole / theirs]
 
     # What is imported on first use is no part of the cost.
-    forests(DESIGNS["box"](0))
+    ratios(DESIGNS["box"](0))
     small = pd.DataFrame(
-        {name: forests(one(arguments.seed, n=1000)) for name, one in DESIGNS.items()}
+        {name: ratios(one(arguments.seed, n=1000)) for name, one in DESIGNS.items()}
     )
     rows = {
         "1,000 rows, mean of the designs": small.mean(axis=1),
         **{f"1,000 rows, {name}": small[name] for name in small.loc[2].nlargest(3).index},
     }
     if common.chosen(arguments, "100,000"):
-        rows["100,000 rows"] = forests(itr.simulate.ghosh(4, 100_000, p=10, seed=arguments.seed))
+        rows["100,000 rows"] = ratios(itr.simulate.ghosh(4, 100_000, p=10, seed=arguments.seed))
     common.show(
-        ["study", "forest, s", "fit, in forests", "with its summary"],
+        ["study", "R-learner, s", "fit, in R-learners", "with its summary"],
         ([name, *(f"{one:.2f}" for one in row)] for name, row in rows.items()),
     )
 

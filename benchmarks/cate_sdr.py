@@ -109,11 +109,11 @@ def speed(arguments: Namespace) -> None:
     def row(n: int) -> list[object]:
         study = itr.simulate.huang_yang("M2", n, seed=arguments.seed)
         fit = partial(itr.cate_sdr, study.formula, study.data)
-        ours, theirs = common.cpu_time(fit, 2 if n < 1000 else 1), common.forest_time(study)
+        ours, theirs = common.cpu_time(fit, 2 if n < 1000 else 1), common.r_learner_time(study)
         return [n, f"{ours:.2f}", f"{theirs:.2f}", f"{ours / theirs:.1f}"]
 
     sizes = (n for n in (500, 10_000, 100_000) if common.chosen(arguments, f"n={n}."))
-    common.show(["rows", "whole search, s", "forest, s", "forest fits"], map(row, sizes))
+    common.show(["rows", "whole search, s", "R-learner, s", "R-learners"], map(row, sizes))
 
 
 def births(arguments: Namespace) -> None:

@@ -1,4 +1,4 @@
-"""What the benchmarks share: arguments, replication, Monte Carlo figures and the forest."""
+"""What the benchmarks share: arguments, replication, Monte Carlo figures and the yardstick."""
 
 from __future__ import annotations
 
@@ -111,7 +111,7 @@ def scored(formula: str, data: pd.DataFrame, **options: Any) -> itr.Results:
 
 
 def forest(study: Any, seed: int = 0) -> Any:
-    """The yardstick, fitted: EconML's causal forest with boosted nuisance models."""
+    """A peer in accuracy, fitted: EconML's causal forest with boosted nuisance models."""
     from econml.dml import CausalForestDML
     from sklearn.ensemble import HistGradientBoostingClassifier, HistGradientBoostingRegressor
 
@@ -128,8 +128,31 @@ def forest(study: Any, seed: int = 0) -> Any:
         return model.fit(data["y"], data["treat"], X=data[list(study.covariates)])
 
 
-def forest_time(study: Any) -> float:
-    return cpu_time(lambda: forest(study), 3 if study.data.size < 30_000 else 1)
+def r_learner(study: Any, seed: int = 0) -> Any:
+    """The yardstick of time, fitted: LightGBM's defaults, in five folds and then on the R-loss.
+
+    ``study`` has ``covariates``, and ``data`` with an outcome ``y`` and two arms in ``treat``.
+    """
+    from lightgbm import LGBMClassifier, LGBMRegressor
+    from sklearn.model_selection import KFold, cross_val_predict
+
+    data, options = study.data, {"n_jobs": 1, "random_state": seed, "verbose": -1}
+    x, y = pd.get_dummies(data[list(study.covariates)]), data["y"].to_numpy(float)
+    treated = pd.factorize(data["treat"], sort=True)[0]
+    folds = KFold(5, shuffle=True, random_state=seed)
+    mean = cross_val_predict(LGBMRegressor(**options), x, y, cv=folds)
+    chance = cross_val_predict(
+        LGBMClassifier(**options), x, treated, cv=folds, method="predict_proba"
+    )
+    left = treated - chance[:, 1]
+    return LGBMRegressor(**options).fit(x, (y - mean) / left, sample_weight=left**2)
+
+
+def r_learner_time(study: Any) -> float:
+    import lightgbm  # noqa: F401  (loading it is no part of the cost)
+
+    with threadpool_limits(1):
+        return cpu_time(lambda: r_learner(study), 2 if study.data.size < 30_000 else 1)
 
 
 def public_study(arguments: argparse.Namespace, name: str) -> pd.DataFrame:

@@ -126,10 +126,10 @@ def speed(arguments: Namespace) -> None:
     def row(p: int) -> list[object]:
         study = itr.simulate.guo_zhou_ma(1, p=p, seed=arguments.seed)
         ours = common.cpu_time(partial(itr.cste, study.formula, study.data), 3)
-        theirs = common.forest_time(study) if p <= 500 else np.nan
+        theirs = common.r_learner_time(study) if p <= 500 else np.nan
         return [p, f"{ours:.2f}", f"{theirs:.2f}", f"{ours / theirs:.2f}"]
 
-    common.show(["p", "whole path, s", "forest, s", "forest fits"], map(row, (10, 500, 5000)))
+    common.show(["p", "whole path, s", "R-learner, s", "R-learners"], map(row, (10, 500, 5000)))
 
 
 def studies(arguments: Namespace) -> None:

@@ -73,10 +73,10 @@ def speed(arguments: Namespace) -> None:
     def row(n: int) -> list[object]:
         study = itr.simulate.ghosh(4, n, p=10, seed=arguments.seed)
         ours = common.cpu_time(partial(itr.ensemble, study.formula, study.data))
-        theirs = common.forest_time(study)
+        theirs = common.r_learner_time(study)
         return [n, f"{ours:.1f}", f"{theirs:.1f}", f"{ours / theirs:.2f}"]
 
-    common.show(["rows", "fit, s", "forest, s", "forest fits"], map(row, (2000, 100_000)))
+    common.show(["rows", "fit, s", "R-learner, s", "R-learners"], map(row, (2000, 100_000)))
 
 
 if __name__ == "__main__":

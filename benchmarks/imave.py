@@ -78,10 +78,10 @@ def choosing(arguments: Namespace) -> None:
     def row(design: str) -> list[object]:
         study = itr.simulate.liang_yu(design, 1000, seed=arguments.seed)
         ours = common.cpu_time(partial(itr.imave, study.formula, study.data), 2)
-        theirs = common.forest_time(study)
+        theirs = common.r_learner_time(study)
         return [design, f"{ours:.2f}", f"{theirs:.2f}", f"{ours / theirs:.2f}"]
 
-    header = ["design", "fit, s", "forest, s", "forest fits"]
+    header = ["design", "fit, s", "R-learner, s", "R-learners"]
     common.show(header, map(row, ("gaussian", "two_indices")))
 
 
@@ -89,14 +89,14 @@ def speed(arguments: Namespace) -> None:
     def row(n: int) -> list[object]:
         study = itr.simulate.liang_yu("two_indices", n, seed=arguments.seed)
         fit = partial(itr.imave, study.formula, study.data, dimension=2)
-        ours, theirs = common.cpu_time(fit, 3 if n < 5000 else 1), common.forest_time(study)
+        ours, theirs = common.cpu_time(fit, 3 if n < 5000 else 1), common.r_learner_time(study)
         tracemalloc.start()
         fit()
         peak = tracemalloc.get_traced_memory()[1] / 1e6
         tracemalloc.stop()
         return [n, f"{ours:.2f}", f"{theirs:.2f}", f"{ours / theirs:.2f}", f"{peak:.0f}"]
 
-    common.show(["rows", "fit, s", "forest, s", "forest fits", "MB"], map(row, (1000, 100_000)))
+    common.show(["rows", "fit, s", "R-learner, s", "R-learners", "MB"], map(row, (1000, 100_000)))
 
 
 def studies(arguments: Namespace) -> None:

@@ -55,10 +55,10 @@ def speed(arguments: Namespace) -> None:
     def row(n: int) -> list[object]:
         study = itr.simulate.ghosh(4, n, p=10, seed=arguments.seed)
         ours = common.cpu_time(lambda: itr.single_index(study.formula, study.data), 3)
-        theirs = common.forest_time(study)
+        theirs = common.r_learner_time(study)
         return [n, f"{ours:.3f}", f"{theirs:.2f}", f"{theirs / ours:.1f}"]
 
-    common.show(["rows", "fit, s", "forest, s", "times faster"], map(row, (1000, 100_000)))
+    common.show(["rows", "fit, s", "R-learner, s", "times faster"], map(row, (1000, 100_000)))
 
 
 if __name__ == "__main__":

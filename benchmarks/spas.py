@@ -113,11 +113,11 @@ def speed(arguments: Namespace) -> None:
         return [
             p,
             f"{ours:.2f}",
-            f"{common.forest_time(study):.1f}" if p == 1000 else "",
+            f"{common.r_learner_time(study):.1f}" if p == 1000 else "",
             f"{peak:.0f}",
         ]
 
-    common.show(["p", "whole fit, s", "forest, s", "MB"], map(row, (1000, 10_000)))
+    common.show(["p", "whole fit, s", "R-learner, s", "MB"], map(row, (1000, 10_000)))
 
 
 if __name__ == "__main__":

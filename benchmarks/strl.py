@@ -97,10 +97,10 @@ def speed(arguments: Namespace) -> None:
     def row(p: int) -> list[object]:
         study = itr.simulate.sun_trees(1, p=p, seed=arguments.seed)
         ours = common.cpu_time(partial(itr.strl, study.formula, study.data), 3)
-        theirs = common.cpu_time(partial(common.forest, study))
+        theirs = common.r_learner_time(study)
         return [p, f"{ours:.2f}", f"{theirs:.2f}", f"{ours / theirs:.2f}"]
 
-    header = ["covariates", "fit, s", "forest, s", "forest fits"]
+    header = ["covariates", "fit, s", "R-learner, s", "R-learners"]
     common.show(header, map(row, WIDTHS))
 
 
