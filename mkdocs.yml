@@ -54,32 +54,24 @@ nav:
       - coming-from.md
       - glossary.md
       - gallery.md
-      - figures.md
   - The analysis:
       - formulas.md
       - results.md
       - heterogeneity.md
-      - shrinkage.md
+      - subgroups.md
       - band.md
       - value.md
       - rules.md
       - power.md
       - overlap.md
-      - report.md
       - saving.md
       - troubleshooting.md
   - Outcomes and designs:
-      - support.md
       - designs.md
-      - incomplete.md
-      - imputation.md
+      - missing.md
       - survival.md
-      - hazard-ratios.md
-      - counts.md
-      - ordered.md
-      - noncompliance.md
+      - outcomes.md
       - stages.md
-      - tradeoff.md
   - Methods:
       - choosing.md
       - methods/ensemble.md
@@ -94,7 +86,6 @@ nav:
       - methods/bart.md
   - Computing:
       - performance.md
-      - large-data.md
       - scikit-learn.md
   - Vignettes:
       - Overview: vignettes/index.md

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from itrstats.fitted.requirements import KINDS, REQUIREMENTS
 
-PAGE = Path(__file__).parents[1] / "docs/support.md"
+PAGE = Path(__file__).parents[1] / "docs/reference.md"
 TABLE = re.compile(r"(^\|.*\n)+", re.MULTILINE)
 
 
