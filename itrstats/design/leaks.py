@@ -28,6 +28,7 @@ from itrstats.sample import Sample
 _LEVEL = 1e-4
 #: The squared correlation with an arm's indicator at which a set all but determines it.
 _DETERMINES = 0.9
+#: So few values are a factor's levels, or a design's probabilities and not a model's scores.
 _FEW_VALUES = 12
 # The first rows are a fair subsample, and a leak that matters is plain in this many.
 _MOST_ROWS = 10_000

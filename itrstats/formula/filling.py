@@ -15,6 +15,7 @@ from itrstats.formula.cells import Column, column_of
 from itrstats.formula.factors import is_numeric, learn_levels
 from itrstats.formula.frame import Table, missing_by_column
 
+#: A column with no more values than this may be codes, and is filled with its commonest.
 _FEW_VALUES = 10
 
 

@@ -17,6 +17,7 @@ from itrstats.nuisance.weights import residual_weights
 from itrstats.sample import FollowUp, Target
 from itrstats.sample.rows import Sample
 
+#: Time is cut at up to this many quantiles of the events, and as many of the censorings.
 _QUANTILES = 32
 _ROWS_AT_ONCE = 20_000
 

@@ -8,6 +8,7 @@ from itrstats._utils.arrays import Floats, Ints
 
 #: An axis with no more values than this is a set of groups, not a scale.
 FEW_VALUES = 12
+#: A curve is smoothed from sums over at most this many bins, so its cost is not that of the rows.
 _BINS = 400
 
 

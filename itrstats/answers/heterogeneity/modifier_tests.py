@@ -23,6 +23,7 @@ from itrstats.scores.score_tests import (
 )
 from itrstats.scores.source import Centring, Part, Query, Reader, Source
 
+#: Random changes of the units' signs. With the data's own signs they make a round number.
 _DRAWS = 3999
 #: With fewer draws than this beyond it, a p-value is extrapolated rather than counted.
 _FEWEST_BEYOND = 40

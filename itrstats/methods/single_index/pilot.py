@@ -14,6 +14,7 @@ from itrstats.nuisance.study import Study
 
 #: As many as the default baseline is ever trained on.
 ROWS = 50_000
+#: The subsample grows until it holds about this many, since the rarest arm sets its precision.
 _ROWS_IN_RAREST_ARM = 5_000
 
 
