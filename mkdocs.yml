@@ -48,7 +48,6 @@ plugins:
 nav:
   - Home: index.md
   - Getting started:
-      - install.md
       - first-analysis.md
       - observational.md
       - coming-from.md
@@ -57,36 +56,30 @@ nav:
   - The analysis:
       - formulas.md
       - results.md
+      - overlap.md
       - heterogeneity.md
       - subgroups.md
       - band.md
       - value.md
       - rules.md
-      - power.md
-      - overlap.md
       - saving.md
-      - troubleshooting.md
+      - power.md
   - Outcomes and designs:
       - designs.md
-      - missing.md
-      - survival.md
       - outcomes.md
+      - survival.md
+      - missing.md
       - stages.md
   - Methods:
       - choosing.md
       - methods/ensemble.md
-      - methods/single_index.md
-      - methods/imave.md
-      - methods/cate_sdr.md
-      - methods/cste.md
-      - methods/strl.md
-      - methods/spas.md
-      - methods/mrkee.md
+      - methods/indices.md
+      - methods/trees-and-curves.md
       - methods/shared.md
-      - methods/bart.md
   - Computing:
       - performance.md
       - scikit-learn.md
+      - troubleshooting.md
   - Vignettes:
       - Overview: vignettes/index.md
       - vignettes/trial.md
@@ -98,19 +91,6 @@ nav:
       - vignettes/many_covariates.md
       - vignettes/incomplete_outcomes.md
       - vignettes/two_stages.md
-  - Benchmarks:
-      - Overview: benchmarks.md
-      - benchmarks/accuracy.md
-      - benchmarks/public.md
-      - benchmarks/inference.md
-      - benchmarks/subgroups.md
-      - benchmarks/scorecards.md
-      - benchmarks/crossings.md
-      - benchmarks/confounding.md
-      - benchmarks/outcomes.md
-      - benchmarks/planning.md
-      - benchmarks/methods.md
-      - benchmarks/speed.md
   - Reference:
       - What is public: reference.md
       - api/fitting.md
@@ -122,3 +102,11 @@ nav:
       - contributing.md
       - architecture.md
       - Licence: licence.md
+  - "Appendix: benchmarks":
+      - Overview: benchmarks.md
+      - benchmarks/accuracy.md
+      - benchmarks/inference.md
+      - benchmarks/decisions.md
+      - benchmarks/outcomes.md
+      - benchmarks/methods.md
+      - benchmarks/speed.md

@@ -4,17 +4,24 @@ import re
 from pathlib import Path
 
 from itrstats.fitted.requirements import KINDS, REQUIREMENTS
+from itrstats.outcomes import KINDS as OUTCOMES
 
 PAGE = Path(__file__).parents[1] / "docs/reference.md"
-TABLE = re.compile(r"(^\|.*\n)+", re.MULTILINE)
+HEAD = "| call | outcomes | refused with |\n"
+TABLE = re.compile(rf"^{re.escape(HEAD)}(\|.*\n)*", re.MULTILINE)
 
 
 def as_markdown() -> str:
-    rows = [["", *(re.sub("^an? ", "", name) for name in KINDS.values())]]
-    rows.append(["---"] * len(rows[0]))
+    of_outcome = {"rmst", *(one.kind for one in OUTCOMES)}
+    outcomes = [kind for kind in KINDS if kind in of_outcome]
+    lines = [HEAD, "| --- | --- | --- |\n"]
     for one in sorted(REQUIREMENTS, key=lambda one: one.call):
-        rows.append([one.call, *("yes" if one.holds([kind]) else "no" for kind in KINDS)])
-    return "".join(f"| {' | '.join(row)} |\n" for row in rows)
+        taken = [re.sub("^an? | outcome$", "", KINDS[k]) for k in outcomes if one.holds([k])]
+        refused = [KINDS[k] for k in KINDS if k not in outcomes and not one.holds([k])]
+        listed = "any" if len(taken) == len(outcomes) else ", ".join(taken)
+        if listed != "any" or refused:
+            lines.append(f"| {one.call} | {listed} | {', '.join(refused)} |\n")
+    return "".join(lines)
 
 
 if __name__ == "__main__":
