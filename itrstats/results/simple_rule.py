@@ -26,8 +26,11 @@ def simple_rule(
     ----------
     depth : int, default 2
         The most questions that anyone is asked, from 1 to 5. Up to 2 the search is exhaustive
-        over rounded cut-offs. A deeper tree is chosen by looking two levels ahead, unless the
-        study is small.
+        over the candidate questions: a number has up to 32 rounded cut-offs (every one, up to
+        300 rows), and twice as many questions if it has missing values. At 3 it is exhaustive for
+        up to about 600 questions on 30 variables, or 400 with three arms. Beyond that it is not,
+        as only some are tried as the first question. Nor is it at 4 or 5, where it looks three
+        levels ahead, or under a limit.
     cost : float, dict or array-like, optional
         The cost of treatment, as in `recommend`.
     budget, price, spend, within : optional

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from scipy import sparse
@@ -30,6 +30,8 @@ class TreeBudget:
     #: For each set of rows that keeps the caps: each row's share of it, and the caps.
     shares: sparse.csr_matrix
     caps: Floats
+    #: The `pair_totals` of each cap that has bound, which the refits share.
+    tables: dict[tuple[np.intp, ...], Floats] = field(default_factory=dict)
 
     @classmethod
     def of(cls, policy: Policy, yes: Bools, choices: Floats, counts: list[Floats]) -> TreeBudget:
@@ -67,8 +69,10 @@ class TreeBudget:
                 own = 0.8 * own
                 continue
             added.add(worst)
-            members = self.shares[worst[0]]
-            use = self.uses[worst[1], members.indices, 1:] * members.data[:, None]
-            tables.append(pair_totals(self.yes[members.indices], use))
+            if worst not in self.tables:
+                members = self.shares[worst[0]]
+                use = self.uses[worst[1], members.indices, 1:] * members.data[:, None]
+                self.tables[worst] = pair_totals(self.yes[members.indices], use)
+            tables.append(self.tables[worst])
             own = np.r_[own, self.caps[worst]]
         return 0

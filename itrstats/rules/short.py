@@ -16,10 +16,9 @@ import pandas as pd
 from itrstats._utils.arrays import Bools, Floats, Ints
 from itrstats._utils.text import percent, text
 from itrstats.models.nodes import Leaf, Split, routes
+from itrstats.rules import _search
 from itrstats.rules.conditions import Condition, recorded
 
-#: A third level is searched in full if that takes fewer multiplications than this.
-_AFFORDABLE = 5e9
 _CHUNK = 4096
 #: An arm's code; or a condition's number, with the nodes for yes and for no.
 Node = int | tuple[int, "Node", "Node"]
@@ -40,55 +39,38 @@ def pair_totals(yes: Bools, gains: Floats) -> Floats:
     return totals
 
 
-def _best_arm(totals: Floats) -> tuple[Floats, Ints]:
-    """Along the first axis, where the reference's total of 0 is left out."""
-    most = totals.max(axis=0)
-    return np.maximum(most, 0), np.where(most > 0, totals.argmax(axis=0) + 1, 0)
+def tie_slack(totals: Floats) -> float:
+    """What a split must gain, so that ties and rounding favour the smaller tree."""
+    return 1e-10 * max(float(totals.max()), -float(totals.min()))
 
 
-def _stumps(within: Floats, slack: float) -> tuple[Floats, Ints, Ints, Ints]:
-    """For some sets of rows, given arms x sets x conditions: the best split's gain and parts."""
-    (yes, yes_arm), (no, no_arm) = _best_arm(within), _best_arm(within[:, :, -1:] - within)
-    worth = yes + no
-    # The last condition splits nothing, and wins a tie.
-    worth[:, -1] += slack
-    places = np.arange(len(worth)), worth.argmax(axis=1)
-    return worth[places], places[1], yes_arm[places], no_arm[places]
+def first_best(worth: Floats, slack: float) -> int:
+    """Rounding does not choose among equal trees of one size."""
+    return int((worth >= worth.max() - slack / 4).argmax())
+
+
+def _stump(within: Floats, slack: float) -> tuple[float, Node]:
+    """The best split of some rows and its gain, from their totals as arms x conditions."""
+    yes = np.vstack([np.zeros(within.shape[1]), within])
+    no = yes[:, -1:] - yes
+    gain = yes.max(axis=0) + no.max(axis=0)
+    # The last condition splits nothing.
+    split = first_best(np.r_[gain[:-1] - slack, gain[-1]], slack)
+    first, second = (first_best(side[:, split], slack) for side in (yes, no))
+    whole = split == len(gain) - 1 or first == second
+    return float(gain[split]), first if whole else (split, first, second)
 
 
 def shallow_tree(totals: Floats, depth: int) -> tuple[float, Node]:
     """The best tree of one or two levels, and its gain."""
-    slack, last = 1e-10 * np.abs(totals).max(), totals.shape[1] - 1
-    sides = _stumps(totals, slack), _stumps(totals[:, -1:] - totals, slack)
-
-    def stump(side: int, root: int) -> Node:
-        _, split, yes, no = (int(part[root]) for part in sides[side])
-        return yes if split == last or yes == no else (split, yes, no)
-
-    worth = sides[0][0] + sides[1][0]
-    worth[-1] += 2 * slack
-    root = last if depth == 1 else int(worth.argmax())
+    slack, last = tie_slack(totals), totals.shape[1] - 1
+    root = last
+    if depth > 1 and slack:
+        root = first_best(_search.two_levels(np.ascontiguousarray(totals), slack), slack)
     if root == last:
-        return float(sides[0][0][last]), stump(0, last)
-    return float(worth[root]), (root, stump(0, root), stump(1, root))
-
-
-def best_tree(yes: Bools, gains: Floats, depth: int) -> tuple[float, Node]:
-    """Exact to two levels, and to three if affordable; else it looks two levels ahead."""
-    shallow = shallow_tree(pair_totals(yes, gains), min(depth, 2))
-    if depth <= 2 or isinstance(shallow[1], int):
-        return shallow
-    affordable = depth == 3 and gains.size * yes.shape[1] ** 3 < _AFFORDABLE
-    for root in range(yes.shape[1]) if affordable else [shallow[1][0]]:
-        left, right = (
-            best_tree(yes[rows], gains[rows], depth - 1) for rows in (yes[:, root], ~yes[:, root])
-        )
-        if left[0] + right[0] > shallow[0] * (1 + 1e-9):
-            shallow = (
-                left[0] + right[0],
-                left[1] if left[1] == right[1] else (root, left[1], right[1]),
-            )
-    return shallow
+        return _stump(totals[:, last], slack)
+    yes, no = _stump(totals[:, root], slack), _stump(totals[:, last] - totals[:, root], slack)
+    return yes[0] + no[0], (root, yes[1], no[1])
 
 
 def follow(node: Node, yes: Bools) -> Ints:

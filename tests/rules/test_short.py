@@ -11,7 +11,8 @@ import pytest
 
 import itrstats as itr
 from itrstats.rules.conditions import Condition, answers, candidates, roundest
-from itrstats.rules.short import best_tree, follow
+from itrstats.rules.deep_tree import DeepSearch
+from itrstats.rules.short import follow, pair_totals
 from itrstats.storage import codec
 from itrstats.storage.short import with_labels_as_read
 
@@ -34,13 +35,79 @@ def test_depth_two_matches_an_exhaustive_search(trial):
     assert found == pytest.approx(exhaustive(scores.to_numpy(), splits, np.ones(60, bool), 2))
 
 
-@pytest.mark.parametrize("depth", [1, 3])
-def test_other_depths_match_it_too(depth):
+def searched(yes, gains, depth):
+    gain, node = DeepSearch.of(yes).best(gains, pair_totals(yes, gains), depth)
+    scores = np.column_stack([np.zeros(len(yes)), gains])
+    assert gain == pytest.approx(scores[np.arange(len(yes)), follow(node, yes)].sum())
+    return gain, node
+
+
+def splits_of(node):
+    return 0 if isinstance(node, int) else 1 + splits_of(node[1]) + splits_of(node[2])
+
+
+def mixed_answers(rng, n):
+    """Cuts with and without missing values, subsets of levels, and a repeated column."""
+    frame = pd.DataFrame(rng.integers(3, size=(n, 2)), columns=["u", "v"])
+    frame = frame.assign(v=frame.v.mask(rng.random(n) < 0.2), f=rng.choice([*"abcd"], n))
+    frame["again"] = frame.u > 1
+    return answers(candidates(frame, list(frame), ["f"]), frame)
+
+
+@pytest.mark.parametrize("arms", [1, 3])
+@pytest.mark.parametrize("depth", [1, 2, 3])
+def test_the_search_finds_the_smallest_of_the_best_trees(depth, arms):
+    rng = np.random.default_rng(arms)
+
+    def plain(scores, splits, rows, depth):
+        found = [(scores[rows].sum(axis=0).max(), 0)]
+        for split in splits if depth and rows.any() else ():
+            a, b = (plain(scores, splits, rows & side, depth - 1) for side in (split, ~split))
+            found.append((a[0] + b[0], a[1] + b[1] - 1))
+        return max(found)
+
+    for yes in (mixed_answers(rng, 14), mixed_answers(rng, 90), rng.random((60, 7)) < 0.5):
+        # Whole numbers tie often, and in tenths they tie only up to rounding.
+        gains = rng.integers(-3, 4, size=(len(yes), arms))
+        scores = np.column_stack([np.zeros(len(yes), int), gains])
+        gain, node = searched(yes, gains / 10, depth)
+        best = plain(scores, yes.T, np.ones(len(yes), bool), depth)
+        assert (round(10 * gain), -splits_of(node)) == best
+
+
+def test_three_levels_find_what_no_two_show():
     rng = np.random.default_rng(0)
-    yes, gains = rng.random((80, 7)) < 0.5, rng.normal(size=(80, 2))
-    scores = np.column_stack([np.zeros(80), gains])
-    found = scores[np.arange(80), follow(best_tree(yes, gains, depth)[1], yes)].sum()
-    assert found == pytest.approx(exhaustive(scores, yes.T, np.ones(80, bool), depth))
+    x = rng.integers(4, size=(3000, 12))
+    yes = np.column_stack([one <= cut for one in x.T for cut in range(3)])
+    gains = np.where((x[:, [3, 7, 10]] > 1).sum(axis=1, keepdims=True) % 2, 1.0, -1.0)
+    for depth in (3, 5):
+        gain, node = searched(yes, gains, depth)
+        assert (gain, splits_of(node)) == ((gains > 0).sum(), 7)
+
+
+@pytest.mark.parametrize("allowed", [1, 1e4, 1e9])
+def test_a_deeper_tree_is_better_however_few_roots_are_tried(allowed, monkeypatch):
+    monkeypatch.setattr("itrstats.rules.deep_tree._AFFORDABLE", allowed)
+    rng = np.random.default_rng(0)
+    yes, gains = mixed_answers(rng, 300), rng.normal(size=(300, 2))
+    assert (np.diff([searched(yes, gains, depth)[0] for depth in range(1, 6)]) > 0).all()
+
+
+def test_a_search_with_nothing_to_ask_or_gain_gives_one_arm():
+    assert searched(np.empty((5, 0), bool), np.ones((5, 1)), 3) == (5, 1)
+    assert searched(np.eye(5, dtype=bool), np.zeros((5, 1)), 3) == (0, 0)
+    assert searched(np.ones((5, 2), bool), -np.ones((5, 1)), 4) == (0, 0)
+
+
+def test_depth_three_is_the_best_on_weighted_scores(trial):
+    data = trial(200).assign(x1=lambda d: np.sign(d.x1), w=np.tile([1.0, 4.0], 100))
+    data["x2"] = pd.qcut(data.x2, 4, labels=False)
+    options = {"propensity": 1 / 3, "members": ["linear"], "weights": "w"}
+    res = itr.ensemble("y ~ x1 + x2 + area | arm", data, **options)
+    splits = answers(candidates(data, ["x1", "x2", "area"], ["area"]), data).T
+    scores, chosen = res.scores().mul(data.w, axis=0), res.simple_rule(3).recommend()
+    found = scores.to_numpy()[np.arange(200), scores.columns.get_indexer(chosen)].sum()
+    assert found == pytest.approx(exhaustive(scores.to_numpy(), splits, np.ones(200, bool), 3))
 
 
 @pytest.mark.parametrize(

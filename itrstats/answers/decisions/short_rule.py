@@ -24,6 +24,7 @@ from itrstats.formula.frame import read_columns
 from itrstats.rules import short
 from itrstats.rules.budgeted_tree import TreeBudget
 from itrstats.rules.conditions import answers, candidates
+from itrstats.rules.deep_tree import DeepSearch
 from itrstats.rules.limited_tree import limited_tree
 from itrstats.rules.limits import Limits
 from itrstats.rules.prices import calibrated_caps
@@ -76,14 +77,19 @@ def learn_tree(analysis: Analysis, depth: int, limits: Limits) -> tuple[ValuedRu
             predicted = rail.split(cross.held_out_stakes(policy)[0])[1]
             uses = np.array([cross.scores.harms, predicted]) @ contrasts.matrix.T
             nodes = _limited_trees(cross, yes, parts, gains, uses, rail.limits, search)
-        elif depth <= 2:
+        else:
             totals = [short.pair_totals(yes[rows], gains[rows]) for rows in parts]
             whole = np.sum(totals, axis=0)
-            rests = [whole - one for one in (*totals, 0 * whole)]
-            nodes = [search(one[None], np.empty(0)) for one in rests]
-        else:
-            kept = [searched & ~rows for rows in parts] + [searched]
-            nodes = [short.best_tree(yes[rows], gains[rows], depth)[1] for rows in kept]
+            rests = (whole - one for one in (*totals, 0 * whole))
+            if depth <= 2:
+                nodes = [search(one[None], np.empty(0)) for one in rests]
+            else:
+                deep = DeepSearch.of(yes[searched])
+                kept = [searched & ~rows for rows in parts] + [searched]
+                nodes = [
+                    deep.among(rows[searched]).best(gains[rows], own, depth)[1]
+                    for rows, own in zip(kept, rests, strict=True)
+                ]
     choices = (contrasts.reference, *contrasts.choices)
     root = short.named(nodes.pop(), conditions, yes, weights / weights.sum())
     tree = short.ShortRule(root, naming.name, choices)
