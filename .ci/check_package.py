@@ -1,4 +1,4 @@
-"""Check that the installed package is whole, and run the README's example and its report.
+"""Check that the installed package is whole, and run the README's examples and a report.
 
 Run it outside the source tree. It writes its files to the current folder.
 """
@@ -53,14 +53,15 @@ def check_licences():
 
 def check_example():
     readme, names = (SOURCE / "README.md").read_text(encoding="utf-8"), {}
-    exec(re.search(r"^```python\n(.*?)^```", readme, re.MULTILINE | re.DOTALL)[1], names)
+    for code in re.findall(r"^```python\n(.*?)^```", readme, re.MULTILINE | re.DOTALL):
+        exec(code, names)
     names["res"].report("report.html")
     page = Path("report.html").read_text(encoding="utf-8")
     if absent := [
         text for text in ("Conclusion", "<svg", itrstats.__version__) if text not in page
     ]:
         sys.exit(f"The report lacks {absent}.")
-    print("The README's example ran, and its report is in report.html.")
+    print("The README's examples ran, and the last one's report is in report.html.")
 
 
 def check_regressor():

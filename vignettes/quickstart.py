@@ -1,4 +1,4 @@
-"""The README's example: whom did streptomycin help most? Prints the summary and saves the plot."""
+"""The README's two examples. Prints their summaries, and saves their plots and a report."""
 
 import sys
 from pathlib import Path
@@ -18,3 +18,12 @@ report = picture.with_suffix(".html")
 res.plot("forest", by="condition").figure.savefig(picture, dpi=130)
 res.report(report)
 print(f"\nSaved the plot to {picture}, and the whole analysis to {report}")
+
+print("\nA simulated trial in which people need different treatments:\n")
+trial = itr.simulate.liang_yu("logistic").data
+res = itr.fit("y ~ x1 + x2 + x3 + x4 | treat", trial, propensity=0.5)
+print(res.summary())
+
+band_picture = picture.with_stem(f"{picture.stem}-band")
+res.band(along="index").plot().figure.savefig(band_picture, dpi=130)
+print(f"\nSaved the band along the learned index to {band_picture}")
