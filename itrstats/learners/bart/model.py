@@ -19,6 +19,7 @@ from itrstats._utils.parallel import stretches
 from itrstats.learners.bart import _bart
 from itrstats.learners.bins import cut, ranked
 
+#: A column's thresholds are at most this many quantiles, so its units do not matter.
 _MAX_CUTS = 100
 _MIN_LEAF = 3
 #: Predicted at once: a block of the compiled loop.

@@ -12,6 +12,7 @@ from itrstats._utils import linalg
 from itrstats._utils.arrays import Floats
 from itrstats.smoothing.logistic import deviance, expit, logistic_newton
 
+#: Cubic B-splines in a link. A few, in place of the paper's many knots, keep it finite.
 _FUNCTIONS = 8
 #: Powers x the four cubic B-splines that overlap between two knots.
 _PIECES = np.array([[1, 4, 1, 0], [-3, 0, 3, 0], [3, -6, 3, 0], [-1, 3, -3, 1]]) / 6
