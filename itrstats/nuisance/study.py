@@ -75,6 +75,9 @@ class Settings:
 class Study:
     """Nuisance models are fitted on first use and kept."""
 
+    #: What `balancing.averaged_over_adjust` made of it, once that is known.
+    averaged: Study | None = None
+
     def __init__(
         self,
         sample: Sample,
@@ -99,6 +102,7 @@ class Study:
     def release(self) -> None:
         """Free the factorizations, which are large and can be made again."""
         vars(self).pop("learners", None)
+        self.averaged = None
 
     @property
     def propensity(self) -> PropensityModel:
@@ -186,6 +190,14 @@ class Study:
     @property
     def _default_baseline(self) -> bool:
         return self.settings.baseline is None and "baseline" not in self.sample.working
+
+    @property
+    def default_nuisance(self) -> bool:
+        """Whether the only nuisance models are the default propensity and baseline."""
+        sample, settings = self.sample, self.settings
+        given = sample.working or settings.baseline is not None or settings.propensity is not None
+        scored = sample.incomplete is not None or sample.uptake is not None
+        return not (given or scored or sample.adjust.shape[1])
 
     def take(self, rows: Ints) -> Study:
         """The study on some of its rows, which keep their cross-fitted propensities and means."""
