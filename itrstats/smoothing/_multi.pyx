@@ -1,35 +1,69 @@
-"""Local constant and linear fits in several dimensions, with a spherical Epanechnikov kernel."""
+"""The loops of local fits in several dimensions: nearest rows, and many small equations."""
 
 import numpy as np
 
-from libc.math cimport sqrt
+from libc.math cimport INFINITY, sqrt
 from libc.string cimport memset
 
-cdef enum:
-    MOST_DIMENSIONS = 4
 
-# The sums for one regressor are compiled once for each dimension, so that their loops unroll.
-ctypedef struct Two:
-    char unused
-ctypedef struct Three:
-    char unused
-ctypedef fused Dimension:
-    Two
-    Three
+cdef inline void replace_largest(double* heap, Py_ssize_t size, double value) noexcept nogil:
+    cdef Py_ssize_t place = 0, child = 1
+    while child < size:
+        if child + 1 < size:
+            child += heap[child + 1] > heap[child]
+        if heap[child] <= value:
+            break
+        heap[place] = heap[child]
+        place, child = child, 2 * child + 1
+    heap[place] = value
 
 
-cdef inline Py_ssize_t first_from(
-    const double[:, ::1] x, Py_ssize_t low, Py_ssize_t high, double value
+cdef inline double apart(const double* row, const double* point, Py_ssize_t d) noexcept nogil:
+    cdef double square = 0
+    cdef Py_ssize_t k
+    for k in range(d):
+        square += (row[k] - point[k]) * (row[k] - point[k])
+    return square
+
+
+cdef bint holds(
+    const double[:, ::1] x, const double* at, Py_ssize_t start, Py_ssize_t count, double radius
 ) noexcept nogil:
-    """The first of these rows whose second coordinate reaches the value."""
-    cdef Py_ssize_t middle
-    while low < high:
-        middle = (low + high) // 2
-        if x[middle, 1] < value:
-            low = middle + 1
-        else:
-            high = middle
-    return low
+    """Whether so many rows lie within the radius, which is far quicker to tell than which do."""
+    cdef Py_ssize_t i = start
+    while count and i < x.shape[0] and x[i, 0] - at[0] < radius:
+        count -= apart(&x[i, 0], at, x.shape[1]) < radius * radius
+        i += 1
+    i = start - 1
+    while count and i >= 0 and at[0] - x[i, 0] < radius:
+        count -= apart(&x[i, 0], at, x.shape[1]) < radius * radius
+        i -= 1
+    return count == 0
+
+
+def neighbours(const double[:, ::1] x, const double[:, ::1] at, Py_ssize_t count, double least):
+    """Search outwards from each point, in rows sorted by their first coordinate."""
+    cdef Py_ssize_t n = x.shape[0], point, side, i, k
+    cdef double square
+    distances, found = np.full(at.shape[0], least), np.zeros(at.shape[0], np.intp)
+    cdef double[::1] reach = distances, heap = np.empty(count)
+    cdef Py_ssize_t[::1] last = found, starts = np.searchsorted(x[:, 0], at[:, 0])
+    with nogil:
+        for point in range(at.shape[0]):
+            if holds(x, &at[point, 0], starts[point], count, least):
+                continue
+            for k in range(count):
+                heap[k] = INFINITY
+            for side in range(2):
+                i = starts[point] - side
+                while 0 <= i < n and apart(&x[i, 0], &at[point, 0], 1) < heap[0]:
+                    square = apart(&x[i, 0], &at[point, 0], x.shape[1])
+                    if square < heap[0]:
+                        replace_largest(&heap[0], count, square)
+                        last[point] = i
+                    i += 1 - 2 * side
+            reach[point] = sqrt(heap[0])
+    return distances, found
 
 
 cdef void factor(double* matrix, Py_ssize_t size, const double* floor) noexcept nogil:
@@ -59,125 +93,47 @@ cdef void solve(const double* matrix, Py_ssize_t size, double* v, Py_ssize_t ste
         v[i * step] *= matrix[i * size + i]
 
 
-cdef void add_planes(
-    Dimension* tag, const double* x, const double* y, const double* weights, const double* t,
-    Py_ssize_t count, Py_ssize_t r, const double* at, double scale, double* matrix, double* moments,
+cdef inline void recentre(
+    double* v, Py_ssize_t size, Py_ssize_t m, Py_ssize_t step, const double* at, double scale
 ) noexcept nogil:
-    """Add consecutive rows to the equations of a local linear fit with one regressor."""
-    cdef Py_ssize_t size = 3, i, j, k
-    cdef double terms[4]
-    cdef double weighted[4]
-    cdef double first[4]
-    cdef double products[16]
-    cdef double kernel, response
-    if Dimension is Three:
-        size = 4
-    for j in range(size):
-        first[j] = 0
-        for k in range(size):
-            products[j * size + k] = 0
-    terms[0] = 1
-    for i in range(count):
-        kernel = 1.0
-        for k in range(1, size):
-            terms[k] = (x[i * (size - 1) + k - 1] - at[k - 1]) * scale
-            kernel -= terms[k] * terms[k]
-        if kernel <= 0:
-            continue
-        kernel *= weights[i] * t[i]
-        for j in range(size):
-            weighted[j] = kernel * terms[j]
-            first[j] += weighted[j] * y[i * r]
-            for k in range(size):
-                if k <= j:
-                    products[j * size + k] += weighted[j] * t[i] * terms[k]
-        for k in range(1, r):
-            response = y[i * r + k]
-            for j in range(size):
-                moments[j * r + k] += weighted[j] * response
-    for j in range(size):
-        moments[j * r] += first[j]
-        for k in range(size):
-            matrix[j * size + k] += products[j * size + k]
+    """Turn sums with each coordinate into sums with its offset from the point, in widths."""
+    cdef Py_ssize_t j, k
+    for k in range(1, size // m):
+        for j in range(m):
+            v[(k * m + j) * step] = (v[(k * m + j) * step] - at[k - 1] * v[j * step]) * scale
 
 
-def fit_at(
-    const double[:, ::1] x,
-    const double[:, ::1] y,
-    const double[::1] weights,
-    const double[:, ::1] regressors,
-    const Py_ssize_t[::1] strips,
+def solve_at(
+    const double[:, ::1] lower,
     const double[:, ::1] at,
     const double[::1] widths,
-    int degree,
     double[:, :, ::1] out,
     double[:, :, ::1] inverse,
 ):
-    """Rows come in strips along the first coordinate, each sorted by the second."""
-    cdef Py_ssize_t d = x.shape[1], r = y.shape[1], m = regressors.shape[1]
-    cdef Py_ssize_t size = m * (1 + degree * d), count = strips.shape[0] - 1
-    cdef Py_ssize_t point, strip, end, i, j, k
-    cdef double width, scale, gap, reach, kernel, factor_j
-    cdef double offset[MOST_DIMENSIONS]
-    if not 2 <= d <= MOST_DIMENSIONS:
-        raise ValueError("There must be two to four coordinates.")
-    cdef const double[::1] lows = np.minimum.reduceat(x[:, 0], strips[:count])
-    cdef const double[::1] highs = np.maximum.reduceat(x[:, 0], strips[:count])
+    """Solve each point's equations. The stub describes the arguments."""
+    cdef Py_ssize_t size = out.shape[1], r = out.shape[2], m = inverse.shape[1], point, i, j, k
     cdef double[::1] scratch = np.empty(size * (size + 2))
     cdef double* matrix = &scratch[0]
     cdef double* terms = matrix + size * size
     cdef double* floor = terms + size
     cdef double* moments
-    cdef const double* responses
+    cdef double scale
     with nogil:
         for point in range(at.shape[0]):
-            width = widths[point]
-            scale = 1 / width
-            moments = &out[point, 0, 0]
-            memset(matrix, 0, size * size * sizeof(double))
-            memset(moments, 0, size * r * sizeof(double))
-            for strip in range(count):
-                gap = max(lows[strip] - at[point, 0], at[point, 0] - highs[strip], 0.0)
-                if gap >= width:
-                    continue
-                reach = sqrt(width * width - gap * gap)
-                i = first_from(x, strips[strip], strips[strip + 1], at[point, 1] - reach)
-                end = first_from(x, i, strips[strip + 1], at[point, 1] + reach)
-                if m == 1 and size == 3:
-                    add_planes(
-                        <Two*>NULL, &x[i, 0], &y[i, 0], &weights[i], &regressors[i, 0],
-                        end - i, r, &at[point, 0], scale, matrix, moments,
-                    )
-                    continue
-                if m == 1 and size == 4:
-                    add_planes(
-                        <Three*>NULL, &x[i, 0], &y[i, 0], &weights[i], &regressors[i, 0],
-                        end - i, r, &at[point, 0], scale, matrix, moments,
-                    )
-                    continue
-                for i in range(i, end):
-                    kernel = 1.0
-                    for k in range(d):
-                        offset[k] = (x[i, k] - at[point, k]) * scale
-                        kernel -= offset[k] * offset[k]
-                    if kernel <= 0:
-                        continue
-                    kernel *= weights[i]
-                    for j in range(m):
-                        terms[j] = regressors[i, j]
-                        for k in range(degree * d):
-                            terms[(k + 1) * m + j] = regressors[i, j] * offset[k]
-                    responses = &y[i, 0]
-                    for j in range(size):
-                        factor_j = kernel * terms[j]
-                        for k in range(j + 1):
-                            matrix[j * size + k] += factor_j * terms[k]
-                        for k in range(r):
-                            moments[j * r + k] += factor_j * responses[k]
+            scale, moments, i = 1 / widths[point], &out[point, 0, 0], 0
+            for j in range(size):
+                for k in range(j + 1):
+                    matrix[j * size + k] = matrix[k * size + j] = lower[point, i]
+                    i += 1
+            for j in range(size):
+                recentre(matrix + j, size, m, size, &at[point, 0], scale)
+            for j in range(size):
+                recentre(matrix + j * size, size, m, 1, &at[point, 0], scale)
             for j in range(size):
                 floor[j] = 1e-6 * matrix[(j % m) * (size + 1)]
             factor(matrix, size, floor)
             for k in range(r):
+                recentre(moments + k, size, m, r, &at[point, 0], scale)
                 solve(matrix, size, moments + k, r)
             for j in range(m * r, size * r):
                 moments[j] *= scale

@@ -8,7 +8,7 @@ import numpy as np
 
 from itrstats._utils import linalg
 from itrstats._utils.arrays import Floats, Ints
-from itrstats.smoothing import _product
+from itrstats.smoothing.gaussian import GaussianFits
 
 #: More rows or points than this are gathered into at most as many cells.
 CELLS = 1500
@@ -49,42 +49,26 @@ class ProductSmoother:
     ) -> tuple[float, Floats, float]:
         """The mean squared error of `held_out`, and its derivatives by x and by log bandwidth."""
         weights = weights / weights.mean()
-        by_scaled, by_ridge = np.zeros(x.shape), np.zeros(1)
-        fitted = self._fit(x, y, weights, x, units, by_scaled, by_ridge)[:, 0]
+        fits = self._scaled(x, y, weights, units)
+        fitted, by_scaled, by_ridge = fits.differentiated()
         by_x = by_scaled / (self.bandwidth * len(x))
-        by_width = -np.vdot(by_x, x) - 2 * self._ridge * by_ridge[0] / len(x)
-        return float(weights @ ((y - fitted) ** 2).sum(axis=1)) / len(x), by_x, float(by_width)
+        by_width = -np.vdot(by_x, x) - 2 * self._ridge * by_ridge / len(x)
+        error = float(weights @ ((fits.y - fitted) ** 2).sum(axis=1)) / len(x)
+        return error, by_x, float(by_width)
 
     @property
     def _ridge(self) -> float:
         return self.ridge / self.bandwidth**2
 
+    def _scaled(self, x: Floats, y: Floats, weights: Floats, units: Ints | None) -> GaussianFits:
+        x, y = (x - x.mean(axis=0)) / self.bandwidth, y - linalg.mean(y, weights)
+        return GaussianFits(x, y, weights, self.degree, self.order, self._ridge, units)
+
     def _fit(
-        self,
-        x: Floats,
-        y: Floats,
-        weights: Floats,
-        at: Floats,
-        units: Ints | None = None,
-        by_scaled: Floats | None = None,
-        by_ridge: Floats | None = None,
+        self, x: Floats, y: Floats, weights: Floats, at: Floats, units: Ints | None = None
     ) -> Floats:
-        level = linalg.mean(y, weights)
-        out = np.empty((len(at), 1 + self.degree * x.shape[1], y.shape[1]))
-        _product.fit_at(
-            np.ascontiguousarray(x / self.bandwidth),
-            np.ascontiguousarray(y - level),
-            np.ascontiguousarray(weights),
-            np.ascontiguousarray(at / self.bandwidth),
-            None if units is None else np.ascontiguousarray(units, np.intp),
-            self.degree,
-            self.order,
-            self._ridge,
-            out,
-            by_scaled,
-            by_ridge,
-        )
-        out[:, 0] += level
+        out = self._scaled(x, y, weights, units).at((at - x.mean(axis=0)) / self.bandwidth)
+        out[:, 0] += linalg.mean(y, weights)
         out[:, 1:] /= self.bandwidth
         return out
 

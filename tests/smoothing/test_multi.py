@@ -30,6 +30,23 @@ def test_agrees_with_weighted_least_squares_at_every_row(dimension, degree):
             )
 
 
+def test_many_rows_take_the_plane_of_their_nearest_anchor():
+    rng = np.random.default_rng(1)
+    x, y = 1000 + rng.standard_t(3, (2000, 2)), rng.normal(size=2000)
+    planes = []
+    for point in x[:200]:
+        distances = np.linalg.norm(x - point, axis=1)
+        width = max(0.5, 1.2 * np.sort(distances)[19])
+        root = np.sqrt(np.maximum(1 - (distances / width) ** 2, 0))
+        columns = np.column_stack([root, root[:, None] * (x - point)])
+        planes.append(np.linalg.lstsq(columns, root * y, rcond=None)[0])
+    nearest = np.linalg.norm(x[:, None] - x[:200], axis=2).argmin(axis=1)
+    own = np.array(planes)[nearest]
+    fit = multi_fit(x, y, bandwidth=0.5, min_points=20, rough=True)
+    expected = own[:, 0] + (own[:, 1:] * (x - x[nearest])).sum(axis=1)
+    assert_allclose(fit.value.ravel(), expected, atol=1e-7)
+
+
 def test_anchors_reproduce_a_plane_and_ties_stay_finite():
     x = np.random.default_rng(0).normal(size=(4000, 2))
     assert_allclose(multi_fit(x, x @ [2, -1], bandwidth=0.5).value.ravel(), x @ [2, -1], atol=1e-8)

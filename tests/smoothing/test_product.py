@@ -36,7 +36,8 @@ def test_criterion_is_the_direct_formula(dimension, degree, order):
 @pytest.mark.parametrize("dimension", [1, 3])
 @pytest.mark.parametrize(("degree", "order"), KINDS)
 def test_gradient_is_the_finite_difference(dimension, degree, order):
-    x, *rest = rows(dimension)
+    # Enough rows to be weighed in several blocks.
+    x, *rest = rows(dimension, 60 if dimension == 1 else 400)
     smoother, step = ProductSmoother(0.55, degree, order), 1e-6
     _, by_x, by_width = smoother.criterion(x, *rest)
     move = np.random.default_rng(0).standard_normal(x.shape)
