@@ -8,10 +8,19 @@ import numpy as np
 
 from itrstats._utils.arrays import Floats, Ints
 
+#: Among so few values, looking each row up is quicker than putting the rows in order.
+_FEW_LEVELS = 16
+
 
 def ranked(values: Floats) -> tuple[Floats, Ints, Ints, Ints]:
     """The distinct values, their counts, each row's place among them, and its centred rank."""
-    levels, codes, counts = np.unique(values, return_inverse=True, return_counts=True)
+    values = np.ascontiguousarray(values)
+    levels, counts = np.unique(values, return_counts=True)
+    if len(levels) <= _FEW_LEVELS:
+        codes = np.searchsorted(levels, values)
+    else:
+        codes = np.empty(len(values), np.intp)
+        codes[np.argsort(values)] = np.repeat(np.arange(len(levels)), counts)
     return levels, counts, codes, (2 * np.cumsum(counts) - counts - len(values))[codes]
 
 

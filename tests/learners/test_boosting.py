@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -40,6 +42,25 @@ def test_the_first_split_is_the_best_by_a_direct_search():
     assert gain(side) == pytest.approx(best)
 
 
+@pytest.mark.parametrize("loss", [Loss.LOGISTIC, Loss.POISSON])
+def test_every_leaf_is_a_newton_step_among_a_factors_indicators(loss):
+    rng = np.random.default_rng(3)
+    level, z = rng.integers(12, size=1500), rng.normal(size=1500)
+    x, w = np.column_stack([z, np.eye(12)[level]]), rng.uniform(0.5, 2, 1500)
+    y = 1.0 * (rng.random(1500) < expit(z + 2 * (level % 3 - 1)))
+    rows, scores = rows_of(x, w), np.zeros(1500)
+    model = grow(rows, y, np.zeros((5, 1500)), loss)[0]
+    w, ridge = w / w.mean() * (rows.folds != 0), 10 * loss.variance(loss.mean(scores))[0]
+    assert len(model.leaves) > 5 and len(model.split_on) > 5
+    for columns, cuts, leaves in zip(model.columns, model.thresholds, model.leaves, strict=True):
+        tree = replace(model, columns=columns[None], thresholds=cuts[None])
+        leaf = replace(tree, leaves=np.arange(8.0)[None]).predict(x).astype(int)
+        means = loss.mean(scores)
+        pull, mass = (np.bincount(leaf, w * one, 8) for one in (y - means, loss.variance(means)))
+        assert_allclose(leaves, 0.2 * pull / (mass + ridge), atol=1e-10)
+        scores += leaves[leaf]
+
+
 def test_predictions_are_a_walk_down_each_tree(x):
     model = grow(rows_of(x), box(x) + x[:, 2], np.zeros((5, len(x))), Loss.SQUARED)[0]
     for row, found in zip(x[:20, model.used] * model.signs, model.predict(x[:20]), strict=True):
@@ -66,7 +87,7 @@ def test_a_rows_own_outcome_has_no_part_in_its_first_tree(x):
     rows, y = rows_of(x), box(x)
     other = np.where(rows.folds == 0, y + 0.01 * x[:, 3], y)
     first, second = (grow(rows, one, np.zeros((5, len(x))), Loss.SQUARED)[0] for one in (y, other))
-    assert_allclose(first.leaves[0], second.leaves[0])
+    assert_allclose(first.leaves[0], second.leaves[0], atol=1e-12)
 
 
 def test_units_signs_and_column_order_do_not_matter(x):

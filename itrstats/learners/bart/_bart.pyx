@@ -24,6 +24,26 @@ cdef inline double normal_cdf(double z) noexcept nogil:
     return 0.5 * erfc(-z * 0.7071067811865476)
 
 
+cdef double settle(Chain* c, const double* weights, const double* inverses) noexcept nogil:
+    """Hand the common shift to each row, and return the weighted sum of squared residuals."""
+    # Four sums of each kind, because one would wait on its own last addition.
+    cdef double[4] sums = [0, 0, 0, 0], squares = [0, 0, 0, 0]
+    cdef double* residual = c.residual
+    cdef double common = c.common
+    cdef Py_ssize_t i, k, n = c.n
+    for i in range(n):
+        residual[i] += common * weights[i]
+    for i in range(n // 4):
+        for k in range(4):
+            sums[k] += residual[4 * i + k]
+            squares[k] += residual[4 * i + k] * residual[4 * i + k] * inverses[4 * i + k]
+    for i in range(n - n % 4, n):
+        sums[0] += residual[i]
+        squares[0] += residual[i] * residual[i] * inverses[i]
+    c.common, c.stored = 0, sums[0] + sums[1] + sums[2] + sums[3]
+    return squares[0] + squares[1] + squares[2] + squares[3]
+
+
 cdef Py_ssize_t write_tree(
     const Node* tree, int k, int* columns, double* values, Py_ssize_t at
 ) noexcept nogil:
@@ -43,7 +63,7 @@ cdef class Sampler:
     cdef double offset, noise_scale
     cdef const uint8_t[:, ::1] bins
     cdef const int[::1] cuts
-    cdef const double[::1] y, weights
+    cdef const double[::1] y, weights, inverses
     cdef double[::1] residual, latent
     cdef int[::1] counts, urn
     cdef int[:, ::1] rows
@@ -62,6 +82,7 @@ cdef class Sampler:
         c.p, c.n = bins.shape
         self.latent = np.full(c.n, offset) if binary else np.array(y)
         self.residual = weights * (np.asarray(self.latent) - offset)
+        self.inverses = 1 / weights
         self.counts = np.zeros(c.p, np.intc)
         self.urn = np.zeros(trees * NODES // 2, np.intc)
         self.rows = np.empty((trees + 2, c.n), np.intc)
@@ -97,19 +118,19 @@ cdef class Sampler:
         """Draw the variance, or the probit's latent outcomes; return the summary to monitor."""
         cdef Chain* c = &self.chain
         cdef Py_ssize_t i
-        cdef double total = 0, fit, sign, noise
+        cdef double total = 0, stored = 0, fit, sign, noise
         if not self.binary:
-            for i in range(c.n):
-                total += c.residual[i] * c.residual[i] / self.weights[i]
-            total += NOISE_DF * self.noise_scale
+            total = settle(c, &self.weights[0], &self.inverses[0]) + NOISE_DF * self.noise_scale
             c.variance = total / chi_square(&c.random, NOISE_DF + c.n)
             return sqrt(c.variance)
         for i in range(c.n):
-            fit = self.latent[i] - c.residual[i] / self.weights[i]
+            fit = self.latent[i] - c.residual[i] * self.inverses[i] - c.common
             sign = 2 * self.y[i] - 1
             noise = sign * normal_above(&c.random, -sign * fit)
             self.latent[i], c.residual[i] = fit + noise, self.weights[i] * noise
             total += self.weights[i] * sign * fit
+            stored += c.residual[i]
+        c.common, c.stored = 0, stored
         return total / c.n
 
     def run(self, int sweeps):

@@ -119,15 +119,52 @@ cdef inline double leaf_spread(const Chain* c, int k) noexcept nogil:
     return 1 / (1 / c.leaf_variance + c.tree[k].sums.weight / c.variance)
 
 
+cdef int largest(const Chain* c, const int* leaves, int size) noexcept nogil:
+    cdef int i, best = 0
+    for i in range(size):
+        if c.tree[leaves[i]].sums.count > c.tree[leaves[best]].sums.count:
+            best = i
+    return best
+
+
+cdef void sum_leaves(Chain* c, const int* leaves, int size) noexcept nogil:
+    """The largest leaf's sum is what the others leave."""
+    cdef int i, most = largest(c, leaves, size)
+    cdef double own, rest = c.stored
+    cdef Node* node
+    for i in range(size):
+        if i != most:
+            node = c.tree + leaves[i]
+            own = sum_at(c.residual, c.rows + node.start, node.sums.count)
+            node.sums.total = own + (node.value + c.common) * node.sums.weight
+            rest -= own
+    node = c.tree + leaves[most]
+    node.sums.total = rest + (node.value + c.common) * node.sums.weight
+
+
+cdef void draw_leaves(Chain* c) noexcept nogil:
+    """All rows take the largest leaf's step in common, and the others make up the difference."""
+    cdef int[NODES] leaves
+    cdef double[NODES] steps
+    cdef int i, size = list_nodes(c.tree, 1, True, leaves), most = largest(c, leaves, size)
+    cdef double spread, value
+    cdef Node* node
+    for i in range(size):
+        node, spread = c.tree + leaves[i], leaf_spread(c, leaves[i])
+        value = spread * node.sums.total / c.variance + sqrt(spread) * normal(&c.random)
+        steps[i] = node.value - value
+        node.value = value
+    c.common += steps[most]
+    for i in range(size):
+        if i != most:
+            shift_residuals(c, leaves[i], steps[i] - steps[most])
+
+
 cdef void update_tree(Chain* c) noexcept nogil:
     cdef int[NODES] leaves, splits, twigs
     cdef int size = list_nodes(c.tree, 1, True, leaves), twig_count = 0, i
-    cdef Node* node
-    cdef double move = uniform(&c.random), spread, mean
-    for i in range(size):
-        node = c.tree + leaves[i]
-        node.sums.total = sum_at(c.residual, c.rows + node.start, node.sums.count)
-        node.sums.total += node.value * node.sums.weight
+    cdef double move = uniform(&c.random)
+    sum_leaves(c, leaves, size)
     for i in range(list_nodes(c.tree, 1, False, splits)):
         if is_twig(c.tree, splits[i]):
             twigs[twig_count] = splits[i]
@@ -141,8 +178,4 @@ cdef void update_tree(Chain* c) noexcept nogil:
         change(c, splits[below(&c.random, size - 1)])
     else:
         shift(c, splits[below(&c.random, size - 1)])
-
-    for i in range(list_nodes(c.tree, 1, True, leaves)):
-        spread = leaf_spread(c, leaves[i])
-        mean = spread * c.tree[leaves[i]].sums.total / c.variance
-        set_value(c, leaves[i], mean + sqrt(spread) * normal(&c.random))
+    draw_leaves(c)

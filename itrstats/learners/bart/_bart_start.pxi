@@ -5,15 +5,18 @@
 cdef double LEARNING_RATE = 0.3
 
 
-cdef double best_cut(Chain* c, int k, int column, int* cut, Sums* best) noexcept nogil:
-    """The gain of a leaf's best split on one column. The leaf's value is still zero."""
-    cdef Sums[BINS] histogram
-    cdef Sums whole = c.tree[k].sums, left = Sums(0, 0, 0), right
+cdef void fill_histogram(Chain* c, int k, int column, Sums* histogram) noexcept nogil:
     cdef const uint8_t* bins = c.bins + column * c.n
     cdef const int* rows = c.rows + c.tree[k].start
+    cdef Sums whole = c.tree[k].sums
     cdef Sums* cell
-    cdef double ridge = c.variance / c.leaf_variance, top = -1, score, a, b
-    cdef int i
+    cdef int i, usual = bins[rows[0]]
+    if c.cuts[column] == 1:
+        # Of a factor's indicator, the first row's side is likely to hold nearly all the rows.
+        i = select(c, rows, whole.count, column, 0, usual, c.spare)
+        histogram[1 - usual] = sums_of(c, c.spare, i, 0)
+        histogram[usual] = minus(whole, histogram[1 - usual])
+        return
     memset(histogram, 0, (c.cuts[column] + 1) * sizeof(Sums))
     for i in range(whole.count):
         cell = &histogram[bins[rows[i]]]
@@ -21,6 +24,15 @@ cdef double best_cut(Chain* c, int k, int column, int* cut, Sums* best) noexcept
         cell.total += c.residual[rows[i]]
         if c.weights != NULL:
             cell.weight += c.weights[rows[i]]
+
+
+cdef double best_cut(Chain* c, int k, int column, int* cut, Sums* best) noexcept nogil:
+    """The gain of a leaf's best split on one column. The leaf's value is still zero."""
+    cdef Sums[BINS] histogram
+    cdef Sums whole = c.tree[k].sums, left = Sums(0, 0, 0), right
+    cdef double ridge = c.variance / c.leaf_variance, top = -1, score, a, b
+    cdef int i
+    fill_histogram(c, k, column, histogram)
     for i in range(c.cuts[column]):
         left = plus(left, histogram[i])
         if c.weights == NULL:

@@ -35,7 +35,9 @@ cdef struct Chain:
     const uint8_t* bins  # column by column
     const int* cuts
     const double* weights  # NULL when all are 1
-    double* residual  # times the weight
+    double* residual  # times the weight, and less `common` times the weight
+    double common  # a shift of every row's residual, which spares a pass over a tree's largest leaf
+    double stored  # the sum of `residual`, which spares another
     int* uses  # splits on each column
     int* urn  # the column of every split that is not on a favoured one
     int urn_size
@@ -92,7 +94,7 @@ cdef inline double sum_at(const double* values, const int* rows, int count) noex
 cdef inline Sums sums_of(const Chain* c, const int* rows, int count, double value) noexcept nogil:
     """Of rows to which the tree now gives ``value``."""
     cdef double weight = count if c.weights == NULL else sum_at(c.weights, rows, count)
-    return Sums(count, weight, sum_at(c.residual, rows, count) + value * weight)
+    return Sums(count, weight, sum_at(c.residual, rows, count) + (value + c.common) * weight)
 
 
 cdef inline int select(
@@ -141,13 +143,17 @@ cdef int partition(Chain* c, int* rows, int count, int column, int cut) noexcept
 
 
 cdef inline void set_value(Chain* c, int k, double value) noexcept nogil:
+    shift_residuals(c, k, c.tree[k].value - value)
+    c.tree[k].value = value
+
+
+cdef inline void shift_residuals(Chain* c, int k, double step) noexcept nogil:
     cdef Node* node = c.tree + k
     cdef const int* rows = c.rows + node.start
     cdef const double* weights = c.weights
     cdef double* residual = c.residual
-    cdef double step = node.value - value
     cdef Py_ssize_t i = 0, count = node.sums.count
-    node.value = value
+    c.stored += step * node.sums.weight
     if weights != NULL:
         for i in range(count):
             residual[rows[i]] += step * weights[rows[i]]

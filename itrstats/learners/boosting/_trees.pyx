@@ -4,6 +4,7 @@ A tree is complete, and its nodes are numbered level by level. A row goes right 
 bin is above the node's cut. A node that does not split has the cut `NO_SPLIT`.
 """
 
+cimport cython
 from libc.math cimport exp, fabs, log1p
 from libc.string cimport memset
 
@@ -23,122 +24,173 @@ cdef inline double _loss(int family, double y, double score) noexcept nogil:
     return exp(score) - y * score
 
 
+cdef struct Sums:
+    double pull
+    double mass
+
+
+@cython.final
+cdef class _Grower:
+    """Grows one tree at a time on the same bins.
+
+    A row lists only the cells of a histogram where it is outside its column's commonest bin, whose
+    sums are what the others leave. So a factor's many indicators cost no more than one column.
+    """
+
+    #: Columns x rows, and the first cell of each column.
+    cdef const unsigned char[:, ::1] bins
+    cdef const Py_ssize_t[::1] starts
+    cdef const Py_ssize_t[::1] commonest
+    #: Rows x their cells. A short row is filled with spare cells, which follow the last column's.
+    cdef unsigned int[:, ::1] cells
+    cdef int depth
+    cdef double ridge
+    #: Each row's gradient and curvature; and its node, which ends as its leaf.
+    cdef double[:, ::1] pulls
+    cdef unsigned char[::1] nodes
+    cdef int[::1] chosen
+    cdef double[:, ::1] histograms
+    cdef Sums sums[128]
+
+    def __init__(self, bins, starts, int depth, double ridge):
+        cdef Py_ssize_t i, j, cell, n = len(bins), size = starts[len(starts) - 1]
+        columns = np.ascontiguousarray(bins.T)
+        common = np.array([np.bincount(column).argmax() for column in columns], np.intp)
+        width = (columns != common.astype(np.uint8)[:, None]).sum(axis=0, dtype=np.intc).max()
+        self.bins, self.starts, self.depth, self.ridge = columns, starts, depth, ridge
+        self.commonest = starts[: len(common)] + common
+        self.cells = np.tile(np.arange(size, size + width, dtype=np.uintc), (n, 1))
+        self.pulls, self.nodes = np.empty((n, 2)), np.empty(n, np.uint8)
+        self.histograms = np.empty(((1 << depth) - 1, 2 * (size + width)))
+        self.chosen = np.zeros(n, np.intc)
+        with nogil:
+            for j in range(self.bins.shape[0]):
+                for i in range(n):
+                    cell = self.starts[j] + self.bins[j, i]
+                    if cell != self.commonest[j]:
+                        self.cells[i, self.chosen[i]] = <unsigned int>cell
+                        self.chosen[i] += 1
+
+    cdef void _sum(self, int node, const int* rows, Py_ssize_t count) noexcept nogil:
+        """The histogram of a node that holds these rows."""
+        cdef Sums* histogram = <Sums*>&self.histograms[node, 0]
+        cdef const Sums* pulls = <Sums*>&self.pulls[0, 0]
+        cdef const unsigned int* cells
+        cdef Py_ssize_t i, j, width = self.cells.shape[1]
+        cdef Sums row, rest, whole = Sums(0, 0)
+        memset(histogram, 0, self.histograms.shape[1] * sizeof(double))
+        for i in range(count):
+            row, cells = pulls[rows[i]], &self.cells[rows[i], 0]
+            _add(&whole, row)
+            for j in range(width):
+                _add(histogram + cells[j], row)
+        for j in range(self.bins.shape[0]):
+            rest = Sums(0, 0)
+            for i in range(self.starts[j], self.starts[j + 1]):
+                _add(&rest, histogram[i])
+            histogram[self.commonest[j]] = _less(whole, rest)
+        self.sums[node] = whole
+
+    cdef void _sum_children(self, int node, const int* rows, Py_ssize_t count) noexcept nogil:
+        """The smaller of the two is summed, and the other is what their parent leaves."""
+        cdef int left = 2 * node + 1
+        cdef int small = left + (self.sums[left + 1].mass < self.sums[left].mass)
+        cdef const unsigned char* nodes = &self.nodes[0]
+        cdef int* chosen = &self.chosen[0]
+        cdef Py_ssize_t i, size = 0
+        for i in range(count):
+            chosen[size] = rows[i]
+            size += nodes[rows[i]] == small
+        self._sum(small, chosen, size)
+        cdef double* large = &self.histograms[2 * left + 1 - small, 0]
+        for i in range(self.histograms.shape[1]):
+            large[i] = self.histograms[node, i] - self.histograms[small, i]
+
+    cdef void _split(self, int node, int* column, int* cut) noexcept nogil:
+        """The best split, and its children's sums."""
+        cdef const Sums* histogram = <Sums*>&self.histograms[node, 0]
+        cdef Py_ssize_t j, b
+        cdef Sums left, right, whole = self.sums[node], kept = whole
+        cdef double gain, masses, ridge = self.ridge
+        cdef double best = whole.pull * whole.pull / (whole.mass + ridge) + 1e-12
+        column[0], cut[0] = 0, 255
+        for j in range(self.bins.shape[0]):
+            left = Sums(0, 0)
+            for b in range(self.starts[j], self.starts[j + 1] - 1):
+                _add(&left, histogram[b])
+                right = _less(whole, left)
+                gain = left.pull * left.pull * (right.mass + ridge)
+                gain += right.pull * right.pull * (left.mass + ridge)
+                masses = (left.mass + ridge) * (right.mass + ridge)
+                # Of splits that part the rows alike, the first stands: rounding must not choose.
+                if gain > (1 + 1e-9) * best * masses:
+                    if (2 + 1e-9) * min(left.mass, right.mass) >= ridge:
+                        best, kept = gain / masses, left
+                        column[0], cut[0] = <int>j, <int>(b - self.starts[j])
+        self.sums[2 * node + 1], self.sums[2 * node + 2] = kept, _less(whole, kept)
+
+    cdef void grow(self, const int* rows, Py_ssize_t count, int* columns, int* cuts) noexcept nogil:
+        """One tree, from the `pulls` of these rows. All the rows are sent down it."""
+        cdef int node, inner = (1 << self.depth) - 1
+        cdef Py_ssize_t n = self.nodes.shape[0]
+        memset(&self.nodes[0], 0, n)
+        self._sum(0, rows, count)
+        for node in range(inner):
+            self._split(node, columns + node, cuts + node)
+            _descend(&self.nodes[0], &self.bins[columns[node], 0], n, node, cuts[node])
+            if 2 * node + 1 < inner:
+                self._sum_children(node, rows, count)
+
+
+cdef inline void _add(Sums* total, Sums more) noexcept nogil:
+    total.pull += more.pull
+    total.mass += more.mass
+
+
+cdef inline Sums _less(Sums whole, Sums part) noexcept nogil:
+    return Sums(whole.pull - part.pull, whole.mass - part.mass)
+
+
+cdef void _descend(
+    unsigned char* nodes, const unsigned char* bins, Py_ssize_t n, unsigned char node,
+    unsigned char cut,
+) noexcept nogil:
+    """Move a node's rows to its children. With bytes and no branch, many go at once."""
+    cdef Py_ssize_t i
+    cdef unsigned char step
+    for i in range(n):
+        step = node + 1 + (bins[i] > cut)
+        nodes[i] += step if nodes[i] == node else 0
+
+
 cdef void _derivatives(
     int family,
     const double[::1] y,
     const double[::1] weights,
-    const double[::1] scores,
-    const Py_ssize_t[::1] folds,
-    Py_ssize_t fold,
-    double[:, ::1] pulls,
+    const double* fitted,
+    double* pulls,
 ) noexcept nogil:
-    """Each training row's gradient and curvature; 0 for the rows of the fold."""
+    """Each row's gradient and curvature, from its mean; or, if logistic, from its odds."""
     cdef Py_ssize_t i
-    cdef double mean, curvature
+    cdef double mean
+    if family == LOGISTIC:
+        for i in range(y.shape[0]):
+            mean = 1 - 1 / (1 + fitted[i])
+            pulls[2 * i] = weights[i] * (y[i] - mean)
+            pulls[2 * i + 1] = weights[i] * (mean * (1 - mean))
+        return
     for i in range(y.shape[0]):
-        if folds[i] == fold:
-            pulls[i, 0] = pulls[i, 1] = 0
-            continue
-        if family == SQUARED:
-            mean, curvature = scores[i], 1
-        elif family == LOGISTIC:
-            mean = 1 / (1 + exp(-scores[i]))
-            curvature = mean * (1 - mean)
-        else:
-            mean = exp(scores[i])
-            curvature = mean
-        pulls[i, 0], pulls[i, 1] = weights[i] * (y[i] - mean), weights[i] * curvature
-
-
-cdef void _split(
-    const double* histogram,
-    const Py_ssize_t[::1] starts,
-    double ridge,
-    int* column,
-    int* cut,
-) noexcept nogil:
-    cdef Py_ssize_t j, b
-    cdef double pull = 0, mass = 0, left, left_mass, right_mass, gain, best
-    for b in range(starts[0], starts[1]):
-        pull += histogram[2 * b]
-        mass += histogram[2 * b + 1]
-    best = pull * pull / (mass + ridge) + 1e-12
-    column[0], cut[0] = 0, 255
-    for j in range(starts.shape[0] - 1):
-        left = left_mass = 0
-        for b in range(starts[j], starts[j + 1] - 1):
-            left += histogram[2 * b]
-            left_mass += histogram[2 * b + 1]
-            right_mass = mass - left_mass
-            gain = left * left * (right_mass + ridge) + (pull - left) * (pull - left) * (
-                left_mass + ridge
-            )
-            # Of splits that part the rows alike, the first stands: rounding must not choose.
-            if gain > (1 + 1e-9) * best * (left_mass + ridge) * (right_mass + ridge):
-                if 2 * left_mass >= ridge and 2 * right_mass >= ridge:
-                    best = gain / ((left_mass + ridge) * (right_mass + ridge))
-                    column[0], cut[0] = <int>j, <int>(b - starts[j])
-
-
-cdef void _grow(
-    const unsigned char[:, ::1] bins,
-    const Py_ssize_t[::1] starts,
-    const double[:, ::1] pulls,
-    int depth,
-    double ridge,
-    double[:, ::1] histograms,
-    int[::1] nodes,
-    int[::1] columns,
-    int[::1] cuts,
-) noexcept nogil:
-    """One tree. ``nodes`` ends as each row's leaf, numbered after the inner nodes."""
-    cdef Py_ssize_t i, j, b, n = bins.shape[0], p = bins.shape[1], size = histograms.shape[1]
-    cdef int level, node, first, sibling
-    cdef double pull, mass
-    cdef double* histogram
-    cdef double* cell
-    cdef Py_ssize_t counts[128]
-    cdef bint summed[128]
-    memset(&nodes[0], 0, n * sizeof(int))
-    summed[0] = True
-    for level in range(depth):
-        first = (1 << level) - 1
-        for node in range(first, 2 * first + 1):
-            if node:
-                # The smaller of two siblings is summed, and the other is what their parent leaves.
-                sibling = node + 1 if node % 2 else node - 1
-                summed[node] = counts[node] + node % 2 <= counts[sibling]
-            if summed[node]:
-                memset(&histograms[node, 0], 0, size * sizeof(double))
-        for i in range(n):
-            pull, mass = pulls[i, 0], pulls[i, 1]
-            if mass > 0 and summed[nodes[i]]:
-                histogram = &histograms[nodes[i], 0]
-                for j in range(p):
-                    cell = histogram + 2 * (starts[j] + bins[i, j])
-                    cell[0] += pull
-                    cell[1] += mass
-        for node in range(first, 2 * first + 1):
-            if not summed[node]:
-                sibling = node + 1 if node % 2 else node - 1
-                for b in range(size):
-                    histograms[node, b] = histograms[(node - 1) // 2, b] - histograms[sibling, b]
-            _split(&histograms[node, 0], starts, ridge, &columns[node], &cuts[node])
-            counts[2 * node + 1] = counts[2 * node + 2] = 0
-        for i in range(n):
-            node = nodes[i]
-            node = 2 * node + 1 + (bins[i, columns[node]] > cuts[node])
-            nodes[i] = node
-            counts[node] += 1
+        pulls[2 * i] = weights[i] * (y[i] - fitted[i])
+        pulls[2 * i + 1] = weights[i] * (fitted[i] if family == POISSON else 1)
 
 
 def boost(
-    const unsigned char[:, ::1] bins,
-    const Py_ssize_t[::1] starts,
+    bins,
+    starts,
     const double[::1] y,
     const double[::1] weights,
-    const Py_ssize_t[::1] folds,
-    double[:, ::1] scores,
+    folds,
+    scores,
     int family,
     int depth,
     double rate,
@@ -146,45 +198,58 @@ def boost(
     int most,
     int patience,
 ):
-    """Add trees to each fold's ``scores`` until the pooled held-out loss stops falling.
+    """Grow trees on each fold's ``scores`` until the pooled held-out loss stops falling.
 
     Returns the columns, cuts and leaves (folds x trees x nodes) up to the best number of trees.
     """
     if not 1 <= depth <= 6:
         raise ValueError("depth must lie from 1 to 6.")
-    cdef Py_ssize_t i, fold, n = bins.shape[0], count = scores.shape[0]
+    cdef Py_ssize_t i, k, fold, n = len(bins), count = len(scores)
     cdef int leaf, tree, kept = 0, inner = (1 << depth) - 1
     cdef double loss, least = 0
-    cdef double sums[64][2]
+    cdef double factors[64]
+    cdef double* steps
     all_columns = np.zeros((count, most, inner), np.intc)
     all_cuts = np.zeros((count, most, inner), np.intc)
     all_leaves = np.zeros((count, most, inner + 1))
+    if not most:
+        return all_columns, all_cuts, all_leaves
     cdef int[:, :, ::1] columns = all_columns, cuts = all_cuts
     cdef double[:, :, ::1] leaves = all_leaves
-    cdef double[:, ::1] pulls = np.empty((n, 2))
-    cdef double[:, ::1] histograms = np.empty((inner, 2 * starts[starts.shape[0] - 1]))
-    cdef int[::1] nodes = np.empty(n, np.intc)
+    # For each fold, the rows that it is trained on, and then its own.
+    own = folds == np.arange(count)[:, None]
+    cdef const int[:, ::1] rows = np.argsort(own, axis=1, kind="stable").astype(np.intc)
+    cdef const Py_ssize_t[::1] trained = (n - own.sum(axis=1)).astype(np.intp)
+    cdef double[::1] held_out = scores[folds, np.arange(n)]
+    # On a link, a leaf multiplies the odds or the rate, which saves an exponential for each row.
+    cdef double[:, ::1] fitted = scores.copy() if family == SQUARED else np.exp(scores)
+    cdef _Grower grower = _Grower(bins, starts, depth, ridge)
+    cdef const unsigned char* nodes = &grower.nodes[0]
     with nogil:
         for i in range(n):
-            least += weights[i] * _loss(family, y[i], scores[folds[i], i])
+            least += weights[i] * _loss(family, y[i], held_out[i])
         for tree in range(most):
             loss = 0
             for fold in range(count):
-                _derivatives(family, y, weights, scores[fold], folds, fold, pulls)
-                _grow(
-                    bins, starts, pulls, depth, ridge, histograms, nodes,
-                    columns[fold, tree], cuts[fold, tree],
+                _derivatives(family, y, weights, &fitted[fold, 0], &grower.pulls[0, 0])
+                grower.grow(
+                    &rows[fold, 0], trained[fold], &columns[fold, tree, 0], &cuts[fold, tree, 0]
                 )
-                memset(sums, 0, sizeof(sums))
-                for i in range(n):
-                    sums[nodes[i] - inner][0] += pulls[i, 0]
-                    sums[nodes[i] - inner][1] += pulls[i, 1]
+                steps = &leaves[fold, tree, 0]
                 for leaf in range(inner + 1):
-                    leaves[fold, tree, leaf] = rate * sums[leaf][0] / (sums[leaf][1] + ridge)
-                for i in range(n):
-                    scores[fold, i] += leaves[fold, tree, nodes[i] - inner]
-                    if folds[i] == fold:
-                        loss += weights[i] * _loss(family, y[i], scores[fold, i])
+                    steps[leaf] = rate * grower.sums[inner + leaf].pull
+                    steps[leaf] /= grower.sums[inner + leaf].mass + ridge
+                    factors[leaf] = exp(steps[leaf])
+                if family == SQUARED:
+                    for i in range(n):
+                        fitted[fold, i] += steps[nodes[i] - inner]
+                else:
+                    for i in range(n):
+                        fitted[fold, i] *= factors[nodes[i] - inner]
+                for k in range(trained[fold], n):
+                    i = rows[fold, k]
+                    held_out[i] += steps[nodes[i] - inner]
+                    loss += weights[i] * _loss(family, y[i], held_out[i])
             if loss < least - 1e-6:
                 least, kept = loss, tree + 1
             elif tree + 1 - kept >= patience:
