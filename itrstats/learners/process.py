@@ -42,9 +42,10 @@ def _group_means(values: Floats, most: int) -> Floats:
     cuts = np.minimum(count * ndtr(borders[borders < 0]), max(count - CROWD, 0) / 2)
     cuts = CROWD * (cuts // CROWD).astype(int)
     edges = np.unique(np.r_[0, cuts, count - cuts, count])
-    groups = np.split(np.sort(values), edges[1:-1])
+    ordered = np.sort(values)
+    means = np.add.reduceat(ordered, edges[:-1]) / np.diff(edges)
     # Rounding must not part the means of groups that hold one and the same value.
-    means = np.array([group.mean().clip(group[0], group[-1]) for group in groups])
+    means = means.clip(ordered[edges[:-1]], ordered[edges[1:] - 1])
     # Half of an outer group lies beyond its mean, so the line goes on for one more step.
     places = ndtri((edges[1:] + edges[:-1]) / (2 * count))
     return np.pad([means, places], ((0, 0), (1, 1)), "reflect", reflect_type="odd")
@@ -53,7 +54,8 @@ def _group_means(values: Floats, most: int) -> Floats:
 def _warp(values: Floats, weights: Floats) -> Floats:
     """2 x knots: a column's values, and their places on a scale of about unit spread."""
     centre, spread = linalg.mean(values, weights), linalg.spread(values, weights)
-    if abs(linalg.mean((values - centre) ** 3, weights)) <= _SKEWED * spread**3:
+    apart = values - centre
+    if abs(linalg.mean(apart**2 * apart, weights)) <= _SKEWED * spread**3:
         places = np.linspace(-_FURTHEST, _FURTHEST, _KNOTS)
         return np.array([centre + spread * places, places])
     knots, places = _group_means(values, _KNOTS - 2)
@@ -78,9 +80,20 @@ def _landmarks(z: Floats, count: int) -> Floats:
     # The ranks decide which side of the cube a column takes, so its sign and place do not.
     ranks = np.array([ranked(column)[3] for column in z.T])
     signs = np.sign(ranks[np.arange(len(ranks)), np.argmax(ranks != 0, axis=1)])
-    sides = np.argsort(np.lexsort(signs * ranks.T))
+    keys = (signs[:, None] * ranks[:, ::-1]).tolist()
+    sides = np.argsort(sorted(range(len(keys)), key=keys.__getitem__))
     _, spreads, axes = np.linalg.svd(centred / len(z) ** 0.5, full_matrices=False)
     return z.mean(axis=0) + count**0.5 * (left @ right)[:, sides] * signs @ axes.T * spreads @ axes
+
+
+def _first_distinct(z: Floats, count: int) -> list[int]:
+    """The places of the first so many rows that differ."""
+    found: dict[tuple[float, ...], int] = {}
+    for place, row in enumerate(z):
+        found.setdefault(tuple(row.tolist()), place)
+        if len(found) == count:
+            break
+    return list(found.values())
 
 
 def _warped(x: Floats, used: Ints, warps: Floats) -> Floats:
@@ -107,37 +120,61 @@ def _inverse(matrix: Floats) -> tuple[Floats, float]:
     return half @ half.T, 2 * float(np.log(np.diagonal(root)).sum())
 
 
+def _powers(x: Floats, roots: Floats) -> Floats:
+    """The columns' squares, the columns and 1, each over the root of its row's weight, as lines.
+
+    A squared distance is linear in them, whatever the lengths.
+    """
+    return np.vstack([x.T**2, x.T, np.ones(len(x))]) / np.maximum(roots, 1e-100)
+
+
 def _loss(
-    values: Floats, x: Floats, landmarks: Floats, y: Floats, roots: Floats, count: float
+    values: Floats, powers: Floats, landmarks: Floats, y: Floats, count: float
 ) -> tuple[float, Floats]:
     """The negative log posterior and its gradient, with the noise's variance profiled out.
 
     ``values`` are the log of the signal's variance over the noise's, and the inverse lengths.
-    The rows are worth ``count`` independent ones.
+    The rows, given by their `_powers`, are worth ``count`` independent ones.
     """
     ratio, scales, width = np.exp(values[0]), _PACE * values[1:], y.shape[1]
-    kernel, own = (_kernel(one * scales, landmarks * scales) for one in (x, landmarks))
-    design, prior = kernel * roots[:, None], (own + _JITTER * np.eye(len(own))) / ratio
-    (covariance, volume), (spread, prior_volume) = map(_inverse, (prior + design.T @ design, prior))
-    slopes = covariance @ (design.T @ y)
-    residual = y - design @ slopes
+    size, squares = len(landmarks), landmarks**2
+    # Each row's squared differences from a landmark are these multiples of its powers.
+    multiples = np.stack([np.ones(landmarks.shape), -2 * landmarks], axis=1)
+    distances = np.column_stack(
+        [(multiples * scales**2 / 2).reshape(size, -1), 1 + squares @ scales**2 / 2]
+    )
+    # The weighted kernels lie above the responses, so that one product serves for both.
+    lines = np.empty((size + width, len(y)))
+    design, lines[size:] = np.matmul(distances, powers, out=lines[:size]), y.T
+    np.reciprocal(design, out=design)
+    gram, own = lines @ lines.T, _kernel(landmarks * scales, landmarks * scales)
+    prior, moments, total = (
+        (own + _JITTER * np.eye(size)) / ratio,
+        gram[:size, size:],
+        np.vdot(y, y),
+    )
+    (covariance, volume), (spread, prior_volume) = map(
+        _inverse, (prior + gram[:size, :size], prior)
+    )
+    slopes = covariance @ moments
     # Where the columns decide y, rounding can take what is left below zero.
-    noise = float(max(np.vdot(residual, y), 1e-12 * np.vdot(y, y))) / (count * width)
+    noise = float(max(total - np.vdot(slopes, moments), 1e-12 * total)) / (count * width)
     # The loss's derivatives in the design and in the prior, and then in the squared distances.
-    by_rows = design @ (width * covariance)
-    by_rows -= np.dot(residual / noise, slopes.T)
+    by_gram = width * covariance + slopes @ slopes.T / noise
+    by_rows = np.hstack([by_gram, -slopes / noise]) @ lines
     by_rows *= design
-    by_rows *= kernel
-    by_prior = (slopes @ slopes.T / noise + width * (covariance - spread)) / 2
+    by_rows *= design
+    by_powers, by_prior = by_rows @ powers.T, (by_gram - width * spread) / 2
     by_own = by_prior * own**2 / ratio
-    pull = by_rows.sum(axis=1) @ x**2 + (by_rows.sum(axis=0) + 2 * by_own.sum(0)) @ landmarks**2
-    pull -= 2 * ((by_rows.T @ x + by_own @ landmarks) * landmarks).sum(axis=0)
+    pull = (by_powers[:, :-1].reshape(multiples.shape) * multiples).sum(axis=(0, 1))
+    pull += (by_powers[:, -1] + 2 * by_own.sum(axis=0)) @ squares
+    pull -= 2 * (by_own @ landmarks * landmarks).sum(axis=0)
     sizes = np.hypot(scales, _FAINT / 5)
     loss = width * (count * np.log(noise) + volume - prior_volume) / 2
     # The log of the ratio has a standard deviation of 3.
     loss += _SPARSITY * np.log1p(sizes / _FAINT).sum() + values[0] ** 2 / 18
     gradient = _PACE * scales * (_SPARSITY / sizes / (_FAINT + sizes) - pull)
-    return float(loss), np.r_[values[0] / 9 - np.vdot(by_prior, prior), gradient]
+    return float(loss), np.append(values[0] / 9 - np.vdot(by_prior, prior), gradient)
 
 
 @dataclass(frozen=True, eq=False)
@@ -172,7 +209,7 @@ class Process:
         warps = np.reshape([_warp(x[:, column], weights) for column in used], (-1, 2, _KNOTS))
         z = _warped(x, used, warps)
         # Rows serve as landmarks only while the lengths are tuned.
-        rows = z[np.sort(np.unique(z, axis=0, return_index=True)[1])[:_LANDMARKS]]
+        rows = z[_first_distinct(z, _LANDMARKS)]
         level, whitener = linalg.whiten(y, weights)
         roots, worth = np.sqrt(weights / inflation), len(x) / inflation
         # Among many columns, the rows would start too far apart to say anything of each other.
@@ -181,7 +218,7 @@ class Process:
             values = minimize(
                 _loss,
                 values,
-                (z, rows, (y - level) @ whitener * roots[:, None], roots, worth),
+                (_powers(z, roots), rows, (y - level) @ whitener * roots[:, None], worth),
                 "L-BFGS-B",
                 jac=True,
                 bounds=[(-8, 8), *[(-50, 50)] * len(used)],

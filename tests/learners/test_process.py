@@ -30,7 +30,7 @@ def test_the_loss_is_a_normal_likelihood_and_has_that_gradient(monkeypatch):
     x, y, roots = rng.normal(size=(40, 3)), rng.normal(size=(40, 2)), rng.uniform(0.5, 2, 40)
 
     def loss(values):
-        return process._loss(values, x, x[:10], y, roots, 40)
+        return process._loss(values, process._powers(x, roots), x[:10], y, 40)
 
     def direct(values):
         z = x * process._PACE * values[1:]

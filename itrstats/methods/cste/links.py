@@ -10,12 +10,14 @@ from numpy.polynomial import polynomial
 
 from itrstats._utils import linalg
 from itrstats._utils.arrays import Floats
+from itrstats.methods.cste import _splines
 from itrstats.smoothing.logistic import deviance, expit, logistic_newton
 
 #: Cubic B-splines in a link. A few, in place of the paper's many knots, keep it finite.
 _FUNCTIONS = 8
 #: Powers x the four cubic B-splines that overlap between two knots.
 _PIECES = np.array([[1, 4, 1, 0], [-3, 0, 3, 0], [3, -6, 3, 0], [-1, 3, -3, 1]]) / 6
+_DERIVATIVES = [polynomial.polyder(_PIECES, order, _FUNCTIONS - 3) for order in range(3)]
 #: Log odds past which a risk is as good as 0 or 1.
 CERTAIN = 6.0
 
@@ -46,18 +48,6 @@ def quasi_deviance(log_odds: Floats, outcome: Floats, weights: Floats) -> float:
     return deviance(log_odds, outcome, weights) + float(2 * weights @ (excess * beyond))
 
 
-def _cardinal(places: Floats, derivative: int) -> Floats:
-    """Cubic B-splines on evenly spaced knots, at places from 0 to 1. Only four are not 0."""
-    scaled = places * (_FUNCTIONS - 3)
-    first = np.minimum(np.nan_to_num(scaled).astype(np.intp), _FUNCTIONS - 4)
-    pieces = polynomial.polyder(_PIECES, derivative, _FUNCTIONS - 3)
-    values = np.zeros((_FUNCTIONS, len(places)))
-    cells = first * len(places) + np.arange(len(places))
-    for k, piece in enumerate(pieces.T @ polynomial.polyvander(scaled - first, 3 - derivative).T):
-        values.ravel()[cells + k * len(places)] = piece
-    return values.T
-
-
 @dataclass(frozen=True)
 class Basis:
     """A constant, a line, or cubic B-splines between two ends and flat beyond them."""
@@ -86,12 +76,8 @@ class Basis:
                 else [line[2], line[0 if derivative == 1 else 2]]
             )
             return np.column_stack(shown[: self.count])
-        place = (index - self.low) / (self.high - self.low)
-        held = np.clip(place, 0, 1)
-        values = _cardinal(held, derivative)
-        if derivative:
-            values *= (held == place)[:, None] / (self.high - self.low) ** derivative
-        return values
+        pieces = _DERIVATIVES[derivative] / (self.high - self.low) ** derivative
+        return _splines.cardinal(np.asarray(index, float), self.low, self.high, pieces, _FUNCTIONS)
 
 
 @dataclass(frozen=True, eq=False)
@@ -134,7 +120,8 @@ def fit_links(
     penalty = _penalty(terms.shape[1], bases[0].count, bases[1].count, supplement.shape[1])
     first = np.zeros(columns.shape[1])
     if start is not None:
-        information = weights * expit(start) * expit(-start)
+        chances = expit(start)
+        information = weights * chances * (1 - chances)
         system = linalg.gram(columns, information) + penalty
         first = np.linalg.solve(system, columns.T @ (information * start))
     values, hessian = logistic_newton(columns, outcome, weights, penalty, first)

@@ -1,0 +1,3 @@
+from itrstats._utils.arrays import Floats
+
+def cardinal(index: Floats, low: float, high: float, pieces: Floats, count: int) -> Floats: ...
