@@ -9,6 +9,9 @@ import numpy as np
 
 from itrstats._utils.arrays import Bools, Floats, Ints
 
+#: So many values fit in a core's own cache, and spare a copy of all the rows.
+_BLOCK_VALUES = 65_536
+
 
 def mean(values: Floats, weights: Floats) -> Floats:
     """The weighted mean over the first axis."""
@@ -18,8 +21,9 @@ def mean(values: Floats, weights: Floats) -> Floats:
 
 def spread(values: Floats, weights: Floats) -> Floats:
     """The weighted standard deviation, with the divisor that pandas and R use."""
-    count = len(weights)
-    return np.sqrt(mean((values - mean(values, weights)) ** 2, weights) * count / max(count - 1, 1))
+    count, squares = len(weights), values - mean(values, weights)
+    squares *= squares
+    return np.sqrt(mean(squares, weights) * count / max(count - 1, 1))
 
 
 def standardize(x: Floats, weights: Floats) -> tuple[Floats, Floats]:
@@ -34,7 +38,8 @@ def whiten(x: Floats, weights: Floats) -> tuple[Floats, Floats]:
     The matrix has fewer columns than ``x`` where these rows leave ``x`` collinear.
     """
     centre, scale = standardize(x, weights)
-    scaled = (x - centre) / scale
+    scaled = x - centre
+    scaled /= scale
     values, vectors = np.linalg.eigh(gram(scaled, weights))
     kept = values > 1e-11 * max(values[-1], 1e-300)
     matrix = vectors[:, kept] / np.sqrt(values[kept] / weights.sum() * len(x) / (len(x) - 1))
@@ -51,8 +56,13 @@ def quantile(values: Floats, shares: Floats | float, weights: Floats) -> Floats:
 
 def gram(columns: Floats, weights: Floats) -> Floats:
     """``columns' diag(weights) columns``."""
-    rooted = columns * np.sqrt(weights)[:, None]
-    return rooted.T @ rooted
+    roots, size = np.sqrt(weights)[:, None], max(_BLOCK_VALUES // max(columns.shape[1], 1), 2000)
+    rooted = columns[:size] * roots[:size]
+    total = rooted.T @ rooted
+    for start in range(size, len(columns), size):
+        rooted = columns[start : start + size] * roots[start : start + size]
+        total += rooted.T @ rooted
+    return total
 
 
 def inverse(matrix: Floats) -> Floats:

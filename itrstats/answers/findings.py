@@ -35,15 +35,14 @@ from itrstats.fitted.requirements import ROW_VALUES
 from itrstats.rules.conditions import candidates, describe
 from itrstats.rules.policy import best_treatment
 from itrstats.sample.blocks import distinct_within
-from itrstats.scores.crossfit import CrossFit
 from itrstats.scores.estimates import Estimates, critical_value
+from itrstats.scores.evaluation import Evaluation
 from itrstats.scores.means import average_effects
 from itrstats.scores.totals import overall, predicted_average
 
 
-def misfit(cross: CrossFit, contrasts: Floats) -> Bools:
+def misfit(scores: Evaluation, fitted: Floats, contrasts: Floats) -> Bools:
     """For which contrasts the fit's mean effect strays from the scores' beyond doubt of chance."""
-    scores, fitted = cross.scores, cross.model.effects(cross.study.sample.x)
     average = average_effects(scores, contrasts)
 
     def strays(found: Estimates, expected: Floats) -> Bools:
@@ -137,9 +136,7 @@ class Findings:
     @cached_property
     def chosen(self) -> Floats:
         """The rule's choice for each fitted row."""
-        return decide(
-            self.analysis, None, self.analysis.rows(None)[0], per=assigned_groups(self.analysis)
-        )
+        return decide(self.analysis, None, None, per=assigned_groups(self.analysis))
 
     @cached_property
     def recommended(self) -> Floats:
@@ -309,7 +306,8 @@ def imbalance(analysis: Analysis) -> pd.Series:
 def misfitted(analysis: Analysis) -> list[str]:
     """The contrasts whose fitted effects do not average to the doubly robust effect."""
     contrasts = analysis.naming.contrasts()
-    return list(np.compress(misfit(analysis.cross, contrasts.matrix), contrasts.labels))
+    scores, fitted = analysis.cross.scores, analysis.predicted(analysis.sample.x)
+    return list(np.compress(misfit(scores, fitted, contrasts.matrix), contrasts.labels))
 
 
 def unlike_the_average(analysis: Analysis, level: float) -> dict[str, float]:

@@ -229,12 +229,27 @@ class Analysis:
     def cross_on(self, scale: str) -> CrossFit:
         return self.cross if self.model_on(scale) is self.model else on_log_odds(self.cross)
 
+    def _is_own(self, x: Floats) -> bool:
+        return isinstance(self.sample, Sample) and x is self.sample.x
+
+    @cached_property
+    def _own_effects(self) -> Floats:
+        return self.model.effects(self.sample.x)
+
+    def predicted(self, x: Floats) -> Floats:
+        """The model's effects as they are. Many answers need the sample's, which are kept."""
+        return self._own_effects.copy() if self._is_own(x) else self.model.effects(x)
+
     def effects(self, x: Floats, scale: str = "difference") -> Floats:
         """Drawn in, if need be, until no two treatments differ by more than the outcome can."""
         edges = (self.support and self.support.edges) or Edges()
         # A method's log odds are its own, wherever a row lies.
         edges = edges if scale == "difference" else Edges()
-        effects = linalg.on_complete_rows(partial(edges.effects, self.model_on(scale)), x)
+        if scale == "difference" and not edges.gaps and self._is_own(x):
+            # No fitted row lies beyond the edges.
+            effects = self.predicted(x)
+        else:
+            effects = linalg.on_complete_rows(partial(edges.effects, self.model_on(scale)), x)
         most, treatment = np.ptp(self.roles.outcome.bounds), self.naming.treatment
         most = edges.reach if np.isinf(most) else most
         if scale != "difference" or np.isinf(most):

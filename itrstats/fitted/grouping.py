@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Any, Literal
 
@@ -155,6 +155,20 @@ def divide_rows(
     analysis: Analysis, by: Any, quantiles: int, option: str = "by"
 ) -> tuple[Ints, GroupingVariable]:
     """As `groups_of`, with all that is known of the variable."""
+
+    def divided() -> tuple[Any, GroupingVariable]:
+        codes, variable = _divide_rows(analysis, by, quantiles, option)
+        return codes.astype(np.min_scalar_type(len(variable.labels))), variable
+
+    # Many tables divide by the same column. A term may read a variable that the caller changes.
+    keep = isinstance(by, str) and by in analysis.fitted.data
+    codes, variable = analysis.cache.get(("groups", by, quantiles), divided, keep)
+    return codes.astype(np.intp), replace(variable, labels=variable.labels.copy())
+
+
+def _divide_rows(
+    analysis: Analysis, by: Any, quantiles: int, option: str
+) -> tuple[Ints, GroupingVariable]:
     design = analysis.fitted
     roles, weights = design.roles, np.bincount(design.places, design.sample.weights)
     if isinstance(by, str):
@@ -249,7 +263,9 @@ def stratifies(roles: Roles, name: Any) -> bool:
 
 def is_scale(values: pd.Series) -> bool:
     ordered = time_kind(values) or pd.api.types.is_numeric_dtype(values)
-    return bool(ordered and values.nunique() > MOST_LEVELS)
+    # The first few rows of a measurement spare the counting of all the rest.
+    parts = values.iloc[: 20 * MOST_LEVELS], values
+    return bool(ordered) and any(part.nunique() > MOST_LEVELS for part in parts)
 
 
 def as_floats(values: pd.Series) -> Floats:

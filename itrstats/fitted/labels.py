@@ -237,4 +237,5 @@ def pointwise_table(
 
 def clip_estimates(table: pd.DataFrame, low: float, high: float) -> pd.DataFrame:
     """An estimate table with its estimates and limits kept to the values that can occur."""
-    return table.assign(**{k: table[k].clip(low, high) for k in ("estimate", "lower", "upper")})
+    names = ("estimate", "lower", "upper")
+    return table.assign(**{k: np.clip(table[k].to_numpy(), low, high) for k in names})

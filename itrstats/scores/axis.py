@@ -109,7 +109,7 @@ def effect_axis(cross: CrossFit, contrast: Floats) -> Axis:
     def values(part: Part) -> Floats:
         return part.effects @ contrast
 
-    fitted, key = cross.model.effects(cross.study.sample.x) @ contrast, ("effect", *contrast)
+    fitted, key = cross.predictions @ contrast, ("effect", *contrast)
     axis = _extended(cross, fitted, cross.effects @ contrast, key, values, values)
     expected = Expected(cross.effects @ contrast, np.asarray)
     return replace(axis, expected=expected, stepped=cross.model.stepped)

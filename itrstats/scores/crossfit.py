@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -34,6 +35,11 @@ class CrossFit:
     #: Whether the folds were drawn at random. If they are whole trials, ``model`` has seen how they
     #: differ, and may not stand in for the refits in any way.
     drawn: bool = True
+
+    @cached_property
+    def predictions(self) -> Floats:
+        """The predictions of the fit to every row, n x terms."""
+        return self.model.effects(self.study.sample.x)
 
     def held_out_stakes(self, policy: Policy) -> tuple[Floats, Policy]:
         """What the policy decides by for each row without its fold, and the policy for those."""

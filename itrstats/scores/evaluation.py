@@ -223,8 +223,11 @@ class Evaluation:
         weights = shares * self.loadings(statistic) if loadings is None else loadings
         described = np.broadcast_to(shares if about is None else about, weights.shape)
 
+        # NumPy squares many times faster than it takes a fourth power.
+        powers = {0: np.ascontiguousarray(described, float), 2: weights**2}
+
         def total(values: Floats, power: int) -> Floats:
-            return values @ (weights**power if power else described)
+            return values @ (powers[2] ** 2 if power == 4 else powers[power])
 
         variance = unseen_variance(self.sample, self.residual, total)
         variance = variance + self.sample.absorbed_variance(self.residual, weights)

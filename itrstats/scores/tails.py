@@ -42,7 +42,7 @@ def unseen_variance(
     squares = (weights * residual) ** 2
     variance = mean(squares)
     # Weights that are independent of the residuals multiply the kurtosis by their own.
-    threshold = _KURTOSIS * mean(weights**4) / np.maximum(mean(weights**2) ** 2, tiny)
+    threshold = _KURTOSIS * mean((weights**2) ** 2) / np.maximum(mean(weights**2) ** 2, tiny)
     tail = mean(squares**2) / np.maximum(variance, tiny) - threshold * variance
     added = np.zeros(variance.shape)
     if not (tail > 0).any():

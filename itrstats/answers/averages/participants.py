@@ -102,7 +102,7 @@ class Participants:
     def untreated(self) -> Floats:
         """For each row, a value whose mean given the covariates is that under the reference."""
         sample = self.analysis.sample
-        return sample.outcome - linalg.row_dot(sample.terms, self.analysis.model.effects(sample.x))
+        return sample.outcome - linalg.row_dot(sample.terms, self.analysis.predicted(sample.x))
 
     def other_causes(self) -> Causes:
         naming = self.analysis.naming

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -117,13 +118,17 @@ def _own(model: EffectModel, contrast: Floats, part: Part) -> Floats:
     return model.effects(part.study.sample.x) @ contrast
 
 
+def _predictor(analysis: Analysis, model: EffectModel) -> Callable[[Floats], Floats]:
+    return analysis.predicted if model is analysis.model else model.effects
+
+
 class _Effect(Along):
     @property
     def label(self) -> str:
         return "Predicted effect"
 
     def positions(self, new: Any, x: Floats, contrast: Floats) -> Floats:
-        return linalg.on_complete_rows(self.model.effects, x) @ contrast
+        return linalg.on_complete_rows(_predictor(self.analysis, self.model), x) @ contrast
 
     def axes(self, cross: CrossFit, contrasts: Floats) -> list[Axis]:
         axes = (effect_axis(cross, contrast) for contrast in contrasts)
@@ -167,7 +172,7 @@ def is_flat(analysis: Analysis, model: EffectModel) -> bool:
     if analysis.lacks_overlap:
         return False
     sample, contrasts = analysis.sample, analysis.naming.contrasts().matrix
-    effects = model.effects(sample.x) @ contrasts.T
+    effects = _predictor(analysis, model)(sample.x) @ contrasts.T
     spreads = [linalg.spread(one, sample.weights) for one in effects.T]
     return bool((np.array(spreads) < average_table(analysis)["se"].to_numpy()).all())
 

@@ -4,10 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import pandas as pd
 
+from itrstats._utils.checks import check_level
 from itrstats.answers.decisions.ranking import compared_tables, qini_tables
 from itrstats.fitted.analysis import Analysis
 from itrstats.fitted.evaluated import EvaluatedRows
@@ -122,6 +124,11 @@ def qini(
     ['1 - 0']
     """
     judged = EvaluatedRows.of(analysis, data)
+    if score is None and data is None:
+        check_level(level)
+        key = "qini", level, analysis.naming.contrasts(dose).choices
+        frame, area = analysis.cache.get(key, partial(qini_tables, judged, level, dose))
+        return Qini(frame.copy(), area.copy(), analysis)
     if not isinstance(score, Mapping):
         return Qini(*qini_tables(judged, level, dose, score), analysis)
     frame, area, differences = compared_tables(judged, level, dose, score)

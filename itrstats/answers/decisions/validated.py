@@ -13,7 +13,7 @@ from itrstats.answers.decisions.by_group import group_table, left_out, read_grou
 from itrstats.answers.decisions.calibration import calibration_groups, calibration_table
 from itrstats.answers.decisions.ranking import qini_tables
 from itrstats.answers.decisions.value import labelled_values, value_estimates
-from itrstats.answers.diagnostics.characteristics import characteristics, moments
+from itrstats.answers.diagnostics.characteristics import as_numbers, characteristics, moments
 from itrstats.errors import DataError
 from itrstats.fitted.analysis import Analysis
 from itrstats.fitted.evaluated import EvaluatedRows
@@ -56,7 +56,8 @@ def _people(judged: EvaluatedRows) -> pd.DataFrame | None:
     rows = {}
     for own in first.query("arm < 0").itertuples():
         if own.variable in design.data:
-            _, mean, sd = moments(design, str(own.variable), str(own.level), design.sample.weights)
+            numbers = as_numbers(design, str(own.variable), str(own.level))
+            _, mean, sd = moments(design, numbers, design.sample.weights)
             name = f"{own.variable} = {own.level}" if own.level else own.variable
             rows[name] = (
                 own.mean,

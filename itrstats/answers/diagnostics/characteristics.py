@@ -29,15 +29,24 @@ def is_trial(analysis: Analysis) -> bool:
     return analysis.roles.propensity is not None
 
 
-def moments(design: Design, name: str, level: str, weights: Floats) -> tuple[float, float, float]:
-    """The people with a value, its mean and its standard deviation. A level is an indicator."""
-    values = design.data[name].iloc[design.places]
-    known = values.notna().to_numpy() & (weights > 0)
-    if not known.any():
+def as_numbers(design: Design, name: str, level: str) -> Floats:
+    """A variable in the sample's order, with NaN where it is missing. A level is an indicator."""
+    values = design.data[name]
+    if not level:
+        known, numbers = values.notna().to_numpy(), np.full(len(values), np.nan)
+        numbers[known] = in_days(values[known]).to_numpy(float)
+        return numbers[design.places]
+    codes, levels = pd.factorize(values)
+    matches = [text(one) == level for one in levels.astype(object)]
+    return np.array([*matches, np.nan])[codes[design.places]]
+
+
+def moments(design: Design, numbers: Floats, weights: Floats) -> tuple[float, float, float]:
+    """The people who have one of these numbers, their mean and their standard deviation."""
+    known = np.flatnonzero(~np.isnan(numbers) & (weights > 0))
+    if not len(known):
         return 0.0, np.nan, np.nan
-    values = values[known]
-    numbers = values.astype(object).map(text) == level if level else in_days(values)
-    own, mass = numbers.to_numpy(float), weights[known]
+    own, mass = numbers[known], weights[known]
     mean = float(linalg.mean(own, mass))
     return design.sample.people[known].sum(), mean, float(linalg.spread(own, mass))
 
@@ -56,9 +65,10 @@ def characteristics(analysis: Analysis) -> pd.DataFrame:
             levels = [text(one) for one in pd.factorize(values, sort=True)[1] if one in common]
             levels = levels[-1:] if values.nunique() == 2 else levels
         for level in levels:
+            numbers = as_numbers(design, name, level)
             for arm in range(-1, len(design.arms)):
                 weights = sample.weights * ((sample.assigned == arm) | (arm < 0))
-                rows.append((name, level, arm, *moments(design, name, level, weights)))
+                rows.append((name, level, arm, *moments(design, numbers, weights)))
     return pd.DataFrame(rows, columns=["variable", "level", "arm", "n", "mean", "sd"])
 
 

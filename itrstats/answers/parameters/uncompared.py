@@ -8,6 +8,7 @@ from __future__ import annotations
 from collections.abc import Hashable, Iterator, Sequence
 
 import numpy as np
+import pandas as pd
 
 from itrstats._utils import linalg
 from itrstats._utils.arrays import Bools, Floats, Ints
@@ -22,10 +23,15 @@ def _levels(x: Floats, terms: Sequence[Hashable]) -> Iterator[Ints]:
         blocks.setdefault(term, []).append(j)
     alone = [[j] for j in range(len(terms))]
     for block in alone + [one for one in blocks.values() if len(one) > 1]:
-        if len(np.unique(x[:, block[0]])) <= len(block) + 1:
-            patterns, codes = np.unique(x[:, block], axis=0, return_inverse=True)
-            if len(patterns) <= len(block) + 1:
-                yield codes.ravel()
+        codes = np.zeros(len(x), np.intp)
+        # Column by column, since sorting whole rows is slow.
+        for j in block:
+            own, values = pd.factorize(x[:, j], use_na_sentinel=False)
+            codes, patterns = pd.factorize(codes * len(values) + own)
+            if len(patterns) > len(block) + 1:
+                break
+        else:
+            yield codes
 
 
 def _undetermined(x: Floats, rows: Bools) -> Bools:

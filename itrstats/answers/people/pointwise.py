@@ -20,6 +20,8 @@ _BLOCK_ROWS = 10_000
 #: Five refits say only roughly for whom the error is largest, so this share of a row's variance is
 #: the mean row's. From 0.3 to 0.7 the interval score changes by under 3%.
 _POOLED = 0.5
+#: A Gram matrix holds half of a float's digits, so a lesser share of a column may be rounding.
+_REDUNDANT = 1e-8
 
 
 def _variance(models: Sequence[EffectModel], x: Floats, contrasts: Floats) -> Floats:
@@ -90,6 +92,22 @@ def _posterior_variance(cross: CrossFit, contrasts: Floats, rows: Ints, pulls: F
     return np.asarray((((seen - cross.effects[rows]) @ contrasts.T) * pulls).sum(axis=0))
 
 
+def _orthonormal(gram: Floats) -> tuple[Ints, Floats]:
+    """Gram and Schmidt's basis: the columns that add to the earlier ones, and how it mixes all."""
+    kept: list[int] = []
+    mixing = np.zeros(gram.shape)
+    for column, products in enumerate(gram):
+        earlier = mixing[:, : len(kept)]
+        shared = products @ earlier
+        left = products[column] - shared @ shared
+        if left > _REDUNDANT * products[column] + 1e-16:
+            own = -earlier @ shared
+            own[column] += 1
+            mixing[:, len(kept)] = own / np.sqrt(left)
+            kept.append(column)
+    return np.array(kept, np.intp), mixing[:, : len(kept)]
+
+
 def _misfit(cross: CrossFit, rows: Ints, weights: Floats, left: Floats) -> Floats:
     """The squared bias that lines, and curves, find in the held-out residuals beyond their noise.
 
@@ -101,10 +119,11 @@ def _misfit(cross: CrossFit, rows: Ints, weights: Floats, left: Floats) -> Float
         x = x[:, np.argsort(~cross.model.explanation.active, kind="stable")[:MAX_CURVED]]
     terms = Features.learn(x, sample.weights, left)(x)
     for shares, values in zip(weights.T, left.T, strict=True):
-        # Gram and Schmidt's order, so that the lines come first.
-        basis, triangle = np.linalg.qr(np.sqrt(shares)[:, None] * terms)
-        kept = np.flatnonzero(np.abs(np.diagonal(triangle)) > 1e-8)[1 : max(len(x) // 5, 2)]
-        pulls, lines = (np.sqrt(shares) * values)[:, None] * basis[:, kept], kept <= x.shape[1]
+        # In order, so that the lines come first.
+        kept, mixing = _orthonormal(linalg.gram(terms, shares))
+        chosen = slice(1, max(len(x) // 5, 2))
+        pulls, lines = terms @ mixing[:, chosen], kept[chosen] <= x.shape[1]
+        pulls *= (shares * values)[:, None]
         noise = (sample.unit_errors(pulls) ** 2).sum(axis=0)
         excess = pulls.sum(axis=0) ** 2 - noise
         beyond = (

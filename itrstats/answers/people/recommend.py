@@ -19,8 +19,11 @@ from itrstats.rules.limits import Limits
 from itrstats.rules.too_few import require_one_person
 
 
-def decide(analysis: Analysis, new: Any, x: Floats, **options: Any) -> Floats:
-    """The arm's code, or the dose, for rows with these covariates. The options are of `Limits`."""
+def decide(analysis: Analysis, new: Any, x: Floats | None, **options: Any) -> Floats:
+    """The arm's code, or the dose, for rows with these covariates, or else for the fitted rows.
+
+    The options are of `Limits`.
+    """
     limits = Limits(**options)
     given = analysis.fitted if new is None else as_frame(new)
     policy = analysis.guarded(make_policy(analysis.naming, analysis.sign, limits, given), limits)
@@ -29,7 +32,8 @@ def decide(analysis: Analysis, new: Any, x: Floats, **options: Any) -> Floats:
         people = np.bincount(analysis.fitted.places, analysis.fitted.sample.people)
     elif isinstance(given, pd.DataFrame) and (policy.limited or limits.per is not None):
         people = headcount(analysis.roles, given)
-    stakes = analysis.stakes(x)
+    design = analysis.fitted
+    stakes = analysis.stakes(design.sample.x)[design.position] if x is None else analysis.stakes(x)
     require_one_person(policy, stakes, people)
     return policy.decide(stakes, people)
 

@@ -21,6 +21,7 @@ from itrstats.fitted.grouping import MOST_LEVELS, factor_variables
 from itrstats.scores.source import Query
 
 MOST_VARIABLES = 8
+_ARMS = ["n_treated", "n_reference"]
 
 
 def usual_variables(analysis: Analysis, top: int = MOST_VARIABLES) -> tuple[list[str], str]:
@@ -51,11 +52,11 @@ def _few(people: pd.DataFrame) -> np.ndarray:
 
 def _blank_groups(table: pd.DataFrame) -> pd.Index:
     """Of one variable. The contrasts share their reference, so a group is blank in all or none."""
-    groups, arms = table.index.get_level_values("group"), ["n_treated", "n_reference"]
-    blank = groups[_few(table[arms])].unique()
+    groups = table.index.get_level_values("group")
+    blank = groups[_few(table[_ARMS])].unique()
     # The totals give away the blank groups' sum, so the smallest others join until it is a crowd.
     for group in groups[np.argsort(table["n"].to_numpy(), kind="stable")].unique():
-        if not _few(table[groups.isin(blank)].groupby("contrast")[arms].sum()).any():
+        if not _few(table[groups.isin(blank)].groupby("contrast")[_ARMS].sum()).any():
             break
         blank = blank.union([group])
     return blank
@@ -64,7 +65,7 @@ def _blank_groups(table: pd.DataFrame) -> pd.Index:
 def _without_small_counts(table: pd.DataFrame) -> pd.DataFrame:
     """The counts by arm are blank where they would show the outcomes of a few people."""
     counts = table.columns[table.columns.str.endswith(("_treated", "_reference"))]
-    if counts.empty:
+    if counts.empty or not _few(table[_ARMS]).any():
         return table
     variables = table.groupby(level="variable", sort=False)
     hidden = table.index.isin(

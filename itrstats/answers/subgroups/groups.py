@@ -144,11 +144,13 @@ def grouped(
     return found
 
 
-def _is_modelled(analysis: Analysis, query: Query, variable: GroupingVariable) -> bool:
+def _is_modelled(analysis: Analysis, by: Any, query: Query) -> bool:
     """Whether one variable of the fit decides the groups, however the user spelled them."""
     roles, source = analysis.roles, analysis.source
     names = [name for encoder in roles.encoders for name in encoder.variables]
     names += [one.name for one in roles.strata if one.in_data]
+    if isinstance(by, str) and by in names and by in source.header:
+        return True
     # Of a Dask frame only the term's own columns are at hand, and only a term can be asked for.
     names = [name for name in names if name in query.columns or not query.columns]
     frame, rows, _ = source.preview(query.columns)
@@ -168,7 +170,7 @@ def _subgrouping(
     analysis: Analysis, by: Any, query: Query, variable: GroupingVariable
 ) -> Subgrouping:
     source = analysis.source
-    grouping, modelled = source.grouped(query), _is_modelled(analysis, query, variable)
+    grouping, modelled = source.grouped(query), _is_modelled(analysis, by, query)
     if not isinstance(by, str) and (
         own := held_out_groups(analysis, grouping.codes, variable, modelled)
     ):
