@@ -38,7 +38,8 @@ class Regressions(EffectModel):
     def effects(self, x: Floats) -> Floats:
         if not len(x):
             return self.effects(np.zeros((1, self.width)))[:0]
-        return np.column_stack([model.predict(x[:, self.columns]) for model in self.models])
+        own = x if np.array_equal(self.columns, np.arange(x.shape[1])) else x[:, self.columns]
+        return np.column_stack([model.predict(own) for model in self.models])
 
 
 def constant_effects(study: Study, centred: Floats, weights: Floats) -> Floats:

@@ -25,7 +25,9 @@ _EVIDENT_SPREAD = 0.5
 def scaled_columns(x: Floats, like: Floats, weights: Floats) -> Floats:
     """Standardized as the rows ``like`` would be."""
     centre, scale = linalg.standardize(like, weights)
-    return np.clip((x - centre) / scale, -_FURTHEST, _FURTHEST)
+    scaled = x - centre
+    scaled /= scale
+    return np.clip(scaled, -_FURTHEST, _FURTHEST, out=scaled)
 
 
 def tilt(columns: Floats, weights: Floats, goal: Floats) -> Floats:

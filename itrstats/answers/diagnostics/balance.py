@@ -24,9 +24,10 @@ def _inverse_weights(study: Study) -> Floats:
 
 def _arm_sums(centre: Floats, part: Part) -> tuple[Any, ...]:
     study, sample = part.study, part.study.sample
-    x, chances = sample.confounders - centre, study.propensity.probabilities
-    own, inverse = np.eye(chances.shape[1])[sample.assigned], _inverse_weights(study)
-    raw = own * sample.weights[:, None]
+    chances = study.propensity.probabilities
+    inverse, own = _inverse_weights(study), np.eye(chances.shape[1])[sample.assigned]
+    x, raw = sample.confounders - centre, own * sample.weights[:, None]
+    totals, weighted = raw.T @ x, inverse.T @ x
     return (
         *(
             values.sum(axis=0)
@@ -39,7 +40,9 @@ def _arm_sums(centre: Floats, part: Part) -> tuple[Any, ...]:
         ),
         (study.propensity.bounded * sample.people) @ own,
         Range(chances.min(axis=0), chances.max(axis=0)),
-        *(weights.T @ values for weights, values in ((raw, x), (raw, x**2), (inverse, x))),
+        totals,
+        raw.T @ np.square(x, out=x),
+        weighted,
     )
 
 

@@ -26,17 +26,19 @@ def direction_influence(
     state, instruments, _ = profile.equation(direction, smoother, kind)
     if kind == "uncentered":
         # The refitted link centres these instruments, whether or not the equation does.
-        instruments = state.profiled * profile.votes
+        instruments = state.gradient * profile.votes
     if halves is not None:
         instruments = _split_instruments(profile, direction, smoother, halves) * profile.votes
-    tangent, profiled = state.tangent, state.profiled
+    tangent, profiled = state.tangent, state.gradient
     residual = profile.held_out(state.fit, state.residual)
     del state
     # Smoothing flattens the link's slope, which would overstate the error.
     sharper = replace(smoother, bandwidth=smoother.bandwidth / 2)
-    jacobian = instruments.T @ profile.linearize(direction, sharper).profiled
+    jacobian = instruments.T @ profile.linearize(direction, sharper).gradient
     shares = instruments @ np.linalg.pinv(jacobian, 1e-10).T
     leverage = np.clip(linalg.row_dot(shares, profiled), 0, 0.8)
+    # With a million rows, these are most of the memory.
+    del instruments, profiled
     shares *= (residual / np.sqrt(1 - leverage))[:, None]
     return (shares.reshape(-1, tangent.shape[1]) @ tangent.T).reshape(len(shares), -1)
 

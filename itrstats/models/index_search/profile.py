@@ -50,9 +50,8 @@ class Linearized:
     tangent: Floats
     fit: LocalFit | MultiFit
     residual: Floats
-    #: The fitted values' derivative with the link held still, and with the link refitted.
+    #: The fitted values' derivative, with the link refitted or else held still.
     gradient: Floats
-    profiled: Floats
 
     def turn(self, step: Floats, direction: Floats) -> Floats:
         """A step in the tangent's coordinates, as a change of the direction."""
@@ -117,13 +116,12 @@ class Profile:
         return np.einsum("nm,nmr->nr", self.regressors, coefficients)
 
     def unexplained(self, index: Floats, values: Floats, smoother: Smoother) -> Floats:
-        left, width = np.empty(values.shape), max(_BLOCK_VALUES // len(values), 3)
+        """What the link's smoother leaves of each column. It overwrites ``values``."""
+        width = max(_BLOCK_VALUES // len(values), 2)
         for start in range(0, values.shape[1], width):
             own = values[:, start : start + width]
-            left[:, start : start + width] = own - self.fitted(
-                self.smooth(index, own, smoother).value
-            )
-        return left
+            own -= self.fitted(self.smooth(index, own, smoother).value)
+        return values
 
     def held_out(self, fit: LocalFit | MultiFit, residual: Floats) -> Floats:
         """Leave-one-out residuals."""
@@ -177,22 +175,33 @@ class Profile:
         index = self.x @ direction
         tangent = starts.complement(direction)
         fit = self.smooth(index, self.response, smoother)
-        gradient = linalg.row_products(self.fitted(fit.slope), self.x @ tangent)
-        profiled = self.unexplained(index, gradient, smoother) if profile else gradient
+        gradient = self._gradient(fit, tangent)
+        if profile:
+            gradient = self.unexplained(index, gradient, smoother)
         residual = self.response - self.fitted(fit.value)[:, 0]
-        return Linearized(tangent, fit, residual, gradient, profiled)
+        return Linearized(tangent, fit, residual, gradient)
+
+    def _gradient(self, fit: LocalFit | MultiFit, tangent: Floats) -> Floats:
+        """With the link held still."""
+        slopes, across = self.fitted(fit.slope), self.x @ tangent
+        if slopes.shape[1] > 1:
+            return linalg.row_products(slopes, across)
+        across *= slopes
+        return across
 
     def equation(
         self, direction: Floats, smoother: Smoother, kind: str
     ) -> tuple[Linearized, Floats, Floats]:
         """The model, the instruments of the estimating equation, and its Jacobian."""
         state = self.linearize(direction, smoother)
-        instruments = state.gradient if kind == "uncentered" else state.profiled
+        instruments = state.gradient
+        if kind == "uncentered":
+            instruments = self._gradient(state.fit, state.tangent)
         if kind == "no_link":
             flat = self.regressors.sum(axis=1)[:, None] * (self.x @ state.tangent)
             instruments = self.unexplained(self.x @ direction, flat, smoother)
         weighted = instruments * self.votes
-        return state, weighted, weighted.T @ state.profiled
+        return state, weighted, weighted.T @ state.gradient
 
     def solve(
         self, direction: Floats, smoother: Smoother, kind: str, steps: int, tolerance: float
