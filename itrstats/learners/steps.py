@@ -37,7 +37,8 @@ class Steps:
     @property
     def indicators(self) -> Floats:
         """For the rows that it was made from."""
-        return self.bins.codes[:, self.owners] > self.cuts
+        columns = np.ascontiguousarray(self.bins.codes.T)
+        return (columns[self.owners] > self.cuts[:, None].astype(np.uint8)).T
 
     def total(self, heights: Floats) -> Boosted:
         """The model ``indicators @ heights``, with a tree for each column."""

@@ -48,7 +48,7 @@ def average_effects(
     total, residual = np.zeros(len(gram)), response
     # The noise is first judged with the effects still in it.
     for _ in range(2):
-        noise = _noise(design, residual, weights, sampling, candidates)
+        noise = _noise(design, residual, weights, sampling, candidates, np.diagonal(gram))
         search = _Search(rotation, sizes, owner, log_priors, noise, float(sampling.copies.sum()))
         total, chance = search.fit(gram, moments)
         last, residual = residual, response - design @ total
@@ -79,15 +79,18 @@ def _noise(
     weights: Floats,
     sampling: SamplingDesign,
     candidates: list[Candidate],
+    sizes: Floats,
 ) -> Floats:
-    """For each candidate, the variance of its scores over their information.
+    """For each candidate, the variance of its scores over their information, its ``sizes``.
 
     That is the noise's variance, or more if clusters, weights or an outlier bear on the candidate.
     """
-    pulls = linalg.unit_totals(
-        design * sampling.errors(weights * residual)[:, None], sampling.units
-    )
-    spread, sizes = np.einsum("nj,nj->j", pulls, pulls), weights @ design**2
+    errors = sampling.errors(weights * residual)
+    if linalg.count_units(sampling.units) == len(design):
+        spread = np.einsum("nj,nj,n->j", design, design, errors**2)
+    else:
+        pulls = linalg.unit_totals(design * errors[:, None], sampling.units)
+        spread = np.einsum("nj,nj->j", pulls, pulls)
     columns = np.concatenate([one.columns for one in candidates])
     starts = np.cumsum([0, *(len(one.columns) for one in candidates[:-1])])
     own, information = np.add.reduceat([spread[columns], sizes[columns]], starts, axis=1)

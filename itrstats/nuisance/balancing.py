@@ -52,6 +52,8 @@ def averaged_over_adjust(study: Study) -> Study:
     A plain fit counts most the values of ``adjust`` at which the treatment varies most. If they
     also modify the effect, it is then not the mean effect of people with given covariates.
     """
+    if study.averaged is not None:
+        return study.averaged
     sample, propensity = study.sample, study.propensity
     if not sample.adjust.shape[1] or propensity.averaged or study.lacks_overlap:
         return study
@@ -64,7 +66,8 @@ def averaged_over_adjust(study: Study) -> Study:
         sample, propensity = _reweighted(study, plain)
     else:
         sample = _unmodified(study, plain)
-    return Study(sample, study.settings, replace(propensity, averaged=True))
+    study.averaged = Study(sample, study.settings, replace(propensity, averaged=True))
+    return study.averaged
 
 
 def _reweighted(study: Study, plain: Learners) -> tuple[Sample, PropensityModel]:

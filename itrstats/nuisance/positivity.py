@@ -7,9 +7,9 @@ common in the other levels, or among the rows just outside the region.
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import cache, partial
 from itertools import permutations
 
 import numpy as np
@@ -200,26 +200,29 @@ class _GapSearch:
         variables = sorted(variables, key=lambda one: -one[0])[:_PAIRED]
         tests = len(self.arms) * sum(len(conditions) for _, conditions, _ in variables) * _PAIRED
         head = np.asfortranarray(x[:_SEARCH_ROWS]), own[:_SEARCH_ROWS], evidence[:_SEARCH_ROWS]
+        # Each condition is paired with many others, and a factor's takes long to read.
+        in_head, in_all = cache(lambda one: one.holds(head[0])), cache(lambda one: one.holds(x))
         for (_, firsts, graded), (_, seconds, continuous) in permutations(variables, 2):
             for first in firsts if continuous or not graded else ():
                 find = partial(_corners if continuous else _cells, first, seconds)
                 # The first rows are a fair sample, so all need be read only where they show one.
-                if any(find(*head, tests)):
-                    yield from find(x, own, evidence, tests)
+                if any(find(in_head, *head, tests)):
+                    yield from find(in_all, x, own, evidence, tests)
 
 
 def _cells(
     first: Level | Between,
     seconds: Sequence[Level | Between],
+    holds: Callable[[Level | Between], Bools],
     x: Floats,
     own: Bools,
     evidence: Floats,
     tests: float,
 ) -> Iterator[tuple[Level | Between, ...]]:
     """Within one variable's level, the levels of another that lack the arm."""
-    within = first.holds(x)
+    within = holds(first)
     for second in seconds:
-        also = second.holds(x)
+        also = holds(second)
         if not own[within & also].any() and all(
             _rare(within & also, side, own, evidence, tests) for side in (within, also)
         ):
@@ -229,13 +232,14 @@ def _cells(
 def _corners(
     first: Level | Between,
     seconds: Sequence[Level | Between],
+    holds: Callable[[Level | Between], Bools],
     x: Floats,
     own: Bools,
     evidence: Floats,
     tests: float,
 ) -> Iterator[tuple[Level | Between, ...]]:
     """Within the first condition, either end of a column that lies beyond the whole arm."""
-    within, column = first.holds(x), seconds[0].columns[0]
+    within, column = holds(first), seconds[0].columns[0]
     seen = x[within & own, column]
     for ends in ((-np.inf, float(seen.min())), (float(seen.max()), np.inf)) if len(seen) else ():
         second = Between(column, *ends)

@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 
 import itrstats as itr
+from itrstats.nuisance import balancing
 
 pytestmark = pytest.mark.filterwarnings("ignore::itrstats.DataWarning")
 
@@ -83,3 +84,16 @@ def test_a_doses_effect_averages_over_it_too():
     data["y"] = data.z + data.a * (0.5 * data.x1 - 1 + 2.4 * data.z) + rng.normal(size=3000)
     res = itr.fit("y ~ x1 + x2 | Dose(a, degree=1)", data, adjust="z", reference=0)
     assert res.predict(dose=1).to_numpy().mean() == pytest.approx(-0.28, abs=0.15)
+
+
+def test_a_blend_weighs_the_adjust_columns_out_only_once(monkeypatch):
+    sizes, reweighted = [], balancing._reweighted
+
+    def counted(whole, plain):
+        sizes.append(len(whole.sample))
+        return reweighted(whole, plain)
+
+    monkeypatch.setattr(balancing, "_reweighted", counted)
+    res = itr.fit("y ~ x | a", study(), adjust="z")
+    assert sizes == [500]
+    assert res.predict().mean() == pytest.approx(-2, abs=0.3)

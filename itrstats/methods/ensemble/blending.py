@@ -71,6 +71,9 @@ class Blender:
             if (todo := [name for name in names if (name, without) not in self.fitted])
         ]
         settings, shared = self.problem.given.settings, (self.problem, self.members, self.folds)
+        if settings.n_jobs != 1:
+            # Smaller tasks keep every worker busy. Alone, members do better to share their work.
+            wanted = [(without, [name]) for without, todo in wanted for name in todo]
         done = each(_fit_without, shared, wanted, n_jobs=settings.n_jobs, name="blending")
         for (without, todo), models in zip(wanted, done, strict=True):
             self.fitted.update({(n, without): one for n, one in zip(todo, models, strict=True)})
@@ -145,8 +148,7 @@ class Blender:
 
     def release(self) -> None:
         self._predicted.clear()
-        self.problem.given.release()
-        self.problem.study.release()
+        self.problem.release()
 
     def recentred(self, names: Sequence[str]) -> Blender:
         """With the mean outcome improved by those members that model each arm's.

@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -23,6 +26,7 @@ from itrstats.sample.link import OutcomeLink
 _QUIETEST = 0.4
 #: This share of an effect is never on the link, so that nobody's noise is divided by 0.
 _FLATTEST = 0.02
+_Result = TypeVar("_Result")
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +48,7 @@ class BlendProblem:
     slopes: Floats | None = None
     #: Whether the link's bounds shape the outcome, as they do a count's and not a blood pressure's.
     near_bounds: bool = False
+    _results: dict[Hashable, Any] = field(default_factory=dict, init=False, repr=False)
 
     @classmethod
     def of(cls, given: Study, guess: EffectModel | None = None) -> BlendProblem:
@@ -73,7 +78,19 @@ class BlendProblem:
     def sample(self) -> Sample:
         return self.study.sample
 
-    @property
+    def once(self, work: Callable[..., _Result], *options: Hashable) -> _Result:
+        """``work(self, *options)``, which is kept for the next member that needs it."""
+        if (work, options) not in self._results:
+            self._results[work, options] = work(self, *options)
+        result: _Result = self._results[work, options]
+        return result
+
+    def release(self) -> None:
+        self._results.clear()
+        self.given.release()
+        self.study.release()
+
+    @cached_property
     def weights(self) -> Floats:
         weights = self.sample.weights * self.precision
         return weights / weights.mean()
@@ -81,7 +98,11 @@ class BlendProblem:
     @property
     def for_methods(self) -> Study:
         """The study as given, in which a method need not learn the mean outcome again."""
-        return self.given.with_mean(self.sample.outcome - self.centred)
+        mean = self.sample.outcome - self.centred
+        study = self.given.with_mean(mean)
+        if self.study is not self.given:
+            study.averaged = self.study.with_mean(mean)
+        return study
 
     def take(self, rows: Ints) -> BlendProblem:
         given = self.given.take(rows)

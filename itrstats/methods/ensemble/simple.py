@@ -59,16 +59,16 @@ def ratio(problem: BlendProblem) -> EffectModel:
 
 
 def _linked(fit: Fitter, problem: BlendProblem, share: float) -> EffectModel:
-    scaled, scale = problem.on_link(share)
+    scaled, scale = problem.once(BlendProblem.on_link, share)
     return LinkedModel(fit(scaled), scale)
 
 
 def on_both_scales(fit: Fitter, problem: BlendProblem) -> EffectModel:
     """A sparse model of the difference and one on the link, averaged by their posterior odds."""
-    return fit(problem) if problem.link is None else _both(fit, problem)
+    return fit(problem) if problem.link is None else problem.once(_both, fit)
 
 
-def _both(fit: Fitter, problem: BlendProblem) -> Blend:
+def _both(problem: BlendProblem, fit: Fitter) -> Blend:
     models = fit(problem), _linked(fit, problem, 1.0)
     chance = _link_chance(problem, models)
     return Blend(np.array([1 - chance, chance]), models)
@@ -78,7 +78,7 @@ def on_link(fit: Fitter, problem: BlendProblem) -> EffectModel:
     """A slower member's one fit: on the link, as far as `linear` bears that scale out."""
     if not problem.near_bounds:
         return fit(problem)
-    return _linked(fit, problem, float(_both(linear, problem).weights[1]))
+    return _linked(fit, problem, float(problem.once(_both, linear).weights[1]))
 
 
 def _kinds(sample: Sample, features: Features) -> Kinds:
@@ -117,23 +117,27 @@ def _steps(problem: BlendProblem, scores: Floats) -> Steps:
 
 def _posterior(problem: BlendProblem, terms: Floats, kinds: Kinds) -> tuple[Floats, Floats, float]:
     """The effects' level and their slopes in the terms, and the chance that they vary."""
+    from scipy.linalg import blas
+
     weights, residual = problem.weights, problem.study.treatment_residual
     # In these coordinates no arm is special.
     values, vectors = np.linalg.eigh(linalg.gram(residual, weights / weights.sum()))
     whitener = vectors / np.sqrt(np.maximum(values, 1e-12 * values[-1] + 1e-300))
-    columns = np.column_stack([linalg.row_products(terms, residual @ whitener), problem.centred])
-    common = linalg.least_squares(residual, columns, weights)
-    columns -= np.dot(residual, common)
-    numbers = np.arange(columns.shape[1] - 1).reshape(terms.shape[1], -1)
+    projection = linalg.inverse(linalg.gram(residual, weights)) @ (residual.T * weights)
+    # Column by column in memory, in which order they are weighted and multiplied much faster.
+    columns = np.multiply(terms.T[:, None], whitener.T @ residual.T, order="C")
+    columns = columns.reshape(-1, len(terms)).T
+    common, level = projection @ columns, projection @ problem.centred
+    columns = blas.dgemm(-1.0, residual, common, 1.0, columns, overwrite_c=True)
+    numbers = np.arange(columns.shape[1]).reshape(terms.shape[1], -1)
     candidates = [
         Candidate(numbers[one].ravel(), 1 / possible / len(kinds))
         for places, possible in kinds
         for one in places
     ]
-    found, chance = average_effects(
-        columns[:, :-1], columns[:, -1], weights, problem.sample, candidates
-    )
-    return common[:, -1] - common[:, :-1] @ found, found[numbers] @ whitener.T, chance
+    left = problem.centred - residual @ level
+    found, chance = average_effects(columns, left, weights, problem.sample, candidates)
+    return level - common @ found, found[numbers] @ whitener.T, chance
 
 
 def _model(width: int, features: Features, level: Floats, slopes: Floats) -> EffectModel:
@@ -153,11 +157,15 @@ def sparse(problem: BlendProblem, curved: bool = False, stepped: bool = False) -
     if not stepped or not (steps := _steps(problem, scores)):
         level, slopes, chance = _posterior(problem, terms, kinds)
         return Sparse(_model(width, features, level, slopes), chance)
-    means, spreads = linalg.standardize(steps.indicators, weights)
-    above = (steps.indicators - means) / spreads
+    every = np.vstack([np.ascontiguousarray(terms.T), steps.indicators.T]).T
+    above = every[:, smooth:]
+    means = linalg.mean(above, weights)
+    spreads = np.sqrt(np.maximum(means * (1 - means), 1e-300) * len(x) / (len(x) - 1))
+    above -= means
+    above /= spreads
     places = list(smooth + np.arange(len(steps))[:, None])
     kinds.append((places, len(steps) * max(width / MAX_CURVED, 1)))
-    level, slopes, chance = _posterior(problem, np.hstack([terms, above]), kinds)
+    level, slopes, chance = _posterior(problem, every, kinds)
     slopes, heights = slopes[:smooth], slopes[smooth:]
     sizes = [
         weights @ (linalg.row_dot(part, problem.study.treatment_residual) ** 2)
@@ -174,11 +182,11 @@ def sparse(problem: BlendProblem, curved: bool = False, stepped: bool = False) -
 
 
 def linear(problem: BlendProblem) -> EffectModel:
-    return sparse(problem).model
+    return problem.once(sparse, False, False).model
 
 
 def steps(problem: BlendProblem) -> EffectModel:
-    return sparse(problem, stepped=True).model
+    return problem.once(sparse, False, True).model
 
 
 def _link_chance(problem: BlendProblem, models: Sequence[EffectModel]) -> float:
@@ -203,11 +211,11 @@ def smooth(problem: BlendProblem) -> EffectModel:
 
 def shares(stepped: bool, problem: BlendProblem) -> dict[str, float]:
     """The posterior chances of the simpler models within `linear`, or within `steps`."""
-    found = {"constant": (plain := sparse(problem, stepped=stepped))}
+    found = {"constant": (plain := problem.once(sparse, False, stepped))}
     chances = np.ones(1)
     if problem.link is not None:
-        scaled, scale = problem.on_link(1.0)
-        found["ratio"] = sparse(scaled, stepped=stepped)
+        scaled, scale = problem.once(BlendProblem.on_link, 1.0)
+        found["ratio"] = scaled.once(sparse, False, stepped)
         linked = _link_chance(problem, [plain.model, LinkedModel(found["ratio"].model, scale)])
         chances = np.array([1 - linked, linked])
     varies, steps = np.array([[one.chance, one.stepped] for one in found.values()]).T
