@@ -6,13 +6,17 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+import pandas as pd
 
+from itrstats._utils import linalg
 from itrstats._utils.arrays import Floats, Ints
 from itrstats.rules.card import chosen
 from itrstats.rules.card_lines import HANDFUL
 from itrstats.rules.prices import shadow_prices
 
 _SWEEPS = 3
+#: Pooling equal totals changes only the time. With four arms it breaks even at about 800 rows.
+_POOLED_FROM = 1000
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,7 +77,28 @@ class Market:
         return bool((self.margins != self.gains).any())
 
     def needs(self, totals: Ints, start: Ints) -> Ints:
-        """From ``start``, all the arms' needs move together, and then each alone."""
+        """The best that a search from ``start`` finds."""
+        if totals.shape[1] == 1 or len(totals) < _POOLED_FROM:
+            return self._searched(totals, start)
+        # No needs can part people with equal totals, so the many sweeps take them as one.
+        codes = np.zeros(len(totals), np.intp)
+        for column in totals.T:
+            codes = pd.factorize(codes * (np.ptp(column) + 1) + column)[0]
+        one_of = np.empty(codes.max() + 1, np.intp)
+        one_of[codes] = np.arange(len(codes))
+        return self._pooled(codes, one_of)._searched(totals[one_of], start)
+
+    def _pooled(self, codes: Ints, one_of: Ints) -> Market:
+        """With a row for each code, which holds the means of its people."""
+        summing = linalg.summing(codes, len(one_of), self.weights)
+        weights = np.bincount(codes, self.weights)
+        sums = np.array([summing @ table for table in (self.gains, *self.uses)])
+        means = sums / np.maximum(weights, 1e-300)[:, None]
+        rows, people = self.rows[one_of], np.bincount(codes, self.people)
+        return Market(rows, means[0], means[1:], self.caps, weights, people, self.fewest)
+
+    def _searched(self, totals: Ints, start: Ints) -> Ints:
+        """All the arms' needs move together, and then each alone."""
         needs, count = start.copy(), totals.shape[1]
         spare = totals - needs
         needs += self._shift(spare.max(axis=1), spare.argmax(axis=1) + 1, 0 * spare[:, 0])

@@ -195,3 +195,28 @@ def test_it_is_saved_and_pickled(card, data):
         assert str(copy) == str(card)
         pd.testing.assert_frame_equal(copy.table, card.table)
         pd.testing.assert_series_equal(copy.points(data), card.points())
+
+
+@pytest.mark.parametrize("varies", ["0", "1e-2 * x1", "site in ['a', 'b']"])
+@pytest.mark.parametrize("within", [None, "half"])
+def test_a_budget_is_used_though_many_people_have_one_effect(varies, within):
+    data = people(800, 3).assign(half=np.arange(800) % 2)
+    data["y"] = data.a * (0.4 + data.eval(varies)) + data.noise
+    res = itr.fit(FORMULA, data, propensity=0.5)
+    treated = res.scorecard(budget=0.2, within=within).recommend()
+    shares = treated.groupby(data.half if within else 0 * data.half).mean()
+    assert shares.between(0.17, 0.2).all()
+    assert "site" not in varies or data.site[treated == 1].isin(["a", "b"]).all()
+
+
+@pytest.mark.parametrize("cap", [np.inf, 0.3])
+def test_pooling_equal_totals_changes_no_need(cap, monkeypatch):
+    rng, n = np.random.default_rng(0), 1500
+    totals, weights = rng.integers(-2, 6, (n, 3)), rng.random(n) * (rng.random(n) < 0.9)
+    gains = totals - [1, 3, 2] + rng.normal(size=(n, 3))
+    market = Market(
+        np.arange(n), gains, rng.random((1, n, 3)), np.array([cap]), weights, np.ones(n)
+    )
+    pooled = market.needs(totals, np.zeros(3, int))
+    monkeypatch.setattr("itrstats.rules.card_needs._POOLED_FROM", n + 1)
+    assert pooled.any() and pooled.tolist() == market.needs(totals, np.zeros(3, int)).tolist()
