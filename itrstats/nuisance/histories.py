@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import chain
 
 import numpy as np
@@ -20,6 +21,8 @@ from itrstats.sample.rows import Sample
 #: Time is cut at up to this many quantiles of the events, and as many of the censorings.
 _QUANTILES = 32
 _ROWS_AT_ONCE = 20_000
+#: Over all arms and splits. The scores take up to 100 MB, for as long as one answer is worked out.
+_ROWS_KEPT = 5 * _ROWS_AT_ONCE
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,7 +92,8 @@ def interval_ends(follow_up: FollowUp) -> Floats:
 class Histories:
     """Scores that are unbiased if the hazards' models, or treatment's and censoring's, are right.
 
-    They take rows x intervals of memory, so they are made anew for a few rows at a time.
+    They take rows x intervals of memory, so in a large study they are made anew for a few rows at
+    a time.
     """
 
     study: Study
@@ -122,6 +126,19 @@ class Histories:
 
         A row comes once for each split into folds, and its parts add up.
         """
+        rows = len(self.members) * sum(model.splits for model in self.models)
+        if rows > _ROWS_KEPT:
+            return self._made(arm)
+        if arm not in self._kept:
+            self._kept[arm] = list(self._made(arm))
+        return iter(self._kept[arm])
+
+    @cached_property
+    def _kept(self) -> dict[int, list[tuple[Ints, Floats, Floats]]]:
+        """A table of subgroups reads each arm's scores twice for every variable."""
+        return {}
+
+    def _made(self, arm: int) -> Iterator[tuple[Ints, Floats, Floats]]:
         model = self.models[arm]
         for loss, *causes in zip(model.censoring, *model.causes, strict=True):
             for start in range(0, len(loss.rows), _ROWS_AT_ONCE):
