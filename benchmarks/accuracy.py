@@ -120,11 +120,10 @@ def designs(arguments: Namespace) -> None:
             rows.append([name, *figures, shown, *(common.percent(runs[one]) for one in shares)])
             ratios.append(ratio)
         header = [title, *(one.removesuffix(" score") for one in columns), "against the best peer"]
+        overall = [f"{np.exp(np.log(ratios).mean()):.2f}"]
+        overall += [common.percent(pd.concat(studies)[one]) for one in shares]
+        rows.append(["all (the ratios' geometric mean)", *[""] * len(columns), *overall])
         common.show([*header, *(f"{one}, %" for one in shares)], rows)
-        print(f"Against the best peer, as a geometric mean: {np.exp(np.log(ratios).mean()):.2f}\n")
-    runs = pd.concat(studies)
-    for name in ("covers", "average covers", "warns"):
-        print(f"Over all {len(runs)} data sets, {name}, %: {common.percent(runs[name])}")
 
 
 PAPERS: dict[str, Callable[..., Simulation]] = {

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from benchmarks.common import main, percent, show
+from benchmarks.common import main, percent, show, unavailable
 from itrstats.design.codes import find_codes, sure_codes
 
 #: R packages in the Rdatasets collection. What is named was developed on twenty
@@ -89,6 +89,8 @@ PLANTED = {
 
 def planted(arguments: argparse.Namespace) -> None:
     """One column of each data set is drawn for each code, so that the trials are independent."""
+    if arguments.data is None:
+        unavailable("Pass --data, the folder of public studies (see docs/benchmarks.md).")
     rng = np.random.default_rng(arguments.seed)
 
     def row(label: str) -> list[object]:

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import argparse
+import sys
 import time
 import warnings
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 import pandas as pd
@@ -19,10 +20,19 @@ import itrstats as itr
 
 #: Published figures start here. Work on the methods uses ``--seed`` below it.
 FIRST_SEED = 1_000_000
+#: The exit status of a benchmark that lacks R or its data: EX_UNAVAILABLE of sysexits.h.
+UNAVAILABLE = 69
 
 
 def main(description: str, parts: Mapping[str, Callable[[argparse.Namespace], None]]) -> None:
     """Run the parts named on the command line, by default all."""
+    arguments = parse(description, parts)
+    for name in arguments.parts or parts:
+        print(f"\n## {name}\n", flush=True)
+        _quietly(parts[name], arguments)
+
+
+def parse(description: str, parts: Collection[str]) -> argparse.Namespace:
     parser = argparse.ArgumentParser(description=description)
     parser.add_argument("parts", nargs="*", help=f"any of {', '.join(parts)}")
     parser.add_argument("--reps", type=int, help="data sets for each row, in place of the default")
@@ -31,11 +41,15 @@ def main(description: str, parts: Mapping[str, Callable[[argparse.Namespace], No
     parser.add_argument("--only", nargs="*", help="run only rows whose name has one of these")
     parser.add_argument("--data", type=Path, help="the folder of public studies")
     arguments = parser.parse_args()
-    for name in arguments.parts or parts:
+    for name in arguments.parts:
         if name not in parts:
             parser.error(f"{name!r} is not one of {', '.join(parts)}")
-        print(f"\n## {name}\n", flush=True)
-        _quietly(parts[name], arguments)
+    return arguments
+
+
+def unavailable(reason: str) -> NoReturn:
+    print(reason, file=sys.stderr)
+    sys.exit(UNAVAILABLE)
 
 
 def _quietly(function: Callable[..., Any], *arguments: Any) -> Any:
@@ -157,5 +171,5 @@ def r_learner_time(study: Any) -> float:
 
 def public_study(arguments: argparse.Namespace, name: str) -> pd.DataFrame:
     if arguments.data is None:
-        raise SystemExit(f"Pass --data, the folder that holds {name} (see docs/benchmarks.md).")
+        unavailable(f"Pass --data, the folder that holds {name} (see docs/benchmarks.md).")
     return pd.read_csv(arguments.data / name)

@@ -60,7 +60,7 @@ def _region(seed: int) -> dict:
 
 def regions(arguments: Namespace) -> None:
     runs = common.replicate(_region, arguments, 200, "thresholds")
-    print(f"A false region under confounding by thresholds, %: {common.percent(runs['region'])}")
+    common.show(["design", "false region, %"], [["thresholds", common.percent(runs["region"])]])
 
 
 def three_way(rng, n=1000):
@@ -117,9 +117,11 @@ def shared(arguments: Namespace) -> None:
     def row(name: str) -> list[str]:
         runs = common.replicate(partial(_null, name), arguments, 100, name)
         rates = common.percents(runs[["covers", "region"]])
-        return [name, common.mean(runs["bias"]), f"{runs['se'].mean():.3f}", *rates]
+        study = SHARED[name](np.random.default_rng(0))
+        size = f"{len(study.data):,} by {len(study.covariates)}"
+        return [name, size, common.mean(runs["bias"]), f"{runs['se'].mean():.3f}", *rates]
 
-    header = ["design", "bias", "standard error", "covers, %", "false region, %"]
+    header = ["design", "rows by columns", "bias", "standard error", "covers, %", "false region, %"]
     common.show(header, (row(name) for name in SHARED if common.chosen(arguments, name)))
 
 
@@ -133,9 +135,12 @@ def _width(name: str, seed: int) -> dict:
 def randomized(arguments: Namespace) -> None:
     def row(name: str) -> list[str]:
         runs = common.replicate(partial(_width, name), arguments, 30, name)
-        return [name, common.mean(runs["se"], 4), common.mean(runs["ratio"])]
+        rows = f"{len(ordinary.draw(name, 0).data):,}"
+        return [name, rows, common.mean(runs["se"], 4), common.mean(runs["ratio"])]
 
-    common.show(["design", "se", "against a difference of means"], map(row, RANDOMIZED))
+    common.show(
+        ["design", "rows", "standard error", "against a difference of means"], map(row, RANDOMIZED)
+    )
 
 
 def studies(arguments: Namespace) -> None:

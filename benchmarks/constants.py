@@ -193,7 +193,8 @@ def _both(constant: str, seed: int) -> dict[str, float]:
 
 def safeguards(arguments: Namespace) -> None:
     def row(constant: str) -> list[str]:
-        runs = common.replicate(partial(_both, constant), arguments, 100, constant)
+        reps = 20 if ".blending." in constant else 100
+        runs = common.replicate(partial(_both, constant), arguments, reps, constant)
         one, digits = SAFEGUARDS[constant], 1 if "%" in SAFEGUARDS[constant].judged_by else 3
         figures = (f"{runs[name].mean():.{digits}f}" for name in runs)
         change = common.mean(runs["without"] - runs["with"], digits)

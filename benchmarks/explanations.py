@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 import itrstats as itr
-from benchmarks.common import main, replicate
+from benchmarks import common
 
 MODELS: dict[str, dict[str, Any]] = {
     "default": {},
@@ -52,7 +52,7 @@ def _errors(options: dict[str, Any], seed: int) -> dict[str, float]:
     results, x = itr.fit(formula, data, **options), data.iloc[:, :7]
     exact = np.array([enumerated(results, person, x) for _, person in x.head(5).iterrows()])
     found = results.explain(x.head(5))[x.columns].to_numpy()
-    return {"error / size": np.linalg.norm(found - exact) / np.linalg.norm(exact)}
+    return {"error": np.linalg.norm(found - exact) / np.linalg.norm(exact)}
 
 
 def _seconds(options: dict[str, Any], seed: int) -> dict[str, float]:
@@ -64,15 +64,19 @@ def _seconds(options: dict[str, Any], seed: int) -> dict[str, float]:
     return {"fit": fitted - start, "explain": time.process_time() - fitted}
 
 
-def _table(measure: Any, arguments: argparse.Namespace) -> None:
-    rows = {
-        name: replicate(partial(measure, options), arguments, 5, name)
-        .agg(["mean", "sem"])
-        .unstack()
-        for name, options in MODELS.items()
-    }
-    print(pd.concat(rows, axis=1).T.round(3).to_string(sparsify=False))
+def models(arguments: argparse.Namespace) -> None:
+    def row(name: str) -> list[str]:
+        errors, seconds = (
+            common.replicate(partial(measure, MODELS[name]), arguments, 5, name)
+            for measure in (_errors, _seconds)
+        )
+        label = f"`{name}` alone" if MODELS[name] else name
+        times = (common.mean(seconds[one], 2) for one in seconds)
+        return [label, common.percent(errors["error"]), *times]
+
+    rows = (row(name) for name in MODELS if common.chosen(arguments, name))
+    common.show(["model", "error, %", "fit, s", "explain, s"], rows)
 
 
 if __name__ == "__main__":
-    main(__doc__, {"error": partial(_table, _errors), "time": partial(_table, _seconds)})
+    common.main(__doc__, {"models": models})

@@ -132,19 +132,19 @@ def _run(design: Design, truth: Truth, seed: int) -> dict[str, float]:
 
 
 def inference(arguments: Namespace) -> None:
-    for name, design in DESIGNS.items():
-        if not common.chosen(arguments, name):
-            continue
+    def column(name: str) -> dict[str, object]:
+        design = DESIGNS[name]
         truth = Truth.of(design)
         runs = common.replicate(partial(_run, design, truth), arguments, 300, name)
-        errors = runs.pop("error")
-        rows = [
-            ["data sets", len(runs)],
-            ["true hazard ratio", f"{np.exp(truth.overall):.2f}"],
-            ["bias of its logarithm", common.mean(errors)],
-            *([f"{column}, %", common.percent(runs[column])] for column in runs),
-        ]
-        common.show(["", name], rows)
+        return {
+            "rows": design.rows,
+            "true hazard ratio": f"{np.exp(truth.overall):.2f}",
+            "bias of its logarithm": common.mean(runs.pop("error")),
+            **{f"{one}, %": common.percent(runs[one]) for one in runs},
+        }
+
+    table = pd.DataFrame({name: column(name) for name in DESIGNS if common.chosen(arguments, name)})
+    common.show(["", *table], table.itertuples())
 
 
 def studies(arguments: Namespace) -> None:

@@ -162,7 +162,10 @@ def studies(arguments: Namespace) -> None:
     covariates = "age + wtkg + karnof + cd40 + cd80 + hemo + homo + drugs + race + gender"
     actg = common.public_study(arguments, "actg175.csv").query("arms in (1, 2)")
     res = itr.fit(f"cd420 ~ {covariates} + str2 + symptom | arms", actg)
-    print(res.test_heterogeneity(), res.interactions(), res.projection("age"), sep="\n")
+    table = res.interactions()
+    adjusted = table["adjusted"]
+    figures = [f"{res.test_heterogeneity().pvalue:.3f}", adjusted.idxmin(), f"{adjusted.min():.3f}"]
+    common.show(["the test's p", "the strongest modifier", "its adjusted p"], [figures])
 
 
 if __name__ == "__main__":

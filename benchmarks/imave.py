@@ -57,7 +57,7 @@ def selection(arguments: Namespace) -> None:
     designs = {
         "no effect, randomized": (10, False, False),
         "no effect, confounded": (10, True, False),
-        "no effect, wide": (40, False, False),
+        "no effect, 40 covariates": (40, False, False),
         "even link, wide": (40, False, True),
     }
 

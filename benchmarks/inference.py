@@ -141,18 +141,32 @@ def _part(function: Callable[[int], dict], reps: int) -> Callable[[Namespace], N
 
 
 def studies(arguments: Namespace) -> None:
+    actg, births, mail = (
+        common.public_study(arguments, name)
+        for name in ("actg175.csv", "cattaneo2.csv", "hillstrom.csv.gz")
+    )
     covariates = "age + wtkg + karnof + cd40 + cd80 + hemo + homo + drugs + race + gender"
-    actg = common.public_study(arguments, "actg175.csv")
-    print(itr.fit(f"cd420 ~ {covariates} + str2 + symptom | arms", actg).ate().round(1))
+    counts = itr.fit(f"cd420 ~ {covariates} + str2 + symptom | arms", actg).ate()
     covariates = "nprenatal + medu + mage + fbaby + alcohol + prenatal1 + deadkids"
-    births = common.public_study(arguments, "cattaneo2.csv")
-    print(itr.fit(f"bweight ~ {covariates} | mbsmoke", births).ate().round(1))
+    weight = itr.fit(f"bweight ~ {covariates} | mbsmoke", births).ate()
     covariates = "recency + history + mens + womens + zip_code + newbie + channel"
-    mail = common.public_study(arguments, "hillstrom.csv.gz")
-    res = itr.fit(f"visit ~ {covariates} | segment", mail, reference="No E-Mail")
-    for table in (res.arm_means(), res.subgroups("womens"), res.importance()):
-        print(table.round(4))
-    print(res.predict().groupby(mail["womens"]).mean().round(4))
+    visits = itr.fit(f"visit ~ {covariates} | segment", mail, reference="No E-Mail")
+    groups = visits.subgroups("womens").set_index("contrast", append=True)
+    tables = {
+        "ACTG 175: CD4 count at 20 weeks": counts,
+        "cattaneo2: birth weight in grams, by smoking": weight,
+        "Hillstrom: visits in %": 100 * groups[["estimate", "se"]],
+    }
+
+    def label(table: pd.DataFrame, row: int) -> str:
+        return ", ".join(f"{name}: {one}" for name, one in table.index.to_frame().iloc[row].items())
+
+    rows = (
+        [name, label(table, place), f"{one.estimate:.1f}", f"{one.se:.1f}"]
+        for name, table in tables.items()
+        for place, one in enumerate(table.itertuples())
+    )
+    common.show(["study", "effect", "estimate", "standard error"], rows)
 
 
 if __name__ == "__main__":

@@ -9,7 +9,6 @@ from pathlib import Path
 import dask
 import dask.dataframe as dd
 import numpy as np
-import pandas as pd
 from distributed import Client, LocalCluster
 
 import itrstats as itr
@@ -96,7 +95,8 @@ def agreement(arguments: Namespace) -> None:
     study = _study(1_000_000, arguments.seed)
     frames = {"in memory": study.data, "partitioned": dd.from_pandas(study.data, 8)}
     tables = {name: itr.fit(study.formula, frame).ate() for name, frame in frames.items()}
-    print(pd.concat(tables).round(5))
+    rows = ([name, *(f"{one:.5f}" for one in table.iloc[0, :2])] for name, table in tables.items())
+    common.show(["frame", "average effect", "standard error"], rows)
 
 
 def learning(arguments: Namespace) -> None:

@@ -23,6 +23,8 @@ from_bart <- function(inputs, y, both) {
 }
 
 peers <- list(
+  # The CPU time so far.
+  clock = function(...) proc.time()[["user.self"]],
   # Past 10,000 rows it grows a quarter of the default trees, for the sake of time.
   grf = function(x, treat, y, new, seed) {
     trees <- if (nrow(x) > 10000) 500 else 2000

@@ -14,7 +14,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from benchmarks.common import forest
+from benchmarks.common import forest, unavailable
 from benchmarks.ordinary import covariates
 from itrstats.simulate import Simulation
 
@@ -22,11 +22,15 @@ _SCRIPT = Path(__file__).with_name("peers.R")
 _KEPT = Path(__file__).parents[1] / "build" / "peers"
 
 
+def rscript() -> str | None:
+    return shutil.which(os.environ.get("RSCRIPT", "Rscript"))
+
+
 @cache
 def _r() -> subprocess.Popen[str]:
-    program = shutil.which(os.environ.get("RSCRIPT", "Rscript"))
+    program = rscript()
     if program is None:
-        raise SystemExit("This needs R with grf and dbarts: see docs/benchmarks.md.")
+        unavailable("This needs R with grf and dbarts: see docs/benchmarks.md.")
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
     return subprocess.Popen([program, _SCRIPT], text=True, **pipes)
 
@@ -40,6 +44,13 @@ def from_r(peer: str, train: pd.DataFrame, rows: pd.DataFrame, seed: int) -> np.
     if not answer:
         raise SystemExit(f"R stopped while running {peer}. Its message is above.")
     return np.array(answer, float)
+
+
+def seconds(peer: str, train: pd.DataFrame, rows: pd.DataFrame, seed: int) -> float:
+    """The CPU time that R spends on a function of peers.R."""
+    before = from_r("clock", train.head(1), rows.head(1), seed)
+    from_r(peer, train, rows, seed)
+    return (from_r("clock", train.head(1), rows.head(1), seed) - before).item()
 
 
 def ask(peer: str, study: Simulation, new: pd.DataFrame, seed: int) -> np.ndarray:

@@ -44,7 +44,7 @@ def speed(arguments: Namespace) -> None:
     trial = people.assign(a=arm, y=rng.normal(_baseline(people) + arm * _effect(people)))
     one = common.cpu_time(lambda: itr.fit("y ~ . | a", trial, propensity=0.5), 2)
     whole = common.cpu_time(lambda: plan([250, 500, 1000, 2000]))
-    print(f"Four sizes with 200 repeats take {whole:.0f} s, or {whole / one:.0f} default fits.")
+    common.show(["seconds", "default fits to 2,000 rows"], [[f"{whole:.0f}", f"{whole / one:.0f}"]])
 
 
 def _patchy(seed: int, n: int = 600) -> pd.DataFrame:

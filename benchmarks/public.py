@@ -25,27 +25,34 @@ def _errors(formula: str, studies: Iterable[pd.DataFrame]) -> Iterator[float]:
         yield float(np.sqrt(np.mean(error**2)))
 
 
-def _show(arguments: Namespace, formula: str, data: pd.DataFrame, by: str, digits: int) -> None:
-    studies = [study for _, study in islice(data.groupby(by), arguments.reps)]
-    errors = list(_errors(formula, tqdm(studies, leave=False, mininterval=2)))
-    common.show(["data sets", "error"], [[len(errors), common.mean(errors, digits)]])
-
-
-def ihdp(arguments: Namespace) -> None:
+def _ihdp(arguments: Namespace) -> pd.DataFrame:
     people, outcomes = (
         common.public_study(arguments, f"ihdp100_{part}.csv.gz") for part in ("people", "outcomes")
     )
-    data = outcomes.merge(people, on="row").assign(ite=lambda d: d["mu1"] - d["mu0"])
-    _show(arguments, _IHDP, data, "rep", 2)
+    data = outcomes.merge(people, on="row")
+    return data.assign(ite=data["mu1"] - data["mu0"], sample=data["rep"])
 
 
-def cps(arguments: Namespace) -> None:
-    _show(arguments, _LALONDE, common.public_study(arguments, "realcause_cps.csv.gz"), "sample", 0)
+def errors(arguments: Namespace) -> None:
+    cps, psid = (
+        common.public_study(arguments, f"realcause_{name}.csv.gz") for name in ("cps", "psid")
+    )
+    # The last figure is CausalPFN's, from Balazadeh and others (2025).
+    cases = {
+        "IHDP": (_IHDP, _ihdp(arguments), 2, "0.58"),
+        "RealCause CPS": (_LALONDE, cps, 0, "8,960, over ten"),
+        "RealCause PSID": (_LALONDE, psid, 0, "14,400"),
+    }
 
+    def row(name: str) -> list[object]:
+        formula, data, digits, theirs = cases[name]
+        studies = [study for _, study in islice(data.groupby("sample"), arguments.reps)]
+        found = list(_errors(formula, tqdm(studies, leave=False, mininterval=2)))
+        return [name, len(found), common.mean(found, digits), theirs]
 
-def psid(arguments: Namespace) -> None:
-    _show(arguments, _LALONDE, common.public_study(arguments, "realcause_psid.csv.gz"), "sample", 0)
+    rows = (row(name) for name in cases if common.chosen(arguments, name))
+    common.show(["benchmark", "data sets", "the default", "CausalPFN"], rows)
 
 
 if __name__ == "__main__":
-    common.main(__doc__, {part.__name__: part for part in (ihdp, cps, psid)})
+    common.main(__doc__, {"errors": errors})

@@ -47,12 +47,14 @@ def speed(arguments: Namespace) -> None:
     ours = common.cpu_time(lambda: Upgrades.of(gains, prices, np.ones(len(gains))).within(2e5), 3)
     numbers = rng.random(5_000_000)
     sorting = common.cpu_time(lambda: np.sort(numbers), 3)
-    print(f"A million people and five arms take {ours:.2f} s, or {ours / sorting:.1f} sorts.")
+    rows = [["spending", f"{ours:.2f}", f"{ours / sorting:.1f} sorts of five million numbers"]]
     study = design("tree", 10_000, arguments.seed, p=20)
     fit = common.cpu_time(lambda: itr.fit(study.formula, study.data))
     res = itr.fit(study.formula, study.data)
     res.summary()
-    print(f"A short rule takes {common.cpu_time(res.simple_rule) / fit:.2f} of the fit's time.")
+    short = common.cpu_time(res.simple_rule)
+    rows.append(["a short rule", f"{short:.2f}", f"{short / fit:.2f} of the fit"])
+    common.show(["call", "seconds", "as long as"], rows)
 
 
 def serving(arguments: Namespace) -> None:

@@ -92,20 +92,6 @@ def bootstrap(arguments: Namespace) -> None:
     common.show(header, [[reps, f"{one:.1f}", f"{two:.1f}", f"{one / two:.2f}"]])
 
 
-def workers(arguments: Namespace) -> None:
-    """A default fit and its summary, by the wall clock, so it needs two idle cores."""
-    study = itr.simulate.ghosh(4, 10_000, p=10, seed=arguments.seed)
-
-    def run(n_jobs: int) -> tuple[float, str]:
-        start = time.perf_counter()
-        said = str(itr.fit(study.formula, study.data, n_jobs=n_jobs).summary())
-        return time.perf_counter() - start, said
-
-    _, (one, first), (two, second) = map(run, (2, 1, 2))
-    header = ["n_jobs=1, s", "n_jobs=2, s", "ratio", "the same summary"]
-    common.show(header, [[f"{one:.1f}", f"{two:.1f}", f"{two / one:.2f}", first == second]])
-
-
 def _trial(rows: int, columns: int, arms: int, rare: int, seed: int) -> pd.DataFrame:
     """Equal arms, or two of which one has ``rare`` rows. Every other arm has a linear effect."""
     rng = np.random.default_rng(seed)
@@ -142,5 +128,5 @@ def shapes(arguments: Namespace) -> None:
 
 
 if __name__ == "__main__":
-    parts = (million, methods, shapes, bootstrap, workers)
+    parts = (million, methods, shapes, bootstrap)
     common.main(__doc__, {part.__name__: part for part in parts})

@@ -60,7 +60,8 @@ def speed(arguments: Namespace) -> None:
     study, fits = design("linear", 10_000, arguments.seed, p=20), []
     fit = common.cpu_time(lambda: fits.append(itr.fit(study.formula, study.data)))
     first, later = (common.cpu_time(fits[0].scorecard) for _ in range(2))
-    print(f"The fit takes {fit:.1f} s, the first card {first:.1f} s and another {later:.1f} s.")
+    times = [f"{one:.1f}" for one in (fit, first, later)]
+    common.show(["the fit, s", "the first card, s", "another, s"], [times])
 
 
 if __name__ == "__main__":

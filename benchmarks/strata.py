@@ -87,7 +87,8 @@ def speed(arguments: Namespace) -> None:
         common.cpu_time(lambda strata=strata: itr.fit(FORMULA, data, strata=strata).summary())
         for strata in (None, "block")
     )
-    print(f"50,000 pairs take {paired / plain:.2f} times as long as the same rows without strata.")
+    figures = [f"{plain:.1f}", f"{paired:.1f}", f"{paired / plain:.2f}"]
+    common.show(["without strata, s", "in 50,000 pairs, s", "ratio"], [figures])
 
 
 if __name__ == "__main__":

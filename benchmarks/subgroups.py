@@ -125,10 +125,10 @@ def _judged(design: Design, varies: bool, truths: np.ndarray, seed: int) -> dict
 
 def outside(arguments: Namespace) -> None:
     def row(name: str) -> list[str]:
-        design = DESIGNS[name]
+        design, reps = DESIGNS[name], 60 if name == "hazard ratio" else 150
         same, apart = (
             common.replicate(
-                partial(_judged, design, one, _truths(design, one)), arguments, 150, name
+                partial(_judged, design, one, _truths(design, one)), arguments, reps, name
             )
             for one in (False, True)
         )

@@ -3,8 +3,6 @@
 from __future__ import annotations
 
 import io
-import os
-import shutil
 import subprocess
 import time
 from argparse import Namespace
@@ -18,7 +16,7 @@ import pandas as pd
 from scipy.special import expit
 
 import itrstats as itr
-from benchmarks import common
+from benchmarks import common, peers
 from benchmarks.designs import design
 from benchmarks.inference import band_covers, decided
 from itrstats.simulate import Simulation
@@ -104,9 +102,9 @@ def inference(arguments: Namespace) -> None:
 
 def _forest(train: pd.DataFrame, new: pd.DataFrame, seed: int) -> tuple[np.ndarray, float]:
     """grf's predicted effects, and the CPU time of its fit and prediction."""
-    program = shutil.which(os.environ.get("RSCRIPT", "Rscript"))
+    program = peers.rscript()
     if program is None:
-        raise SystemExit("This needs R with grf: see docs/benchmarks.md.")
+        common.unavailable("This needs R with grf: see docs/benchmarks.md.")
     answer = subprocess.run(
         [program, Path(__file__).with_suffix(".R"), str(HORIZON), str(seed)],
         input=pd.concat([train, new]).to_csv(index=False),
@@ -243,15 +241,31 @@ def stages(arguments: Namespace) -> None:
 
 
 def studies(arguments: Namespace) -> None:
-    colon = common.public_study(arguments, "colon.csv")
-    formula = "Surv(time, status) ~ age + sex + nodes + obstruct + differ + extent | rx"
-    res = itr.fit(formula, colon, horizon=1825, reference="Obs", missing="keep")
-    print(res.summary(), res.arm_means().round(1), sep="\n")
-    pbc = common.public_study(arguments, "pbc.csv")
+    """The unadjusted figures are those of `survfit`, in R's survival package."""
+
+    def means(res: itr.Results, form: str) -> list[str]:
+        table = res.arm_means()
+        figures = (f"{one.estimate:{form}} ({one.se:{form}})" for one in table.itertuples())
+        return ["; ".join(str(arm).removesuffix(".0") for arm in table.index), "; ".join(figures)]
+
+    pbc, colon = (common.public_study(arguments, name) for name in ("pbc.csv", "colon.csv"))
     formula = "Surv(time, status) ~ age + sex + edema + bili + albumin + protime + stage | trt"
-    for estimand in ("incidence", "time_lost"):
-        res = itr.fit(formula, pbc, horizon=2922, event=2, estimand=estimand)
-        print(res.summary(), res.arm_means().round(3), sep="\n")
+    risk, lost = (
+        itr.fit(formula, pbc, horizon=2922, event=2, estimand=one)
+        for one in ("incidence", "time_lost")
+    )
+    formula = "Surv(time, status) ~ age + sex + nodes + obstruct + differ + extent | rx"
+    lived = itr.fit(formula, colon, horizon=1825, reference="Obs", missing="keep")
+    rows = [
+        [
+            "PBC: incidence of death by 2,922 days",
+            *means(risk, ".3f"),
+            "0.437 (0.046); 0.383 (0.047)",
+        ],
+        ["PBC: days lost to death", *means(lost, ",.0f"), "655 (74); 646 (81)"],
+        ["colon: mean survival to 1,825 days", *means(lived, ",.0f"), "1,339; 1,322; 1,450"],
+    ]
+    common.show(["study", "arms", "`arm_means()`", "unadjusted"], rows)
 
 
 if __name__ == "__main__":
