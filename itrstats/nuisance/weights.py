@@ -92,6 +92,7 @@ def arm_factors(
         apart = np.abs(pull.T @ x - np.outer(pull.sum(axis=0), centre)).max(axis=0) / scale
         x = x[:, np.argsort(-apart)[:_MOST_USED]]
     x = scaled_columns(x, x, sample.weights)
+    middle = linalg.mean(x, goal)
     for arm, chances in enumerate(propensity.probabilities.T):
         rows = np.flatnonzero(sample.assigned == arm)
         if len(rows):
@@ -99,7 +100,7 @@ def arm_factors(
             # Log odds that hardly vary are mostly the folds' noise, which must not be magnified.
             size = min(float(linalg.spread(odds[:, 0], sample.weights)) / _EVIDENT_SPREAD, 1.0)
             odds = size * scaled_columns(odds, odds, sample.weights)
-            means = np.r_[linalg.mean(x, goal), linalg.mean(odds, goal)]
+            means = np.r_[middle, linalg.mean(odds, goal)]
             inverse = density / chances
             cap = best_cap(inverse, sample.weights * (sample.assigned == arm), goal)
             factors[rows] = np.minimum(inverse[rows], cap) * chances[rows]

@@ -93,6 +93,8 @@ class Evaluation:
         if effects is None:
             effects = shrunk(study, np.zeros(study.sample.terms.shape))
         models, propensities = study.outcome_models(effects), study.propensity.repeats
+        # Before the weights are balanced, which takes the most memory.
+        study.release()
         scores = cls.of(study, np.mean([model.held_out for model in models], axis=0), effects)
         studies = [Study(study.sample, study.settings, one) for one in propensities] or [study]
         count = max(len(models), len(studies))
@@ -103,7 +105,6 @@ class Evaluation:
         name = Counter(model.model.name for model in models).most_common(1)[0][0]
         if "baseline" in study.sample.working and not models[0].model.constant:
             name = "by formula"
-        study.release()
         return replace(scores, repeats=np.array(repeats) if repeats else None, outcome_model=name)
 
     @property

@@ -23,19 +23,20 @@ def direction_influence(
     """
     if len(direction) ** 2 == direction.size:
         return np.zeros((len(profile.x), direction.size))
-    state, instruments, _ = profile.equation(direction, smoother, kind)
+    state, instruments = profile.equation(direction, smoother, kind)
     if kind == "uncentered":
         # The refitted link centres these instruments, whether or not the equation does.
-        instruments = state.gradient * profile.votes
+        instruments = state.gradient
     if halves is not None:
-        instruments = _split_instruments(profile, direction, smoother, halves) * profile.votes
+        instruments = _split_instruments(profile, direction, smoother, halves)
     tangent, profiled = state.tangent, state.gradient
     residual = profile.held_out(state.fit, state.residual)
     del state
     # Smoothing flattens the link's slope, which would overstate the error.
     sharper = replace(smoother, bandwidth=smoother.bandwidth / 2)
-    jacobian = instruments.T @ profile.linearize(direction, sharper).gradient
+    jacobian = profile.jacobian(direction, sharper, instruments)
     shares = instruments @ np.linalg.pinv(jacobian, 1e-10).T
+    shares *= profile.votes
     leverage = np.clip(linalg.row_dot(shares, profiled), 0, 0.8)
     # With a million rows, these are most of the memory.
     del instruments, profiled

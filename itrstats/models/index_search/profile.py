@@ -117,11 +117,14 @@ class Profile:
 
     def unexplained(self, index: Floats, values: Floats, smoother: Smoother) -> Floats:
         """What the link's smoother leaves of each column. It overwrites ``values``."""
-        width = max(_BLOCK_VALUES // len(values), 2)
-        for start in range(0, values.shape[1], width):
-            own = values[:, start : start + width]
+        for block in self._blocks(values.shape[1]):
+            own = values[:, block]
             own -= self.fitted(self.smooth(index, own, smoother).value)
         return values
+
+    def _blocks(self, columns: int) -> list[slice]:
+        width = max(_BLOCK_VALUES // len(self.x), 2)
+        return [slice(start, start + width) for start in range(0, columns, width)]
 
     def held_out(self, fit: LocalFit | MultiFit, residual: Floats) -> Floats:
         """Leave-one-out residuals."""
@@ -189,10 +192,21 @@ class Profile:
         across *= slopes
         return across
 
+    def jacobian(self, direction: Floats, smoother: Smoother, instruments: Floats) -> Floats:
+        """Of the estimating equation, for a few of the tangent's columns at a time."""
+        index, tangent = self.x @ direction, starts.complement(direction)
+        fit = self.smooth(index, self.response, smoother)
+        parts = []
+        for block in self._blocks(tangent.shape[1]):
+            own = self.unexplained(index, self._gradient(fit, tangent[:, block]), smoother)
+            own *= self.votes
+            parts.append((instruments.T @ own).reshape(instruments.shape[1], index[0].size, -1))
+        return np.concatenate(parts, axis=2).reshape(instruments.shape[1], -1)
+
     def equation(
         self, direction: Floats, smoother: Smoother, kind: str
-    ) -> tuple[Linearized, Floats, Floats]:
-        """The model, the instruments of the estimating equation, and its Jacobian."""
+    ) -> tuple[Linearized, Floats]:
+        """The model, and the instruments of the estimating equation before their `votes`."""
         state = self.linearize(direction, smoother)
         instruments = state.gradient
         if kind == "uncentered":
@@ -200,8 +214,7 @@ class Profile:
         if kind == "no_link":
             flat = self.regressors.sum(axis=1)[:, None] * (self.x @ state.tangent)
             instruments = self.unexplained(self.x @ direction, flat, smoother)
-        weighted = instruments * self.votes
-        return state, weighted, weighted.T @ state.gradient
+        return state, instruments
 
     def solve(
         self, direction: Floats, smoother: Smoother, kind: str, steps: int, tolerance: float
@@ -211,7 +224,9 @@ class Profile:
             return direction, True
         pace, last = 1.0, None
         for _ in range(steps):
-            state, instruments, jacobian = self.equation(direction, smoother, kind)
+            state, instruments = self.equation(direction, smoother, kind)
+            instruments = instruments * self.votes
+            jacobian = instruments.T @ state.gradient
             errors = self.response if kind == "no_link" else state.residual
             moments = instruments.T @ errors
             step = state.turn(np.linalg.lstsq(jacobian, moments, rcond=1e-10)[0], direction)
