@@ -189,3 +189,16 @@ def test_the_alternative_scenario_six_differs_only_between_the_thresholds():
     score = 1.5 * usual.x2 + usual.x4 + 0.5 * usual.r1
     changed = usual.y != other.y
     assert changed.any() and score[changed].between(0, 2).all()
+
+
+def test_a_search_of_some_rows_gives_the_thresholds_and_leaf_sizes_of_all():
+    rng = np.random.default_rng(3)
+    data = pd.DataFrame(rng.random((4000, 3)), columns=["a", "b", "c"])
+    data["treat"], data["effect"] = rng.integers(2, size=4000), xor(data)
+    data["y"] = data.c + (data.treat - 0.5) * data.effect + rng.normal(0, 0.5, 4000)
+    analysis = itr.strl("y ~ a + b + c | treat", data, draws=100, tie=0)._analysis
+    x, refit = analysis.sample.x, analysis.estimator.member_fit(analysis.study, analysis.fit)
+    for model in (analysis.fit.model, refit.model):
+        right = (model.effects(x)[:, 0] > 0) == ((x[:, 0] > 0.5) ^ (x[:, 1] > 0.5))
+        assert right.mean() > 0.99
+        assert np.bincount(model.leaf_numbers(x)).min() >= 40

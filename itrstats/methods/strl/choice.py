@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import cache, cached_property
 
 import numpy as np
 
@@ -50,29 +51,47 @@ class Judge:
             yield from self._leaves(tree.left, rows[left])
             yield from self._leaves(tree.right, rows[~left])
 
+    @cached_property
+    def _summands(self) -> Floats:
+        """A column for each row: a count of one, and then its weighted gains."""
+        return np.vstack([np.ones(len(self.gains)), self.gains.T * self.sample.weights])
+
+    def _totals(self, rows: Ints) -> Floats:
+        return self._summands[1:].take(rows, axis=1).sum(axis=1)
+
     def arms(self, tree: Fork | None) -> Ints:
         """What each row is given, when each leaf takes its best arm."""
         arms = np.empty(len(self.gains), np.intp)
         for rows in self._leaves(tree, np.arange(len(arms))):
-            arms[rows] = (self.sample.weights[rows] @ self.gains[rows]).argmax()
+            arms[rows] = self._totals(rows).argmax()
         return arms
 
     def value(self, tree: Fork | None) -> float:
-        given = self.gains[np.arange(len(self.gains)), self.arms(tree)]
-        return round(float(self.sample.weights @ given), 8)
+        leaves = self._leaves(tree, np.arange(len(self.gains)))
+        return round(float(sum(self._totals(rows).max() for rows in leaves)), 8)
+
+    def allowed(self, tree: Fork | None, rows: Ints) -> Fork | None:
+        """Without the splits that leave a side too small, which a search of some rows can make."""
+        if tree is None:
+            return None
+        left = self.variables[tree.variable].left(tree.rule, rows)
+        if min(left.sum(), (~left).sum()) < self.min_leaf:
+            return self.allowed(tree.left if left.mean() > 0.5 else tree.right, rows)
+        children = self.allowed(tree.left, rows[left]), self.allowed(tree.right, rows[~left])
+        return Fork(tree.variable, tree.rule, *children)
 
     def polish(self, tree: Fork | None, rows: Ints) -> Fork | None:
         """Move each split to its rule of best value: the chain follows labels, not value."""
         if tree is None:
             return None
-        variable, weights = self.variables[tree.variable], self.sample.weights
-        sides = variable.sides(np.arange(variable.rules)).astype(float)
-        codes, width = variable.codes, sides.shape[1]
-        values = np.zeros(len(sides))
-        for child, sent in ((tree.left, sides), (tree.right, 1 - sides)):
+        variable = self.variables[tree.variable]
+        values = np.zeros(variable.rules)
+        for child, right in ((tree.left, False), (tree.right, True)):
             for leaf in self._leaves(child, rows):
-                columns = (np.ones(len(leaf)), *(self.gains[leaf].T * weights[leaf]))
-                totals = sent @ np.transpose([np.bincount(codes[leaf], c, width) for c in columns])
+                codes, columns = variable.codes.take(leaf), self._summands.take(leaf, axis=1)
+                by_code = np.transpose([np.bincount(codes, c, variable.width) for c in columns])
+                totals = variable.left_totals(by_code)
+                totals = by_code.sum(axis=0) - totals if right else totals
                 values += np.where(totals[:, 0] < self.min_leaf, -np.inf, totals[:, 1:].max(axis=1))
         tied = np.flatnonzero(values >= values.max() - _ROUNDING)
         rule = int(tied[len(tied) // 2])
@@ -99,13 +118,14 @@ class Judge:
 
     def choose(self, found: Sequence[Fork | None], tie: float) -> Fork | None:
         """The smallest tree that no larger one beats by more than noise."""
-        pool, rows = [None, *found], np.arange(len(self.gains))
+        rows, value = np.arange(len(self.gains)), cache(self.value)
+        pool = [None, *(self.allowed(tree, rows) for tree in found)]
         best: list[Fork | None] = []
         for leaves in range(max(map(size, pool)), 0, -1):
-            tree = max((tree for tree in pool if size(tree) == leaves), key=self.value)
+            tree = max((tree for tree in pool if size(tree) == leaves), key=value)
             best.insert(0, self.polish(self.polish(tree, rows), rows))
             pool.extend(_prunings(best[0]))
-        arms, values = list(map(self.arms, best)), list(map(self.value, best))
+        arms, values = list(map(self.arms, best)), list(map(value, best))
 
         def beaten(small: int, bar: float) -> bool:
             return any(

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
+from math import ceil
 from numbers import Real
 from typing import Any
 
@@ -29,6 +30,9 @@ from itrstats.nuisance.dependence import effect_inflation, plain_residual
 from itrstats.nuisance.study import Study
 
 _TREES, _DRAWS = 25, 400
+#: Long chains average out the doubt that few rows leave. Past the thesis's 500 rows, a blend's
+#: refits shorten theirs in proportion, down to one of the four chains.
+_FEW_ROWS, _LEAST_EFFORT = 500, 0.25
 
 
 @dataclass(frozen=True)
@@ -86,19 +90,19 @@ class Strl(Estimator):
         if model is given:
             object.__setattr__(self, "outcome_model", clone(model))
 
-    def _outcome(self, study: Study) -> OutcomeModel:
+    def _outcome(self, study: Study, effort: float) -> OutcomeModel:
         if self.outcome_model is not None:
             return by_regressor(study, self.outcome_model)
         sample, sizes = study.sample, (self.trees or _TREES, self.draws or _DRAWS)
         # Each tree keeps a four-byte list of the rows.
         what = f"{sizes[0]:,} trees on {len(sample):,} rows"
         check_room(4 * int(sizes[0]) * len(sample), what, "Lower trees.")
-        outcome = by_bart(study, *sizes)
+        outcome = by_bart(study, *sizes, effort)
         offset = None if study.lacks_overlap else better_baseline(study, outcome.means)
         if offset is None:
             return outcome
         rest = replace(sample, outcome=sample.outcome - offset)
-        outcome = by_bart(Study(rest, study.settings), *sizes)
+        outcome = by_bart(Study(rest, study.settings), *sizes, effort)
         return replace(
             outcome,
             means=outcome.means + offset[:, None],
@@ -106,9 +110,15 @@ class Strl(Estimator):
         )
 
     def fit(self, study: Study) -> Fit:
+        return self._fit(study, 1.0)
+
+    def member_fit(self, study: Study, original: Fit) -> Fit:
+        return self._fit(study, float(np.clip(_FEW_ROWS / len(study.sample), _LEAST_EFFORT, 1)))
+
+    def _fit(self, study: Study, effort: float) -> Fit:
         sample, settings = study.sample, study.settings
         sign = settings.required_sign
-        outcome = self._outcome(study)
+        outcome = self._outcome(study, effort)
         means = outcome.means
         effects = means[:, 1:] - means[:, :1]
         scale = sign / (linalg.spread(sample.outcome, sample.weights) or 1.0)
@@ -127,7 +137,8 @@ class Strl(Estimator):
             make = chain_maker(
                 candidates, gains, sample.weights, self.max_depth, min_leaf, self.splits
             )
-            tree = judge.choose(search(make, self.chains, self.iterations, settings), self.tie)
+            found = search(make, self.chains, ceil(effort * self.iterations), settings)
+            tree = judge.choose(found, self.tie)
         # An outcome model can pass its misfit of the main effect off as an interaction.
         checkable = tree is not None and self.tie > 0 and not study.lacks_overlap
         bar = bar_after_search(self.tie, size(tree) - 1, sample.x.shape[1])

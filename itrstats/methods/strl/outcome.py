@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from math import ceil
 from typing import Any
 
 import numpy as np
@@ -51,8 +52,12 @@ def _fit_bart(shared: tuple[Sample, Inputs, int, int], seed: int) -> Bart:
     return learner.chain(inputs.observed(sample), sample.outcome, sample.weights, seed)
 
 
-def by_bart(study: Study, trees: int, draws: int) -> OutcomeModel:
-    """A sparse fit finds the columns that matter, and several chains are run on those alone."""
+def by_bart(study: Study, trees: int, draws: int, effort: float = 1.0) -> OutcomeModel:
+    """A sparse fit finds the columns that matter, and several chains are run on those alone.
+
+    ``effort`` is the share of the chains that are run, and of their draws.
+    """
+    count, draws = ceil(effort * _CHAINS), ceil(effort * draws)
     sample, settings, coding = study.sample, study.settings, _coding(study.sample)
     width = sample.confounders.shape[1]
     columns = np.arange(width)
@@ -60,7 +65,7 @@ def by_bart(study: Study, trees: int, draws: int) -> OutcomeModel:
         usage = _fit_bart((sample, Inputs(columns, coding), 2 * trees, draws), settings.seed).usage
         columns = columns[usage[:width] >= _USED]
     inputs = Inputs(columns, coding, crossed=True)
-    seeds = np.random.SeedSequence(settings.seed).generate_state(_CHAINS).tolist()
+    seeds = np.random.SeedSequence(settings.seed).generate_state(count).tolist()
     shared = (sample, inputs, trees, draws)
     chains = tuple(each(_fit_bart, shared, seeds, n_jobs=settings.n_jobs, name="outcome model"))
     rhat, ess = np.median([chain.rhat for chain in chains]), sum(chain.ess for chain in chains)

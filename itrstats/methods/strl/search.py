@@ -17,6 +17,9 @@ from itrstats.nuisance.study import Settings
 DEEPEST = 6
 #: Weights are counted in these parts of a row, so that log gamma can be looked up.
 _PARTS = 16
+#: The chains' labels have no noise, so these many rows show them the tree's shape, or as many
+#: more as give the smallest leaf `_LEAF_ROWS`. Its thresholds and its size are set on all the rows.
+_SEARCHED, _LEAF_ROWS = 1000, 10
 
 
 @dataclass(frozen=True)
@@ -47,7 +50,10 @@ def chain_maker(
     """A function from a seed to a chain, whose labels are the arms of greatest gain."""
     from scipy.special import gammaln
 
-    codes = np.array([variable.codes for variable in variables], np.uint8)
+    # The rows' order is pseudo-random, so the first ones are a fair subsample.
+    count = min(max(_SEARCHED, _LEAF_ROWS * len(gains) // min_leaf), len(gains))
+    gains, weights, min_leaf = gains[:count], weights[:count], min_leaf * count // len(gains)
+    codes = np.array([variable.codes[:count] for variable in variables], np.uint8)
     parts = np.rint(_PARTS * weights / weights.mean()).astype(np.intc)
     mass, arms = np.arange(parts.sum() + 1) / _PARTS, gains.shape[1]
     return partial(

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -26,20 +27,30 @@ class Variable:
     codes: Ints
     nominal: bool = False
 
+    @cached_property
+    def width(self) -> int:
+        return int(self.codes.max()) + 1
+
     @property
     def rules(self) -> int:
-        top = int(self.codes.max())
-        return 2**top - 1 if self.nominal else top
+        return 2 ** (self.width - 1) - 1 if self.nominal else self.width - 1
 
     def sides(self, rules: Ints) -> Bools:
         """Rules x codes: whether the rule sends the code left."""
-        codes = np.arange(int(self.codes.max()) + 1)
+        codes = np.arange(self.width)
         if self.nominal:
             return (((rules + 1) ^ ((rules + 1) >> 1))[:, None] >> codes) & 1 == 1
         return codes <= rules[:, None]
 
     def left(self, rule: int, rows: Ints) -> Bools:
-        return self.sides(np.array([rule]))[0, self.codes[rows]]
+        codes = self.codes.take(rows)
+        return self.sides(np.array([rule]))[0, codes] if self.nominal else codes <= rule
+
+    def left_totals(self, by_code: Floats) -> Floats:
+        """From totals for each code, those of what each rule sends left."""
+        if self.nominal:
+            return self.sides(np.arange(self.rules)) @ by_code
+        return by_code[:-1].cumsum(axis=0)
 
     def readable(self, rule: int, x: Floats, rows: Ints, exact: bool) -> Threshold | Among:
         """A test that parts these rows as the rule does: if not ``exact``, all but a few."""
