@@ -7,7 +7,7 @@ import threading
 import time
 import uuid
 from collections.abc import Callable, Generator, Iterator, Sequence
-from concurrent.futures import CancelledError
+from concurrent.futures import CancelledError, ThreadPoolExecutor
 from contextlib import closing, contextmanager
 from contextvars import ContextVar
 from functools import cache, cached_property
@@ -84,6 +84,23 @@ def _call_in_thread(abandoned: threading.Event, *task: Any) -> Any:
         return _call(*task)
     finally:
         _abandoned.reset(token)
+
+
+@contextmanager
+def meanwhile(prepare: Callable[[], object] | None) -> Iterator[None]:
+    """Fill a cache in a second thread. If that fails, whoever needs the answer meets the error."""
+    if prepare is None:
+        yield
+        return
+    abandoned, pool = threading.Event(), ThreadPoolExecutor(1)
+    with single_threaded():
+        try:
+            task = pool.submit(_call_in_thread, abandoned, lambda *_: prepare(), None, None)
+            yield
+            task.exception()
+        finally:
+            abandoned.set()
+            pool.shutdown(wait=False)
 
 
 class _Parcel:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from copy import copy
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from typing import Any
@@ -159,9 +160,23 @@ class Analysis:
         with single_threaded():
             return self.cache.get("cross_fit", self._cross_fit)
 
-    def _cross_fit(self) -> CrossFit:
+    def cross_fit_beside(self, ask: Callable[[Analysis], object]) -> None:
+        """Given ``n_jobs``, make the `cross` while an answer that does not need it is prepared."""
+        settings = self.settings
+        # The user's own model has the workers to itself, and an earlier stage's tests need scores.
+        if settings.n_jobs == 1 or settings.baseline is not None or self.correction:
+            return
+
+        def beside() -> object:
+            # A copy shares the nuisance models, and makes factorizations of its own.
+            return ask(replace(self, study=copy(self.study)))
+
+        with single_threaded():
+            self.cache.get("cross_fit", partial(self._cross_fit, beside))
+
+    def _cross_fit(self, beside: Callable[[], object] | None = None) -> CrossFit:
         correction = self.correction() if self.correction else None
-        cross = cross_fit(self.study, self.estimator, self.fit, correction)
+        cross = cross_fit(self.study, self.estimator, self.fit, correction, beside)
         return replace(cross, scores=among_compliers(cross.scores, lambda: self.offer))
 
     @property

@@ -23,7 +23,7 @@ from itrstats.answers.findings import (
 )
 from itrstats.answers.heterogeneity.dependence import dependence_ends, leading_contrast
 from itrstats.answers.heterogeneity.importance import importance_shares
-from itrstats.answers.heterogeneity.interactions import interactions
+from itrstats.answers.heterogeneity.interactions import interactions, tests_of_variables
 from itrstats.answers.parameters.bootstrap import Bootstrap, draws_of
 from itrstats.answers.parameters.draws import BootstrapDraws
 from itrstats.answers.parameters.extras import leaf_rules, members
@@ -280,6 +280,8 @@ def compose(
             [*model_passages(analysis, level, bootstrap), *populations],
         )
     else:
+        if analysis.has_covariates and analysis.source.in_memory:
+            analysis.cross_fit_beside(tests_of_variables)
         causes = other_causes(analysis, level)
         passages = [
             *_average_passages(analysis, level),

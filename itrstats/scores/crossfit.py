@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from itrstats._utils.arrays import Floats, Ints
-from itrstats._utils.parallel import each
+from itrstats._utils.parallel import each, meanwhile
 from itrstats.learners.base import splits
 from itrstats.models.base import EffectModel, Estimator, Fit
 from itrstats.nuisance.folds import assign_folds
@@ -67,9 +67,16 @@ def corrected(study: Study, correction: Floats | None) -> Study:
 
 
 def cross_fit(
-    study: Study, estimator: Estimator, fit: Fit, correction: Floats | None = None
+    study: Study,
+    estimator: Estimator,
+    fit: Fit,
+    correction: Floats | None = None,
+    beside: Callable[[], object] | None = None,
 ) -> CrossFit:
-    """The method is fitted again inside each fold. Only the scores see the ``correction``."""
+    """The method is fitted again inside each fold. Only the scores see the ``correction``.
+
+    The scores take one thread, and work to be done ``beside`` them takes another.
+    """
     sample, settings = study.sample, study.settings
     folds = assign_folds(sample, settings.seed)
     parts = splits(folds)
@@ -87,12 +94,13 @@ def cross_fit(
         )
     )
     models, effects = tuple(refits), np.empty(sample.terms.shape)
-    for model, (_, test) in zip(models, parts, strict=True):
-        effects[test] = model.effects(sample.x[test])
-    if correction is not None:
-        study.release()
-        study = corrected(study, correction)
-    scores = Evaluation.fit(study, shrunk(study, effects))
+    with meanwhile(beside):
+        for model, (_, test) in zip(models, parts, strict=True):
+            effects[test] = model.effects(sample.x[test])
+        if correction is not None:
+            study.release()
+            study = corrected(study, correction)
+        scores = Evaluation.fit(study, shrunk(study, effects))
     return CrossFit(study, fit.predictor, folds, models, effects, scores, correction)
 
 

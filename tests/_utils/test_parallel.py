@@ -2,6 +2,7 @@
 
 import os
 import signal
+import threading
 import time
 
 import joblib
@@ -11,7 +12,7 @@ import pytest
 from threadpoolctl import threadpool_info
 
 import itrstats as itr
-from itrstats._utils.parallel import each
+from itrstats._utils.parallel import each, meanwhile
 
 
 @pytest.fixture(scope="module")
@@ -126,3 +127,27 @@ def test_tasks_hold_blas_to_one_thread():
         return {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"}
 
     assert all(counts <= {1} for counts in each(threads, None, range(4), n_jobs=2))
+
+
+def test_work_beside_other_work_is_waited_for_and_its_error_is_left_to_its_user():
+    done = []
+
+    def prepare():
+        done.append(threading.get_ident())
+        raise ValueError("no answer")
+
+    with meanwhile(prepare):
+        pass
+    assert len(done) == 1
+    assert done != [threading.get_ident()]
+
+
+@pytest.mark.parametrize("n", [200, 700])
+def test_a_summary_in_two_threads_has_the_numbers_of_one(n):
+    study = itr.simulate.ghosh(3, n=n, seed=1)
+    one, two = (
+        itr.ensemble(study.formula, study.data, members=["linear"], n_jobs=k) for k in (1, 2)
+    )
+    one.summary(), two.summary()
+    pd.testing.assert_frame_equal(one.interactions(), two.interactions(), check_exact=True)
+    pd.testing.assert_frame_equal(one.ate(), two.ate(), check_exact=True)
