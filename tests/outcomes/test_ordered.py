@@ -11,6 +11,7 @@ from scipy.stats import mannwhitneyu
 from statsmodels.miscmodels.ordinal_model import OrderedModel
 
 import itrstats as itr
+from itrstats.answers.grades.grades import distributions
 
 GRADES = ["none", "slight", "moderate", "severe", "dead"]
 QUICK = {"method": "ensemble", "members": ["linear"]}
@@ -77,3 +78,21 @@ def test_a_saved_rule_keeps_its_win_odds():
 def test_a_grade_without_a_utility_is_named():
     with pytest.raises(itr.DataError, match="Give each of them a worth"):
         itr.fit("y ~ x | a", trial(), utility={"none": 1, "dead": 0})
+
+
+@pytest.mark.parametrize("lost", [0, 0.4])
+def test_many_grades_need_few_models_and_none_is_merged(lost):
+    rng, n = np.random.default_rng(2), 4000
+    x, cuts = rng.normal(size=n), np.linspace(-4, 4, 29)
+    a = 1 * (rng.random(n) < expit(0.8 * x))
+    codes = np.searchsorted(cuts, x + 0.6 * a + rng.logistic(size=n))
+    # No interpolation could find a grade that only one arm has.
+    codes[(codes == 14) & (a == 1)] = 15
+    codes[rng.random(n) < lost * expit(x)] = -1
+    data = pd.DataFrame({"x": x, "a": a, "y": pd.Categorical.from_codes(codes, range(30), True)})
+    found = distributions(itr.fit("y ~ x | a", data, missing="keep", **QUICK)._analysis)
+    under = np.array([expit(cuts - x[:, None] - 0.6 * arm).mean(axis=0) for arm in (0, 1)])
+    under[1, 14] = under[1, 13]
+    shares = found.values.reshape(2, 30)
+    np.testing.assert_allclose(shares.cumsum(axis=1)[:, :-1], under, atol=0.035)
+    assert abs(shares[1, 14]) < 0.01 < 0.04 < shares[0, 14]

@@ -32,29 +32,50 @@ GRADES = Requirement(
     "Use scale='difference'.",
     {"outcome": "needs an ordered outcome: pd.Categorical(y, levels, ordered=True)."},
 )
+#: Cuts between grades that get an outcome model. They part the rows into about eighths.
+_MOST_MODELS = 7
+
+
+def _modelled_cuts(shares: Floats) -> Ints:
+    """Given the share of the rows under each cut: the two ends, and others spread between them."""
+    cuts = [0, len(shares) - 1]
+    for _ in range(_MOST_MODELS):
+        gaps = np.abs(shares[:, None] - shares[cuts]).min(axis=1)
+        if gaps.any():
+            cuts.append(int(gaps.argmax()))
+    return np.sort(cuts)
+
+
+def _cut_scores(study: Study, under: Floats) -> Evaluation:
+    """For the chance of lying under one cut. ``under`` is 1, 0, or NaN if unknown."""
+    sample, settings = study.sample, replace(study.settings, baseline=None)
+    working = {name: part for name, part in sample.working.items() if name != "baseline"}
+    incomplete = sample.incomplete and PartlyMissing.of(under)
+    own = replace(sample, outcome=np.nan_to_num(under), incomplete=incomplete, working=working)
+    return Evaluation.fit(Study(score_outcome(own, settings.seed), settings, study.propensity))
 
 
 def _arm_distributions(study: Study, grades: Floats, count: int) -> Estimates:
-    """Arms x grades, flattened: the doubly robust probabilities. ``grades`` is NaN if unknown."""
+    """Arms x grades, flattened: the doubly robust probabilities. ``grades`` is NaN if unknown.
+
+    A few cuts have outcome models, and the others' are interpolated. Every cut has its own
+    weighted residuals, so no grades are merged.
+    """
     require_overlap(study)
-    sample, settings = study.sample, replace(study.settings, baseline=None)
-    working = {name: part for name, part in sample.working.items() if name != "baseline"}
+    sample, known = study.sample, ~np.isnan(grades)
     arms = outcome_matrix(np.eye(sample.treatment.n_terms))
-    below = np.zeros((len(sample), len(arms), count + 1))
-    below[:, :, count] = 1
-    for grade in range(1, count):
-        values = np.where(np.isnan(grades), np.nan, grades < grade)
-        if np.nanmin(values) == np.nanmax(values):
-            below[:, :, grade] = np.nanmin(values)
-        elif not (grades == grade - 1).any():
-            below[:, :, grade] = below[:, :, grade - 1]
-        else:
-            incomplete = sample.incomplete and PartlyMissing.of(values)
-            own = replace(sample, outcome=np.nan_to_num(values), incomplete=incomplete)
-            own = score_outcome(replace(own, working=working), settings.seed)
-            scores = Evaluation.fit(Study(own, settings, study.propensity))
-            below[:, :, grade] = scores.columns @ arms.T
-    return scores.mean(np.diff(below, axis=2).reshape(len(sample), -1))
+    under = 1.0 * (grades[:, None] < np.arange(count + 1))
+    shares = under[known].mean(axis=0)
+    cuts = _modelled_cuts(shares)
+    fits = [_cut_scores(study, np.where(known, under[:, cut], np.nan)) for cut in cuts[1:-1]]
+    ends = np.zeros((len(sample), len(arms)))
+    modelled = np.stack([ends, *(one.columns @ arms.T for one in fits), ends + 1], axis=2)
+    mix = np.array([np.interp(shares, shares[cuts], one) for one in np.eye(len(cuts))])
+    left = (under - under[:, cuts] @ mix) * known[:, None]
+    if seen := [one.sample.incomplete.factors for one in fits if one.sample.incomplete]:
+        left *= np.mean(seen, axis=0)[:, None]
+    scores = modelled @ np.diff(mix) + (study.riesz @ arms.T)[:, :, None] * np.diff(left)[:, None]
+    return fits[0].mean(scores.reshape(len(sample), -1))
 
 
 def _log_win_odds(found: Estimates, ranking: Ints) -> Estimates:
