@@ -137,15 +137,13 @@ def _loss(
     The rows, given by their `_powers`, are worth ``count`` independent ones.
     """
     ratio, scales, width = np.exp(values[0]), _PACE * values[1:], y.shape[1]
-    size, squares = len(landmarks), landmarks**2
-    # Each row's squared differences from a landmark are these multiples of its powers.
-    multiples = np.stack([np.ones(landmarks.shape), -2 * landmarks], axis=1)
-    distances = np.column_stack(
-        [(multiples * scales**2 / 2).reshape(size, -1), 1 + squares @ scales**2 / 2]
-    )
+    size, squares, (squared, plain) = len(landmarks), landmarks**2, np.split(powers, [len(scales)])
+    halves = scales**2 / 2
+    multiples = np.column_stack([-2 * halves * landmarks, 1 + squares @ halves, np.ones(size)])
     # The weighted kernels lie above the responses, so that one product serves for both.
     lines = np.empty((size + width, len(y)))
-    design, lines[size:] = np.matmul(distances, powers, out=lines[:size]), y.T
+    design, lines[size:] = lines[:size], y.T
+    np.matmul(multiples, np.vstack([plain, halves @ squared]), out=design)
     np.reciprocal(design, out=design)
     gram, own = lines @ lines.T, _kernel(landmarks * scales, landmarks * scales)
     prior, moments, total = (
@@ -164,11 +162,10 @@ def _loss(
     by_rows = np.hstack([by_gram, -slopes / noise]) @ lines
     by_rows *= design
     by_rows *= design
-    by_powers, by_prior = by_rows @ powers.T, (by_gram - width * spread) / 2
+    by_powers, by_prior = by_rows @ plain.T, (by_gram - width * spread) / 2
     by_own = by_prior * own**2 / ratio
-    pull = (by_powers[:, :-1].reshape(multiples.shape) * multiples).sum(axis=(0, 1))
-    pull += (by_powers[:, -1] + 2 * by_own.sum(axis=0)) @ squares
-    pull -= 2 * (by_own @ landmarks * landmarks).sum(axis=0)
+    pull = squared @ by_rows.sum(axis=0) + (by_powers[:, -1] + 2 * by_own.sum(axis=0)) @ squares
+    pull -= 2 * ((by_powers[:, :-1] + by_own @ landmarks) * landmarks).sum(axis=0)
     sizes = np.hypot(scales, _FAINT / 5)
     loss = width * (count * np.log(noise) + volume - prior_volume) / 2
     # The log of the ratio has a standard deviation of 3.

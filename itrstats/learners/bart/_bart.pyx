@@ -194,14 +194,15 @@ def average(
     cdef double[:, ::1] block = np.zeros((x.shape[1] + 1, BLOCK))
     cdef double[BLOCK] total, everyone
     cdef int t, draws
+    cdef const Py_ssize_t[::1] used = np.flatnonzero(np.bincount(np.asarray(columns) - LEAF)[1:])
     with nogil:
         for i in range(BLOCK):
             everyone[i] = 1
         while first < n:
             size = min(<Py_ssize_t>BLOCK, n - first)
-            for i in range(size):
-                for j in range(x.shape[1]):
-                    block[j, i] = signs[j] * x[first + i, j]
+            for j in range(used.shape[0]):
+                for i in range(size):
+                    block[used[j], i] = signs[used[j]] * x[first + i, used[j]]
             at = draws = 0
             while at < columns.shape[0]:
                 for i in range(BLOCK):

@@ -62,7 +62,8 @@ class Bart:
         mean, forest = np.empty(len(x)), (signs, columns, values, self.trees)
         for rows in stretches(len(x), _FEWEST_ROWS):
             mean[rows] = _bart.average(x[rows], *forest, self.offset, self.binary)
-        mean[np.isnan(x).any(axis=1)] = np.nan
+        if (absent := np.isnan(x)).any():
+            mean[absent.any(axis=1)] = np.nan
         return mean
 
 

@@ -123,7 +123,9 @@ def fit_links(
         chances = expit(start)
         information = weights * chances * (1 - chances)
         system = linalg.gram(columns, information) + penalty
-        first = np.linalg.solve(system, columns.T @ (information * start))
+        # Newton's first step, which needs only log odds to start from and no coefficients.
+        pulls = information * start + weights * (outcome - chances)
+        first = np.linalg.solve(system, columns.T @ pulls)
     values, hessian = logistic_newton(columns, outcome, weights, penalty, first)
     log_odds = columns @ values
     return Links(
