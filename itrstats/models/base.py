@@ -148,6 +148,11 @@ class Estimator:
     #: Whether it has `refit_link`.
     refits_link: ClassVar[bool] = False
 
+    @property
+    def orthogonal(self) -> bool:
+        """Whether small errors in the propensity and the mean outcome leave its estimates still."""
+        return False
+
     def fit(self, study: Study) -> Fit:
         raise NotImplementedError
 

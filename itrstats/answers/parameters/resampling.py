@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from itrstats._utils import linalg
 from itrstats._utils.arrays import Bools, Floats, Ints
 from itrstats._utils.checks import draw_options
 from itrstats._utils.draws import Draws, run_draws
@@ -55,7 +56,8 @@ def bootstrap_draws(
         count = len(found.values) + found.failures.total()
         selected = partial(_blend_selections, analysis, count, n_jobs, seed)
     else:
-        found = refit_draws(analysis, bootstrap_draw, reps, n_jobs, seed, "bootstrap")
+        refit = partial(bootstrap_draw, _kept_mean(analysis))
+        found = refit_draws(analysis, refit, reps, n_jobs, seed, "bootstrap")
         values = np.array([one for one, _ in found.values])
         chosen = [analysis.variables(active) for _, active in found.values]
         selected = partial(_shares, chosen, analysis.encoder.variables)
@@ -63,6 +65,20 @@ def bootstrap_draws(
     return BootstrapDraws(
         failed, found.interrupted, params, values, selected, df, tested(analysis), measured
     )
+
+
+def _kept_mean(analysis: Analysis) -> Floats | None:
+    """Each row's held-out mean outcome, if the draws need not learn the nuisance models again.
+
+    An orthogonal equation does not feel their errors to first order, so long as both are right.
+    The user's own models may be wrong, and then their estimation is part of the variance.
+    """
+    study = analysis.study
+    require(study.sample)
+    if not (analysis.estimator.orthogonal and study.default_nuisance):
+        return None
+    effects = analysis.fit.model.effects(study.sample.x)
+    return study.baseline(effects).held_out + linalg.row_dot(study.propensity.mean, effects)
 
 
 def _shares(chosen: list[list[str]], variables: tuple[str, ...]) -> pd.Series:
@@ -136,6 +152,11 @@ def _redrawn(task: Task, draw: int) -> Study:
     return task.study_of(score_outcome(drawn, task.study.settings.seed, repeat=False))
 
 
+def _drawn_rows(task: Task, draw: int) -> Ints:
+    sample = task.study.sample
+    return np.flatnonzero(sample.redrawn(*unit_arms(sample), task.generator(draw)))
+
+
 def _blend_of(task: Task, study: Study) -> EffectModel:
     return blended(study, task.estimator, task.estimator.refit(study, task.fit)).predictor
 
@@ -149,19 +170,25 @@ def projection_draw(columns: Ints, held_out: Floats | None, task: Task, draw: in
 
     Without overlap there are neither these nor scores, and the blend is fitted again.
     """
-    study, sample = _redrawn(task, draw), task.study.sample
+    study = _redrawn(task, draw)
     if held_out is None:
         effects = _blend_of(task, study).effects(study.sample.x)
     else:
-        drawn = sample.redrawn(*unit_arms(sample), task.generator(draw)) > 0
-        scores = Evaluation.fit(study, held_out[drawn])
+        scores = Evaluation.fit(study, held_out[_drawn_rows(task, draw)])
         effects = among_compliers(scores, partial(Offer.of, study)).effects
     return projection_of(effects @ task.contrasts.T, study.sample, columns)
 
 
-def bootstrap_draw(task: Task, draw: int) -> tuple[Floats, Floats]:
-    """The method's own parameters, and which columns its effect depends on."""
+def bootstrap_draw(mean: Floats | None, task: Task, draw: int) -> tuple[Floats, Floats]:
+    """The method's own parameters, and which columns its effect depends on.
+
+    Given their ``mean`` outcomes, the rows keep those and their propensities.
+    """
     study = _redrawn(task, draw)
+    if mean is not None:
+        rows = _drawn_rows(task, draw)
+        propensity = task.study.propensity.take(rows)
+        study = Study(study.sample, study.settings, propensity).with_mean(mean[rows])
     fit = task.estimator.refit(study, task.fit)
     if not fit.converged:
         raise ValueError("the refit did not converge")
@@ -182,10 +209,12 @@ def bootstrap(
     seed: int | None = None,
     progress: bool | None = None,
 ) -> Bootstrap:
-    """Run a nonparametric bootstrap of the whole fitting procedure.
+    """Run a nonparametric bootstrap of the fitting procedure.
 
-    Each replicate refits everything on rows resampled within arms, or on resampled clusters.
-    For the default fit, that is the nuisance models and the projection of their scores.
+    Each replicate fits again on rows resampled within arms, or on resampled clusters. For the
+    default fit, that is the nuisance models and the projection of their scores. `single_index`
+    searches for its index afresh, while the rows keep their predictions by the default models
+    of the propensity and the mean outcome, whose errors its efficient estimator does not feel.
     Ctrl-C stops the bootstrap and keeps the replicates completed so far.
 
     Parameters

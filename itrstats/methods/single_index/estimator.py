@@ -55,6 +55,10 @@ class SingleIndex(Estimator):
         check_positive("bandwidth", self.bandwidth)
         check_count("max_iter", self.max_iter)
 
+    @property
+    def orthogonal(self) -> bool:
+        return self.estimator == "efficient"
+
     def fit(self, study: Study) -> Fit:
         return self._fit(study, errors=True)
 
@@ -83,8 +87,12 @@ class SingleIndex(Estimator):
                 smoother = replace(smoother, bandwidth=smoother.bandwidth * factor)
             centred = sample.outcome - baseline.held_out
             centred -= linalg.row_dot(study.propensity.mean, effects)
+            # With a million rows, what the pilot leaves behind is a tenth of the memory.
+            pilot.release()
+            del index, effects
             profile = _profile(study, centre, whitener, centred)
             profile = profile.levelled(centred, direction, smoother)
+            del centred
         units = sample.units
         if self.estimator == "least_squares":
             profile = _transformed(profile, study)

@@ -1,10 +1,12 @@
 from itertools import count
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
 import itrstats as itr
+from itrstats.nuisance import study
 
 
 @pytest.fixture(scope="module")
@@ -85,3 +87,24 @@ def test_a_real_effect_leaves_the_permutations_envelope(two_arms):
     frame = two_arms.permutation_curve(4, progress=False).frame
     assert frame["estimate"].iloc[-1] > frame["upper"].max()
     assert frame["estimate"].iloc[0] < frame["lower"].min()
+
+
+@pytest.mark.parametrize(
+    ("options", "refits"),
+    [({}, 0), ({"estimator": "uncentered"}, 3), ({"baseline": "~ x1"}, 3)],
+)
+def test_only_default_nuisance_models_of_an_orthogonal_equation_are_kept(
+    trial, monkeypatch, options, refits
+):
+    res = itr.single_index("y ~ x1 + x2 | a", trial, **options)
+    res.tidy()
+    fitted = Mock(wraps=study.fit_propensity)
+    monkeypatch.setattr(study, "fit_propensity", fitted)
+    assert res.bootstrap(3, progress=False).failed == 0
+    assert fitted.call_count == refits
+
+
+def test_draws_that_keep_the_nuisance_models_vary_as_the_sandwich_says():
+    drawn = itr.simulate.ghosh(3, n=500, seed=2)
+    res = itr.single_index(drawn.formula, drawn.data)
+    assert (res.bootstrap(30, progress=False).bse / res.bse).between(0.65, 1.6).all()
