@@ -55,24 +55,30 @@ class Surface:
 Link = Constant | Curve | Surface
 
 
-def _reach(index: Floats) -> tuple[float, float]:
+def _quantiles(ordered: Floats, shares: Floats) -> Floats:
+    """Of sorted values, which `np.quantile` would partition again for every share."""
+    return np.interp(shares * (len(ordered) - 1), np.arange(len(ordered)), ordered)
+
+
+def _reach(ordered: Floats) -> tuple[float, float]:
     """Short of far outliers, to which a local polynomial would swing wildly."""
-    low, high = np.quantile(index, [0.01, 0.99])
-    return max(low - index.std(), index.min()), min(high + index.std(), index.max())
+    (low, high), spread = _quantiles(ordered, np.array([0.01, 0.99])), ordered.std()
+    return max(low - spread, ordered[0]), min(high + spread, ordered[-1])
 
 
 def curve_grid(index: Floats, size: int = 200) -> Floats:
     """Points that follow the data where it is dense and still bridge where it is not."""
-    values = index.round(10)
-    if len(np.unique(values)) > 20:
-        values = np.clip(values, *_reach(index))
+    ordered = np.sort(index)
+    values = ordered.round(10)
+    if np.count_nonzero(np.diff(values)) >= 20:
+        values = np.clip(values, *_reach(ordered))
     # The grid is saved with the rule, so it lists only the values that many rows share.
     distinct, counts = np.unique(values, return_counts=True)
     shared, few = counts >= CROWD, len(distinct) <= min(size, len(index) / CROWD)
     if len(distinct) <= 20 or (few and shared.all()):
         return np.unique(np.where(shared, distinct, blurred(distinct, values)))
     shares = np.linspace(0, 1, min(size, len(distinct) // 5))
-    dense = np.interp(np.linspace(0, 1, size), shares, np.quantile(distinct, shares))
+    dense = np.interp(np.linspace(0, 1, size), shares, _quantiles(distinct, shares))
     points = np.unique(np.r_[dense, np.linspace(distinct[0], distinct[-1], size)])
     return np.unique(np.r_[blurred(points, values), distinct[shared & few]])
 
@@ -90,10 +96,10 @@ def tabulate(index: Floats, function: Callable[[Floats], Floats]) -> Curve | Sur
         return Curve(grid, function(grid[:, None]))
     even = np.linspace(0, 1, _NODES[dimension])
     axes = np.empty((dimension, len(even)))
-    for axis, column in zip(axes, index.T, strict=True):
+    for axis, column in zip(axes, np.sort(index.T), strict=True):
         low, high = _reach(column)
         # Closer together where the data is.
-        dense = np.clip(np.quantile(column, even), low, high)
+        dense = np.clip(_quantiles(column, even), low, high)
         places = 0.7 * (low + even * max(high - low, 1e-6)) + 0.3 * dense
         axis[:] = blurred(places, np.clip(column, low, high))
     nodes = np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1)
