@@ -150,7 +150,8 @@ def scorecard(
         out that gain, and one arm for all does not clearly lose.
     cost, budget, price, spend : optional
         As in `recommend`. The card never passes a limit on the fitted people. Those with the same
-        points get the same arm, so it may leave some of a limit unused.
+        points get the same arm, so it may leave some of a limit unused. If the best arm must be
+        rationed, the card has variables even where the effect does not vary: read its gain.
     within : str, optional
         The column whose groups each keep the budget or the spend. It gets points of its own,
         beyond ``size``. A group of fewer than ten people gets the reference.

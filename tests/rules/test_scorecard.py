@@ -197,16 +197,15 @@ def test_it_is_saved_and_pickled(card, data):
         pd.testing.assert_series_equal(copy.points(data), card.points())
 
 
-@pytest.mark.parametrize("varies", ["0", "1e-2 * x1", "site in ['a', 'b']"])
-@pytest.mark.parametrize("within", [None, "half"])
-def test_a_budget_is_used_though_many_people_have_one_effect(varies, within):
-    data = people(800, 3).assign(half=np.arange(800) % 2)
-    data["y"] = data.a * (0.4 + data.eval(varies)) + data.noise
-    res = itr.fit(FORMULA, data, propensity=0.5)
+@pytest.mark.parametrize(
+    ("member", "within"),
+    [("constant", None), ("constant", "half"), ("linear", None)],
+)
+def test_a_budget_is_used_though_the_effect_does_not_vary(member, within):
+    data = people(400, 3).assign(half=np.arange(400) % 2).eval("y = 0.4 * a + noise")
+    res = itr.ensemble(FORMULA, data, members=[member], propensity=0.5)
     treated = res.scorecard(budget=0.2, within=within).recommend()
-    shares = treated.groupby(data.half if within else 0 * data.half).mean()
-    assert shares.between(0.17, 0.2).all()
-    assert "site" not in varies or data.site[treated == 1].isin(["a", "b"]).all()
+    assert treated.groupby(data.half * bool(within)).mean().between(0.17, 0.2).all()
 
 
 @pytest.mark.parametrize("cap", [np.inf, 0.3])

@@ -25,6 +25,7 @@ from itrstats.answers.decisions.given_rules import LearnedRule, by_fitted_row
 from itrstats.answers.decisions.short_rule import with_loss
 from itrstats.answers.heterogeneity.overall import test_heterogeneity
 from itrstats.answers.scorecard.bands import bands, ranks
+from itrstats.answers.scorecard.ties import best_with_ties, parted
 from itrstats.errors import DataError
 from itrstats.fitted.analysis import Analysis
 from itrstats.fitted.cache import USUAL_LEVEL
@@ -167,6 +168,10 @@ def learn_card(analysis: Analysis, size: int | None, limits: Limits) -> tuple[Va
     found, plain = _valued(problem, drafts), one_arm(markets)
     if size is not None or not drafts[-1].points or not np.isfinite(plain.worth):
         return found
+    unlimited = one_arm([replace(one, caps=one.caps + np.inf) for one in markets])
+    if problem.policy.limited and unlimited.worth > plain.worth:
+        # The best arm must be rationed even if its effect does not vary, and that takes variables.
+        return found
     # A model's predictions vary even if they are only noise, which the outcomes must tell.
     # Where the effect is shown to vary, a gain of one standard error is enough.
     gain = _row(found[0], "gain")
@@ -194,7 +199,14 @@ def _drafts(problem: _Problem, size: int | None) -> tuple[list[Draft], list[Mark
         say = weights * (folds != fold)
         error = linalg.spread(effects, say).min() * np.linalg.norm(weights) / weights.sum()
         slack = _UNSEEN * error if size is None else None
-        drafts.append(search(problem.variables, own, _LARGEST if size is None else size, slack))
+        best = partial(
+            search, problem.variables, most=_LARGEST if size is None else size, slack=slack
+        )
+        if problem.policy.limited and any(one.binds for one in own):
+            moved = problem.markets(parted(searched[fold], x, cross.scores.effects, say))
+            drafts.append(best_with_ties(best, own, moved))
+        else:
+            drafts.append(best(own))
     markets[-1] = problem.markets(stakes)
     drafts[-1] = _settled(problem, drafts[-1], markets[-1])
     if problem.policy.guardrail is not None:
