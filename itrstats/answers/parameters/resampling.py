@@ -56,8 +56,8 @@ def bootstrap_draws(
         count = len(found.values) + found.failures.total()
         selected = partial(_blend_selections, analysis, count, n_jobs, seed)
     else:
-        refit = partial(bootstrap_draw, _kept_mean(analysis))
-        found = refit_draws(analysis, refit, reps, n_jobs, seed, "bootstrap")
+        own = partial(bootstrap_draw, _kept_mean(analysis))
+        found = refit_draws(analysis, own, reps, n_jobs, seed, "bootstrap")
         values = np.array([one for one, _ in found.values])
         chosen = [analysis.variables(active) for _, active in found.values]
         selected = partial(_shares, chosen, analysis.encoder.variables)
