@@ -173,6 +173,11 @@ class Sample(SamplingDesign):
             return None
         return OutcomeLink(1.0 if is_binary(known) else np.inf)
 
+    @property
+    def stands_for(self) -> Floats:
+        """How many rows each one's known outcome stands for, once the outcome is completed."""
+        return np.ones(len(self)) if self.incomplete is None else self.incomplete.factors
+
     def observed(self) -> Sample:
         """The rows with a known outcome, weighted to stand for all: for a likelihood."""
         if self.incomplete is None or self.uptake:

@@ -71,9 +71,8 @@ def _arm_distributions(study: Study, grades: Floats, count: int) -> Estimates:
     ends = np.zeros((len(sample), len(arms)))
     modelled = np.stack([ends, *(one.columns @ arms.T for one in fits), ends + 1], axis=2)
     mix = np.array([np.interp(shares, shares[cuts], one) for one in np.eye(len(cuts))])
-    left = (under - under[:, cuts] @ mix) * known[:, None]
-    if seen := [one.sample.incomplete.factors for one in fits if one.sample.incomplete]:
-        left *= np.mean(seen, axis=0)[:, None]
+    factors = known * np.mean([one.sample.stands_for for one in fits], axis=0)
+    left = (under - under[:, cuts] @ mix) * factors[:, None]
     scores = modelled @ np.diff(mix) + (study.riesz @ arms.T)[:, :, None] * np.diff(left)[:, None]
     return fits[0].mean(scores.reshape(len(sample), -1))
 
