@@ -84,6 +84,29 @@ cdef class Expansion:
                         )
         return result
 
+    def totals(
+        self, const double[:, :] x, const double[:] weights, const Py_ssize_t[:] groups, int count
+    ):
+        """Groups x raw terms: the weighted sums of their rows."""
+        cdef Py_ssize_t i, j, size = self.size
+        cdef double weight
+        cdef double* total
+        self._check(x)
+        if not x.shape[0] == weights.shape[0] == groups.shape[0]:
+            raise ValueError("Each row needs a weight and a group.")
+        if x.shape[0] and not 0 <= np.min(groups) <= np.max(groups) < count:
+            raise ValueError("A row's group is not among those counted.")
+        result = np.zeros((count, size))
+        cdef double[:, ::1] sums = result
+        cdef double[::1] held = np.empty(self.lines), terms = np.empty(size)
+        with nogil:
+            for i in range(x.shape[0]):
+                self._row(x, i, True, &held[0], &terms[0])
+                weight, total = weights[i], &sums[groups[i], 0]
+                for j in range(size):
+                    total[j] += weight * terms[j]
+        return result
+
     def combined(
         self,
         const double[:, :] x,

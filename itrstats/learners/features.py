@@ -91,6 +91,16 @@ class Features:
         rotation = np.ascontiguousarray(self.splines.rotation.swapaxes(1, 2), float)
         return self._expansion().matrix(np.asarray(x, float), rotation)
 
+    def totals(self, x: Floats, weights: Floats, groups: Ints, count: int) -> Floats:
+        """Groups x terms: weighted sums of ``self(x)``, without ever holding every row's terms."""
+        terms, rotation = self._expansion(), self.splines.rotation
+        raw = terms.totals(
+            np.asarray(x, float), np.asarray(weights, float), np.asarray(groups, np.intp), count
+        )
+        curves = raw[:, terms.plain :].reshape(count, *rotation.shape[:2])
+        curves = np.einsum("gjr,jrk->gjk", curves, rotation).reshape(count, -1)
+        return np.hstack([raw[:, : terms.plain], curves])
+
     def product(self, x: Floats, factors: Ints) -> Floats:
         """Of the standardized columns at these positions among the used."""
         scaled = (x[:, self.used[factors]] - self.centre[factors]) / self.scale[factors]

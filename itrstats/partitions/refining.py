@@ -51,11 +51,12 @@ class Refinement:
         return cls(model, members, features, rotation)
 
     def _columns(self, x: Floats) -> Floats:
+        return self._in_order(self.features(x), [one.effects(x) for one in self.members])
+
+    def _in_order(self, terms: Floats, members: list[Floats]) -> Floats:
         """The constant and the lines come first, then the members, and then the curves."""
-        terms, lines = self.features(x), 1 + len(self.features.used)
-        return np.hstack(
-            [terms[:, :lines], *(one.effects(x) for one in self.members), terms[:, lines:]]
-        )
+        lines = 1 + len(self.features.used)
+        return np.hstack([terms[:, :lines], *members, terms[:, lines:]])
 
     @property
     def query(self) -> Query:
@@ -63,8 +64,18 @@ class Refinement:
 
     def _moments(self, part: Part) -> tuple[Floats, Floats]:
         sample, pools = part.study.sample, part.study.sample.units % _POOLS
-        columns, left = self._columns(sample.x), part.scores.effects - self.model.effects(sample.x)
-        sums = [linalg.summing(pools, _POOLS, sample.weights * one) @ columns for one in left.T]
+        members = [one.effects(sample.x) for one in self.members]
+        if members and isinstance(self.model, Blend):
+            effects = np.tensordot(self.model.weights, members, axes=1)
+        else:
+            effects = self.model.effects(sample.x)
+        sums = [
+            self._in_order(
+                self.features.totals(sample.x, left, pools, _POOLS),
+                [linalg.summing(pools, _POOLS, left) @ one for one in members],
+            )
+            for left in (part.scores.effects - effects).T * sample.weights
+        ]
         return np.stack(sums, axis=2), np.bincount(pools, sample.weights, _POOLS)
 
     def corrections(self, moments: tuple[Floats, Floats]) -> list[EffectModel] | None:

@@ -34,6 +34,8 @@ from itrstats.scores.totals import ExposureModels
 
 #: Units are dealt into this many pools, which are independent as the units are.
 POOLS = COUNTED_CLUSTERS
+#: A table with this many bits of address has twenty places for each of 100,000 sampled units.
+_BITS = 21
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,13 +51,27 @@ class Folds:
         units, first = np.unique(drawn.units[design.kept], return_index=True)
         return cls(units, np.r_[folds[design.position][first], UNSEEN])
 
-    def __call__(self, units: Hashes) -> Ints:
-        return self.folds[places_among(self.units, units)]
+    @cached_property
+    def _occupied(self) -> Bools:
+        """By the leading bits of a unit's number. It spares most unseen units a search."""
+        occupied = np.zeros(1 << _BITS, bool)
+        occupied[_leading(self.units)] = True
+        return occupied
 
-    def any(self, units: Hashes) -> Ints:
-        """A unit that no model saw takes any one fold's fit."""
-        folds, spare = self(units), (salted(units, 5) % np.uint64(N_FOLDS)).astype(np.intp)
-        return np.where(folds == UNSEEN, spare, folds)
+    def __call__(self, units: Hashes) -> Ints:
+        folds, likely = np.full(len(units), UNSEEN), np.flatnonzero(self._occupied[_leading(units)])
+        folds[likely] = self.folds[places_among(self.units, units[likely])]
+        return folds
+
+
+def _leading(units: Hashes) -> Ints:
+    return (units >> np.uint64(64 - _BITS)).astype(np.intp)
+
+
+def _any_fold(folds: Ints, units: Hashes) -> Ints:
+    """A unit that no model saw takes any one fold's fit."""
+    spare = (salted(units, 5) % np.uint64(N_FOLDS)).astype(np.intp)
+    return np.where(folds == UNSEEN, spare, folds)
 
 
 @dataclass(frozen=True, eq=False)
@@ -215,7 +231,7 @@ class Scorer:
         if self.adjusted is not None and sample.propensity is not None:
             extra = sample.propensity[:, 1:][:, self.adjusted]
             sample = replace(sample, adjust=np.hstack([sample.adjust, extra]))
-        first = self.first_folds.any(units)
+        first = _any_fold(self.first_folds(units), units)
         for scored in (self.completer, self.compliers):
             sample = sample if scored is None else scored(sample, first)
         propensity, in_gap = self._propensity(sample, first), inside(self.gaps, sample.confounders)
@@ -232,9 +248,8 @@ class Scorer:
             effects[own] = self.models[fold].effects(sample.x[own])
         varying = self.slope * (effects - self.constant)
         expected = linalg.row_dot(propensity.mean, self.constant + varying)
-        baseline = (
-            self.baseline.held_out(sample, self.folds.any(units))[:, 0] - self.marginal * expected
-        )
+        fitted = _any_fold(folds, units)
+        baseline = self.baseline.held_out(sample, fitted)[:, 0] - self.marginal * expected
         scores = Evaluation.of(
             Study(sample, self.settings, propensity), baseline, self.constant + varying
         )
@@ -244,5 +259,5 @@ class Scorer:
         if self.compliers is not None:
             scores = with_complier_baseline(scores)
         if self.exposures is not None:
-            scores = replace(scores, totals=self.exposures(scores, self.folds.any(units)))
+            scores = replace(scores, totals=self.exposures(scores, fitted))
         return Scored(scores, folds, effects, (frame, rows), varying, self.typical)

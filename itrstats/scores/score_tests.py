@@ -153,17 +153,21 @@ class Residuals:
         step = max(_CELLS // (width * terms + terms**2), 1)
         for start in range(0, len(columns), step):
             rows = slice(start, start + step)
-            z, treatment = linalg.with_intercept(columns[rows]), self.instrument[rows]
-            products = linalg.row_products(z, treatment)
+            # With the rows along the last axis, numpy's inner loops are long.
+            treatment = self.instrument[rows]
+            z = np.ones((width, len(treatment)))
+            z[1:] = columns[rows].T
+            products = (z[:, None] * np.ascontiguousarray(treatment.T)).reshape(width * terms, -1)
             weighted = self.weights[rows] * self.outcome[rows]
-            total += weighted @ products
+            total += products @ weighted
             weighted = weighted / roots[rows]
-            totals += linalg.summing(self.pools[rows], self.count, weighted) @ products
-            gram += products.T @ (self.treatment[rows] * self.weights[rows, None])
+            for column, product in zip(totals.T, products, strict=True):
+                column += np.bincount(self.pools[rows], weighted * product, self.count)
+            gram += products @ (self.treatment[rows] * self.weights[rows, None])
             if self.covariance is not None:
                 for a, b in zip(*np.triu_indices(terms), strict=True):
                     lack = self.covariance[rows, a, b] - treatment[:, a] * treatment[:, b]
-                    short[:, a, :, b] += z.T @ (z * (lack * weighted**2)[:, None])
+                    short[:, a, :, b] += (z * (lack * weighted**2)) @ z.T
                     short[:, b, :, a] = short[:, a, :, b]
         return np.bincount(self.pools, minlength=self.count), total, totals, gram, short
 

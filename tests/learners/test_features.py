@@ -44,3 +44,10 @@ def test_an_index_out_of_range_is_refused(learned):
         replace(features, pairs=features.pairs + 3)(x)
     with pytest.raises(ValueError, match="lack a column"):
         features(x[:, :2])
+
+
+def test_group_totals_are_those_of_the_terms(learned):
+    (features, x), rng = learned, np.random.default_rng(2)
+    weights, groups = rng.normal(size=50), rng.integers(4, size=50)
+    expected = (np.eye(5)[groups].T * weights) @ features(x)
+    assert_allclose(features.totals(x, weights, groups, 5), expected, atol=1e-8)
