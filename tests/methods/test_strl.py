@@ -191,7 +191,7 @@ def test_the_alternative_scenario_six_differs_only_between_the_thresholds():
     assert changed.any() and score[changed].between(0, 2).all()
 
 
-def test_a_search_of_some_rows_gives_the_thresholds_and_leaf_sizes_of_all():
+def test_a_quick_refit_has_the_thresholds_and_leaf_sizes_of_all():
     rng = np.random.default_rng(3)
     data = pd.DataFrame(rng.random((4000, 3)), columns=["a", "b", "c"])
     data["treat"], data["effect"] = rng.integers(2, size=4000), xor(data)

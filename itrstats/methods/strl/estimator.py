@@ -135,7 +135,7 @@ class Strl(Estimator):
         tree = None
         if candidates:
             make = chain_maker(
-                candidates, gains, sample.weights, self.max_depth, min_leaf, self.splits
+                candidates, gains, sample.weights, self.max_depth, min_leaf, self.splits, effort < 1
             )
             found = search(make, self.chains, ceil(effort * self.iterations), settings)
             tree = judge.choose(found, self.tie)

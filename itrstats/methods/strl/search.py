@@ -17,8 +17,8 @@ from itrstats.nuisance.study import Settings
 DEEPEST = 6
 #: Weights are counted in these parts of a row, so that log gamma can be looked up.
 _PARTS = 16
-#: The chains' labels have no noise, so these many rows show them the tree's shape, or as many
-#: more as give the smallest leaf `_LEAF_ROWS`. Its thresholds and its size are set on all the rows.
+#: A quick search sees this many rows, or as many more as give the smallest leaf `_LEAF_ROWS`.
+#: That finds a true tree, but follows a curved boundary less closely, so only refits are quick.
 _SEARCHED, _LEAF_ROWS = 1000, 10
 
 
@@ -46,12 +46,14 @@ def chain_maker(
     max_depth: int,
     min_leaf: int,
     splits: float,
+    quick: bool = False,
 ) -> Callable[[int], Chain]:
     """A function from a seed to a chain, whose labels are the arms of greatest gain."""
     from scipy.special import gammaln
 
     # The rows' order is pseudo-random, so the first ones are a fair subsample.
-    count = min(max(_SEARCHED, _LEAF_ROWS * len(gains) // min_leaf), len(gains))
+    enough = max(_SEARCHED, _LEAF_ROWS * len(gains) // min_leaf)
+    count = min(enough, len(gains)) if quick else len(gains)
     gains, weights, min_leaf = gains[:count], weights[:count], min_leaf * count // len(gains)
     codes = np.array([variable.codes[:count] for variable in variables], np.uint8)
     parts = np.rint(_PARTS * weights / weights.mean()).astype(np.intc)
