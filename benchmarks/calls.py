@@ -93,7 +93,8 @@ OF_A_TRADEOFF = [*ANSWERS, "res.outcomes()", "res.plot('tradeoff')", "res.plot('
 _OWN = {"stages": _OF_ANY_RULE, "tradeoff": OF_A_TRADEOFF}
 #: The calls that fit models of their own.
 REFITS = [
-    "plane = itr.imave(formula, data, **options)",
+    "itr.imave(formula, data, **options)",
+    "plane = itr.imave(formula, data, dimension=2, **options)",
     "plane.plot('contour')",
     "itr.cate_sdr(formula, data, **options)",
     "itr.cste(formula, data, **options)",
@@ -118,7 +119,7 @@ OTHERS = [
     "model = itr.EffectRegressor().fit(x, data.y, treatment=data.treat)",
     "model.predict(x), model.score(x, data.y, treatment=data.treat)",
     "itr.power(x, lambda d: 0.3 * d.x3, [n // 2, n], sd=1, reps=10).needed()",
-    "itr.datasets.load('actg175')",
+    "itr.datasets.load('nhefs')",
     "itr.simulate.ghosh(4, n), itr.simulate.liang_yu('two_indices', n)",
     "itr.simulate.huang_yang('M2', n), itr.simulate.guo_zhou_ma(1, n)",
     "itr.simulate.sun_missing(n), itr.simulate.sun_trees(1, n), itr.simulate.sun_additive(1, n)",
@@ -167,14 +168,16 @@ def _yardstick(n: int, seed: int) -> float:
 
 def timed(kind: str, calls: Sequence[str], n: int, seed: int) -> Iterator[tuple[str, float]]:
     """The seconds of each call that this kind of study does not refuse."""
-    # A Dask frame counts as large, and its models are learned from half of it.
-    settings = {"itrstats.rows": n // 2, "scheduler": "synchronous"}
+    # A Dask frame's models are learned from half of it, or from the fewest rows allowed.
+    settings = {"itrstats.rows": max(n // 2, 1000), "scheduler": "synchronous"}
     with tempfile.TemporaryDirectory() as folder, dask.config.set(settings):
         space = names(kind, n, seed, Path(folder))
         for call in calls:
             try:
                 yield call, common.cpu_time(partial(exec, call, space))
             except (ValueError, NameError, AttributeError) as error:
+                if call == FIT:
+                    raise
                 # The last two follow a refusal, or ask several stages for what one stage has.
                 print(f"{kind}: {call}: {error!r:.120}", file=sys.stderr)
             plt.close("all")
