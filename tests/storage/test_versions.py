@@ -39,6 +39,10 @@ CORRECTED = {
     # These learn models of censoring or of the time at risk, now on several splits.
     (2, r"(rate|competing|survival).* value held out"): (None, 0.15, None, None, None),
     (2, r"(rate|competing|survival).* gains held out"): (None, 0.1, None, None, None, 0),
+    # These fit boosted trees, in which rounding used to decide on a leaf of the least size.
+    (3, r"arms.* value held out"): (1e-3, 0.01, 1e-3, 1e-3, None),
+    (3, r"arms.* gains held out"): (0.01, 0.01, 0.01, 0.01, None, 0),
+    (2, r"default-rows ate frame"): (0.01, 0.01, 0.01, 0.01, None),
     # The scores are adjusted for a grouping that is not in the formula, which moves its estimates.
     (3, r"(?!single_index|strl|spas).*subgroups (\d|column|\w*ratio)"): _ADJUSTED,
     # The error of a learned rule's value takes a part of its gain's.
