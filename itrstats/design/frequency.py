@@ -39,13 +39,14 @@ def read_counts(table: Table, source: OptionColumn) -> Floats:
     return counts
 
 
-def in_pieces(table: Table, source: OptionColumn | None, covariates: Sequence[str]) -> Table:
+def in_pieces(table: Table, source: OptionColumn | None, covariates: Sequence[str] | None) -> Table:
     """The table with each row repeated for each of its pieces. A small study gets one a person.
 
     Only the cells of a table are cut. Where the covariates single out each row, a model could learn
-    its treatment and outcome by heart from its other pieces.
+    its treatment and outcome by heart from its other pieces. A part of a study has no
+    ``covariates`` by which to tell, and stays whole.
     """
-    if source is None or not len(table):
+    if source is None or covariates is None or not len(table):
         return table
     kinds = crossed([table[name] for name in covariates]).max() + 1 if covariates else 1
     if 2 * kinds > len(table) >= 2 * _PIECES:

@@ -88,7 +88,7 @@ def read_study(
         history,
         spared,
         sources.get("frequency"),
-        covariates if whole else (),
+        covariates if whole else None,
     )
     table, filling = rows.table, Filling()
     # The weights that come beside a part of the study are those of our own sampling.

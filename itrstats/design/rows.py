@@ -98,7 +98,7 @@ def select_rows(
     history: History,
     optional: Collection[str] = (),
     frequency: OptionColumn | None = None,
-    covariates: Sequence[str] = (),
+    covariates: Sequence[str] | None = None,
 ) -> Selection:
     """A gap in an ``optional`` column drops no row."""
     wanted, nulls = weighted_rows(columns, n, weights, frequency, optional)
