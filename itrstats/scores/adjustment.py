@@ -45,20 +45,21 @@ def _cells(sample: Sample, groups: Ints) -> Ints:
 
 def adjusted_for_groups(scores: Evaluation, groups: Ints) -> Evaluation:
     """Scores for means within these groups only. They stay doubly robust."""
+    if scores.weighed:
+        return scores.with_each(lambda one: adjusted_for_groups(one, groups))
     if (parts := totals_of(scores)) is not None:
         counts, first = _adjusted(scores, parts.counts, parts.residuals[:, 0], groups)
         times, second = _adjusted(scores, parts.times, parts.residuals[:, 1], groups)
         left = np.column_stack([first, second])
         return replace(scores, totals=Totals(counts, times, left, parts.given))
-    own = scores.fitted + scores.study.riesz * scores.residual[:, None]
-    columns, residual = _adjusted(scores, own, scores.residual, groups)
+    columns, residual = _adjusted(scores, scores.columns, scores.residual, groups)
     repeats = scores.repeats
     if repeats is not None:
         # The luck of the folds is in proportion to the residuals.
         after, before = (np.bincount(groups, one**2) for one in (residual, scores.residual))
         share = np.sqrt(after / np.maximum(before, 1e-300))[groups, None]
         repeats = columns + share * (repeats - scores.columns)
-    scores = replace(scores, residual=residual, repeats=repeats, summed_model=None)
+    scores = replace(scores, residual=residual, repeats=repeats)
     return replace(scores, baseline=columns[:, 0], effects=columns[:, 1:])
 
 

@@ -71,8 +71,8 @@ class Evaluation:
     people: Floats | None = None
     #: Of a rate, if they come from models that were learned on other rows.
     totals: Totals | None = None
-    #: `fitted`, if the scores are a sum of several that had propensities of their own.
-    summed_model: Floats | None = None
+    #: If the scores are a weighted sum of several outcomes' scores: each weight, and those.
+    weighed: tuple[tuple[float, Evaluation], ...] = ()
     #: Limits x n x terms: the scores of the effects on the harms that a guardrail limits.
     harms: Floats | None = None
 
@@ -131,9 +131,25 @@ class Evaluation:
     @property
     def fitted(self) -> Floats:
         """The outcome model's own part of `columns`."""
-        if self.summed_model is not None:
-            return self.summed_model
+        if self.weighed:
+            return self.summed(lambda one: one.fitted)
         return self.columns - self.study.riesz * self.residual[:, None]
+
+    def summed(self, ask: Callable[[Evaluation], Floats]) -> Floats:
+        """Over the `weighed` outcomes."""
+        return np.sum([weight * ask(one) for weight, one in self.weighed], axis=0)
+
+    def with_each(self, change: Callable[[Evaluation], Evaluation]) -> Evaluation:
+        """The sum of the `weighed` outcomes' scores, once each is changed."""
+        own = replace(self, weighed=tuple((weight, change(one)) for weight, one in self.weighed))
+        columns, residual = (
+            own.summed(lambda one: one.columns),
+            own.summed(lambda one: one.residual),
+        )
+        repeats = None if self.repeats is None else self.repeats + columns - self.columns
+        return replace(
+            own, baseline=columns[:, 0], effects=columns[:, 1:], residual=residual, repeats=repeats
+        )
 
     @property
     def modelled(self) -> Floats:
@@ -248,7 +264,7 @@ class Evaluation:
         return statistic(self._with(riesz)) - statistic(self._with(0 * riesz))
 
     def _with(self, columns: Floats) -> Evaluation:
-        return replace(self, baseline=columns[:, 0], effects=columns[:, 1:], summed_model=None)
+        return replace(self, baseline=columns[:, 0], effects=columns[:, 1:], weighed=())
 
 
 def shrunk(study: Study, effects: Floats) -> Floats:

@@ -7,7 +7,7 @@ asks for its `overall` form, which for any other outcome is the evaluation itsel
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -159,7 +159,27 @@ def _linear(top: Floats, bottom: Floats, count: Floats, time: Floats) -> tuple[F
 
 
 @dataclass(frozen=True, eq=False)
-class RatioOfTotals(Evaluation):
+class AboutSomeRows(Evaluation):
+    """Scores that depend on the rows whose mean is asked for."""
+
+    def mean(self, statistic: Statistic | Floats, within: Floats | None = None) -> Estimates:
+        if within is None or not callable(statistic):
+            return super().mean(statistic, within)
+        if within.shape[1] == 1:
+            return Evaluation.mean(self.about(within[:, 0]), statistic, within)
+
+        def each(one: Evaluation) -> Floats:
+            columns = [statistic(one.about(own))[:, k] for k, own in enumerate(within.T)]
+            return np.column_stack(columns)
+
+        return super().mean(each, within)
+
+    def _with(self, columns: Floats) -> Evaluation:
+        return Evaluation(self.study, columns[:, 0], columns[:, 1:], self.residual)
+
+
+@dataclass(frozen=True, eq=False)
+class RatioOfTotals(AboutSomeRows):
     """Scores whose mean over some rows is those rows' ratio, and has its error.
 
     A ratio is not linear in the treatment, so ask for `outcomes`, `contrasted` or `at`. The
@@ -214,30 +234,44 @@ class RatioOfTotals(Evaluation):
     def observed(self) -> Floats:
         return self._ratio(*self.parts.given.T)
 
-    def mean(self, statistic: Statistic | Floats, within: Floats | None = None) -> Estimates:
-        if within is None or not callable(statistic):
-            return super().mean(statistic, within)
-        if within.shape[1] == 1:
-            return Evaluation.mean(self.about(within[:, 0]), statistic, within)
 
-        def each(one: Evaluation) -> Floats:
-            columns = [statistic(one.about(own))[:, k] for k, own in enumerate(within.T)]
-            return np.column_stack(columns)
+@dataclass(frozen=True, eq=False)
+class SumWithRatios(AboutSomeRows):
+    """A weighted sum of outcomes in their `overall` forms, of which some are rates."""
 
-        return super().mean(each, within)
+    def about(self, within: Floats) -> Evaluation:
+        return self.with_each(lambda one: one.about(within))
 
-    def _with(self, columns: Floats) -> Evaluation:
-        return Evaluation(self.study, columns[:, 0], columns[:, 1:], self.residual)
+    def outcomes(self, matrix: Floats, groups: Ints | None = None) -> Floats:
+        return self.summed(lambda one: one.outcomes(matrix, groups))
+
+    def at(self, terms: Floats) -> Floats:
+        return self.summed(lambda one: one.at(terms))
+
+    @property
+    def observed(self) -> Floats:
+        return self.summed(lambda one: one.observed)
+
+
+def _weighs_rates(scores: Evaluation) -> bool:
+    return any(totals_of(one) is not None for _, one in scores.weighed)
 
 
 def overall(scores: Evaluation) -> Evaluation:
     """The evaluation whose means are the averages that are reported."""
-    parts = None if isinstance(scores, RatioOfTotals) else totals_of(scores)
+    if isinstance(scores, AboutSomeRows):
+        return scores
+    if _weighs_rates(scores):
+        summed = scores.with_each(overall)
+        return SumWithRatios(**{one.name: getattr(summed, one.name) for one in fields(summed)})
+    parts = totals_of(scores)
     return scores if parts is None else RatioOfTotals.around(scores, parts)
 
 
 def contributions(scores: Evaluation) -> Evaluation:
     """Its effects are what treating each row adds to the `overall` mean, to first order."""
+    if _weighs_rates(scores):
+        return scores.with_each(contributions)
     if (parts := totals_of(scores)) is None:
         return scores
     usual = scores.study.propensity.mean

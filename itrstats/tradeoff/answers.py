@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from itrstats._utils import linalg
+from itrstats._utils.arrays import Floats
 from itrstats._utils.checks import check_level
 from itrstats.fitted.answer import Questions
 from itrstats.fitted.evaluated import EvaluatedRows
@@ -17,12 +18,17 @@ from itrstats.fitted.labels import estimate_table
 from itrstats.rules.limits import Limits
 from itrstats.scores.decisions import held_out_decisions
 from itrstats.scores.estimates import Estimates
-from itrstats.scores.evaluation import require_overlap
+from itrstats.scores.evaluation import Evaluation, require_overlap
 from itrstats.scores.means import side_by_side
+from itrstats.scores.totals import overall
 from itrstats.tradeoff.analysis import NetAnalysis
 from itrstats.tradeoff.crossfit import NetCrossFit
 
 RULE = "rule"
+
+
+def _change(terms: Floats, scores: Evaluation) -> Floats:
+    return (scores.at(terms) - scores.at(0 * terms))[:, None]
 
 
 def _outcome_estimates(judged: EvaluatedRows, limits: Limits) -> Estimates:
@@ -31,10 +37,10 @@ def _outcome_estimates(judged: EvaluatedRows, limits: Limits) -> Estimates:
     assert isinstance(cross, NetCrossFit)
     require_overlap(cross.study)
     made, parts = held_out_decisions(cross, judged.policy(limits)), []
-    for scores in cross.outcome_scores:
+    for scores in map(overall, cross.outcome_scores):
         for terms in (*matrix, made.terms):
             own = np.broadcast_to(terms, scores.effects.shape)
-            found = scores.mean(lambda one, own=own: linalg.row_dot(own, one.effects)[:, None])  # type: ignore[misc]
+            found = scores.mean(partial(_change, own))
             parts.append(found)
         # Only the part that tells people apart was learned from the same rows.
         apart = made.terms - linalg.mean(made.terms, scores.weights)

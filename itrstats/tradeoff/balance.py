@@ -12,6 +12,7 @@ from itrstats.fitted.labels import estimate_table
 from itrstats.scores.axis import effect_axis
 from itrstats.scores.evaluation import Evaluation
 from itrstats.scores.means import comparable, quantile_groups, side_by_side, with_allowance
+from itrstats.scores.totals import overall
 from itrstats.tradeoff.analysis import NetAnalysis
 from itrstats.tradeoff.crossfit import NetCrossFit
 
@@ -74,4 +75,4 @@ def by_quarter(analysis: NetAnalysis, contrast: Floats, level: float) -> list[pd
         found = with_allowance(side_by_side(parts, sound), scores.mean(effects), axis.allowance)
         return estimate_table(found, [f"Q{k + 1}" for k in range(count)], level)
 
-    return list(map(table, [*cross.outcome_scores, cross.scores]))
+    return [table(overall(one)) for one in (*cross.outcome_scores, cross.scores)]

@@ -13,6 +13,7 @@ from itrstats.models.base import EffectModel
 from itrstats.rules.policy import Policy
 from itrstats.scores.crossfit import CrossFit
 from itrstats.scores.evaluation import Evaluation
+from itrstats.scores.totals import overall
 from itrstats.tradeoff.joining import Joined
 from itrstats.tradeoff.models import WeightedSum
 
@@ -50,7 +51,9 @@ class NetCrossFit(CrossFit):
             replace(model, models=tuple(one[fold % len(one)].predictor for one in refits))
             for fold in range(own.max() + 1)
         )
-        harms = np.tensordot(model.limited, [one.effects for one in joined.outcome_scores], 1)
+        harms = np.tensordot(
+            model.limited, [overall(one).effects for one in joined.outcome_scores], 1
+        )
         return cls(
             joined.study,
             model,

@@ -14,6 +14,7 @@ from itrstats.rules.policy import best_treatment
 from itrstats.sample import Treatment
 from itrstats.scores.decisions import Decisions, learned
 from itrstats.scores.estimates import Estimates
+from itrstats.scores.totals import overall
 from itrstats.tradeoff.analysis import NetAnalysis
 from itrstats.tradeoff.crossfit import NetCrossFit
 
@@ -111,7 +112,7 @@ def harm_and_benefit(cross: NetCrossFit, plane: Plane, made: Decisions) -> Estim
 
     def mean(own: Floats) -> Estimates:
         values, hidden = [], []
-        for scores in cross.outcome_scores:
+        for scores in map(overall, cross.outcome_scores):
             values.append(linalg.row_dot(own, scores.effects))
             hidden.append(
                 scores.hidden_variance(lambda one: linalg.row_dot(own, one.effects)[:, None])
@@ -129,7 +130,7 @@ def harm_and_benefit(cross: NetCrossFit, plane: Plane, made: Decisions) -> Estim
 
 def for_all(cross: NetCrossFit, plane: Plane, terms: Floats) -> Floats:
     """Treatments x 2: the harm and the benefit of giving everyone each row of ``terms``."""
-    means = [linalg.mean(one.effects, one.weights) for one in cross.outcome_scores]
+    means = [linalg.mean(overall(one).effects, one.weights) for one in cross.outcome_scores]
     return terms @ (plane.matrix @ np.array(means)).T
 
 

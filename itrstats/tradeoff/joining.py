@@ -22,7 +22,8 @@ from itrstats.nuisance.positivity import Between, Gap, Level
 from itrstats.nuisance.study import Study
 from itrstats.sample import Sample
 from itrstats.sample.blocks import crossed
-from itrstats.scores.evaluation import Evaluation
+from itrstats.scores.evaluation import Evaluation, Totals
+from itrstats.scores.totals import totals_of
 from itrstats.tradeoff.agreement import places_in
 from itrstats.tradeoff.columns import joined_encoder, positions
 from itrstats.tradeoff.models import NET_BENEFIT, NetBenefit
@@ -190,7 +191,11 @@ class Joined:
             vars(study)["riesz"] = own.study.riesz[rows]
             repeats = None if own.repeats is None else own.repeats[:, rows]
             columns = own.baseline[rows], own.effects[rows], own.residual[rows]
-            found.append(Evaluation(study, *columns, None, repeats, own.outcome_model))
+            totals = totals_of(own)
+            totals = totals and Totals(*(one[rows] for one in totals))
+            found.append(
+                Evaluation(study, *columns, None, repeats, own.outcome_model, None, totals)
+            )
         return found
 
     @cached_property
@@ -212,7 +217,7 @@ class Joined:
             summed([one.residual for one in own]),
             repeats=np.array(repeats) if repeats else None,
             outcome_model="each outcome's own",
-            summed_model=summed([one.fitted for one in own]),
+            weighed=tuple(zip(self.weights.tolist(), own, strict=True)),
         )
 
 

@@ -32,10 +32,6 @@ OUTCOMES = "outcomes"
 _COLUMNS = 3
 #: They would describe one model of one outcome.
 _OF_ONE_FIT = {"Formula", "Outcome", "Goal", "Method", "Baseline", "Cross-fitting"}
-_RATE = (
-    "Each person's own rate counts once here. The average in its own fit is total count over total "
-    "exposure, and can differ."
-)
 _RESTORED = (
     "Rows that lack only this outcome were left out of its model, but count in the net benefit. "
     "There it is assumed missing at random, given the covariates and the treatment."
@@ -232,7 +228,6 @@ def _cautions(part: Analysis, nobs: int) -> list[str]:
         *[_UNCONVERGED] * (counts and not part.fit.converged),
         *([] if part.lacks_overlap else straying(part)),
         *part.roles.outcome.caveats(),
-        *[_RATE] * (part.sample.counted is not None),
     ]
 
 

@@ -137,3 +137,22 @@ def test_a_difference_is_named(fits, frame, formula, options, named):
 def test_a_wrong_worth_is_refused(fits, worth, message):
     with pytest.raises(ValueError, match=message):
         itr.tradeoff(fits, worth)
+
+
+def test_a_rate_is_weighed_as_its_own_fit_averages_it(fits):
+    df, rng = study(), np.random.default_rng(1)
+    df["years"] = np.exp(0.5 * df.z) * rng.uniform(0.5, 1.5, len(df))
+    df["visits"] = rng.poisson(df.years * np.exp(0.5 * df.z + 0.5 * df.a))
+    rate = quick("visits ~ z + w | a", df, exposure="years", goal="minimize", propensity=0.5)
+    net = itr.tradeoff({"gain": fits["gain"], "visits": rate}, {"gain": 1, "visits": 2})
+    for ask in (
+        lambda one: one.ate(),
+        lambda one: one.subgroups("w > 0"),
+        lambda one: one.subgroups("site"),
+        lambda one: one.value(rule=lambda d: 1 * (d.z > 0)).iloc[:-1],
+    ):
+        own, first, second = (ask(one)["estimate"] for one in (net, fits["gain"], rate))
+        assert np.allclose(own, first - 2 * second)
+    assert net.outcomes().loc["visits"].iloc[0].tolist() == pytest.approx(
+        rate.ate().iloc[0].tolist()
+    )

@@ -135,7 +135,6 @@ def test_the_cautions_of_the_fits_are_kept(data, fits):
     stuck = type(calls)(replace(own, reason=None, fit=replace(own.fit, converged=False)))
     text = said(itr.tradeoff({"pay": stuck, "calls": calls}, {"pay": 1, "calls": 1}))
     assert "For pay: Its fit did not converge" in text
-    assert "For calls: Each person's own rate counts once here." in text
 
 
 @pytest.mark.filterwarnings("ignore:40 of 400 rows")
