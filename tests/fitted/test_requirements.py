@@ -86,6 +86,9 @@ def fit(kind, method="single_index", stages=False, large=False):
     if stages or kind == "earlier":
         formula = [formula, f"{outcome} ~ x1 + x2 | later"]
         options = options | {"reference": [options.get("reference"), None]}
+    if kind in ("censored", "rmst"):
+        # Without a risk factor there are no quarters of risk.
+        data["time"] *= np.exp(data["x2"])
     if large or "dask" in kind:
         data = dd.from_pandas(study(1500), npartitions=2)
     return itr.fit(formula, data, method, **options, **_QUICK.get(method, {})).stages[0]

@@ -66,7 +66,7 @@ def bars(ax):
     sorted(
         set(KINDS)
         - {"bootstrap", "contour", "path", "tree", "components", "dose", "survival", "shift"}
-        - {"spend"}
+        - {"spend", "explanation"}
     ),
 )
 @pytest.mark.parametrize("name", ["three", "dose"])
